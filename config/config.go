@@ -1,0 +1,75 @@
+// Package config reads genlock's TOML file into validated values.
+//
+// Every mistake in a configuration is reported as an [*Error], and no error
+// holds a password.
+package config
+
+import "time"
+
+// Config is a whole configuration.
+type Config struct {
+	Storage Storage
+	Cameras []Camera
+	// Path is the absolute path of the file, or "" if there is none.
+	Path string
+}
+
+// Storage is the [storage] table.
+type Storage struct {
+	// Dir is the archive's folder. It is absolute after Normalize.
+	Dir string
+	// Segment is the length of one recorded file, from 1 s to 1 h.
+	Segment time.Duration
+}
+
+// Camera is one [[camera]] table.
+type Camera struct {
+	// Name is unique and safe to use as a folder name.
+	Name string
+	// URL and SubURL address the main stream and the optional sub stream.
+	// After Normalize they have no user:password@ part, but a few cameras take
+	// a password in the path or query, so mask them before logging.
+	URL    string
+	SubURL string
+
+	Username string
+	Password Secret
+	// SubUsername and SubPassword are SubURL's own credentials, or else the
+	// main ones.
+	SubUsername string
+	SubPassword Secret
+
+	Transport Transport
+	Audio     Audio
+
+	// VideoLatency and AudioLatency are the camera's encoder delays, used only
+	// when it sends no usable RTCP sender reports. Zero means unknown.
+	VideoLatency time.Duration
+	AudioLatency time.Duration
+
+	// TLSFingerprint is the SHA-256 of an rtsps camera's certificate, in
+	// lower-case hex. When set, it replaces verification against system roots.
+	TLSFingerprint string
+}
+
+// Transport is how RTP packets travel.
+type Transport string
+
+// The transports. TCP is the default.
+const (
+	TCP Transport = "tcp"
+	UDP Transport = "udp"
+)
+
+// Audio is what the recorder does with a camera's sound.
+type Audio string
+
+// The audio modes. AudioResample is the default.
+const (
+	// AudioResample stretches the sound so that its sample count follows wall time.
+	AudioResample Audio = "resample"
+	// AudioCopy keeps the packets and corrects only their timestamps.
+	AudioCopy Audio = "copy"
+	// AudioOff records no sound.
+	AudioOff Audio = "off"
+)
