@@ -1,0 +1,63 @@
+package config
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"strings"
+
+	"genlock/internal/rtspurl"
+)
+
+// checkCamera moves credentials out of c's URLs and applies the rules that span keys.
+func checkCamera(c *Camera) (key string, err error) {
+	if c.URL == "" {
+		return "url", errors.New(`is missing; add a line such as url = "rtsp://camera.example/main"`)
+	}
+	if err := takeCredentials(&c.URL, &c.Username, &c.Password); err != nil {
+		return "url", err
+	}
+	if c.SubURL != "" {
+		if err := takeCredentials(&c.SubURL, &c.SubUsername, &c.SubPassword); err != nil {
+			return "sub_url", err
+		}
+	}
+	if c.SubPassword == "" && (c.SubUsername == "" || c.SubUsername == c.Username) {
+		c.SubUsername, c.SubPassword = c.Username, c.Password
+	}
+	if c.TLSFingerprint != "" && !strings.HasPrefix(c.URL, "rtsps:") && !strings.HasPrefix(c.SubURL, "rtsps:") {
+		return "tls_fingerprint", errors.New("protects nothing on an rtsp:// URL; did you mean rtsps://?")
+	}
+	return "", nil
+}
+
+func takeCredentials(rawURL, username *string, password *Secret) error {
+	addr, err := rtspurl.Parse(*rawURL)
+	switch {
+	case err != nil:
+		return err
+	case addr.Password != "" && *password != "":
+		return errors.New("holds a password, and another is given separately; keep one of them")
+	case addr.Username != "" && *username != "" && addr.Username != *username:
+		return errors.New("holds a user name, and a different one is given separately; keep one of them")
+	}
+	*rawURL = addr.URL
+	if addr.Username != "" {
+		*username = addr.Username
+	}
+	if addr.Password != "" {
+		*password = Secret(addr.Password)
+	}
+	return nil
+}
+
+func cleanFingerprint(s string) (string, error) {
+	if s == "" {
+		return "", nil
+	}
+	sum, err := hex.DecodeString(strings.NewReplacer(":", "", " ", "").Replace(s))
+	if err != nil || len(sum) != sha256.Size {
+		return "", errors.New("must be a SHA-256 fingerprint: 64 hex digits, with or without colons")
+	}
+	return hex.EncodeToString(sum), nil
+}

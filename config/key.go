@@ -1,0 +1,209 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+type keyInfo struct {
+	name     string
+	misnomer []string // wrong names that get this key as the suggestion
+	excludes string   // a key that cannot be given with this one
+}
+
+// key describes one key of a table whose values live in a T. Its errors
+// complete a sentence that starts with the key's name, and quote no value that
+// could be a misplaced password.
+type key[T any] struct {
+	keyInfo
+	// decode stores a value from the file.
+	decode func(item *T, value any, src *source) error
+	// normalize, if set, fills the default and validates, with or without a file.
+	normalize func(item *T, src *source) error
+}
+
+func (k key[T]) mistakenFor(names ...string) key[T] {
+	k.misnomer = names
+	return k
+}
+
+func (k key[T]) excluding(name string) key[T] {
+	k.excludes = name
+	return k
+}
+
+var errEmpty = errors.New("is empty")
+
+// stringKey is a key whose value is a string, handed to store with ${ENV} expanded.
+func stringKey[T any](name string, store func(item *T, s string, src *source) error) key[T] {
+	return key[T]{keyInfo: keyInfo{name: name}, decode: func(item *T, value any, src *source) error {
+		s, err := asString(value, expand)
+		if err != nil {
+			return err
+		}
+		return store(item, s, src)
+	}}
+}
+
+// textKey is free text. clean, if not nil, validates it and gives its normal form.
+func textKey[T any, S ~string](name string, field func(*T) *S, clean func(string) (string, error)) key[T] {
+	k := stringKey(name, func(item *T, s string, _ *source) error {
+		*field(item) = S(s)
+		return nil
+	})
+	if clean != nil {
+		k.normalize = func(item *T, _ *source) error {
+			s, err := clean(string(*field(item)))
+			if err == nil {
+				*field(item) = S(s)
+			}
+			return err
+		}
+	}
+	return k
+}
+
+// urlKey is a URL, in which variables are escaped to suit their position.
+func urlKey[T any](name string, field func(*T) *string) key[T] {
+	return key[T]{keyInfo: keyInfo{name: name}, decode: func(item *T, value any, _ *source) (err error) {
+		*field(item), err = asString(value, expandURL)
+		return err
+	}}
+}
+
+// pathKey is a path relative to the file, made absolute.
+func pathKey[T any](name string, field func(*T) *string, fallback string) key[T] {
+	k := stringKey(name, func(item *T, s string, _ *source) error {
+		if *field(item) = strings.TrimSpace(s); *field(item) == "" {
+			return errEmpty
+		}
+		return nil
+	})
+	k.normalize = func(item *T, src *source) error {
+		path := *field(item)
+		if path == "" {
+			path = fallback
+		}
+		path, err := src.resolve(path)
+		if err == nil {
+			*field(item) = path
+		}
+		return err
+	}
+	return k
+}
+
+// secretFileKey is the path of a file that holds a secret.
+func secretFileKey[T any](name string, field func(*T) *Secret) key[T] {
+	return stringKey(name, func(item *T, s string, src *source) error {
+		if s = strings.TrimSpace(s); s == "" {
+			return errEmpty
+		}
+		path, err := src.resolve(s)
+		if err != nil {
+			return err
+		}
+		text, fail := readText(path)
+		if fail != nil {
+			return fmt.Errorf("cannot be used: %s (a relative path starts at %s)", fail.Msg, src.dir)
+		}
+		if text = strings.TrimSuffix(text, "\n"); text == "" {
+			return errors.New("names an empty file")
+		}
+		*field(item) = Secret(text)
+		return nil
+	})
+}
+
+// enumKey is one of choices, in any case. The first choice is the default.
+func enumKey[T any, S ~string](name string, field func(*T) *S, choices ...S) key[T] {
+	words := make([]string, len(choices))
+	for i, choice := range choices {
+		words[i] = string(choice)
+	}
+	must := "must be " + quotedList(words)
+	set := func(item *T, s string) error {
+		s = strings.ToLower(strings.TrimSpace(s))
+		if !slices.Contains(words, s) {
+			return errors.New(must + didYouMean(closest(s, words)))
+		}
+		*field(item) = S(s)
+		return nil
+	}
+	return key[T]{
+		keyInfo: keyInfo{name: name},
+		decode: func(item *T, value any, _ *source) error {
+			if _, ok := value.(string); !ok {
+				return fmt.Errorf("%s, not %s", must, describe(value))
+			}
+			s, err := asString(value, expand)
+			if err != nil {
+				return err
+			}
+			return set(item, s)
+		},
+		normalize: func(item *T, _ *source) error {
+			if *field(item) == "" {
+				return set(item, words[0])
+			}
+			return set(item, string(*field(item)))
+		},
+	}
+}
+
+// durationKey is a duration from least to most, both included.
+func durationKey[T any](name string, field func(*T) *time.Duration, fallback, least, most time.Duration) key[T] {
+	set := func(item *T, d time.Duration) error {
+		if d < least || d > most {
+			return fmt.Errorf(`must be from %s to %s; a bare number counts seconds, and "250ms" or "5m" give a unit`,
+				formatDuration(least), formatDuration(most))
+		}
+		*field(item) = d
+		return nil
+	}
+	return key[T]{
+		keyInfo: keyInfo{name: name},
+		decode: func(item *T, value any, _ *source) error {
+			d, err := asDuration(value)
+			if err != nil {
+				return err
+			}
+			return set(item, d)
+		},
+		normalize: func(item *T, _ *source) error {
+			if *field(item) == 0 {
+				return set(item, fallback)
+			}
+			return set(item, *field(item))
+		},
+	}
+}
+
+func asString(value any, expander func(string) (string, error)) (string, error) {
+	s, ok := value.(string)
+	if !ok {
+		return "", fmt.Errorf("must be a string in quotes, not %s", describe(value))
+	}
+	return expander(s)
+}
+
+// describe names the TOML type of value.
+func describe(value any) string {
+	switch value.(type) {
+	case string:
+		return "a string"
+	case int64, float64:
+		return "a number"
+	case bool:
+		return "a boolean"
+	case time.Time:
+		return "a date or time"
+	case map[string]any:
+		return "a table"
+	default:
+		return "an array"
+	}
+}

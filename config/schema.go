@@ -1,0 +1,56 @@
+package config
+
+import "time"
+
+// tables lists every table and key of the file, with its default and limits.
+var tables = []table{
+	tableOf[Storage]{
+		name: "storage",
+		open: func(c *Config) *Storage { return &c.Storage },
+		all:  func(c *Config) []*Storage { return []*Storage{&c.Storage} },
+		keys: []key[Storage]{
+			pathKey("dir", func(s *Storage) *string { return &s.Dir }, "recordings").
+				mistakenFor("directory", "folder", "path"),
+			durationKey("segment", func(s *Storage) *time.Duration { return &s.Segment }, time.Minute, time.Second, time.Hour),
+		},
+	},
+	tableOf[Camera]{
+		name:     cameraTable,
+		repeated: true,
+		open: func(c *Config) *Camera {
+			c.Cameras = append(c.Cameras, Camera{})
+			return &c.Cameras[len(c.Cameras)-1]
+		},
+		all: func(c *Config) []*Camera { return pointers(c.Cameras) },
+		keys: []key[Camera]{
+			textKey("name", func(c *Camera) *string { return &c.Name }, cleanName),
+			urlKey("url", func(c *Camera) *string { return &c.URL }).mistakenFor("address", "source", "host"),
+			urlKey("sub_url", func(c *Camera) *string { return &c.SubURL }).mistakenFor("substream"),
+			textKey("username", func(c *Camera) *string { return &c.Username }, nil).mistakenFor("user", "login"),
+			textKey("password", func(c *Camera) *Secret { return &c.Password }, nil).mistakenFor("pass", "pwd"),
+			secretFileKey("password_file", func(c *Camera) *Secret { return &c.Password }).excluding("password"),
+			enumKey("transport", func(c *Camera) *Transport { return &c.Transport }, TCP, UDP).mistakenFor("protocol"),
+			enumKey("audio", func(c *Camera) *Audio { return &c.Audio }, AudioResample, AudioCopy, AudioOff),
+			durationKey("video_latency", func(c *Camera) *time.Duration { return &c.VideoLatency }, 0, 0, maxLatency).
+				mistakenFor("latency"),
+			durationKey("audio_latency", func(c *Camera) *time.Duration { return &c.AudioLatency }, 0, 0, maxLatency),
+			textKey("tls_fingerprint", func(c *Camera) *string { return &c.TLSFingerprint }, cleanFingerprint).
+				mistakenFor("fingerprint"),
+		},
+		check: checkCamera,
+	},
+}
+
+const (
+	cameraTable = "camera"
+	maxCameras  = 1000
+	maxLatency  = 10 * time.Second
+)
+
+func pointers[T any](items []T) []*T {
+	out := make([]*T, len(items))
+	for i := range items {
+		out[i] = &items[i]
+	}
+	return out
+}
