@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 type keyInfo struct {
@@ -126,7 +128,7 @@ func enumKey[T any, S ~string](name string, field func(*T) *S, choices ...S) key
 	}
 	must := "must be " + quotedList(words)
 	set := func(item *T, s string) error {
-		s = strings.ToLower(strings.TrimSpace(s))
+		s = strings.ToLower(strings.TrimSpace(norm.NFKC.String(s)))
 		if !slices.Contains(words, s) {
 			return errors.New(must + didYouMean(closest(s, words)))
 		}

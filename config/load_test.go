@@ -94,6 +94,11 @@ func TestLoad(t *testing.T) {
 		t.Setenv("HOME", "/home/me")
 		equal(t, mustLoad(t, dir, `storage.dir = "~/mes vidéos"`).Storage.Dir, "/home/me/mes vidéos")
 	})
+	t.Run("reads look-alike characters as plain ones", func(t *testing.T) {
+		c := mustLoad(t, dir, "[[camera]]\nname = 'back\u00a0yard'\nurl = 'rtsp://cam'\ntransport = 'ｕｄｐ'").Cameras[0]
+		equal(t, c.Name, "back yard")
+		equal(t, c.Transport, UDP)
+	})
 	t.Run("takes inline tables", func(t *testing.T) {
 		c := mustLoad(t, dir, `camera = [{name = "a", url = "rtsp://a"}, {name = "b", url = "rtsp://b"}]`)
 		equal(t, []string{c.Cameras[0].URL, c.Cameras[1].URL}, []string{"rtsp://a", "rtsp://b"})

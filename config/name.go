@@ -15,13 +15,13 @@ import (
 // built from a camera's.
 const maxNameBytes = 128
 
-// cleanName composes accents, so that a camera keeps its folder whichever
-// editor saved the file.
+// cleanName composes accents and makes each run of spaces a plain one, so that a
+// camera keeps its folder whichever editor saved the file.
 func cleanName(name string) (string, error) {
 	if !utf8.ValidString(name) || strings.ContainsFunc(name, invisible) {
 		return "", errors.New("holds a control or invisible character; retype it")
 	}
-	name = norm.NFC.String(strings.TrimSpace(name))
+	name = norm.NFC.String(strings.Join(strings.Fields(name), " "))
 	switch {
 	case name == "":
 		return "", errors.New(`is missing or empty; add a line such as name = "door"`)

@@ -96,7 +96,7 @@ func guessKey(name string, t tableInfo) string {
 
 // closest returns the choice that word is most likely a slip for, or "".
 func closest(word string, choices []string) string {
-	if !plainWord.MatchString(word) {
+	if len(word) > 64 {
 		return ""
 	}
 	word = strings.ToLower(word)

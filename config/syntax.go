@@ -46,6 +46,9 @@ func diagnose(line, complaint string) string {
 	if strings.HasPrefix(line, ";") || strings.HasPrefix(line, "//") {
 		return "a comment starts with #"
 	}
+	if strings.HasPrefix(line, "```") {
+		return "a Markdown code fence, copied along with the example; delete the line"
+	}
 	m := keyLine.FindStringSubmatch(line)
 	if m == nil {
 		return `not valid TOML; expected key = "value", a [table] or a # comment`
