@@ -1,0 +1,43 @@
+package clock
+
+import "time"
+
+// Timeline splits a wall clock into a part that is smooth, which frames are
+// stamped with, and the sum of its steps, which only names of new segments see.
+// The zero value follows UST.
+type Timeline struct {
+	started bool
+	at      UST
+	drift   time.Duration // Steady − UST at that instant
+	ppm     float64
+	offset  time.Duration // Wall − Steady
+}
+
+// Follow takes a reading of the wall clock. If it is further than tolerance
+// from what earlier readings foretold, the clock stepped, by the amount
+// returned.
+func (l *Timeline) Follow(r Reading, tolerance time.Duration) (step time.Duration) {
+	steady := l.Steady(r.At)
+	surprise := r.Wall.Sub(l.Wall(steady))
+	if !l.started || surprise.Abs() > tolerance {
+		l.offset += surprise
+		if l.started {
+			step = surprise
+		}
+	} else {
+		steady += Steady(surprise)
+	}
+	l.started, l.at, l.drift, l.ppm = true, r.At, time.Duration(steady)-time.Duration(r.At), r.Rate.PPM
+	return step
+}
+
+// Wall converts s by the wall clock as it now stands.
+func (l *Timeline) Wall(s Steady) Wall { return Wall(s).Add(l.offset) }
+
+// Steady converts u.
+func (l *Timeline) Steady(u UST) Steady {
+	return Steady(u.Add(l.drift + nanos(float64(u-l.at)*l.ppm*1e-6)))
+}
+
+// pace is Steady nanoseconds per UST nanosecond.
+func (l *Timeline) pace() float64 { return 1 + l.ppm*1e-6 }
