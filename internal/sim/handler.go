@@ -95,7 +95,7 @@ func (h *handler) OnResponse(conn *gortsplib.ServerConn, res *base.Response) {
 
 // refusal returns the reply to a request that may not go ahead, or nil.
 func (c *connection) refusal(req *base.Request, path string) *base.Response {
-	if c.device == nil || strings.TrimSuffix(strings.TrimSuffix(path, "/"), subSuffix) != "/"+c.device.cam.Name {
+	if c.device == nil || (!c.wants(path, "") && !c.wants(path, subSuffix)) {
 		return &base.Response{StatusCode: base.StatusNotFound}
 	}
 	if c.device.condition().down {
@@ -115,8 +115,8 @@ func (c *connection) refusal(req *base.Request, path string) *base.Response {
 	return nil
 }
 
-func (c *connection) wantsSub(path string) bool {
-	return strings.TrimSuffix(path, "/") == "/"+c.device.cam.Name+subSuffix
+func (c *connection) wants(path, suffix string) bool {
+	return strings.TrimSuffix(path, "/") == "/"+c.device.cam.Name+suffix
 }
 
 func (h *handler) OnDescribe(e *gortsplib.ServerHandlerOnDescribeCtx) (*base.Response, *gortsplib.ServerStream, error) {
@@ -125,7 +125,7 @@ func (h *handler) OnDescribe(e *gortsplib.ServerHandlerOnDescribeCtx) (*base.Res
 		return res, nil, nil
 	}
 	var err error
-	if c.described, err = newStream(h.server.rtsp, c.device, c.wantsSub(e.Path)); err != nil {
+	if c.described, err = newStream(h.server.rtsp, c.device, c.wants(e.Path, subSuffix)); err != nil {
 		return &base.Response{StatusCode: base.StatusInternalServerError}, nil, err
 	}
 	return &base.Response{StatusCode: base.StatusOK}, c.described.rtsp, nil
@@ -148,7 +148,7 @@ func (h *handler) OnSetup(e *gortsplib.ServerHandlerOnSetupCtx) (*base.Response,
 }
 
 func (h *handler) openSession(c *connection, e *gortsplib.ServerHandlerOnSetupCtx) (*session, error) {
-	st, sub := c.described, c.wantsSub(e.Path)
+	st, sub := c.described, c.wants(e.Path, subSuffix)
 	c.described = nil
 	if st == nil || st.device != c.device || st.sub != sub {
 		var err error
