@@ -144,7 +144,7 @@ func (h *handler) OnSetup(e *gortsplib.ServerHandlerOnSetupCtx) (*base.Response,
 		}
 		e.Session.SetUserData(s)
 	}
-	return &base.Response{StatusCode: base.StatusOK}, s.stream.rtsp, nil
+	return &base.Response{StatusCode: base.StatusOK}, s.rtsp, nil
 }
 
 func (h *handler) openSession(c *connection, e *gortsplib.ServerHandlerOnSetupCtx) (*session, error) {

@@ -51,7 +51,7 @@ func TestFFmpegSeesTrueTimeAndFlashes(t *testing.T) {
 			// With key frames alone, joining gives the decoder nothing to complain of.
 			s := serve(t, Camera{Name: "a", GOP: 1, FPS: 10, Reports: ReportsNone, Username: "admin", Password: "p@ss/w:rd"})
 			last := s.clock.now().Add(-time.Second)
-			frames := grayFrames(ffmpeg(t, nil, "-analyzeduration 1 -rtsp_transport "+transport+" -i "+s.URL("a")+" -frames:v 12 "+toGrayFrames))
+			frames := grayFrames(ffmpeg(t, nil, "-fpsprobesize 0 -rtsp_transport "+transport+" -i "+s.URL("a")+" -frames:v 12 "+toGrayFrames))
 			if len(frames) != 12 {
 				t.Fatalf("decoded %d frames", len(frames))
 			}

@@ -14,8 +14,10 @@ import (
 
 // Limits on a picture's size, in pixels.
 const (
-	MinWidth, MinHeight = 160, 90
-	MaxWidth, MaxHeight = 4096, 2304
+	MinWidth  = 160
+	MinHeight = 90
+	MaxWidth  = 4096
+	MaxHeight = 2304
 )
 
 // CheckSize explains why a picture cannot have this size, or returns nil.

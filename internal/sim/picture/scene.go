@@ -9,6 +9,9 @@ import (
 	"golang.org/x/image/font"
 )
 
+// firstHueDegrees turns the colour wheel so that the demo cameras get pleasant tints.
+const firstHueDegrees = 105
+
 // Luma values, in video range.
 const (
 	lumaBlack  = 16
@@ -48,7 +51,7 @@ func newScene(name string, width, height int) (*scene, error) {
 	if width < 320 || height < 180 {
 		s.grid = 1 // cells this small would lose their middles to rounding
 	}
-	hue := 2 * math.Pi * float64(crc32.ChecksumIEEE([]byte(name))%360) / 360
+	hue := 2 * math.Pi * float64(crc32.ChecksumIEEE([]byte(name))%360+firstHueDegrees) / 360
 	s.band(0, lumaHeader, tint(hue, 24))
 	s.band(macroblocksIn(s.rect(nameArea).Max.Y+height/45), lumaBody, tint(hue, 11))
 	s.band(s.rect(stripArea).Min.Y*32/34/mbSize, lumaFooter, tint(hue, 0))
