@@ -1,0 +1,206 @@
+package depay
+
+import (
+	"bytes"
+	"encoding/binary"
+
+	"genlock/internal/sdp"
+)
+
+var startCode = []byte{0, 0, 1}
+
+// markerProof is the number of frames that must end on the marker bit, and only
+// there, before it is believed.
+const markerProof = 100
+
+// nalAssembler gathers NAL units into access units, in one reused buffer.
+//
+// A frame ends when the timestamp changes. The marker bit would end it a frame
+// sooner, but some cameras set it on every NAL unit, so it has to earn trust.
+type nalAssembler struct {
+	syntax syntax
+	gate   videoGate
+
+	frame    []byte
+	unit     accessUnit
+	fragment int // where the unfinished NAL unit's length lies, or -1
+	marked   bool
+	// markedRight counts towards markerProof; it is negative once disproved.
+	markedRight int
+	// endedAt is the timestamp of a frame that the marker bit has just ended.
+	endedAt uint32
+	ended   bool
+}
+
+func newNALAssembler(s syntax, track sdp.Track, emit func(Frame)) *nalAssembler {
+	return &nalAssembler{syntax: s, fragment: -1, gate: newVideoGate(track, emit)}
+}
+
+func (a *nalAssembler) Push(p Packet) error {
+	if p.Lost > 0 {
+		a.lose()
+	}
+	header, next, starts := a.peek(p.Payload)
+	firstSlice := starts && a.syntax.role(header[:], next).isSlice() && next&0x80 != 0
+	switch {
+	case a.unit.slices > 0 && (p.RTP != a.unit.RTP || a.marked && firstSlice):
+		if a.marked && a.markedRight >= 0 {
+			a.markedRight++
+		}
+		a.finish()
+	case a.unit.slices > 0 && a.marked, a.ended && p.RTP == a.endedAt && !firstSlice:
+		a.markedRight = -1
+	}
+	a.unit.Lost += p.Lost
+	a.unit.RTP, a.unit.Arrival = p.RTP, max(a.unit.Arrival, p.Arrival)
+	a.marked, a.ended = p.Marker, false
+
+	if !a.unpack(p.Payload) {
+		a.marked = false
+		a.lose()
+	}
+	if len(a.frame) > MaxFrameSize {
+		a.frame, a.unit, a.fragment = nil, accessUnit{}, -1
+		return ErrFrameTooLarge
+	}
+	if a.marked && a.markedRight >= markerProof && a.unit.slices > 0 && a.fragment < 0 {
+		a.finish()
+		a.endedAt, a.ended = p.RTP, true
+	}
+	return nil
+}
+
+func (a *nalAssembler) Flush() {
+	if a.marked && a.unit.slices > 0 {
+		a.finish()
+	}
+}
+
+// peek returns the start of the NAL unit that the payload begins, if any.
+func (a *nalAssembler) peek(payload []byte) (header [2]byte, next byte, starts bool) {
+	size := a.syntax.headerSize()
+	if len(payload) < size+2 {
+		return header, 0, false
+	}
+	if a.syntax.role(payload, 0) == roleFragment {
+		return a.syntax.unfragment(payload), payload[size+1], payload[size]&0x80 != 0
+	}
+	return [2]byte(payload), payload[size], true
+}
+
+// lose deals with a hole in the packets.
+func (a *nalAssembler) lose() {
+	if a.unit.slices > 0 && a.marked && a.markedRight >= 0 {
+		a.finish()
+	}
+	a.abandonFragment()
+	a.unit.damaged = a.unit.damaged || a.unit.slices > 0
+	a.gate.waitForKey()
+}
+
+func (a *nalAssembler) abandonFragment() {
+	if a.fragment >= 0 {
+		a.frame, a.fragment, a.unit.damaged = a.frame[:a.fragment], -1, true
+	}
+}
+
+// unpack reports whether the payload was well formed.
+func (a *nalAssembler) unpack(payload []byte) bool {
+	size := a.syntax.headerSize()
+	if len(payload) < size {
+		return len(payload) == 0
+	}
+	role := a.syntax.role(payload, 0)
+	if role == roleFragment {
+		return len(payload) > size && a.addFragment(payload, size)
+	}
+	a.abandonFragment()
+	if role != roleAggregate {
+		a.addWhole(payload)
+		return true
+	}
+	for rest := payload[size:]; len(rest) >= 2; {
+		length := int(binary.BigEndian.Uint16(rest))
+		if rest = rest[2:]; length > len(rest) {
+			return false
+		}
+		a.addWhole(rest[:length])
+		rest = rest[length:]
+	}
+	return true
+}
+
+func (a *nalAssembler) addFragment(payload []byte, size int) bool {
+	first, last := payload[size]&0x80 != 0, payload[size]&0x40 != 0
+	header := a.syntax.unfragment(payload)
+	switch {
+	case first:
+		a.abandonFragment()
+		a.fragment = len(a.frame)
+		a.frame = append(append(a.frame, 0, 0, 0, 0), header[:size]...)
+	case a.fragment < 0:
+		return false
+	}
+	a.frame = append(a.frame, payload[size+1:]...)
+	nal := a.frame[a.fragment+4:]
+	if first && a.isSlice(nal) {
+		a.note(nal)
+	}
+	if !last {
+		return true
+	}
+	start := a.fragment
+	if a.fragment = -1; a.isSlice(nal) {
+		binary.BigEndian.PutUint32(a.frame[start:], uint32(len(nal)))
+	} else {
+		a.frame = a.frame[:start]
+		a.addWhole(bytes.Clone(nal))
+	}
+	return true
+}
+
+func (a *nalAssembler) isSlice(nal []byte) bool {
+	return len(nal) > a.syntax.headerSize() && nal[0]|nal[1] != 0 && a.syntax.role(nal, 0).isSlice()
+}
+
+// addWhole appends a NAL unit. Some cameras send a key frame and its parameter
+// sets as one, with start codes inside, so all but slices are searched for those.
+func (a *nalAssembler) addWhole(data []byte) {
+	for len(data) > 0 {
+		nal := data
+		if data = nil; !a.isSlice(nal) {
+			nal, data, _ = bytes.Cut(nal, startCode)
+			nal = bytes.TrimRight(nal, "\x00")
+		} else if a.unit.parameterSets {
+			nal, data, _ = bytes.Cut(nal, startCode)
+		}
+		if len(nal) >= a.syntax.headerSize() {
+			a.frame = append(binary.BigEndian.AppendUint32(a.frame, uint32(len(nal))), nal...)
+			a.note(nal)
+		}
+	}
+}
+
+func (a *nalAssembler) note(nal []byte) {
+	size := a.syntax.headerSize()
+	if len(nal) <= size {
+		return
+	}
+	role := a.syntax.role(nal, nal[size])
+	if !role.isSlice() {
+		a.gate.noteHeader(role, nal, &a.unit)
+		return
+	}
+	if a.unit.slices == 0 {
+		// Both codecs start a picture's first slice with a set bit.
+		a.unit.damaged = nal[size]&0x80 == 0
+		a.unit.key = role == roleKey || role == roleIntra && (a.unit.parameterSets || a.unit.recoveryPoint)
+	}
+	a.unit.slices++
+}
+
+func (a *nalAssembler) finish() {
+	a.abandonFragment()
+	a.gate.pass(a.unit, a.frame)
+	a.frame, a.unit = a.frame[:0], accessUnit{}
+}

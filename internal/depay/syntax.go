@@ -1,0 +1,91 @@
+package depay
+
+// nalRole is what a NAL unit means for framing.
+type nalRole int
+
+const (
+	roleOther nalRole = iota
+	roleSlice
+	// roleIntra is an H.264 I slice that is not IDR.
+	roleIntra
+	roleKey
+	roleVPS
+	roleSPS
+	rolePPS
+	roleRecoveryPoint
+	roleAggregate
+	roleFragment
+)
+
+func (r nalRole) isSlice() bool { return r == roleSlice || r == roleIntra || r == roleKey }
+
+// syntax is where H.264 (RFC 6184) and H.265 (RFC 7798) differ.
+type syntax interface {
+	headerSize() int
+	// role takes a NAL header and the byte after it.
+	role(header []byte, next byte) nalRole
+	// unfragment rebuilds the NAL header from the start of a fragment.
+	unfragment(payload []byte) [2]byte
+}
+
+type h264Syntax struct{}
+
+func (h264Syntax) headerSize() int { return 1 }
+
+func (h264Syntax) role(header []byte, next byte) nalRole {
+	switch header[0] & 0x1f {
+	case 1, 2:
+		// first_mb_in_slice 0, then slice_type 2 or 7, as Exp-Golomb codes.
+		if next&0xf0 == 0xb0 || next == 0x88 {
+			return roleIntra
+		}
+		return roleSlice
+	case 5:
+		return roleKey
+	case 6:
+		if next == 6 {
+			return roleRecoveryPoint
+		}
+	case 7:
+		return roleSPS
+	case 8:
+		return rolePPS
+	case 24:
+		return roleAggregate
+	case 28:
+		return roleFragment
+	}
+	return roleOther
+}
+
+func (h264Syntax) unfragment(payload []byte) [2]byte {
+	return [2]byte{payload[0]&0xe0 | payload[1]&0x1f}
+}
+
+type h265Syntax struct{}
+
+func (h265Syntax) headerSize() int { return 2 }
+
+func (h265Syntax) role(header []byte, _ byte) nalRole {
+	switch kind := header[0] >> 1 & 0x3f; {
+	case kind >= 16 && kind <= 21:
+		return roleKey
+	case kind < 32:
+		return roleSlice
+	case kind == 32:
+		return roleVPS
+	case kind == 33:
+		return roleSPS
+	case kind == 34:
+		return rolePPS
+	case kind == 48:
+		return roleAggregate
+	case kind == 49:
+		return roleFragment
+	}
+	return roleOther
+}
+
+func (h265Syntax) unfragment(payload []byte) [2]byte {
+	return [2]byte{payload[0]&0x81 | payload[2]&0x3f<<1, payload[1]}
+}

@@ -1,0 +1,48 @@
+// Package hostclock reads this machine's clocks.
+package hostclock
+
+import (
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"genlock/internal/clock"
+)
+
+// origin ties Go's monotonic readings, which are cheap but relative, to
+// CLOCK_MONOTONIC, which GStreamer's system clock also reads.
+var origin = sync.OnceValue(func() (o struct {
+	time time.Time
+	ust  clock.UST
+},
+) {
+	narrowest := time.Hour
+	for range 8 {
+		before := time.Now()
+		ust := clock.UST(read(unix.CLOCK_MONOTONIC))
+		if width := time.Since(before); width < narrowest {
+			narrowest, o.time, o.ust = width, before.Add(width/2), ust
+		}
+	}
+	return o
+})
+
+// read returns nanoseconds. The call cannot fail for the clocks Linux defines.
+func read(id int32) int64 {
+	var ts unix.Timespec
+	_ = unix.ClockGettime(id, &ts)
+	return ts.Nano()
+}
+
+// Now returns UST.
+func Now() clock.UST {
+	o := origin()
+	return o.ust.Add(time.Since(o.time))
+}
+
+// USTOf converts a time that came from time.Now.
+func USTOf(t time.Time) clock.UST {
+	o := origin()
+	return o.ust.Add(t.Sub(o.time))
+}

@@ -1,0 +1,80 @@
+package hostclock
+
+import (
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"genlock/internal/clock"
+)
+
+// State is the host's wall clock at one instant.
+type State struct {
+	At   clock.UST
+	Wall clock.Wall
+	// Suspended is the time spent asleep since boot, which UST leaves out.
+	Suspended time.Duration
+	// Synced says that a time daemon disciplines the clock, to within Bound.
+	Synced bool
+	Bound  time.Duration
+	// Leap is set around a leap second.
+	Leap   bool
+	BootID string
+}
+
+// BootOffset is wall time less time since boot. Only a step of the wall clock
+// changes it; a suspend does not.
+func (s State) BootOffset() time.Duration {
+	return time.Duration(s.Wall) - time.Duration(s.At) - s.Suspended
+}
+
+// Source reads a wall clock. Tests pass their own in place of System.
+type Source func() State
+
+var bootID = sync.OnceValue(func() string {
+	id, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
+	return strings.TrimSpace(string(id))
+})
+
+// kernel caches what takes a system call to learn.
+var kernel struct {
+	sync.Mutex
+	state State
+}
+
+// System reads this machine's clock. It never sets it.
+func System() State {
+	at, wall := pair()
+	kernel.Lock()
+	defer kernel.Unlock()
+	s := &kernel.state
+	stepped := (wall.Sub(s.Wall) - at.Sub(s.At)).Abs() > time.Millisecond
+	if stepped || at.Sub(s.At) > time.Second {
+		*s = State{At: at, Wall: wall, BootID: bootID()}
+		s.Suspended = time.Duration(read(unix.CLOCK_BOOTTIME) - read(unix.CLOCK_MONOTONIC)).Round(time.Millisecond)
+		var timex unix.Timex // with no modes set, this only reads
+		if status, err := unix.Adjtimex(&timex); err == nil {
+			s.Synced = status != unix.TIME_ERROR
+			s.Leap = status == unix.TIME_INS || status == unix.TIME_DEL || status == unix.TIME_OOP || status == unix.TIME_WAIT
+		}
+		if s.Synced {
+			s.Bound = time.Duration(timex.Maxerror) * time.Microsecond
+		}
+	}
+	state := *s
+	state.At, state.Wall = at, wall
+	return state
+}
+
+// pair reads both clocks, again if the thread was interrupted in between.
+func pair() (clock.UST, clock.Wall) {
+	for tries := 0; ; tries++ {
+		before, now := time.Now(), time.Now()
+		if now.Sub(before) < 20*time.Microsecond || tries == 4 {
+			return USTOf(now), clock.WallOf(now)
+		}
+	}
+}

@@ -1,0 +1,120 @@
+// Package media describes encoded tracks, whatever carries or stores them.
+package media
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h264"
+	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h265"
+	"github.com/bluenviron/mediacommon/v2/pkg/codecs/mpeg4audio"
+)
+
+// Codec names an encoding.
+type Codec string
+
+// The codecs that genlock records.
+const (
+	H264  Codec = "h264"
+	H265  Codec = "h265"
+	MJPEG Codec = "mjpeg"
+	AAC   Codec = "aac"
+	Opus  Codec = "opus"
+	PCMU  Codec = "pcmu"
+	PCMA  Codec = "pcma"
+	G726  Codec = "g726"
+	L16   Codec = "l16"
+)
+
+// IsVideo reports whether c is a video codec.
+func (c Codec) IsVideo() bool { return c == H264 || c == H265 || c == MJPEG }
+
+// Kind is "video" or "audio".
+func (c Codec) Kind() string {
+	if c.IsVideo() {
+		return "video"
+	}
+	return "audio"
+}
+
+// Format is all that a decoder needs before the first frame. H.264 and H.265
+// frames are NAL units, each after its length in four bytes. G.726 has its
+// first sample in the high bits.
+type Format struct {
+	Codec Codec
+
+	Width, Height int
+	VPS, SPS, PPS []byte
+
+	SampleRate, Channels int
+	// Config is AAC's AudioSpecificConfig.
+	Config []byte
+	// BitsPerSample is set for G.726.
+	BitsPerSample int
+}
+
+// String is a short description for people.
+func (f Format) String() string {
+	switch {
+	case !f.Codec.IsVideo():
+		return fmt.Sprintf("%s %d Hz", f.Codec, f.SampleRate)
+	case f.Width > 0:
+		return fmt.Sprintf("%s %dx%d", f.Codec, f.Width, f.Height)
+	default:
+		return string(f.Codec)
+	}
+}
+
+// Continues reports whether frames of f can follow those of o in one track. A
+// new PPS alone can, because it also travels with the key frame.
+func (f Format) Continues(o Format) bool {
+	return f.Codec == o.Codec && f.Width == o.Width && f.Height == o.Height &&
+		bytes.Equal(f.VPS, o.VPS) && bytes.Equal(f.SPS, o.SPS) && bytes.Equal(f.Config, o.Config) &&
+		f.SampleRate == o.SampleRate && f.Channels == o.Channels
+}
+
+// ReadParameterSets checks that the parameter sets are complete, and takes the
+// picture size from them.
+func (f *Format) ReadParameterSets() error {
+	if len(f.SPS) == 0 || len(f.PPS) == 0 || f.Codec == H265 && len(f.VPS) == 0 {
+		return errors.New("parameter sets are missing")
+	}
+	var sps interface {
+		Unmarshal([]byte) error
+		Width() int
+		Height() int
+	} = &h264.SPS{}
+	if f.Codec == H265 {
+		sps = &h265.SPS{}
+	}
+	if err := sps.Unmarshal(f.SPS); err != nil {
+		return fmt.Errorf("the sequence parameter set is invalid: %w", err)
+	}
+	const largestSide = 1<<16 - 1 // what an MP4 sample entry holds
+	if w, h := sps.Width(), sps.Height(); min(w, h) <= 0 || max(w, h) > largestSide {
+		return fmt.Errorf("the sequence parameter set gives a picture of %dx%d", w, h)
+	}
+	f.Width, f.Height = sps.Width(), sps.Height()
+	return nil
+}
+
+// AACFormat reads an AudioSpecificConfig. For HE-AAC the sample rate is that of
+// the core, at which a frame is AACFrameLength samples like any other.
+func AACFormat(config []byte) (Format, error) {
+	var asc mpeg4audio.AudioSpecificConfig
+	if err := asc.Unmarshal(config); err != nil {
+		return Format{}, fmt.Errorf("invalid AAC config: %w", err)
+	}
+	if asc.SampleRate <= 0 {
+		return Format{}, errors.New("invalid AAC config: no sample rate")
+	}
+	channels := int(asc.ChannelConfig)
+	if channels == 7 {
+		channels = 8
+	}
+	return Format{Codec: AAC, SampleRate: asc.SampleRate, Channels: max(channels, 1), Config: config}, nil
+}
+
+// AACFrameLength is the number of samples in an AAC-LC frame.
+const AACFrameLength = mpeg4audio.SamplesPerAccessUnit

@@ -1,0 +1,130 @@
+package rtsp
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"net/textproto"
+	"strconv"
+	"strings"
+
+	"genlock/internal/sdp"
+)
+
+// maxHeaderSize is the most that the lines of a message may take.
+const maxHeaderSize = 16 << 10
+
+// MaxMessageSize is the most that Next needs to see at once.
+const MaxMessageSize = maxHeaderSize + sdp.MaxSize
+
+// Message is an RTSP request or reply.
+type Message struct {
+	// Method and URL are set for a request, Status and Reason for a reply.
+	Method, URL string
+	Status      int
+	Reason      string
+	Header      textproto.MIMEHeader
+	Body        []byte
+}
+
+// Item is one thing on an RTSP connection: a message, a packet interleaved on a
+// channel (RFC 2326, section 10.12), or neither, for bytes that were skipped.
+type Item struct {
+	Message *Message
+	Channel int
+	Packet  []byte
+}
+
+// Next reads the item that data starts with, and returns its size, which is 0
+// if more is needed. A packet refers to data.
+func Next(data []byte) (Item, int, error) {
+	if len(data) < 4 {
+		return Item{}, 0, nil
+	}
+	if data[0] == '$' {
+		size := 4 + int(binary.BigEndian.Uint16(data[2:]))
+		if len(data) < size {
+			return Item{}, 0, nil
+		}
+		return Item{Channel: int(data[1]), Packet: data[4:size]}, size, nil
+	}
+	line, _, complete := bytes.Cut(data[:min(len(data), maxHeaderSize)], []byte("\n"))
+	if !isText(line) || complete && !isStartLine(line) || !complete && len(data) >= maxHeaderSize {
+		return Item{}, resync(data), nil
+	}
+	if !complete {
+		return Item{}, 0, nil
+	}
+	return nextMessage(data)
+}
+
+func isText(line []byte) bool {
+	return !bytes.ContainsFunc(line, func(r rune) bool {
+		return r < ' ' && r != '\r' && r != '\t' || r == '$' && !bytes.Contains(line, []byte("://"))
+	})
+}
+
+func isStartLine(line []byte) bool {
+	line = bytes.TrimSpace(line)
+	return bytes.HasPrefix(line, []byte("RTSP/")) || bytes.HasPrefix(line, []byte("HTTP/")) ||
+		bytes.HasSuffix(line, []byte(" RTSP/1.0"))
+}
+
+// resync returns how much to skip to reach something that may be an item.
+func resync(data []byte) int {
+	for i := 1; i < len(data); i++ {
+		rest := data[i:]
+		plausiblePacket := rest[0] == '$' && (len(rest) < 5 || rest[4]>>6 == 2)
+		if plausiblePacket || data[i-1] == '\n' || bytes.HasPrefix([]byte("RTSP/"), rest[:min(len(rest), 5)]) {
+			return i
+		}
+	}
+	return len(data)
+}
+
+func nextMessage(data []byte) (Item, int, error) {
+	m := &Message{Header: textproto.MIMEHeader{}}
+	size := 0
+	for first := true; ; first = false {
+		raw, _, complete := bytes.Cut(data[size:], []byte("\n"))
+		if size += len(raw) + 1; size > maxHeaderSize {
+			return Item{}, 0, fmt.Errorf("an RTSP header is larger than %d KiB", maxHeaderSize>>10)
+		}
+		if !complete {
+			return Item{}, 0, nil
+		}
+		line := strings.TrimSpace(string(raw))
+		if line == "" {
+			break
+		}
+		if first {
+			m.readStartLine(line)
+		} else if key, value, ok := strings.Cut(line, ":"); ok {
+			m.Header.Add(strings.TrimSpace(key), strings.TrimSpace(value))
+		}
+	}
+	length, _ := strconv.ParseInt(m.Header.Get("Content-Length"), 10, 64)
+	if length > sdp.MaxSize {
+		return Item{}, 0, fmt.Errorf("a reply of %d bytes is larger than the %d KiB allowed for an SDP", length, sdp.MaxSize>>10)
+	}
+	end := size + int(max(length, 0))
+	if len(data) < end {
+		return Item{}, 0, nil
+	}
+	m.Body = bytes.Clone(data[size:end])
+	return Item{Message: m}, end, nil
+}
+
+func (m *Message) readStartLine(line string) {
+	first, rest, _ := strings.Cut(line, " ")
+	second, reason, _ := strings.Cut(strings.TrimSpace(rest), " ")
+	switch {
+	case strings.HasPrefix(first, "HTTP/"):
+		m.Status = statusHTTP
+	case strings.HasPrefix(first, "RTSP/"):
+		m.Status, _ = strconv.Atoi(second)
+		m.Reason = reason
+	default:
+		m.Method, m.URL = first, second
+	}
+}
