@@ -1,0 +1,106 @@
+// Package durable changes files and folders so that the change survives a loss
+// of power. A new name is safe only once the folder that holds it is synced.
+package durable
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+)
+
+// Recordings are private to the recorder's user and group.
+const (
+	FileMode = 0o640
+	DirMode  = 0o750
+)
+
+// SyncDir makes the names in a folder durable.
+func SyncDir(path string) error {
+	dir, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	if err = dir.Sync(); errors.Is(err, unix.EINVAL) {
+		err = nil // some network file systems cannot, and need not
+	}
+	return errors.Join(err, dir.Close())
+}
+
+// MkdirIn makes the folders of a relative path under root. It does not make
+// root: if that is missing, so may be the disk it stood on.
+func MkdirIn(root, relative string) error {
+	if relative == "." {
+		return nil
+	}
+	path := filepath.Join(root, relative)
+	err := os.Mkdir(path, DirMode)
+	if errors.Is(err, fs.ErrNotExist) && filepath.Dir(relative) != "." {
+		if err = MkdirIn(root, filepath.Dir(relative)); err == nil {
+			err = os.Mkdir(path, DirMode)
+		}
+	}
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return SyncDir(filepath.Dir(path))
+}
+
+// Create makes a new file under root, with its folders. It overwrites nothing.
+func Create(root, relative string) (*os.File, error) {
+	if err := MkdirIn(root, filepath.Dir(relative)); err != nil {
+		return nil, err
+	}
+	path := filepath.Join(root, relative)
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, FileMode)
+	if err != nil {
+		return nil, err
+	}
+	if err := SyncDir(filepath.Dir(path)); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return file, nil
+}
+
+// Rename moves a synced file. It overwrites nothing.
+func Rename(from, to string) error {
+	err := unix.Renameat2(unix.AT_FDCWD, from, unix.AT_FDCWD, to, unix.RENAME_NOREPLACE)
+	if errors.Is(err, unix.EINVAL) || errors.Is(err, unix.ENOSYS) {
+		// NFS and FUSE lack the flag.
+		if _, err = os.Lstat(to); err == nil {
+			err = unix.EEXIST
+		} else {
+			err = unix.Rename(from, to)
+		}
+	}
+	if err != nil {
+		return &os.LinkError{Op: "rename", Old: from, New: to, Err: err}
+	}
+	if err := SyncDir(filepath.Dir(to)); err != nil || filepath.Dir(from) == filepath.Dir(to) {
+		return err
+	}
+	return SyncDir(filepath.Dir(from))
+}
+
+// Replace writes a small file whole: readers see the old content or the new.
+func Replace(path string, data []byte) error {
+	temporary := path + ".new"
+	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, FileMode)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(data)
+	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
+		err = os.Rename(temporary, path)
+	}
+	if err != nil {
+		_ = os.Remove(temporary)
+		return err
+	}
+	return SyncDir(filepath.Dir(path))
+}

@@ -1,0 +1,225 @@
+package segment
+
+import (
+	"fmt"
+	"hash/crc32"
+	"time"
+
+	"github.com/bluenviron/mediacommon/v2/pkg/formats/fmp4"
+	"github.com/bluenviron/mediacommon/v2/pkg/formats/fmp4/seekablebuffer"
+
+	"genlock/internal/box"
+	"genlock/internal/clock"
+	"genlock/internal/media"
+	"genlock/internal/trust"
+)
+
+// file is a segment in the making. It produces the bytes; disk writes them.
+type file struct {
+	options *Options
+	disk    *disk
+	target  *target
+	record  Record
+
+	// start is the first video frame, and end that of the next segment.
+	start, end clock.Steady
+	startWall  clock.Wall
+	// origin is tick 0: before start if frames are reordered.
+	origin clock.Steady
+
+	video    videoTrackWriter
+	audio    audioTrackWriter
+	entries  [2][]Entry
+	sequence uint32
+	// audioMissingUS is the clock's count of missing sound when the file began.
+	audioMissingUS int64
+}
+
+func (r *Recorder) newFile(first Sample, audio *media.Format) *file {
+	o := &r.options
+	f := &file{options: o, disk: r.disk, start: first.Time, startWall: o.Clock.Wall(first.Time)}
+	f.video = videoTrackWriter{format: first.Format, cadence: &r.cadence, data: newChunk(&videoChunks)}
+	f.video.content = Content{Codec: string(first.Format.Codec), Width: first.Format.Width, Height: first.Format.Height}
+	f.record = Record{
+		Version: FormatVersion, Camera: o.Camera, Stream: o.Stream, Run: r.run,
+		StartUS: f.startWall.Micros(), EndUS: f.startWall.Micros(),
+		Video: f.video.content, Time: o.Clock.Trust(o.Stream),
+	}
+	if f.audio.format = audio; audio != nil {
+		f.audio.content = Content{Codec: string(audio.Codec), SampleRate: audio.SampleRate}
+		f.record.Audio = new(f.audio.content)
+	}
+	if track := f.record.Track("audio"); track != nil {
+		f.audioMissingUS, track.MissingUS = track.MissingUS, 0
+	}
+	return f
+}
+
+func (f *file) addVideo(s Sample) {
+	f.video.pending = append(f.video.pending, pendingFrame{time: s.Time, size: len(s.Data), key: s.Key})
+	f.video.data.bytes = append(f.video.data.bytes, s.Data...)
+}
+
+func (f *file) addAudio(s Sample) {
+	if f.audio.format != nil && (s.Format == f.audio.format || s.Format.Continues(*f.audio.format)) {
+		f.audio.pending = append(f.audio.pending, s)
+	}
+}
+
+// flushVideo writes a fragment if enough video has gathered.
+func (f *file) flushVideo() {
+	if count, next := f.video.cut(); count > 0 {
+		f.refreshTrust()
+		f.writeFragment(count, next)
+	}
+}
+
+// endVideo writes the rest of the video. The clock's view is taken only if it
+// still describes this file.
+func (f *file) endVideo(end clock.Steady, sameClock bool) {
+	if f.end = end; sameClock {
+		f.refreshTrust()
+	}
+	f.writeFragment(len(f.video.pending), end)
+}
+
+// refreshTrust takes the latest estimates, and keeps the worst bounds and the
+// wall clock that named the file.
+func (f *file) refreshTrust() {
+	old, now := &f.record.Time, f.options.Clock.Trust(f.options.Stream)
+	old.BoundUS = max(old.BoundUS, now.BoundUS)
+	old.HostSynced, old.HostBoundUS = old.HostSynced && now.HostSynced, max(old.HostBoundUS, now.HostBoundUS)
+	old.RoundTripUS, old.RoundTripSource, old.CameraOffsetUS = now.RoundTripUS, now.RoundTripSource, now.CameraOffsetUS
+	for i := range now.Tracks {
+		track := &now.Tracks[i]
+		if before := old.Track(track.Kind); before != nil {
+			track.BoundUS = max(track.BoundUS, before.BoundUS)
+		}
+		if track.Kind == "audio" {
+			track.MissingUS -= f.audioMissingUS
+		}
+	}
+	old.Tracks = now.Tracks
+}
+
+func (f *file) wall(s clock.Steady) clock.Wall { return f.startWall.Add(time.Duration(s - f.start)) }
+
+func (f *file) writeFragment(count int, next clock.Steady) {
+	w := write{head: newChunk(&smallChunks), tail: newChunk(&smallChunks), frames: count, until: f.wall(next)}
+	head := box.Builder{Bytes: w.head.bytes}
+	video := f.entries[0][:0]
+	if count > 0 {
+		f.video.order(count)
+		if f.target == nil {
+			f.video.reorder = f.video.cadence.reorder
+			f.origin = f.video.sorted[0] - clock.Steady(f.video.reorder)
+			if err := f.open(&head); err != nil {
+				f.disk.fail(err)
+				return
+			}
+		}
+		shown := f.video.pending[0].time
+		video, w.body = f.video.take(next, f.origin, video)
+		appendPrft(&head, f.wall(shown), video[0].PTS)
+	}
+	f.entries[0] = video
+	f.entries[1], w.tail.bytes = f.audio.take(f.origin, f.entries[1][:0], w.tail.bytes)
+
+	f.sequence++
+	moof := len(head.Bytes)
+	appendMoof(&head, f.sequence, video, f.entries[1])
+	sum := crc32.Update(f.record.Checksum, castagnoli, head.Bytes[moof:])
+	if w.body != nil {
+		sum = crc32.Update(sum, castagnoli, w.body.bytes)
+	}
+	f.record.Checksum = crc32.Update(sum, castagnoli, w.tail.bytes)
+	tail := box.Builder{Bytes: w.tail.bytes}
+	appendSeal(&tail, f.record.Checksum, f.record.BoundUS)
+
+	w.target, w.head.bytes, w.tail.bytes = f.target, head.Bytes, tail.Bytes
+	f.disk.submit(w)
+}
+
+// open appends the header and the first record.
+func (f *file) open(b *box.Builder) error {
+	header, err := Header(f.video.format, f.audio.format)
+	if err != nil {
+		return err
+	}
+	b.Raw(header)
+	f.record.Checksum = crc32.Checksum(header, castagnoli)
+	f.target = &target{path: Path(f.options.Camera, f.options.Stream, f.startWall), record: f.record}
+	f.target.record.Tracks = append([]trust.Track{}, f.record.Tracks...)
+	return f.record.appendBox(b)
+}
+
+// Header returns the ftyp and moov boxes for a video format and an optional
+// audio format.
+func Header(video, audio *media.Format) ([]byte, error) {
+	var header fmp4.Init
+	for i, format := range []*media.Format{video, audio} {
+		if format == nil {
+			continue
+		}
+		codec, err := format.MP4()
+		if err != nil {
+			return nil, err
+		}
+		track := &fmp4.InitTrack{ID: videoTrack + i, TimeScale: VideoTimescale, Codec: codec}
+		if track.ID == audioTrack {
+			track.TimeScale = uint32(format.SampleRate)
+		}
+		header.Tracks = append(header.Tracks, track)
+	}
+	var buf seekablebuffer.Buffer
+	if err := header.Marshal(&buf); err != nil {
+		return nil, fmt.Errorf("cannot describe %v in MP4: %w", video, err)
+	}
+	return buf.Bytes(), nil
+}
+
+// finish writes the last audio and the complete record.
+func (f *file) finish() {
+	f.video.data.release()
+	if f.target == nil {
+		return
+	}
+	if len(f.audio.pending) > 0 {
+		f.writeFragment(0, f.end)
+	}
+	r := f.record
+	r.Complete, r.EndUS = true, f.wall(f.end).Micros()
+	r.Events = f.options.Clock.Events(r.Stream, f.start, f.end, f.startWall)
+	r.Video = f.video.content
+	r.Video.WallUS = r.EndUS - r.StartUS
+	if r.Audio != nil {
+		r.Audio = new(f.audio.content)
+	}
+	r.deriveContent()
+
+	w := write{target: f.target, head: newChunk(&smallChunks), final: &r}
+	b := box.Builder{Bytes: w.head.bytes}
+	if err := r.appendBox(&b); err != nil {
+		f.disk.fail(err)
+		return
+	}
+	w.head.bytes = b.Bytes
+	f.disk.submit(w)
+}
+
+// deriveContent fills in what follows from the tracks' clocks.
+func (r *Record) deriveContent() {
+	for kind, content := range map[string]*Content{"video": &r.Video, "audio": r.Audio} {
+		if content == nil {
+			continue
+		}
+		content.MediaUS = content.WallUS
+		if track := r.Track(kind); track != nil {
+			content.MediaUS += int64(float64(content.WallUS) * track.PPM * 1e-6)
+			// Gaps that were filled with silence do not show in the file.
+			if filled := media.Ticks(time.Duration(track.MissingUS)*time.Microsecond, content.SampleRate); filled > content.Missing {
+				content.Gaps, content.Missing = max(content.Gaps, 1), filled
+			}
+		}
+	}
+}

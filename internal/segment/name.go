@@ -1,0 +1,48 @@
+package segment
+
+import (
+	"path/filepath"
+	"strings"
+	"time"
+
+	"genlock/internal/clock"
+)
+
+// The streams of a camera.
+const (
+	Main = "main"
+	Sub  = "sub"
+)
+
+const (
+	nameLayout = "20060102T150405.000000Z"
+	extension  = ".mp4"
+	// Unfinished ends the name of a segment that is still being written.
+	Unfinished = ".part"
+)
+
+// Name is the file name of a segment that starts at start.
+func Name(start clock.Wall) string {
+	return clock.WallOfMicros(start.Micros()).Time().Format(nameLayout) + extension
+}
+
+// ParseName returns the start that a finished or unfinished segment is named for.
+func ParseName(name string) (clock.Wall, bool) {
+	stamp, ok := strings.CutSuffix(strings.TrimSuffix(name, Unfinished), extension)
+	t, err := time.Parse(nameLayout, stamp)
+	return clock.WallOf(t), ok && err == nil
+}
+
+// StreamDir is the folder of a stream, relative to the archive.
+func StreamDir(camera, stream string) string {
+	if stream == Main {
+		return camera
+	}
+	return filepath.Join(camera, stream)
+}
+
+// Path is where a segment belongs, relative to the archive.
+func Path(camera, stream string, start clock.Wall) string {
+	day := clock.WallOfMicros(start.Micros()).Time().Format(time.DateOnly)
+	return filepath.Join(StreamDir(camera, stream), day, Name(start))
+}

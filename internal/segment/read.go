@@ -1,0 +1,299 @@
+package segment
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/bluenviron/mediacommon/v2/pkg/formats/fmp4"
+
+	"genlock/internal/box"
+	"genlock/internal/clock"
+	"genlock/internal/media"
+)
+
+// ErrNotSegment means a file does not begin as genlock's segments do.
+var ErrNotSegment = errors.New("not a genlock segment")
+
+// File is an open segment, finished or not.
+type File struct {
+	*os.File
+	// Record is brought up to date with the samples if the file has no complete one.
+	Record Record
+	// Audio's format is nil if there is no such track.
+	Video, Audio Track
+	// Damage is why reading stopped before the end of the file, if it did.
+	Damage error
+
+	// intact is the size up to the end of the last sound fragment or record.
+	intact, size int64
+	fragments    []fragmentPlace
+}
+
+// Track is the samples of a track, in decoding order.
+type Track struct {
+	Format    *media.Format
+	Timescale int
+	Entries   []Entry
+}
+
+// fragmentPlace says where a fragment's prft box is, and what frame it dates.
+type fragmentPlace struct{ offset, pts int64 }
+
+// Open reads the structure of a segment, as far as it is sound. With verify it
+// reads all the media too, and checks the checksums. If the file has been
+// finished or is not finished yet, the other name is tried.
+func Open(path string, verify bool) (*File, error) {
+	file, err := os.Open(path)
+	for _, other := range []string{path + Unfinished, path} {
+		if errors.Is(err, fs.ErrNotExist) {
+			file, err = os.Open(other)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	f, err := read(file, verify)
+	if err != nil {
+		_ = file.Close()
+	}
+	return f, err
+}
+
+// Time returns the capture time of a sample of one of the file's tracks.
+func (f *File) Time(t *Track, ticks int64) clock.Wall {
+	origin := clock.WallOfMicros(f.Record.StartUS).Add(-media.Span(f.Video.Entries[0].PTS, VideoTimescale))
+	return origin.Add(media.Span(ticks, t.Timescale))
+}
+
+// Sample reads a sample into buf, which it may grow.
+func (f *File) Sample(e Entry, buf []byte) ([]byte, error) {
+	if cap(buf) < int(e.Size) {
+		buf = make([]byte, e.Size)
+	}
+	_, err := f.ReadAt(buf[:e.Size], e.Offset)
+	return buf[:e.Size], err
+}
+
+// scanner walks the top-level boxes of a file.
+type scanner struct {
+	file         *os.File
+	offset, size int64
+	buf          []byte
+}
+
+// next returns the next box. Its bytes, header included, are valid until the
+// following call; those of an mdat are not read.
+func (s *scanner) next() (name string, data []byte, err error) {
+	var header [box.HeaderSize]byte
+	if _, err := s.file.ReadAt(header[:], s.offset); err != nil {
+		return "", nil, cutShort(err)
+	}
+	name, size := string(header[4:]), int64(binary.BigEndian.Uint32(header[:]))
+	switch {
+	case size < box.HeaderSize || name != "mdat" && size > maxRecordSize:
+		return "", nil, errors.New("there is no valid box")
+	case s.offset+size > s.size:
+		return "", nil, cutShort(io.EOF)
+	case name != "mdat":
+		s.buf = append(s.buf[:0], make([]byte, size)...)
+		if _, err := s.file.ReadAt(s.buf, s.offset); err != nil {
+			return "", nil, cutShort(err)
+		}
+		data = s.buf
+	}
+	s.offset += size
+	return name, data, nil
+}
+
+func cutShort(err error) error {
+	if errors.Is(err, io.EOF) {
+		return errors.New("the file is cut short")
+	}
+	return err
+}
+
+func read(file *os.File, verify bool) (*File, error) {
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	f, s := &File{File: file, size: info.Size()}, &scanner{file: file, size: info.Size()}
+	checksum, err := f.readHeader(s)
+	if err != nil {
+		return nil, err
+	}
+	for f.intact = s.offset; s.offset < s.size; f.intact = s.offset {
+		if err := f.readPart(s, &checksum, verify); err != nil {
+			f.Damage = fmt.Errorf("at byte %d: %w", f.intact, err)
+			break
+		}
+	}
+	if errors.Is(f.Damage, ErrNewerFormat) {
+		return nil, f.Damage
+	}
+	if len(f.Video.Entries) == 0 {
+		return nil, errors.Join(ErrEmpty, f.Damage)
+	}
+	if !f.Record.Complete {
+		f.summarize()
+	}
+	return f, nil
+}
+
+// ErrEmpty means a segment holds no whole fragment.
+var ErrEmpty = errors.New("the segment holds no video")
+
+func (f *File) readHeader(s *scanner) (checksum uint32, err error) {
+	var header []byte
+	for _, want := range []string{"ftyp", "moov", "uuid"} {
+		name, data, err := s.next()
+		if err != nil || name != want {
+			return 0, ErrNotSegment
+		}
+		if name != "uuid" {
+			header = append(header, data...)
+		} else if f.Record, err = parseRecord(data[box.HeaderSize:]); errors.Is(err, ErrNewerFormat) {
+			return 0, err
+		} else if err != nil {
+			return 0, fmt.Errorf("%w: %w", ErrNotSegment, err)
+		}
+	}
+	checksum = crc32.Checksum(header, castagnoli)
+	var parsed fmp4.Init
+	if checksum != f.Record.Checksum || parsed.Unmarshal(bytes.NewReader(header)) != nil {
+		return 0, errors.New("the header is damaged")
+	}
+	for _, t := range parsed.Tracks {
+		format, err := media.FromMP4(t.Codec)
+		if err != nil {
+			return 0, err
+		}
+		track := &f.Audio
+		if t.ID == videoTrack {
+			track = &f.Video
+		}
+		*track = Track{Format: &format, Timescale: int(t.TimeScale)}
+	}
+	return checksum, nil
+}
+
+// readPart reads a fragment with its seal, or a record.
+func (f *File) readPart(s *scanner, checksum *uint32, verify bool) error {
+	start := s.offset
+	name, data, err := s.next()
+	if name == "uuid" {
+		record, err := parseRecord(data[box.HeaderSize:])
+		if err == nil {
+			f.Record = record
+		}
+		return err
+	}
+	dated := name == "prft" && len(data) == prftSize
+	moof := start
+	if dated {
+		moof = s.offset
+		name, data, err = s.next()
+	}
+	if err != nil {
+		return err
+	}
+	tracks := [2][]Entry{f.Video.Entries, f.Audio.Entries}
+	if name != "moof" || parseMoof(data[box.HeaderSize:], moof, &tracks) != nil {
+		return errBadFragment
+	}
+	mdat := s.offset
+	if name, _, err = s.next(); err != nil || name != "mdat" {
+		return errors.Join(errBadFragment, err)
+	}
+	end := s.offset
+	added := [2][]Entry{tracks[0][len(f.Video.Entries):], tracks[1][len(f.Audio.Entries):]}
+	for i, entries := range added {
+		n := len(entries)
+		if n > 0 && (entries[0].Offset < mdat || entries[n-1].Offset+int64(entries[n-1].Size) > end || i == 1 && f.Audio.Format == nil) {
+			return errBadFragment
+		}
+	}
+	if _, data, err = s.next(); err != nil || len(data) != sealSize || string(data[box.HeaderSize:][:len(sealUUID)]) != sealUUID {
+		return errors.New("a fragment is not sealed")
+	}
+	sealed, boundUS := binary.BigEndian.Uint32(data[sealSize-8:]), binary.BigEndian.Uint32(data[sealSize-4:])
+	if verify {
+		sum := checksumWriter(*checksum)
+		if _, err := io.Copy(&sum, io.NewSectionReader(f.File, moof, end-moof)); err != nil {
+			return err
+		}
+		if uint32(sum) != sealed {
+			return errors.New("a fragment fails its checksum")
+		}
+	}
+
+	*checksum, f.Record.Checksum = sealed, sealed
+	f.Record.BoundUS = max(f.Record.BoundUS, int64(boundUS))
+	if dated && len(added[0]) > 0 {
+		f.fragments = append(f.fragments, fragmentPlace{offset: start, pts: added[0][0].PTS})
+	}
+	f.Video.Entries, f.Audio.Entries = tracks[0], tracks[1]
+	return nil
+}
+
+type checksumWriter uint32
+
+func (w *checksumWriter) Write(p []byte) (int, error) {
+	*w = checksumWriter(crc32.Update(uint32(*w), castagnoli, p))
+	return len(p), nil
+}
+
+// summarize makes the record describe the samples that were read.
+func (f *File) summarize() {
+	r, entries := &f.Record, f.Video.Entries
+	last := entries[len(entries)-1]
+	end := int64(0)
+	for _, e := range entries {
+		end = max(end, e.PTS+int64(last.Duration))
+	}
+	r.EndUS = f.Time(&f.Video, end).Micros()
+	r.Video.Frames, r.Video.WallUS = int64(len(entries)), r.EndUS-r.StartUS
+	if r.Audio != nil {
+		var total time.Duration
+		for _, e := range f.Audio.Entries {
+			total += media.Span(int64(e.Duration), f.Audio.Timescale)
+		}
+		r.Audio.Frames, r.Audio.WallUS = int64(len(f.Audio.Entries)), total.Microseconds()
+	}
+	r.deriveContent()
+}
+
+// ReadRecord returns the record of a finished segment and its size. It reads
+// only the end of the file, unless that is damaged.
+func ReadRecord(path string) (Record, int64, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return Record{}, 0, err
+	}
+	defer func() { _ = file.Close() }()
+	size, err := file.Seek(0, io.SeekEnd)
+	if err != nil {
+		return Record{}, 0, err
+	}
+	var tail [4]byte
+	if _, err := file.ReadAt(tail[:], size-4); err == nil {
+		s := scanner{file: file, offset: size - int64(binary.BigEndian.Uint32(tail[:])), size: size}
+		if name, data, err := s.next(); err == nil && name == "uuid" {
+			if r, err := parseRecord(data[box.HeaderSize:]); err == nil && r.Complete {
+				return r, size, nil
+			}
+		}
+	}
+	f, err := read(file, false)
+	if err != nil {
+		return Record{}, size, err
+	}
+	return f.Record, size, nil
+}

@@ -1,0 +1,112 @@
+// Package segment writes and reads the recorder's files: fragmented MP4 that
+// carries its own timing record and checksums. docs/format.md describes them.
+package segment
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+
+	"genlock/internal/box"
+	"genlock/internal/trust"
+)
+
+// FormatVersion is the version of the records that this program writes.
+const FormatVersion = 1
+
+// The extended types of genlock's two uuid boxes.
+const (
+	recordUUID = "\x9c\x41\x6e\x0b\x57\xd2\x4f\x83\xa6\x1d\x67\x6c\x6b\x72\x65\x63"
+	sealUUID   = "\x9c\x41\x6e\x0b\x57\xd2\x4f\x83\xa6\x1d\x67\x6c\x6b\x73\x75\x6d"
+)
+
+// maxRecordSize bounds what is read from a damaged file.
+const maxRecordSize = 1 << 20
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// ErrNewerFormat means a file was written by a later release.
+var ErrNewerFormat = errors.New("written by a newer genlock")
+
+// Record says what a segment holds and how far its times can be trusted. One
+// follows the header, and a complete one ends the file; the last one counts.
+type Record struct {
+	Version int    `json:"version"`
+	Camera  string `json:"camera"`
+	Stream  string `json:"stream"`
+	// Run is shared by segments that follow each other with nothing between.
+	Run     string `json:"run"`
+	StartUS int64  `json:"start_us"`
+	EndUS   int64  `json:"end_us"`
+
+	Complete bool `json:"complete"`
+	// Recovered means the file was finished after a crash or a disk error.
+	Recovered bool `json:"recovered,omitempty"`
+	// ShiftUS is the total by which the segment has been re-dated.
+	ShiftUS int64 `json:"shift_us,omitempty"`
+
+	Video Content  `json:"video"`
+	Audio *Content `json:"audio,omitempty"`
+	trust.Time
+	Events []trust.Event `json:"events,omitempty"`
+
+	// Checksum is the CRC-32C of the header and of every moof and mdat box.
+	Checksum uint32 `json:"crc32c"`
+}
+
+// Content describes one track of a segment.
+type Content struct {
+	Codec      string `json:"codec"`
+	Width      int    `json:"width,omitempty"`
+	Height     int    `json:"height,omitempty"`
+	SampleRate int    `json:"sample_rate,omitempty"`
+	// Frames counts video frames, or audio packets.
+	Frames int64 `json:"frames"`
+	// WallUS is the time the track covers; MediaUS, the same by the camera's clock.
+	WallUS  int64 `json:"wall_duration_us"`
+	MediaUS int64 `json:"media_duration_us"`
+	// Gaps counts the places where something is missing, and Missing is the
+	// number of frames or samples that would fill them.
+	Gaps    int64 `json:"gaps,omitempty"`
+	Missing int64 `json:"missing,omitempty"`
+}
+
+// appendBox adds the record's box, which ends in its own size so that it can be
+// found from the end of the file.
+func (r *Record) appendBox(b *box.Builder) error {
+	text, err := json.Marshal(r)
+	if err != nil {
+		return err
+	}
+	start := len(b.Bytes)
+	b.Box("uuid", func() {
+		b.Text(recordUUID)
+		b.Raw(text)
+		b.U32(crc32.Checksum(text, castagnoli))
+		b.U32(uint32(len(b.Bytes) - start + 4))
+	})
+	return nil
+}
+
+// parseRecord reads the content of a record box.
+func parseRecord(content []byte) (Record, error) {
+	var r Record
+	if len(content) < len(recordUUID)+8 || string(content[:len(recordUUID)]) != recordUUID {
+		return r, errors.New("no timing record")
+	}
+	text, trailer := content[len(recordUUID):len(content)-8], content[len(content)-8:]
+	if crc32.Checksum(text, castagnoli) != binary.BigEndian.Uint32(trailer) ||
+		int(binary.BigEndian.Uint32(trailer[4:])) != len(content)+box.HeaderSize {
+		return r, errors.New("the timing record fails its checksum")
+	}
+	var version struct{ Version int }
+	if err := json.Unmarshal(text, &version); err == nil && version.Version > FormatVersion {
+		return r, fmt.Errorf("%w (format %d)", ErrNewerFormat, version.Version)
+	}
+	if err := json.Unmarshal(text, &r); err != nil {
+		return r, fmt.Errorf("the timing record is invalid: %w", err)
+	}
+	return r, nil
+}

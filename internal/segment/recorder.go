@@ -1,0 +1,207 @@
+package segment
+
+import (
+	"bytes"
+	"crypto/rand"
+	"strings"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/media"
+	"genlock/internal/trust"
+)
+
+const (
+	// fragmentLength keeps what a crash can cost under 2 s, with the encoder's
+	// delay and the time to sync.
+	fragmentLength = 800 * time.Millisecond
+	// mostSkew is how far one track is waited for. Each can be held for
+	// clock.HoldLimit on its own.
+	mostSkew = clock.HoldLimit + 4*time.Second
+)
+
+// Clock dates the segments. *timing.Clock is one.
+type Clock interface {
+	Wall(clock.Steady) clock.Wall
+	Trust(stream string) trust.Time
+	Events(stream string, from, to clock.Steady, start clock.Wall) []trust.Event
+}
+
+// Observer hears of what has reached the disk. Paths are relative to the
+// archive and are those of the finished file. Calls come from a goroutine of
+// the recorder, one at a time.
+type Observer interface {
+	Opened(path string, r Record)
+	Wrote(stream string, frames int, size int64, until clock.Wall)
+	Finished(path string, size int64, r Record)
+}
+
+// Options say where and how to record.
+type Options struct {
+	Dir, Camera, Stream string
+	// Length is the least length of a segment; it ends at the next key frame.
+	Length   time.Duration
+	Clock    Clock
+	Observer Observer
+	// Audio says that sound is to come, so the first segment waits for it.
+	Audio bool
+}
+
+// Sample is a video frame or an audio packet. Its data is copied.
+type Sample struct {
+	Time clock.Steady
+	// Duration is needed for audio only.
+	Duration time.Duration
+	Key      bool
+	Data     []byte
+	Format   *media.Format
+}
+
+// Recorder cuts one stream into segments. Video comes in decoding order. It is
+// not safe for concurrent use.
+type Recorder struct {
+	options Options
+	disk    *disk
+	run     string
+
+	// early is the video that waits for the first audio.
+	early []Sample
+	// files are open segments. All but the last wait only for their audio.
+	files   []*file
+	latest  clock.Steady // of video
+	cadence videoCadence
+
+	audio       []Sample // not yet given to a file
+	audioFormat *media.Format
+	audioUntil  clock.Steady
+}
+
+// NewRecorder returns a recorder, which must be closed.
+func NewRecorder(options Options) *Recorder {
+	return &Recorder{options: options, disk: newDisk(options.Dir, options.Observer)}
+}
+
+// Video adds a frame. After an error the recorder can only be closed.
+func (r *Recorder) Video(s Sample) error {
+	if len(r.files) == 0 && len(r.early) == 0 && !s.Key {
+		return nil
+	}
+	if len(r.files) == 0 && r.options.Audio && r.audioFormat == nil {
+		s.Data = bytes.Clone(s.Data)
+		if r.early = append(r.early, s); time.Duration(s.Time-r.early[0].Time) < mostSkew {
+			return nil
+		}
+		r.EndAudio()
+	} else {
+		r.addVideo(s)
+	}
+	return r.disk.failure()
+}
+
+// Audio adds a packet of AAC or Opus.
+func (r *Recorder) Audio(s Sample) error {
+	s.Data = bytes.Clone(s.Data)
+	r.audio = append(r.audio, s)
+	r.audioFormat, r.audioUntil = s.Format, s.Time+clock.Steady(s.Duration)
+	for time.Duration(s.Time-r.audio[0].Time) > 2*mostSkew {
+		r.audio = r.audio[1:]
+	}
+	r.releaseEarly()
+	r.distributeAudio(r.latest)
+	return r.disk.failure()
+}
+
+// EndAudio says that no sound need be waited for.
+func (r *Recorder) EndAudio() {
+	r.options.Audio = false
+	r.releaseEarly()
+}
+
+func (r *Recorder) releaseEarly() {
+	for _, s := range r.early {
+		r.addVideo(s)
+	}
+	r.early = nil
+}
+
+func (r *Recorder) addVideo(s Sample) {
+	if s.Key {
+		r.rotate(s)
+	}
+	r.latest = max(r.latest, s.Time)
+	current := r.files[len(r.files)-1]
+	current.addVideo(s)
+	r.distributeAudio(r.latest)
+	current.flushVideo()
+}
+
+// rotate starts a segment at the key frame s, if it is time or it cannot go on
+// in the current one.
+func (r *Recorder) rotate(s Sample) {
+	audio := r.audioFormat
+	if time.Duration(s.Time-r.audioUntil) > 2*mostSkew {
+		audio = nil
+	}
+	stepped := true
+	if len(r.files) > 0 {
+		current := r.files[len(r.files)-1]
+		stepped = r.options.Clock.Wall(current.start) != current.startWall
+		// A key frame that drift has brought a little early still counts.
+		due := time.Duration(s.Time-current.start) >= r.options.Length-r.options.Length/500-10*time.Millisecond
+		newAudio := audio != nil && (current.audio.format == nil || !audio.Continues(*current.audio.format))
+		if !due && !stepped && !newAudio && s.Format.Continues(*current.video.format) || s.Time <= r.latest {
+			return
+		}
+		current.endVideo(s.Time, !stepped)
+	}
+	if stepped {
+		r.run = strings.ToLower(rand.Text()[:16])
+	}
+	r.files = append(r.files, r.newFile(s, audio))
+}
+
+// distributeAudio hands out the packets that start before until, and finishes
+// the segments that can expect no more.
+func (r *Recorder) distributeAudio(until clock.Steady) {
+	if len(r.files) == 0 {
+		return
+	}
+	taken := 0
+	for _, s := range r.audio {
+		if s.Time >= until {
+			break
+		}
+		taken++
+		for _, f := range r.files {
+			if s.Time >= f.start && (f.end == 0 || s.Time < f.end) {
+				f.addAudio(s)
+			}
+		}
+	}
+	r.audio = r.audio[:copy(r.audio, r.audio[taken:])]
+
+	for len(r.files) > 1 {
+		f := r.files[0]
+		waiting := f.audio.format != nil && r.audioUntil < f.end && time.Duration(r.latest-f.end) < mostSkew
+		if waiting {
+			return
+		}
+		f.finish()
+		r.files = r.files[1:]
+	}
+}
+
+// Close finishes every segment, and waits until they are on the disk.
+func (r *Recorder) Close() error {
+	r.EndAudio()
+	if len(r.files) > 0 {
+		end := r.latest + clock.Steady(r.cadence.interval())
+		r.files[len(r.files)-1].endVideo(end, true)
+		r.distributeAudio(end)
+	}
+	for _, f := range r.files {
+		f.finish()
+	}
+	r.files = nil
+	return r.disk.close()
+}

@@ -1,0 +1,59 @@
+// Package share lets the elements of one camera find each other's Go values by
+// name, since a GStreamer property can carry a name but not a Go pointer.
+package share
+
+import (
+	"sync"
+
+	"genlock/internal/rtsp"
+	"genlock/internal/segment"
+	"genlock/internal/timing"
+)
+
+// Camera is what the elements of a camera have in common. It outlives their
+// pipelines for as long as someone holds it.
+type Camera struct {
+	Clock  *timing.Clock
+	Quirks rtsp.Quirks
+	// Observer, if set, hears of what is written.
+	Observer segment.Observer
+}
+
+// Key names a camera within a scope: the address of its top-level pipeline.
+type Key struct {
+	Scope uintptr
+	Name  string
+}
+
+type entry struct {
+	camera  *Camera
+	holders int
+}
+
+var registry = struct {
+	sync.Mutex
+	entries map[Key]*entry
+}{entries: map[Key]*entry{}}
+
+// Acquire returns the camera under key, and a function that lets go of it. If
+// there is none, it puts offer there, or a new one if offer is nil.
+func Acquire(key Key, offer *Camera) (camera *Camera, release func()) {
+	registry.Lock()
+	defer registry.Unlock()
+	e := registry.entries[key]
+	if e == nil {
+		if offer == nil {
+			offer = &Camera{Clock: timing.New(timing.Options{})}
+		}
+		e = &entry{camera: offer}
+		registry.entries[key] = e
+	}
+	e.holders++
+	return e.camera, sync.OnceFunc(func() {
+		registry.Lock()
+		defer registry.Unlock()
+		if e.holders--; e.holders == 0 {
+			delete(registry.entries, key)
+		}
+	})
+}

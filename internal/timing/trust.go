@@ -1,0 +1,97 @@
+package timing
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/hostclock"
+	"genlock/internal/trust"
+)
+
+// keptEvents is how many events wait for a segment to take them.
+const keptEvents = 128
+
+type event struct {
+	kind, track, detail string
+	at                  clock.UST
+	size                time.Duration
+}
+
+func (c *Clock) collectEvents() {
+	for _, e := range c.model.TakeEvents() {
+		c.follow(e.At)
+		c.note(event{kind: string(e.Kind), track: e.Track, at: e.At, size: e.Size})
+	}
+}
+
+func (c *Clock) note(e event) {
+	if len(c.events) == keptEvents {
+		c.events = slices.Delete(c.events, 0, 1)
+	}
+	c.events = append(c.events, e)
+	if c.options.OnEvent != nil {
+		timeline := c.model.Timeline()
+		c.options.OnEvent(e.public(timeline.Wall(timeline.Steady(e.at))))
+	}
+}
+
+func (e event) public(at clock.Wall) trust.Event {
+	return trust.Event{AtUS: at.Micros(), Kind: e.kind, Track: e.track, SizeUS: e.size.Microseconds(), Detail: e.detail}
+}
+
+// Events returns what happened to a stream from one stamp until another, dated
+// as if the first were start.
+func (c *Clock) Events(stream string, from, to clock.Steady, start clock.Wall) []trust.Event {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var events []trust.Event
+	for _, e := range c.events {
+		at := c.model.Timeline().Steady(e.at)
+		if at >= from && at < to && (e.track == "" || strings.HasPrefix(e.track, stream+"/")) {
+			events = append(events, e.public(start.Add(time.Duration(at-from))))
+		}
+	}
+	return events
+}
+
+// Trust describes a stream's timestamps as they now are.
+func (c *Clock) Trust(stream string) trust.Time {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.follow(hostclock.Now())
+	w := &c.wall
+	trip, tripSource := c.model.RoundTrip()
+	t := trust.Time{
+		Source: w.name, Relative: !w.reading.Wall.Plausible(),
+		HostSynced: w.host.Synced, HostBoundUS: w.host.Bound.Microseconds(), BootID: w.host.BootID,
+		HostOffsetUS: (w.host.BootOffset() + w.reading.Wall.Sub(w.host.Wall)).Microseconds(),
+		RoundTripUS:  trip.Microseconds(), RoundTripSource: string(tripSource),
+		Tracks: []trust.Track{},
+	}
+	if camera, ok := c.model.CameraClock(w.host.At); ok {
+		offset := camera.Wall.Micros() - w.host.Wall.Micros()
+		t.CameraOffsetUS = &offset
+	}
+	for _, track := range c.tracks {
+		if track.stream != stream {
+			continue
+		}
+		e := track.model.Estimate()
+		bound := (e.Bound + w.reading.Bound).Microseconds() + 1
+		t.BoundUS = max(t.BoundUS, bound)
+		t.Tracks = append(t.Tracks, trust.Track{
+			Kind: track.kind, PPM: thousandths(e.Rate.PPM), PPMSigma: thousandths(e.Rate.Sigma),
+			Basis: string(e.Basis), Reports: string(e.Reports), DelayUS: e.Delay.Microseconds(),
+			BoundUS: bound, ResidualUS: e.Jitter.Microseconds(), MissingUS: e.Missing.Microseconds(),
+		})
+	}
+	if len(t.Tracks) == 0 {
+		t.BoundUS = clock.UnknownDelay.Microseconds()
+	}
+	return t
+}
+
+func thousandths(v float64) float64 { return math.Round(v*1000) / 1000 }

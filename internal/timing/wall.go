@@ -1,0 +1,91 @@
+package timing
+
+import (
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/hostclock"
+	"genlock/internal/trust"
+)
+
+const (
+	followInterval = 250 * time.Millisecond
+	// A change in the wall clock up to these sizes is slewed, not stepped. The
+	// host's is read exactly; the others are estimates.
+	hostTolerance   = 2 * time.Millisecond
+	remoteTolerance = 50 * time.Millisecond
+)
+
+// wallSource is the clock that the timeline follows at present.
+type wallSource struct {
+	name    string
+	reading clock.Reading
+	host    hostclock.State
+	first   clock.UST
+	due     clock.UST
+}
+
+// follow brings the timeline up to date with the chosen wall clock.
+func (c *Clock) follow(now clock.UST) {
+	w := &c.wall
+	if now < w.due {
+		return
+	}
+	if w.name == "" {
+		w.first = now
+	}
+	w.due = now.Add(followInterval)
+	before, hostBefore := w.name, w.host
+	w.host = c.options.Host()
+	w.name, w.reading = c.choose(w.host)
+
+	tolerance := remoteTolerance
+	switch {
+	case w.name != before:
+		tolerance = 0
+	case w.name == trust.SourceHost:
+		tolerance = hostTolerance
+	}
+	step := c.model.Timeline().Follow(w.reading, tolerance)
+	switch {
+	case before == "":
+	case w.name != before:
+		c.note(event{kind: "time_source", at: now, size: step, detail: w.name})
+	case step != 0 && w.name == trust.SourceHost:
+		c.note(event{kind: hostStepKind(hostBefore, w.host, step), at: now, size: step})
+	case step != 0 && w.name == trust.SourceReference:
+		c.note(event{kind: "reference_step", at: now, size: step})
+	}
+}
+
+func hostStepKind(before, after hostclock.State, step time.Duration) string {
+	switch {
+	case after.Suspended-before.Suspended > hostTolerance:
+		return "host_suspend"
+	case (before.Leap || after.Leap) && (step.Abs()-time.Second).Abs() < hostTolerance:
+		return "leap_second"
+	default:
+		return "host_clock_step"
+	}
+}
+
+func (c *Clock) choose(host hostclock.State) (string, clock.Reading) {
+	name, reading := trust.SourceHost, clock.Reading{At: host.At, Wall: host.Wall}
+	if c.options.Reference != nil {
+		if r, ok := c.options.Reference(host.At); ok {
+			name, reading = trust.SourceReference, r
+		}
+	}
+	if source := c.options.Source; source == trust.SourceCamera || source == SourceAuto {
+		camera, ok := c.model.CameraClock(host.At)
+		if ok && (source == trust.SourceCamera || clock.PreferCamera(reading.Wall, camera.Wall)) {
+			return trust.SourceCamera, camera
+		}
+	}
+	return name, reading
+}
+
+// awaitingSource holds the first frames until the reference has answered.
+func (c *Clock) awaitingSource(now clock.UST) bool {
+	return c.options.Reference != nil && c.wall.name == trust.SourceHost && now.Sub(c.wall.first) < clock.HoldLimit
+}

@@ -1,0 +1,72 @@
+// Package trust holds the plain data that says how far a recording's times can
+// be believed. It is stored in every segment; docs/format.md lists the fields.
+package trust
+
+// The clocks that a recording can take UTC from.
+const (
+	SourceHost      = "host"
+	SourceCamera    = "camera"
+	SourceReference = "reference"
+)
+
+// Time describes the timestamps of one stream at one moment.
+type Time struct {
+	Source string `json:"time_source"`
+	// BoundUS is the most that any timestamp is off against that source.
+	BoundUS int64 `json:"error_bound_us"`
+	// Relative means the source did not know the date: only differences hold.
+	Relative bool `json:"relative_time,omitempty"`
+
+	HostSynced bool `json:"host_synced"`
+	// HostBoundUS is the kernel's bound on the host's clock against UTC.
+	HostBoundUS int64 `json:"host_bound_us,omitempty"`
+	// BootID and HostOffsetUS, which is the recording's time less the host's
+	// CLOCK_BOOTTIME, allow re-dating from a later reading in the same boot.
+	BootID       string `json:"boot_id,omitempty"`
+	HostOffsetUS int64  `json:"boot_offset_us"`
+
+	RoundTripUS     int64  `json:"round_trip_us"`
+	RoundTripSource string `json:"round_trip_source"`
+	// CameraOffsetUS is the camera's wall clock less the host's, if it shows one.
+	CameraOffsetUS *int64 `json:"camera_offset_us,omitempty"`
+
+	Tracks []Track `json:"tracks"`
+}
+
+// Track describes the clock of one track.
+type Track struct {
+	Kind string `json:"kind"`
+	// PPM is positive for a fast camera.
+	PPM      float64 `json:"ppm"`
+	PPMSigma float64 `json:"ppm_sigma"`
+	// Basis is "reports", "manual" or "arrivals".
+	Basis   string `json:"basis"`
+	Reports string `json:"reports"`
+	DelayUS int64  `json:"encoder_delay_us"`
+	BoundUS int64  `json:"error_bound_us"`
+	// ResidualUS is the mean time by which frames arrive after the fitted line.
+	ResidualUS int64 `json:"residual_us"`
+	// MissingUS is the total of an audio track's gaps: since the start of the
+	// segment in a record, and of the recorder otherwise.
+	MissingUS int64 `json:"missing_us,omitempty"`
+}
+
+// Track returns the track of a kind, or nil.
+func (t *Time) Track(kind string) *Track {
+	for i := range t.Tracks {
+		if t.Tracks[i].Kind == kind {
+			return &t.Tracks[i]
+		}
+	}
+	return nil
+}
+
+// Event is something that happened to a clock or a stream.
+type Event struct {
+	AtUS int64  `json:"at_us"`
+	Kind string `json:"kind"`
+	// Track is "<stream>/<kind>", or empty if the whole camera is concerned.
+	Track  string `json:"track,omitempty"`
+	SizeUS int64  `json:"size_us,omitempty"`
+	Detail string `json:"detail,omitempty"`
+}
