@@ -1,0 +1,39 @@
+// Package retime is the genlockretime element.
+package retime
+
+import (
+	"time"
+
+	"github.com/go-gst/go-gst/gst"
+
+	"genlock/elements/internal/define"
+)
+
+type settings struct {
+	camera, stream string
+	encoderDelay   time.Duration
+	latency        time.Duration
+	statsInterval  time.Duration
+}
+
+// Class describes the element.
+var Class = &define.Class[*retimer]{
+	Name: "genlockretime", LongName: "genlock retimer", Kind: "Filter/Network",
+	Description: "Gives each frame its true capture time, from arrivals and RTCP sender reports",
+	New:         newRetimer,
+	Pads: []define.Pad{
+		{Name: "sink", Caps: "ANY", Direction: gst.PadDirectionSink, Presence: gst.PadPresenceAlways},
+		{Name: "src", Caps: "ANY", Direction: gst.PadDirectionSource, Presence: gst.PadPresenceAlways},
+	},
+	Properties: []define.Property[*retimer]{
+		define.Camera(func(r *retimer) *string { return &r.settings.camera }),
+		define.Stream(func(r *retimer) *string { return &r.settings.stream }),
+		define.Duration("encoder-delay", "Time from capture to sending, assumed while no sender report is usable", 0,
+			func(r *retimer) *time.Duration { return &r.settings.encoderDelay }),
+		define.Duration("latency", "How long after capture frames are declared to leave, for sinks that keep time", 500*time.Millisecond,
+			func(r *retimer) *time.Duration { return &r.settings.latency }),
+		define.Duration("stats-interval", "Time between genlock-stats messages, or 0 for none", time.Second,
+			func(r *retimer) *time.Duration { return &r.settings.statsInterval }),
+		define.Stats("The present estimates of rate, delay and error", (*retimer).stats),
+	},
+}

@@ -1,0 +1,116 @@
+package retime
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"genlock/elements/internal/wire"
+	"genlock/internal/clock"
+	"genlock/internal/gstc"
+	"genlock/internal/hostclock"
+)
+
+const (
+	// mostHeld bounds memory if a camera sends far more than it should.
+	mostHeld = 128 << 20
+	// gapMargin keeps a declared gap behind any frame that may still come.
+	gapMargin = 5 * time.Second
+)
+
+// item is a frame that waits for its time, or an event that waits behind one.
+type item struct {
+	buffer gstc.Buffer
+	size   int
+	mark   clock.Mark
+	event  *gstc.Event
+}
+
+// outlet is what has been sent so far.
+type outlet struct {
+	audio   bool
+	until   time.Duration
+	stretch float64
+	// broken means a frame was dropped, so that those that depend on it must be.
+	broken bool
+	order  decodeOrder
+}
+
+func (r *retimer) hold(b gstc.Buffer, mark clock.Mark) {
+	const overhead = 512
+	size := b.Size() + overhead
+	r.held, r.heldBytes = append(r.held, item{buffer: b, size: size, mark: mark}), r.heldBytes+size
+	if !r.out.audio {
+		r.out.order.foresee(mark.MSC())
+	}
+}
+
+func (r *retimer) discard() {
+	for _, it := range r.held {
+		if it.event != nil {
+			it.event.Unref()
+		} else {
+			it.buffer.Unref()
+		}
+	}
+	r.state = state{out: outlet{audio: r.out.audio, broken: true}}
+}
+
+// drain sends what is ready, or with all set, everything.
+func (r *retimer) drain(now clock.UST, all bool) gstc.Flow {
+	if all {
+		now = hostclock.Now()
+	}
+	flow, sent := gstc.FlowOK, 0
+	for _, it := range r.held {
+		if it.event != nil {
+			r.sink.Forward(*it.event)
+			sent++
+			continue
+		}
+		stamp, wall, ready := r.track.Load().Release(it.mark, now, all || r.heldBytes > mostHeld)
+		if !ready {
+			break
+		}
+		sent, r.heldBytes = sent+1, r.heldBytes-it.size
+		if flow = r.push(it.buffer, stamp, wall); flow != gstc.FlowOK && !all {
+			break
+		}
+	}
+	r.held = slices.Delete(r.held, 0, sent)
+	return flow
+}
+
+func (r *retimer) push(b gstc.Buffer, stamp clock.Stamp, wall clock.Wall) gstc.Flow {
+	out := &r.out
+	// A frame captured before the pipeline started has no running time.
+	pts := clock.UST(stamp.Time).Sub(r.element.Origin())
+	if stamp.Replayed || pts < 0 || out.broken && b.Has(gstc.DeltaUnit) {
+		b.Unref()
+		out.broken = true
+		return gstc.FlowOK
+	}
+	if out.audio {
+		b.SetTimes(pts, pts, stamp.Duration)
+		if math.Abs(stamp.Stretch-out.stretch) > 2e-6 {
+			out.stretch = stamp.Stretch
+			r.src.PushEvent(wire.Stretch(stamp.Stretch))
+		}
+	} else {
+		b.SetTimes(pts, out.order.next(pts), gstc.None)
+	}
+	b.SetCapture(wall)
+	b.Set(gstc.Discont, out.broken || b.Has(gstc.Discont))
+	out.broken, out.until = false, max(out.until, pts+stamp.Duration)
+	return r.src.Push(b)
+}
+
+// gap handles the news that nothing has arrived until now.
+func (r *retimer) gap(now clock.UST) {
+	r.drain(now, false)
+	end := clock.UST(r.clock.Steady(now)).Sub(r.element.Origin()) - gapMargin
+	if start := max(r.out.until, end-gapMargin); len(r.held) == 0 && end > start {
+		r.src.PushEvent(gstc.NewGap(start, end-start))
+		r.out.until = end
+	}
+}

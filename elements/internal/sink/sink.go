@@ -1,0 +1,166 @@
+package sink
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"genlock/internal/caps"
+	"genlock/internal/clock"
+	"genlock/internal/durable"
+	"genlock/internal/gstc"
+	"genlock/internal/media"
+	"genlock/internal/segment"
+	"genlock/internal/share"
+)
+
+// sink never waits for the clock or for preroll. Its audio pad may stay unlinked.
+type sink struct {
+	element  gstc.Element
+	settings settings
+
+	// mu guards the rest: the two pads may have a thread each.
+	mu           sync.Mutex
+	video, audio input
+	options      segment.Options
+	release      func()
+	recorder     *segment.Recorder
+	failed       bool
+	data         []byte
+}
+
+type input struct {
+	pad    gstc.Pad
+	format *media.Format
+	// offset turns PTS into running time.
+	offset time.Duration
+	ended  bool
+}
+
+func newSink(element gstc.Element) *sink {
+	s := &sink{element: element}
+	element.MarkSink()
+	for _, name := range []string{"video", "audio"} {
+		in := map[string]*input{"video": &s.video, "audio": &s.audio}[name]
+		in.pad = element.AddPad(element.NewPad(name, gstc.PadFuncs{
+			Chain: func(b gstc.Buffer) gstc.Flow { return s.chain(in, b) },
+			Event: func(e gstc.Event) bool { return s.event(in, e) },
+		}))
+	}
+	return s
+}
+
+func (s *sink) Start() error {
+	set := s.settings
+	if !filepath.IsLocal(set.camera) || filepath.Base(set.camera) != set.camera || set.camera == "." {
+		return fmt.Errorf("the camera name %q cannot be a folder name", set.camera)
+	}
+	if set.stream != segment.Main && set.stream != segment.Sub {
+		return fmt.Errorf("stream must be main or sub, not %q", set.stream)
+	}
+	camera, release := share.Acquire(share.Key{Scope: s.element.Root(), Name: set.camera}, nil)
+	// Under the recorder, the archive decides whether its folder may be made.
+	if camera.Observer == nil {
+		if err := os.MkdirAll(set.dir, durable.DirMode); err != nil {
+			release()
+			return segment.DiskError(set.dir, err)
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.options = segment.Options{
+		Dir: set.dir, Camera: set.camera, Stream: set.stream, Length: set.length,
+		Clock: camera.Clock, Observer: camera.Observer,
+	}
+	s.video, s.audio = input{pad: s.video.pad}, input{pad: s.audio.pad}
+	s.release, s.failed = release, false
+	return nil
+}
+
+func (s *sink) Stop() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closeRecorder()
+	s.release()
+}
+
+func (s *sink) closeRecorder() {
+	if s.recorder != nil {
+		s.check(s.recorder.Close())
+		s.recorder = nil
+	}
+}
+
+// check posts the first error.
+func (s *sink) check(err error) gstc.Flow {
+	if err != nil && !s.failed {
+		s.failed = true
+		s.element.Error(err)
+	}
+	if s.failed {
+		return gstc.FlowError
+	}
+	return gstc.FlowOK
+}
+
+func (s *sink) chain(in *input, b gstc.Buffer) gstc.Flow {
+	defer b.Unref()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.failed:
+		return gstc.FlowError
+	case in.format == nil:
+		return gstc.FlowNotNegotiated
+	case b.PTS() == gstc.None:
+		return s.check(fmt.Errorf("a %s buffer has no timestamp", in.format.Codec.Kind()))
+	case s.recorder == nil:
+		s.options.Audio = s.audio.pad.Linked() && !s.audio.ended
+		s.recorder = segment.NewRecorder(s.options)
+	}
+	s.data = b.AppendTo(s.data[:0])
+	sample := segment.Sample{
+		Time: clock.Steady(s.element.Origin().Add(b.PTS() + in.offset)), Duration: b.Duration(),
+		Key: !b.Has(gstc.DeltaUnit), Data: s.data, Format: in.format,
+	}
+	if in == &s.video {
+		return s.check(s.recorder.Video(sample))
+	}
+	if sample.Duration == gstc.None {
+		sample.Duration = media.Span(media.AACFrameLength, in.format.SampleRate)
+	}
+	return s.check(s.recorder.Audio(sample))
+}
+
+func (s *sink) event(in *input, e gstc.Event) bool {
+	defer e.Unref()
+	if !e.Serialized() {
+		return true
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch e.Type() {
+	case gstc.EventCaps:
+		format, err := caps.Format(e.Structure())
+		in.format = &format
+		return s.check(err) == gstc.FlowOK
+	case gstc.EventSegment:
+		in.offset = e.RunningOffset()
+	case gstc.EventFlushStop:
+		if in.ended = false; in == &s.video {
+			s.closeRecorder()
+		}
+	case gstc.EventEOS:
+		in.ended = true
+		if s.video.ended && (s.audio.ended || !s.audio.pad.Linked()) {
+			s.closeRecorder()
+			s.element.PostEOS()
+		} else if s.audio.ended && s.recorder != nil {
+			s.recorder.EndAudio()
+		}
+	default:
+	}
+	return true
+}

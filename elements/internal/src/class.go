@@ -1,0 +1,41 @@
+// Package src is the genlocksrc element.
+package src
+
+import (
+	"github.com/go-gst/go-gst/gst"
+
+	"genlock/elements/internal/define"
+	"genlock/internal/caps"
+	"genlock/internal/rtspurl"
+)
+
+type settings struct {
+	location, username, password string
+	transport, fingerprint       string
+	audio                        bool
+	camera                       string
+}
+
+// Class describes the element.
+var Class = &define.Class[*source]{
+	Name: "genlocksrc", LongName: "genlock camera source", Kind: "Source/Network",
+	Description: "Plays an RTSP camera, with the arrival times and sender reports that genlockretime needs",
+	New:         newSource,
+	Pads: []define.Pad{
+		{Name: "video", Caps: caps.Video, Direction: gst.PadDirectionSource, Presence: gst.PadPresenceSometimes},
+		{Name: "audio", Caps: caps.Audio, Direction: gst.PadDirectionSource, Presence: gst.PadPresenceSometimes},
+	},
+	Properties: []define.Property[*source]{
+		define.Secret("location", "rtsp:// or rtsps:// URL, which may hold credentials; they read back masked",
+			rtspurl.Redact, func(s *source) *string { return &s.settings.location }),
+		define.String("username", "User name, if the URL has none", "", func(s *source) *string { return &s.settings.username }),
+		define.Secret("password", "Password, if the URL has none; it reads back empty",
+			func(string) string { return "" }, func(s *source) *string { return &s.settings.password }),
+		define.String("transport", "How RTP travels: tcp or udp", "tcp", func(s *source) *string { return &s.settings.transport }),
+		define.String("tls-fingerprint", "SHA-256 of the camera's certificate in hex, to trust in place of the system's roots", "",
+			func(s *source) *string { return &s.settings.fingerprint }),
+		define.Bool("audio", "Play the audio track if there is one", true, func(s *source) *bool { return &s.settings.audio }),
+		define.Camera(func(s *source) *string { return &s.settings.camera }),
+		define.Stats("Counts of frames and packets", (*source).stats),
+	},
+}

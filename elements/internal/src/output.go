@@ -1,0 +1,159 @@
+package src
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"genlock/elements/internal/wire"
+	"genlock/internal/caps"
+	"genlock/internal/clock"
+	"genlock/internal/depay"
+	"genlock/internal/gstc"
+	"genlock/internal/media"
+	"genlock/internal/sdp"
+)
+
+const (
+	// gapInterval is how often a silent track is declared so, for muxers that
+	// would otherwise wait for it.
+	gapInterval = time.Second
+	// mostWaiting bounds the events that wait for a track's first frame.
+	mostWaiting = 64
+)
+
+// output is a source pad. Its buffers are stamped with their time of arrival.
+type output struct {
+	source *source
+	pad    gstc.Pad
+	kind   string
+	fail   context.CancelCauseFunc
+
+	// format is that of the caps sent; until there are any, events wait.
+	format  *media.Format
+	waiting []func() gstc.Event
+	discont bool
+	heard   clock.UST
+	flow    gstc.Flow
+	ended   bool
+}
+
+func newOutput(s *source, format media.Format, group uint) *output {
+	o := &output{source: s, kind: format.Codec.Kind()}
+	outline := caps.Outline(format)
+	o.pad = s.element.NewPad(o.kind, gstc.PadFuncs{
+		Query: func(q gstc.Query) bool {
+			switch {
+			case q.IsLatency():
+				q.SetLatency(0, gstc.None)
+			case q.IsCaps():
+				q.SetCaps(outline)
+			default:
+				return o.pad.ForwardQuery(q)
+			}
+			return true
+		},
+	})
+	o.pad.Activate()
+	o.pad.PushEvent(gstc.NewStreamStart(fmt.Sprintf("genlock-%d/%s", group, o.kind), group))
+	s.element.AddPad(o.pad)
+	return o
+}
+
+// begin starts a connection.
+func (o *output) begin(track sdp.Track, fail context.CancelCauseFunc) {
+	o.fail, o.discont, o.heard = fail, true, 0
+	o.waiting = nil
+	o.send(func() gstc.Event { return wire.Track(track.ClockRate, track.Format.SampleRate) })
+	if o.kind == "audio" {
+		o.negotiate(&track.Format)
+	}
+}
+
+func (o *output) negotiate(format *media.Format) {
+	s, err := caps.Of(*format)
+	if err != nil {
+		o.fail(err)
+		return
+	}
+	o.pad.PushEvent(gstc.NewCaps(s))
+	if o.format == nil {
+		o.pad.PushEvent(gstc.NewSegment())
+	}
+	o.format = format
+	for _, event := range o.waiting {
+		o.pad.PushEvent(event())
+	}
+	o.waiting = nil
+}
+
+func (o *output) send(event func() gstc.Event) {
+	if o.format != nil {
+		o.pad.PushEvent(event())
+	} else if len(o.waiting) < mostWaiting {
+		o.waiting = append(o.waiting, event)
+	}
+}
+
+// Report passes on a sender report.
+func (o *output) Report(r clock.SenderReport) { o.send(func() gstc.Event { return wire.Report(r) }) }
+
+// RoundTrip passes on a round trip.
+func (o *output) RoundTrip(value time.Duration, source clock.RoundTripSource, at clock.UST) {
+	o.send(func() gstc.Event { return wire.RoundTrip(value, source, at) })
+}
+
+// Frame passes on a frame that a decoder could use.
+func (o *output) Frame(f depay.Frame) {
+	counts := &o.source.counts
+	counts.lost.Add(int64(f.Lost))
+	if f.Undecodable {
+		counts.undecodable.Add(1)
+		o.discont = true
+		return
+	}
+	counts.frames.Add(1)
+	if f.Format != o.format {
+		o.negotiate(f.Format)
+	}
+	origin := o.source.element.Origin()
+	running := max(0, f.Arrival.Sub(origin))
+	buffer := gstc.NewFrame(f.Data, f.Frame)
+	buffer.SetTimes(running, running, gstc.None)
+	buffer.Set(gstc.DeltaUnit, !f.Key)
+	buffer.Set(gstc.Discont, o.discont)
+	o.discont, o.heard = false, f.Arrival
+	o.checkFlow(o.pad.Push(buffer))
+
+	for _, other := range o.source.outputs {
+		if other.heard == 0 {
+			other.heard = f.Arrival
+		}
+		if silent := f.Arrival.Sub(other.heard); other.kind == "audio" && silent >= gapInterval {
+			other.pad.PushEvent(gstc.NewGap(max(0, running-silent), min(silent, running)))
+			other.heard = f.Arrival
+		}
+	}
+}
+
+func (o *output) checkFlow(flow gstc.Flow) {
+	o.flow = flow
+	everywhere := !slices.ContainsFunc(o.source.outputs, func(other *output) bool { return other.flow != flow })
+	switch {
+	case flow == gstc.FlowEOS && everywhere:
+		o.fail(errEOS)
+	case flow == gstc.FlowNotLinked && everywhere:
+		o.fail(errors.New("no pad of the source is linked"))
+	case flow <= gstc.FlowNotNegotiated:
+		o.fail(fmt.Errorf("the %s could not be passed on: %v", o.kind, flow))
+	}
+}
+
+func (o *output) end() {
+	if !o.ended {
+		o.ended = true
+		o.pad.PushEvent(gstc.NewEOS())
+	}
+}

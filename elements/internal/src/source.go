@@ -1,0 +1,147 @@
+package src
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"genlock/internal/gstc"
+	"genlock/internal/rtsp"
+	"genlock/internal/rtspurl"
+	"genlock/internal/share"
+)
+
+// The reasons for which a connection is ended from this side.
+var (
+	errPaused = errors.New("paused")
+	errEOS    = errors.New("end of stream requested")
+)
+
+// source connects when it starts playing and disconnects when it pauses. It does
+// not reconnect: a failure ends its streams and then posts an error.
+type source struct {
+	element  gstc.Element
+	settings settings
+
+	// Set by Start.
+	options  rtsp.Options
+	useAudio bool
+	release  func()
+
+	mu     sync.Mutex // guards cancel, done and ended
+	cancel context.CancelCauseFunc
+	done   chan struct{}
+	ended  bool
+
+	// outputs belong to the connection's goroutine until Stop has waited for it.
+	outputs []*output
+	counts  struct{ frames, undecodable, lost atomic.Int64 }
+}
+
+func newSource(element gstc.Element) *source {
+	element.MarkSource()
+	return &source{element: element}
+}
+
+func (s *source) stats() gstc.Structure {
+	return gstc.Structure{Name: "genlock-source-stats", Fields: gstc.Fields{
+		"frames": s.counts.frames.Load(), "undecodable": s.counts.undecodable.Load(), "packets-lost": s.counts.lost.Load(),
+	}}
+}
+
+func (s *source) Start() error {
+	set := s.settings
+	address, err := rtspurl.Parse(set.location)
+	if err != nil {
+		return fmt.Errorf("location: %w", err)
+	}
+	if address.Username == "" {
+		address.Username = set.username
+	}
+	if address.Password == "" {
+		address.Password = set.password
+	}
+	transport := strings.ToLower(set.transport)
+	if transport != "tcp" && transport != "udp" {
+		return fmt.Errorf("transport must be tcp or udp, not %q", set.transport)
+	}
+	camera, release := share.Acquire(share.Key{Scope: s.element.Root(), Name: set.camera}, nil)
+	s.options = rtsp.Options{
+		URL: address.URL, Username: address.Username, Password: address.Password, UDP: transport == "udp",
+		TLSFingerprint: strings.ToLower(strings.ReplaceAll(set.fingerprint, ":", "")), Quirks: &camera.Quirks,
+	}
+	s.useAudio, s.release = set.audio, release
+	return nil
+}
+
+func (s *source) Play() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	ctx, cancel := context.WithCancelCause(context.Background())
+	previous, done := s.done, make(chan struct{})
+	s.cancel, s.done = cancel, done
+	if s.ended {
+		cancel(errEOS)
+	}
+	go func() {
+		defer close(done)
+		if previous != nil {
+			<-previous
+		}
+		s.finish(ctx, s.connect(ctx, cancel))
+	}()
+}
+
+// Pause does not wait, because a paused sink may be blocking the connection.
+func (s *source) Pause() { s.interrupt(errPaused) }
+
+func (s *source) End() { s.interrupt(errEOS) }
+
+func (s *source) interrupt(why error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.ended = s.ended || errors.Is(why, errEOS)
+	if s.cancel != nil {
+		s.cancel(why)
+	}
+}
+
+func (s *source) Stop() {
+	s.Pause()
+	s.mu.Lock()
+	done := s.done
+	s.cancel, s.done, s.ended = nil, nil, false
+	s.mu.Unlock()
+	if done != nil {
+		<-done
+	}
+	for _, o := range s.outputs {
+		s.element.RemovePad(o.pad)
+	}
+	s.outputs = nil
+	s.release()
+}
+
+// finish sends EOS before any error, so that all that is held downstream has
+// been written by the time the application hears of the failure.
+func (s *source) finish(ctx context.Context, err error) {
+	if cause := context.Cause(ctx); cause != nil {
+		err = cause
+	}
+	if errors.Is(err, errPaused) {
+		return
+	}
+	for _, o := range s.outputs {
+		o.end()
+	}
+	switch {
+	case !errors.Is(err, errEOS):
+		s.element.Error(err)
+	case len(s.outputs) == 0:
+		// With no pad, no sink would ever hear of the end.
+		s.element.Error(errors.New("stopped before the camera answered"))
+	}
+}

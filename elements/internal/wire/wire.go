@@ -1,0 +1,64 @@
+// Package wire defines the custom events that pass between genlock's elements.
+// They travel downstream, in order with the buffers.
+package wire
+
+import (
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/gstc"
+)
+
+// The names of the events' structures.
+const (
+	TrackName     = "genlock-track"
+	ReportName    = "genlock-report"
+	RoundTripName = "genlock-round-trip"
+	StretchName   = "genlock-stretch"
+)
+
+func event(kind gstc.EventType, name string, fields gstc.Fields) gstc.Event {
+	return gstc.NewCustom(kind, gstc.Structure{Name: name, Fields: fields})
+}
+
+// Track starts a connection's track. The sample rate is 0 for video.
+func Track(clockRate, sampleRate int) gstc.Event {
+	return event(gstc.EventSticky, TrackName, gstc.Fields{"clock-rate": clockRate, "sample-rate": sampleRate})
+}
+
+// ParseTrack is the inverse of Track.
+func ParseTrack(s gstc.Structure) clock.TrackConfig {
+	return clock.TrackConfig{ClockRate: gstc.Get[int](s, "clock-rate"), SampleRate: gstc.Get[int](s, "sample-rate")}
+}
+
+// Report carries a sender report.
+func Report(r clock.SenderReport) gstc.Event {
+	return event(gstc.EventCustom, ReportName, gstc.Fields{"rtp": int64(r.RTP), "ntp": int64(r.NTP), "arrival": int64(r.Arrival)})
+}
+
+// ParseReport is the inverse of Report.
+func ParseReport(s gstc.Structure) clock.SenderReport {
+	return clock.SenderReport{
+		RTP: uint32(gstc.Get[int64](s, "rtp")), NTP: clock.NTP(gstc.Get[int64](s, "ntp")),
+		Arrival: clock.UST(gstc.Get[int64](s, "arrival")),
+	}
+}
+
+// RoundTrip carries a measured round trip.
+func RoundTrip(value time.Duration, source clock.RoundTripSource, at clock.UST) gstc.Event {
+	return event(gstc.EventCustom, RoundTripName, gstc.Fields{"value": int64(value), "source": string(source), "at": int64(at)})
+}
+
+// ParseRoundTrip is the inverse of RoundTrip.
+func ParseRoundTrip(s gstc.Structure) (time.Duration, clock.RoundTripSource, clock.UST) {
+	return time.Duration(gstc.Get[int64](s, "value")), clock.RoundTripSource(gstc.Get[string](s, "source")),
+		clock.UST(gstc.Get[int64](s, "at"))
+}
+
+// Stretch tells how much longer the sound lasts than its sample count says.
+func Stretch(ratio float64) gstc.Event {
+	return event(gstc.EventSticky, StretchName, gstc.Fields{"ratio": ratio})
+}
+
+// ParseStretch is the inverse of Stretch.
+func ParseStretch(s gstc.Structure) float64 { return gstc.Get[float64](s, "ratio") }

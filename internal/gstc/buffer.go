@@ -1,0 +1,113 @@
+// Package gstc is the part of GStreamer that runs once per frame, with manual
+// ownership.
+//
+// go-gst defines and builds our elements and pipelines. It is kept off the data
+// path because it frees buffers in finalizers, so that a collector blind to C
+// memory decides how much of it is held, and because its pad functions drop a
+// reference too many.
+package gstc
+
+// #cgo pkg-config: gstreamer-1.0 gstreamer-audio-1.0
+// #include "gstc.h"
+import "C"
+
+import (
+	"slices"
+	"time"
+	"unsafe"
+
+	"genlock/internal/clock"
+)
+
+// None is an unknown time or duration.
+const None time.Duration = -1
+
+// Flags are the flags of a buffer.
+type Flags uint32
+
+// The flags in use.
+const (
+	Discont   Flags = C.GST_BUFFER_FLAG_DISCONT
+	DeltaUnit Flags = C.GST_BUFFER_FLAG_DELTA_UNIT
+)
+
+// Buffer is one reference to a GstBuffer. Push or Unref it exactly once.
+type Buffer struct{ p *C.GstBuffer }
+
+func bytesPointer(data []byte) unsafe.Pointer { return unsafe.Pointer(unsafe.SliceData(data)) }
+
+// NewBuffer copies data.
+func NewBuffer(data []byte) Buffer {
+	return Buffer{C.gst_buffer_new_memdup(C.gconstpointer(bytesPointer(data)), C.gsize(len(data)))}
+}
+
+// NewFrame copies data, and attaches what is known of its arrival.
+func NewFrame(data []byte, f clock.Frame) Buffer {
+	return Buffer{C.gstc_frame_new(bytesPointer(data), C.gsize(len(data)), C.GenlockArrival{
+		arrival: C.gint64(f.Arrival), rtp: C.guint32(f.RTP), samples: C.gint32(f.Samples), lost: C.gint32(f.Lost),
+	})}
+}
+
+// TakeArrival removes what NewFrame attached from a writable buffer.
+func (b Buffer) TakeArrival() (clock.Frame, bool) {
+	var a C.GenlockArrival
+	ok := C.gstc_take_arrival(b.p, &a) != 0
+	return clock.Frame{Arrival: clock.UST(a.arrival), RTP: uint32(a.rtp), Samples: int(a.samples), Lost: int(a.lost)}, ok
+}
+
+// Unref drops the reference.
+func (b Buffer) Unref() { C.gst_buffer_unref(b.p) }
+
+// Writable trades b for a buffer whose times, flags and metas may be changed.
+func (b Buffer) Writable() Buffer {
+	return Buffer{(*C.GstBuffer)(unsafe.Pointer(C.gst_mini_object_make_writable(&b.p.mini_object)))}
+}
+
+// Size is the number of bytes.
+func (b Buffer) Size() int { return int(C.gst_buffer_get_size(b.p)) }
+
+// AppendTo appends the buffer's bytes to data.
+func (b Buffer) AppendTo(data []byte) []byte {
+	start, size := len(data), b.Size()
+	data = slices.Grow(data, size)[:start+size]
+	if size > 0 {
+		C.gst_buffer_extract(b.p, 0, C.gpointer(bytesPointer(data[start:])), C.gsize(size))
+	}
+	return data
+}
+
+// PTS is the presentation time, or None.
+func (b Buffer) PTS() time.Duration { return time.Duration(b.p.pts) }
+
+// DTS is the decoding time, or None.
+func (b Buffer) DTS() time.Duration { return time.Duration(b.p.dts) }
+
+// Duration is the buffer's length, or None.
+func (b Buffer) Duration() time.Duration { return time.Duration(b.p.duration) }
+
+// Offset is the source's count of frames or samples, or -1.
+func (b Buffer) Offset() int64 { return int64(b.p.offset) }
+
+// SetTimes sets the times of a writable buffer.
+func (b Buffer) SetTimes(pts, dts, duration time.Duration) {
+	b.p.pts, b.p.dts, b.p.duration = C.GstClockTime(pts), C.GstClockTime(dts), C.GstClockTime(duration)
+}
+
+// Has reports whether a flag is set.
+func (b Buffer) Has(flag Flags) bool { return Flags(b.p.mini_object.flags)&flag != 0 }
+
+// Set sets or clears a flag of a writable buffer.
+func (b Buffer) Set(flag Flags, on bool) {
+	if b.p.mini_object.flags &^= C.guint(flag); on {
+		b.p.mini_object.flags |= C.guint(flag)
+	}
+}
+
+// SetCapture attaches the capture time as a GstReferenceTimestampMeta.
+func (b Buffer) SetCapture(w clock.Wall) { C.gstc_set_capture(b.p, C.guint64(max(w, 0))) }
+
+// Capture returns what SetCapture attached.
+func (b Buffer) Capture() (clock.Wall, bool) {
+	w := clock.Wall(C.gstc_get_capture(b.p))
+	return w, w >= 0
+}

@@ -1,0 +1,147 @@
+package gstc
+
+// #include "gstc.h"
+import "C"
+
+import (
+	"runtime/cgo"
+	"unsafe"
+
+	"genlock/internal/clock"
+	"genlock/internal/hostclock"
+)
+
+// Element is a GstElement that someone else keeps alive.
+type Element struct{ p *C.GstElement }
+
+// ElementAt wraps a GstElement.
+func ElementAt(p unsafe.Pointer) Element { return Element{(*C.GstElement)(p)} }
+
+func (e Element) object() *C.GstObject { return &e.p.object }
+
+// MarkSource tells bins to send EOS requests to the element.
+func (e Element) MarkSource() { e.object().flags |= C.GST_ELEMENT_FLAG_SOURCE }
+
+// MarkSink tells bins to wait for the element's EOS message.
+func (e Element) MarkSink() { e.object().flags |= C.GST_ELEMENT_FLAG_SINK }
+
+// NoMorePads announces that all pads have been added.
+func (e Element) NoMorePads() { C.gst_element_no_more_pads(e.p) }
+
+// Root identifies the top-level pipeline that the element is in.
+func (e Element) Root() uintptr {
+	object := e.object()
+	for object.parent != nil {
+		object = object.parent
+	}
+	return uintptr(unsafe.Pointer(object))
+}
+
+// Origin returns the UST at which running time was zero. It changes whenever
+// the pipeline starts playing, and drifts if that runs on a device's clock.
+func (e Element) Origin() clock.UST {
+	var foreignNow C.gint64
+	origin := clock.UST(C.gstc_base_time(e.p, &foreignNow))
+	if foreignNow >= 0 {
+		origin += hostclock.Now() - clock.UST(foreignNow)
+	}
+	return origin
+}
+
+// RunOnUST makes a pipeline's running time equal UST, so that frames captured
+// before it started still have a time.
+func (e Element) RunOnUST() {
+	system := C.gst_system_clock_obtain()
+	defer C.gst_object_unref(C.gpointer(system))
+	C.gst_pipeline_use_clock((*C.GstPipeline)(unsafe.Pointer(e.p)), system)
+	C.gst_element_set_start_time(e.p, C.GST_CLOCK_TIME_NONE)
+	C.gst_element_set_base_time(e.p, 0)
+}
+
+// Error posts an error on the bus.
+func (e Element) Error(err error) {
+	e.postText(err.Error(), func(problem *C.GError) *C.GstMessage { return C.gst_message_new_error(e.object(), problem, nil) })
+}
+
+// Warning posts a warning on the bus.
+func (e Element) Warning(text string) {
+	e.postText(text, func(problem *C.GError) *C.GstMessage { return C.gst_message_new_warning(e.object(), problem, nil) })
+}
+
+func (e Element) postText(text string, message func(*C.GError) *C.GstMessage) {
+	problem := withCString(text, func(text *C.char) *C.GError {
+		return C.g_error_new_literal(C.gst_resource_error_quark(), C.GST_RESOURCE_ERROR_FAILED, text)
+	})
+	defer C.g_error_free(problem)
+	C.gst_element_post_message(e.p, message(problem))
+}
+
+// Post posts an element message on the bus.
+func (e Element) Post(s Structure) {
+	C.gst_element_post_message(e.p, C.gst_message_new_element(e.object(), s.native()))
+}
+
+// RequestEOS asks the element's sources to end their streams. It does not wait,
+// because a stock source takes its streaming lock for this.
+func (e Element) RequestEOS() {
+	C.gst_object_ref(C.gpointer(e.p))
+	go func() {
+		C.gst_element_send_event(e.p, C.gst_event_new_eos())
+		C.gst_object_unref(C.gpointer(e.p))
+	}()
+}
+
+// PostEOS says that a sink has all its data.
+func (e Element) PostEOS() { C.gst_element_post_message(e.p, C.gst_message_new_eos(e.object())) }
+
+// MessageKind tells messages apart.
+type MessageKind int
+
+// The messages that Watch passes on.
+const (
+	MessageError   MessageKind = C.GST_MESSAGE_ERROR
+	MessageWarning MessageKind = C.GST_MESSAGE_WARNING
+	MessageEOS     MessageKind = C.GST_MESSAGE_EOS
+	MessageElement MessageKind = C.GST_MESSAGE_ELEMENT
+)
+
+// Message is a copy of a bus message.
+type Message struct {
+	Kind MessageKind
+	// Source is the name of the element that posted it.
+	Source string
+	// Text is set for errors and warnings, Structure for element messages.
+	Text      string
+	Structure Structure
+}
+
+// Watch passes a pipeline's messages to handle, on the thread that posts them,
+// and keeps none on the bus. Waiting on a bus would take a thread per pipeline.
+func (e Element) Watch(handle func(Message)) {
+	C.gstc_watch_bus(e.p, C.uintptr_t(cgo.NewHandle(handle)))
+}
+
+//export gstcMessage
+func gstcMessage(handle C.uintptr_t, native *C.GstMessage) {
+	m := Message{Kind: MessageKind(native._type)}
+	if native.src != nil {
+		m.Source = takeString(C.gst_object_get_name(native.src))
+	}
+	var problem *C.GError
+	switch m.Kind {
+	case MessageError:
+		C.gst_message_parse_error(native, &problem, nil)
+	case MessageWarning:
+		C.gst_message_parse_warning(native, &problem, nil)
+	case MessageElement:
+		m.Structure = structureOf(C.gst_message_get_structure(native))
+	case MessageEOS:
+	default:
+		return
+	}
+	if problem != nil {
+		m.Text = C.GoString(problem.message)
+		C.g_error_free(problem)
+	}
+	cgo.Handle(handle).Value().(func(Message))(m)
+}

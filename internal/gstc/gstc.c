@@ -1,0 +1,127 @@
+#include "gstc.h"
+
+#include "_cgo_export.h"
+
+typedef struct {
+  GstMeta meta;
+  GenlockArrival value;
+} GenlockArrivalMeta;
+
+static gboolean arrival_init(GstMeta *meta, gpointer params, GstBuffer *buffer) { return TRUE; }
+
+static gboolean arrival_copy(GstBuffer *to, GstMeta *meta, GstBuffer *from, GQuark type, gpointer data) {
+  if (GST_META_TRANSFORM_IS_COPY(type)) {
+    GenlockArrivalMeta *copy = (GenlockArrivalMeta *)gst_buffer_add_meta(to, meta->info, NULL);
+    copy->value = ((GenlockArrivalMeta *)meta)->value;
+  }
+  return TRUE;
+}
+
+static const GstMetaInfo *arrival_info(void) {
+  static const GstMetaInfo *info;
+  if (g_once_init_enter(&info)) {
+    static const gchar *tags[] = {NULL};
+    GType api = gst_meta_api_type_register("GenlockArrivalMetaAPI", tags);
+    g_once_init_leave(&info, gst_meta_register(api, "GenlockArrivalMeta", sizeof(GenlockArrivalMeta),
+                                               arrival_init, NULL, arrival_copy));
+  }
+  return info;
+}
+
+GstBuffer *gstc_frame_new(const void *data, gsize size, GenlockArrival arrival) {
+  GstBuffer *buffer = gst_buffer_new_allocate(NULL, size, NULL);
+  gst_buffer_fill(buffer, 0, data, size);
+  ((GenlockArrivalMeta *)gst_buffer_add_meta(buffer, arrival_info(), NULL))->value = arrival;
+  return buffer;
+}
+
+gboolean gstc_take_arrival(GstBuffer *buffer, GenlockArrival *arrival) {
+  GstMeta *meta = gst_buffer_get_meta(buffer, arrival_info()->api);
+  if (!meta)
+    return FALSE;
+  *arrival = ((GenlockArrivalMeta *)meta)->value;
+  return gst_buffer_remove_meta(buffer, meta);
+}
+
+static GstCaps *unix_time_caps(void) {
+  static GstCaps *caps;
+  if (g_once_init_enter(&caps)) {
+    GstCaps *made = gst_caps_new_empty_simple("timestamp/x-unix");
+    GST_MINI_OBJECT_FLAG_SET(made, GST_MINI_OBJECT_FLAG_MAY_BE_LEAKED);
+    g_once_init_leave(&caps, made);
+  }
+  return caps;
+}
+
+void gstc_set_capture(GstBuffer *buffer, guint64 unix_nanos) {
+  GstReferenceTimestampMeta *meta = gst_buffer_get_reference_timestamp_meta(buffer, unix_time_caps());
+  if (meta)
+    meta->timestamp = unix_nanos;
+  else
+    gst_buffer_add_reference_timestamp_meta(buffer, unix_time_caps(), unix_nanos, GST_CLOCK_TIME_NONE);
+}
+
+guint64 gstc_get_capture(GstBuffer *buffer) {
+  GstReferenceTimestampMeta *meta = gst_buffer_get_reference_timestamp_meta(buffer, unix_time_caps());
+  return meta ? meta->timestamp : GST_CLOCK_TIME_NONE;
+}
+
+static GstFlowReturn on_chain(GstPad *pad, GstObject *parent, GstBuffer *buffer) {
+  return gstcChain((uintptr_t)pad->querydata, pad, buffer);
+}
+
+static gboolean on_event(GstPad *pad, GstObject *parent, GstEvent *event) {
+  return gstcEvent((uintptr_t)pad->querydata, pad, event);
+}
+
+static gboolean on_query(GstPad *pad, GstObject *parent, GstQuery *query) {
+  return gstcQuery((uintptr_t)pad->querydata, pad, query);
+}
+
+static void forget(gpointer handle) { gstcForget((uintptr_t)handle); }
+
+GstPad *gstc_pad_new(GstElement *element, const char *name, uintptr_t handle) {
+  GstPad *pad = gst_pad_new_from_template(gst_element_get_pad_template(element, name), name);
+  gst_pad_set_query_function_full(pad, on_query, (gpointer)handle, forget);
+  gst_pad_set_event_function(pad, on_event);
+  if (GST_PAD_IS_SINK(pad))
+    gst_pad_set_chain_function(pad, on_chain);
+  return pad;
+}
+
+static void on_pad(GstElement *element, GstPad *pad, gpointer handle) { gstcPadAdded((uintptr_t)handle, pad); }
+
+static void forget_closure(gpointer handle, GClosure *closure) { forget(handle); }
+
+void gstc_watch_pads(GstElement *element, uintptr_t handle) {
+  g_signal_connect_data(element, "pad-added", G_CALLBACK(on_pad), (gpointer)handle, forget_closure, 0);
+}
+
+static GstBusSyncReply on_message(GstBus *bus, GstMessage *message, gpointer handle) {
+  if (GST_MESSAGE_TYPE(message) & (GST_MESSAGE_ERROR | GST_MESSAGE_WARNING | GST_MESSAGE_EOS | GST_MESSAGE_ELEMENT))
+    gstcMessage((uintptr_t)handle, message);
+  gst_message_unref(message);
+  return GST_BUS_DROP;
+}
+
+void gstc_watch_bus(GstElement *pipeline, uintptr_t handle) {
+  GstBus *bus = gst_element_get_bus(pipeline);
+  gst_bus_set_sync_handler(bus, on_message, (gpointer)handle, forget);
+  gst_object_unref(bus);
+}
+
+GstClockTime gstc_base_time(GstElement *element, gint64 *foreign_now) {
+  GstClock *clock = gst_element_get_clock(element);
+  *foreign_now = -1;
+  if (clock) {
+    GstClockType type = GST_CLOCK_TYPE_OTHER;
+    if (G_OBJECT_TYPE(clock) == GST_TYPE_SYSTEM_CLOCK)
+      g_object_get(clock, "clock-type", &type, NULL);
+    if (type != GST_CLOCK_TYPE_MONOTONIC)
+      *foreign_now = gst_clock_get_time(clock);
+    gst_object_unref(clock);
+  }
+  return gst_element_get_base_time(element);
+}
+
+GType gstc_buffer_type(void) { return GST_TYPE_BUFFER; }

@@ -1,0 +1,28 @@
+#ifndef GENLOCK_GSTC_H
+#define GENLOCK_GSTC_H
+
+#include <gst/gst.h>
+#include <stdint.h>
+
+/* GenlockArrival is what genlocksrc knows of a frame and genlockretime needs. */
+typedef struct {
+  gint64 arrival;
+  guint32 rtp;
+  gint32 samples;
+  gint32 lost;
+  gboolean coarse;
+} GenlockArrival;
+
+GstBuffer *gstc_frame_new(const void *data, gsize size, GenlockArrival arrival);
+gboolean gstc_take_arrival(GstBuffer *buffer, GenlockArrival *arrival);
+void gstc_set_capture(GstBuffer *buffer, guint64 unix_nanos);
+guint64 gstc_get_capture(GstBuffer *buffer);
+
+GstPad *gstc_pad_new(GstElement *element, const char *name, uintptr_t handle);
+void gstc_watch_pads(GstElement *element, uintptr_t handle);
+void gstc_watch_bus(GstElement *pipeline, uintptr_t handle);
+/* Sets foreign_now to the time on the element's clock, or to -1 if that is CLOCK_MONOTONIC. */
+GstClockTime gstc_base_time(GstElement *element, gint64 *foreign_now);
+GType gstc_buffer_type(void);
+
+#endif
