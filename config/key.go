@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"golang.org/x/text/unicode/norm"
+
+	"genlock/internal/when"
 )
 
 type keyInfo struct {
@@ -161,7 +163,7 @@ func durationKey[T any](name string, field func(*T) *time.Duration, fallback, le
 	set := func(item *T, d time.Duration) error {
 		if d < least || d > most {
 			return fmt.Errorf(`must be from %s to %s; a bare number counts seconds, and "250ms" or "5m" give a unit`,
-				formatDuration(least), formatDuration(most))
+				when.FormatDuration(least), when.FormatDuration(most))
 		}
 		*field(item) = d
 		return nil

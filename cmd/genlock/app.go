@@ -1,0 +1,90 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"log/slog"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"genlock/config"
+	"genlock/internal/console"
+	"genlock/internal/rtspurl"
+)
+
+// defaultConfigs are tried in turn when --config is not given.
+var defaultConfigs = []string{"genlock.toml", "/etc/genlock/genlock.toml"}
+
+// app is what the commands share.
+type app struct {
+	logLevel, logFormat string
+	configPath          string
+
+	// started is set once the command line has been understood.
+	started bool
+	console *console.Console
+	log     *slog.Logger
+}
+
+func newApp() *app { return &app{console: console.New(os.Stderr)} }
+
+func (a *app) start() error {
+	var level slog.Level
+	if err := level.UnmarshalText([]byte(a.logLevel)); err != nil {
+		return usagef("--log-level must be debug, info, warn or error")
+	}
+	options := &slog.HandlerOptions{Level: level}
+	switch a.logFormat {
+	case "text":
+		a.log = slog.New(slog.NewTextHandler(a.console, options))
+	case "json":
+		a.log = slog.New(slog.NewJSONHandler(a.console, options))
+	default:
+		return usagef("--log-format must be text or json")
+	}
+	a.started = true
+	return nil
+}
+
+func (a *app) configFlag(command *cobra.Command) {
+	command.Flags().StringVarP(&a.configPath, "config", "c", "", "config file (default "+strings.Join(defaultConfigs, ", then ")+")")
+	_ = command.MarkFlagFilename("config", "toml")
+}
+
+var errNoConfig = usagef("there is no %s here; give --config", defaultConfigs[0])
+
+func (a *app) loadConfig() (*config.Config, error) {
+	if a.configPath != "" {
+		return config.Load(a.configPath)
+	}
+	for _, path := range defaultConfigs {
+		if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
+			return config.Load(path)
+		}
+	}
+	return nil, errNoConfig
+}
+
+func printJSON(value any) error {
+	encoder := json.NewEncoder(os.Stdout)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(value)
+}
+
+// redactArguments masks the credentials of any argument that text quotes.
+func redactArguments(text string) string {
+	for _, arg := range os.Args[1:] {
+		if strings.HasPrefix(arg, "-") {
+			_, arg, _ = strings.Cut(arg, "=")
+		}
+		if masked := rtspurl.Redact(arg); masked != arg {
+			text = strings.NewReplacer(strconv.Quote(arg), strconv.Quote(masked), arg, masked).Replace(text)
+		}
+	}
+	return text
+}

@@ -1,0 +1,75 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"genlock/config"
+	"genlock/internal/status"
+	"genlock/pipeline"
+)
+
+func (a *app) recordCommand() *cobra.Command {
+	var dir string
+	var length time.Duration
+	command := &cobra.Command{
+		Use:   "record [URL...]",
+		Short: "Record cameras until interrupted",
+		Long: `Record the cameras of a config file, or those at the given URLs, until SIGINT or
+SIGTERM. A camera that is down is retried while the others carry on.`,
+		Example: `  genlock record --config genlock.toml
+  genlock record rtsp://admin:secret@camera.example/main --dir recordings --for 30s`,
+		RunE: func(command *cobra.Command, urls []string) error {
+			cfg, err := a.recordConfig(urls, dir)
+			if err != nil {
+				return err
+			}
+			return a.record(command.Context(), cfg, length)
+		},
+	}
+	a.configFlag(command)
+	command.Flags().StringVar(&dir, "dir", "", "folder to record URLs into (default recordings)")
+	forFlag(command, &length, 0, "stop after this long, such as 30s or 2h")
+	return command
+}
+
+func (a *app) recordConfig(urls []string, dir string) (*config.Config, error) {
+	switch {
+	case len(urls) > 0 && a.configPath != "":
+		return nil, usagef("give either URLs or --config, not both")
+	case len(urls) > 0:
+		return config.FromURLs(urls, dir)
+	case dir != "":
+		return nil, usagef("--dir goes with URLs; a config file has [storage] dir")
+	}
+	cfg, err := a.loadConfig()
+	if errors.Is(err, errNoConfig) {
+		err = usagef("nothing to record: give a camera's URL, or --config")
+	}
+	return cfg, err
+}
+
+func (a *app) record(interrupt context.Context, cfg *config.Config, length time.Duration) error {
+	recorder, err := pipeline.NewRecorder(cfg, pipeline.Options{Log: a.log})
+	if err != nil {
+		return err
+	}
+	ctx, cancel := limit(interrupt, length)
+	defer cancel()
+	a.log.Info("starting", "cameras", len(cfg.Cameras), "dir", cfg.Storage.Dir)
+	hide := a.console.Show(func(w io.Writer) { _ = status.WriteTable(w, recorder.Status()) })
+	err = recorder.Run(ctx)
+	hide()
+	recorded := slices.ContainsFunc(recorder.Status(), func(s pipeline.StreamStatus) bool {
+		return s.Frames > 0 || s.State == status.OffSchedule
+	})
+	if err == nil && !recorded && interrupt.Err() == nil {
+		return errors.New("nothing was recorded")
+	}
+	return err
+}

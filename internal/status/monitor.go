@@ -1,0 +1,167 @@
+// Package status keeps the live state of a recorder, for terminals, pages and
+// metrics. It counts what has reached the disk, not what was received.
+package status
+
+import (
+	"sync"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/trust"
+)
+
+// State is what a stream is doing.
+type State string
+
+// The states.
+const (
+	Connecting  State = "connecting"
+	Recording   State = "recording"
+	Down        State = "down"
+	OffSchedule State = "off schedule"
+)
+
+// rateSpan is how far back frame and bit rates look.
+const rateSpan = 5 * time.Second
+
+// Stream is the state of one stream at one moment.
+type Stream struct {
+	Camera string `json:"camera"`
+	Stream string `json:"stream"`
+	State  State  `json:"state"`
+	// SinceUS is when the state began. A stream stays down while it retries.
+	SinceUS   int64  `json:"since_us"`
+	LastError string `json:"last_error,omitempty"`
+	Format    string `json:"format,omitempty"`
+
+	FPS     float64 `json:"fps"`
+	Bitrate float64 `json:"bitrate"`
+	// The counts run from the start of the recorder.
+	Frames     int64 `json:"frames"`
+	Bytes      int64 `json:"bytes"`
+	Gaps       int64 `json:"gaps"`
+	Reconnects int64 `json:"reconnects"`
+	// LastFrameUS is the capture time of the end of what is on disk, and
+	// LastWriteAge the seconds since it was written, or since the start.
+	LastFrameUS  int64   `json:"last_frame_us,omitempty"`
+	LastWriteAge float64 `json:"last_write_age_s"`
+
+	// Time is absent until something has been recorded.
+	Time *trust.Time `json:"time,omitempty"`
+}
+
+type progress struct {
+	until         clock.Wall
+	frames, bytes int64
+}
+
+// Monitor follows one stream. It is safe for concurrent use.
+type Monitor struct {
+	trust func() trust.Time
+
+	mu        sync.Mutex
+	stream    Stream
+	lastWrite time.Time
+	recent    []progress
+}
+
+// NewMonitor starts a stream as connecting.
+func NewMonitor(camera, stream string, trust func() trust.Time) *Monitor {
+	m := &Monitor{trust: trust, stream: Stream{Camera: camera, Stream: stream}, lastWrite: time.Now()}
+	m.enter(Connecting)
+	return m
+}
+
+func (m *Monitor) enter(state State) (changed bool) {
+	if changed = m.stream.State != state; changed {
+		m.stream.State, m.stream.SinceUS = state, time.Now().UnixMicro()
+		m.recent = m.recent[:0]
+	}
+	return changed
+}
+
+// Connecting notes a new attempt.
+func (m *Monitor) Connecting() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.stream.State == Down {
+		m.stream.Reconnects++
+	} else if m.enter(Connecting) {
+		m.lastWrite = time.Now()
+	}
+}
+
+// Down notes a failure, and reports whether the stream was not down before.
+func (m *Monitor) Down(err error) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.stream.LastError = err.Error(); m.stream.State == Recording {
+		m.stream.Gaps++
+	}
+	return m.enter(Down)
+}
+
+// Resting notes that the schedule does not want the stream recorded.
+func (m *Monitor) Resting() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.enter(OffSchedule)
+}
+
+// Opened notes a new segment, and returns the state before it.
+func (m *Monitor) Opened(format string) State {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	before := m.stream.State
+	m.stream.Format = format
+	m.enter(Recording)
+	return before
+}
+
+// Wrote notes frames that are on the disk.
+func (m *Monitor) Wrote(frames int, bytes int64, until clock.Wall) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s := &m.stream
+	s.Frames, s.Bytes, m.lastWrite = s.Frames+int64(frames), s.Bytes+bytes, time.Now()
+	if frames == 0 {
+		return
+	}
+	s.LastFrameUS = until.Micros()
+	m.recent = append(m.recent, progress{until: until, frames: s.Frames, bytes: s.Bytes})
+	for len(m.recent) > 2 && until.Sub(m.recent[1].until).Abs() >= rateSpan {
+		m.recent = m.recent[:copy(m.recent, m.recent[1:])]
+	}
+}
+
+// AddGaps counts gaps inside a finished segment.
+func (m *Monitor) AddGaps(n int64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.stream.Gaps += n
+}
+
+// Frames returns the number of frames written.
+func (m *Monitor) Frames() int64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.stream.Frames
+}
+
+// Snapshot returns the present state.
+func (m *Monitor) Snapshot() Stream {
+	m.mu.Lock()
+	s := m.stream
+	s.LastWriteAge = time.Since(m.lastWrite).Seconds()
+	if n := len(m.recent); n > 1 && s.LastWriteAge < rateSpan.Seconds() {
+		first, last := m.recent[0], m.recent[n-1]
+		if span := last.until.Sub(first.until).Seconds(); span > 0 {
+			s.FPS, s.Bitrate = float64(last.frames-first.frames)/span, 8*float64(last.bytes-first.bytes)/span
+		}
+	}
+	m.mu.Unlock()
+	if s.Frames > 0 {
+		s.Time = new(m.trust())
+	}
+	return s
+}

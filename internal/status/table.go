@@ -1,0 +1,80 @@
+package status
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"genlock/internal/trust"
+)
+
+// Label names a stream for people.
+func Label(camera, stream string) string {
+	if stream == "main" {
+		return camera
+	}
+	return camera + " (" + stream + ")"
+}
+
+// WriteTable writes a heading and one line per stream.
+func WriteTable(w io.Writer, streams []Stream) error {
+	var text strings.Builder
+	text.WriteString("CAMERA\tSTATE\tFPS\tBIT RATE\tVIDEO PPM\tAUDIO PPM\tTIME\tERROR BOUND\t\n")
+	for _, s := range streams {
+		cells := []string{Label(s.Camera, s.Stream), string(s.State), "-", "-", "-", "-", "-", "-", ""}
+		if s.State == Recording && s.Time != nil {
+			cells[2], cells[3] = fmt.Sprintf("%.1f", s.FPS), humanize.SIWithDigits(s.Bitrate, 1, "bit/s")
+			cells[4], cells[5] = drift(s.Time.Track("video")), drift(s.Time.Track("audio"))
+			cells[6], cells[7] = Source(s.Time), Bound(s.Time.BoundUS)
+		} else if s.State == Down {
+			cells[8] = s.LastError
+		}
+		text.WriteString(strings.Join(cells, "\t") + "\n")
+	}
+	return Align(w, text.String())
+}
+
+// Align writes lines of tab-separated cells as columns.
+func Align(w io.Writer, text string) error {
+	var aligned strings.Builder
+	table := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
+	_, _ = io.WriteString(table, text) // a Builder cannot fail
+	_ = table.Flush()
+	for line := range strings.Lines(aligned.String()) {
+		if _, err := fmt.Fprintln(w, strings.TrimRight(line, " \n")); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func drift(t *trust.Track) string {
+	if t == nil {
+		return "-"
+	}
+	return fmt.Sprintf("%+.1f ±%.1f", t.PPM, t.PPMSigma)
+}
+
+// Source names the wall clock and the evidence behind a stream's video times.
+func Source(t *trust.Time) string {
+	text := t.Source
+	if video := t.Track("video"); video != nil {
+		text += ", " + video.Basis
+	}
+	if t.Relative {
+		text += ", relative only"
+	}
+	return text
+}
+
+// Bound writes an error bound.
+func Bound(us int64) string {
+	if us >= time.Second.Microseconds() {
+		return fmt.Sprintf("±%.1f s", float64(us)/1e6)
+	}
+	return fmt.Sprintf("±%.1f ms", float64(us)/1e3)
+}

@@ -1,0 +1,88 @@
+package pipeline
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"genlock/config"
+	"genlock/internal/clock"
+	"genlock/internal/segment"
+	"genlock/internal/share"
+	"genlock/internal/status"
+	"genlock/internal/timing"
+	"genlock/internal/trust"
+)
+
+// camera is a camera's clock and its streams. Each stream has a pipeline of its
+// own, so that a failing sub stream costs the main one nothing.
+type camera struct {
+	recorder *Recorder
+	config   config.Camera
+	log      *slog.Logger
+	shared   share.Camera
+	streams  []*stream
+}
+
+func (r *Recorder) newCamera(settings config.Camera) *camera {
+	c := &camera{recorder: r, config: settings, log: r.log.With("camera", settings.Name)}
+	c.shared.Clock = timing.New(timing.Options{OnEvent: c.clockEvent})
+	c.shared.Observer = c
+	names := []string{segment.Main}
+	if settings.SubURL != "" {
+		names = append(names, segment.Sub)
+	}
+	for _, name := range names {
+		s := &stream{name: name, camera: settings, storage: r.config.Storage, shared: &c.shared, log: c.log}
+		s.monitor = status.NewMonitor(settings.Name, name, func() trust.Time { return c.shared.Clock.Trust(name) })
+		if name != segment.Main {
+			s.log = c.log.With("stream", name)
+		}
+		c.streams = append(c.streams, s)
+	}
+	return c
+}
+
+func (c *camera) run(ctx context.Context) {
+	var streams sync.WaitGroup
+	for _, s := range c.streams {
+		streams.Go(func() { s.run(ctx) })
+	}
+	streams.Wait()
+}
+
+func (c *camera) stream(name string) *stream {
+	if name == segment.Main {
+		return c.streams[0]
+	}
+	return c.streams[1]
+}
+
+func (c *camera) clockEvent(e trust.Event) {
+	c.log.Warn("clock event", "kind", e.Kind, "track", e.Track, "size", time.Duration(e.SizeUS)*time.Microsecond)
+}
+
+// Opened is part of segment.Observer.
+func (c *camera) Opened(_ string, r segment.Record) {
+	format := fmt.Sprintf("%s %dx%d", r.Video.Codec, r.Video.Width, r.Video.Height)
+	if r.Audio != nil {
+		format += ", " + r.Audio.Codec
+	}
+	if s := c.stream(r.Stream); s.monitor.Opened(format) != status.Recording {
+		s.log.Info("recording", "format", format, "time", status.Source(&r.Time), "bound", status.Bound(r.BoundUS))
+	}
+}
+
+// Wrote is part of segment.Observer.
+func (c *camera) Wrote(stream string, frames int, size int64, until clock.Wall) {
+	c.stream(stream).monitor.Wrote(frames, size, until)
+}
+
+// Finished is part of segment.Observer.
+func (c *camera) Finished(path string, size int64, r segment.Record) {
+	s := c.stream(r.Stream)
+	s.monitor.AddGaps(r.Video.Gaps)
+	s.log.Debug("segment finished", "path", path, "bytes", size, "frames", r.Video.Frames)
+}

@@ -1,0 +1,205 @@
+// Package graph builds GStreamer pipelines and frees them at a known moment.
+package graph
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/go-gst/go-glib/glib"
+	"github.com/go-gst/go-gst/gst"
+
+	"genlock/internal/gstc"
+)
+
+// stopWait is how long a pipeline may take to stop before it is abandoned.
+const stopWait = 8 * time.Second
+
+// Graph is a pipeline. Adding to it is safe from any goroutine.
+type Graph struct {
+	Pipeline *gst.Pipeline
+
+	mu    sync.Mutex
+	owned []*glib.Object
+
+	ended   chan struct{}
+	endOnce sync.Once
+	err     error
+}
+
+// Error is an error that an element posted.
+type Error struct{ Element, Text string }
+
+func (e *Error) Error() string { return e.Text }
+
+// Props are an element's properties. They are set as values, so no text of the
+// user's is ever parsed as a pipeline description.
+type Props map[string]any
+
+// New returns an empty pipeline. Its first error or its EOS ends it, unless
+// intercept, which may be nil and sees every message, returns true for it.
+func New(intercept func(gstc.Message) bool) (*Graph, error) {
+	if err := Init(); err != nil {
+		return nil, err
+	}
+	pipeline, err := gst.NewPipeline("")
+	if err != nil {
+		return nil, err
+	}
+	g := &Graph{Pipeline: pipeline, ended: make(chan struct{})}
+	g.own(pipeline.Object.Object)
+	Raw(pipeline.Element).Watch(func(m gstc.Message) {
+		switch {
+		case intercept != nil && intercept(m):
+		case m.Kind == gstc.MessageError:
+			g.End(&Error{Element: m.Source, Text: m.Text})
+		case m.Kind == gstc.MessageEOS:
+			g.End(nil)
+		}
+	})
+	return g, nil
+}
+
+// Raw returns the element for use with package gstc.
+func Raw(e *gst.Element) gstc.Element { return gstc.ElementAt(e.Unsafe()) }
+
+// own takes a wrapper's reference away from the garbage collector, which might
+// not run for long enough to exhaust file descriptors.
+func (g *Graph) own(object *glib.Object) {
+	runtime.SetFinalizer(object, nil)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.owned = append(g.owned, object)
+}
+
+// Add makes an element in the pipeline. The name may be empty.
+func (g *Graph) Add(factory, name string, props Props) (*gst.Element, error) {
+	element, err := gst.NewElementWithName(factory, name)
+	if err != nil {
+		return nil, missing(factory)
+	}
+	g.own(element.Object.Object)
+	for key, value := range props {
+		if text, ok := value.(Text); ok {
+			element.SetArg(key, string(text))
+		} else if err := element.SetProperty(key, value); err != nil {
+			return nil, fmt.Errorf("cannot set %s of %s: %w", key, factory, err)
+		}
+	}
+	return element, g.Pipeline.Add(element)
+}
+
+// Text is a property value as gst-launch-1.0 takes it, for enums and caps.
+type Text string
+
+// Step is an element of a chain.
+type Step struct {
+	Factory string
+	Props   Props
+}
+
+// Chain adds elements and links them in a row. Their names start with prefix.
+func (g *Graph) Chain(prefix string, steps ...Step) ([]*gst.Element, error) {
+	var chain []*gst.Element
+	for i, step := range steps {
+		element, err := g.Add(step.Factory, fmt.Sprintf("%s-%d-%s", prefix, i, step.Factory), step.Props)
+		if err != nil {
+			return nil, err
+		}
+		if i > 0 {
+			if err := Link(chain[i-1], "", element, ""); err != nil {
+				return nil, err
+			}
+		}
+		chain = append(chain, element)
+	}
+	return chain, nil
+}
+
+// Link joins two elements by the named pads, or by any that fit.
+func Link(from *gst.Element, fromPad string, to *gst.Element, toPad string) error {
+	if !Raw(from).Link(fromPad, Raw(to), toPad) {
+		return fmt.Errorf("cannot link %s to %s", from.GetName(), to.GetName())
+	}
+	return nil
+}
+
+// Activate brings elements that were added to a running pipeline to its state.
+func Activate(chain []*gst.Element) error {
+	for i := len(chain) - 1; i >= 0; i-- {
+		if !chain[i].SyncStateWithParent() {
+			return fmt.Errorf("cannot start %s", chain[i].GetName())
+		}
+	}
+	return nil
+}
+
+// SetState returns the error that an element posted, if it fails.
+func (g *Graph) SetState(state gst.State) error {
+	if err := g.Pipeline.SetState(state); err != nil {
+		g.End(err)
+		return g.Err()
+	}
+	return nil
+}
+
+// End ends the pipeline for whoever waits on it. Only the first call counts.
+func (g *Graph) End(err error) {
+	g.endOnce.Do(func() {
+		g.err = err
+		close(g.ended)
+	})
+}
+
+// Ended is closed at the first error or at EOS.
+func (g *Graph) Ended() <-chan struct{} { return g.ended }
+
+// Err is the error that ended the pipeline. Call it only after it has ended.
+func (g *Graph) Err() error {
+	<-g.ended
+	return g.err
+}
+
+// Wait waits for the end of the pipeline or of the context.
+func (g *Graph) Wait(ctx context.Context) error {
+	select {
+	case <-g.ended:
+		return g.err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Drain sends EOS from the sources, and waits a while for it to reach the sinks.
+func (g *Graph) Drain() error {
+	Raw(g.Pipeline.Element).RequestEOS()
+	ctx, cancel := context.WithTimeout(context.Background(), stopWait)
+	defer cancel()
+	if err := g.Wait(ctx); !errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	return fmt.Errorf("the pipeline did not finish within %v", stopWait)
+}
+
+// Close stops and frees the pipeline. If an element will not stop, Close gives
+// up waiting, and the pipeline is freed if it ever does.
+func (g *Graph) Close() {
+	closed := make(chan struct{})
+	go func() {
+		defer close(closed)
+		_ = g.Pipeline.SetState(gst.StateNull) // going down cannot fail
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		for _, object := range g.owned {
+			object.Unref()
+		}
+		g.owned = nil
+	}()
+	select {
+	case <-closed:
+	case <-time.After(stopWait):
+	}
+}

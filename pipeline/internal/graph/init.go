@@ -1,0 +1,36 @@
+package graph
+
+import (
+	"fmt"
+	"strings"
+	"sync"
+
+	"github.com/go-gst/go-gst/gst"
+
+	"genlock/elements"
+)
+
+// Init starts GStreamer and registers our elements, once.
+var Init = sync.OnceValue(func() error {
+	gst.Init(nil)
+	return elements.Register(nil)
+})
+
+// packages says which Debian and Ubuntu package holds each stock element in use.
+var packages = map[string]string{
+	"gstreamer1.0-libav":        "avdec_aac avenc_aac avdec_g726 avdec_h264 avdec_h265",
+	"gstreamer1.0-plugins-base": "audioconvert audioresample opusdec appsrc appsink compositor videoconvert videoscale audiomixer alsasrc",
+	"gstreamer1.0-plugins-good": "mulawdec alawdec jpegdec mp4mux autovideosink autoaudiosink v4l2src",
+	"gstreamer1.0-plugins-bad":  "h264parse h265parse srtsrc",
+	"gstreamer1.0-plugins-ugly": "x264enc",
+	"gstreamer1.0-x":            "textoverlay ximagesink",
+}
+
+func missing(factory string) error {
+	for name, factories := range packages {
+		if strings.Contains(" "+factories+" ", " "+factory+" ") {
+			return fmt.Errorf("the GStreamer element %s is missing; install %s", factory, name)
+		}
+	}
+	return fmt.Errorf("there is no GStreamer element %s", factory)
+}

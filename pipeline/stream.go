@@ -1,0 +1,104 @@
+package pipeline
+
+import (
+	"context"
+	"log/slog"
+	"math/rand/v2"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"genlock/config"
+	"genlock/internal/rtsp"
+	"genlock/internal/segment"
+	"genlock/internal/share"
+	"genlock/internal/status"
+)
+
+const (
+	firstBackoff = 200 * time.Millisecond
+	lastBackoff  = 10 * time.Second
+	// loginBackoff is long because cameras lock an account after a few failures.
+	loginBackoff = time.Minute
+	// repeatInterval is how often a failure that does not change is logged again.
+	repeatInterval = 15 * time.Minute
+	mostWarnings   = 64
+)
+
+// stream keeps one of a camera's streams recording, one attempt after another.
+type stream struct {
+	name    string
+	camera  config.Camera
+	storage config.Storage
+	shared  *share.Camera
+	monitor *status.Monitor
+	log     *slog.Logger
+
+	stopping    atomic.Bool
+	audioFailed bool
+
+	mu     sync.Mutex
+	warned map[string]bool
+
+	lastFailure string
+	lastLogged  time.Time
+}
+
+func (s *stream) run(ctx context.Context) {
+	backoff := firstBackoff
+	for {
+		frames := s.monitor.Frames()
+		s.monitor.Connecting()
+		s.stopping.Store(false)
+		err := s.attempt(ctx)
+		if ctx.Err() != nil {
+			if err != nil && strings.HasPrefix(err.Error(), segment.ErrDisk.Error()) {
+				s.log.Error(err.Error())
+			}
+			return
+		}
+		if s.monitor.Frames() > frames {
+			backoff, s.lastFailure = firstBackoff, ""
+		}
+		s.fail(err)
+		wait := backoff
+		if rtsp.IsLoginFailure(err.Error()) {
+			wait = loginBackoff
+		}
+		// Cameras that failed together should not all come back together.
+		if !sleep(ctx, wait-rand.N(wait/4)) {
+			return
+		}
+		backoff = min(2*backoff, lastBackoff)
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
+
+func (s *stream) fail(err error) {
+	s.monitor.Down(err)
+	if text := err.Error(); text != s.lastFailure || time.Since(s.lastLogged) > repeatInterval {
+		s.lastFailure, s.lastLogged = text, time.Now()
+		s.log.Error(text + "; will keep trying")
+	}
+}
+
+func (s *stream) warnOnce(text string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.warned == nil {
+		s.warned = map[string]bool{}
+	}
+	if !s.warned[text] && len(s.warned) < mostWarnings {
+		s.warned[text] = true
+		s.log.Warn(text)
+	}
+}
