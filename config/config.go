@@ -9,6 +9,7 @@ import "time"
 // Config is a whole configuration.
 type Config struct {
 	Storage Storage
+	Time    Time
 	Cameras []Camera
 	// Path is the absolute path of the file, or "" if there is none.
 	Path string
@@ -21,6 +22,28 @@ type Storage struct {
 	// Segment is the length of one recorded file, from 1 s to 1 h.
 	Segment time.Duration
 }
+
+// Time is the [time] table.
+type Time struct {
+	// Source is the clock that recordings take UTC from.
+	Source TimeSource
+	// Reference is the host:port of another recorder, whose clock stands in for
+	// this host's. Listen is where this recorder answers those that follow it.
+	Reference, Listen string
+	// Secret authenticates both.
+	Secret Secret
+}
+
+// TimeSource is a choice of wall clock.
+type TimeSource string
+
+// The time sources. TimeHost is the default.
+const (
+	TimeHost   TimeSource = "host"
+	TimeCamera TimeSource = "camera"
+	// TimeAuto takes the camera's clock while it is believable.
+	TimeAuto TimeSource = "auto"
+)
 
 // Camera is one [[camera]] table.
 type Camera struct {

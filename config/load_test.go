@@ -63,6 +63,7 @@ func TestLoad(t *testing.T) {
 	t.Run("fills defaults", func(t *testing.T) {
 		equal(t, mustLoad(t, dir, door), &Config{
 			Storage: Storage{Dir: filepath.Join(dir, "recordings"), Segment: time.Minute},
+			Time:    Time{Source: TimeHost},
 			Cameras: []Camera{{Name: "door", URL: mainURL, Transport: TCP, Audio: AudioResample}},
 			Path:    filepath.Join(dir, "genlock.toml"),
 		})

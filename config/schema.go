@@ -14,6 +14,19 @@ var tables = []table{
 			durationKey("segment", func(s *Storage) *time.Duration { return &s.Segment }, time.Minute, time.Second, time.Hour),
 		},
 	},
+	tableOf[Time]{
+		name: "time",
+		open: func(c *Config) *Time { return &c.Time },
+		all:  func(c *Config) []*Time { return []*Time{&c.Time} },
+		keys: []key[Time]{
+			enumKey("source", func(t *Time) *TimeSource { return &t.Source }, TimeHost, TimeCamera, TimeAuto),
+			textKey("reference", func(t *Time) *string { return &t.Reference }, cleanAddress).mistakenFor("server", "follow"),
+			textKey("listen", func(t *Time) *string { return &t.Listen }, cleanAddress),
+			textKey("secret", func(t *Time) *Secret { return &t.Secret }, nil).mistakenFor("key"),
+			secretFileKey("secret_file", func(t *Time) *Secret { return &t.Secret }).excluding("secret"),
+		},
+		check: checkTime,
+	},
 	tableOf[Camera]{
 		name:     cameraTable,
 		repeated: true,

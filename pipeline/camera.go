@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
-	"time"
 
 	"genlock/config"
 	"genlock/internal/clock"
@@ -21,14 +20,20 @@ import (
 type camera struct {
 	recorder *Recorder
 	config   config.Camera
+	storage  config.Storage
 	log      *slog.Logger
 	shared   share.Camera
 	streams  []*stream
+	// calibrated is how far each track's rate has been stored.
+	calibrated map[string]clock.UST
 }
 
 func (r *Recorder) newCamera(settings config.Camera) *camera {
-	c := &camera{recorder: r, config: settings, log: r.log.With("camera", settings.Name)}
-	c.shared.Clock = timing.New(timing.Options{OnEvent: c.clockEvent})
+	c := &camera{recorder: r, config: settings, storage: r.config.Storage, log: r.log.With("camera", settings.Name), calibrated: map[string]clock.UST{}}
+	c.shared.Clock = timing.New(timing.Options{
+		Source: string(r.config.Time.Source), Host: r.time.host, Reference: r.time.reading(),
+		Calibration: c.calibratedRate, OnEvent: c.clockEvent,
+	})
 	c.shared.Observer = c
 	names := []string{segment.Main}
 	if settings.SubURL != "" {
@@ -50,7 +55,11 @@ func (c *camera) run(ctx context.Context) {
 	for _, s := range c.streams {
 		streams.Go(func() { s.run(ctx) })
 	}
+	for wait := firstCalibration; sleep(ctx, wait); wait = calibrationInterval {
+		c.calibrate()
+	}
 	streams.Wait()
+	c.calibrate()
 }
 
 func (c *camera) stream(name string) *stream {
@@ -61,7 +70,7 @@ func (c *camera) stream(name string) *stream {
 }
 
 func (c *camera) clockEvent(e trust.Event) {
-	c.log.Warn("clock event", "kind", e.Kind, "track", e.Track, "size", time.Duration(e.SizeUS)*time.Microsecond)
+	c.log.Warn(e.Describe(), "event", e.Kind)
 }
 
 // Opened is part of segment.Observer.

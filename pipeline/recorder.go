@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"sync"
+	"time"
 
 	"genlock/config"
 	"genlock/internal/durable"
@@ -20,12 +21,15 @@ import (
 type Options struct {
 	// Log defaults to slog.Default().
 	Log *slog.Logger
+	// Now, if set, stands in for the host's wall clock.
+	Now func() time.Time
 }
 
 // Recorder records the cameras of a configuration.
 type Recorder struct {
 	config  *config.Config
 	log     *slog.Logger
+	time    *hostTime
 	cameras []*camera
 }
 
@@ -50,6 +54,10 @@ func NewRecorder(cfg *config.Config, options Options) (*Recorder, error) {
 	if r.log == nil {
 		r.log = slog.Default()
 	}
+	var err error
+	if r.time, err = newHostTime(cfg.Time, options.Now); err != nil {
+		return nil, err
+	}
 	for _, settings := range cfg.Cameras {
 		r.cameras = append(r.cameras, r.newCamera(settings))
 	}
@@ -71,6 +79,7 @@ func checkWritable(dir string) error {
 // fails is logged and retried; it does not end the run.
 func (r *Recorder) Run(ctx context.Context) error {
 	var cameras sync.WaitGroup
+	cameras.Go(func() { r.time.run(ctx, r.log) })
 	for _, c := range r.cameras {
 		cameras.Go(func() { c.run(ctx) })
 	}

@@ -25,8 +25,9 @@ type Estimate struct {
 	Audio bool
 	// Rate includes the calibration; Measured is from the current run alone.
 	Rate, Measured Rate
-	// Span is how long the current run has been observed.
+	// Span is how long the current run has been observed, up to Until.
 	Span    time.Duration
+	Until   UST
 	Basis   Basis
 	Reports Verdict
 	// Delay is the encoder delay in use.
@@ -57,7 +58,7 @@ func (t *Track) Estimate() Estimate {
 	e.Bound = path + t.output.remaining.Abs() + 3*t.cadence.sigma() + nanos(t.nominal())
 	if r := t.current; r != nil {
 		e.Rate, e.Measured, e.Jitter = r.rate, r.measured, r.jitter
-		e.Span = r.latest().UST.Sub(r.born)
+		e.Span, e.Until = r.latest().UST.Sub(r.born), r.latest().UST
 		e.Bound += 3 * r.sigma
 		if d := t.doubt; d != nil && d.excused && d.witness != rtpKeptTime {
 			e.Bound += r.line.Residual(d.run.line.Pair).Abs()

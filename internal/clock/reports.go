@@ -98,6 +98,8 @@ func (t *Track) Report(sr SenderReport) {
 	}
 	if sr.NTP != 0 && (log.count == 0 || sr.NTP != log.last.NTP) {
 		t.camera.readDial(t, r.time, sr.Arrival)
+	} else if t.camera.dial.lead == t && sr.Arrival.Sub(log.last.Arrival) > time.Second {
+		t.camera.dial = dial{} // it has stopped
 	}
 	log.last = sr
 	log.count++

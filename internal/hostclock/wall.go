@@ -69,6 +69,19 @@ func System() State {
 	return state
 }
 
+// Injected is a source that shows the time that now returns.
+func Injected(now func() time.Time) Source {
+	return func() State {
+		for tries := 0; ; tries++ {
+			state := System()
+			if state.Wall = clock.WallOf(now()); Now().Sub(state.At) < 50*time.Microsecond || tries == 8 {
+				state.Synced, state.Bound = false, 0
+				return state
+			}
+		}
+	}
+}
+
 // pair reads both clocks, again if the thread was interrupted in between.
 func pair() (clock.UST, clock.Wall) {
 	for tries := 0; ; tries++ {

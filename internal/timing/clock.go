@@ -88,7 +88,7 @@ func (c *Clock) RoundTrip(value time.Duration, source clock.RoundTripSource, at 
 func (c *Clock) Wall(s clock.Steady) clock.Wall {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.follow(hostclock.Now())
+	c.follow(c.options.Host().At)
 	return c.model.Timeline().Wall(s)
 }
 
@@ -138,6 +138,7 @@ func (t *Track) Release(m clock.Mark, now clock.UST, force bool) (clock.Stamp, c
 		return clock.Stamp{}, 0, false
 	}
 	stamp := t.model.Stamp(m)
+	c.wall.used = true
 	return stamp, c.model.Timeline().Wall(stamp.Time), true
 }
 

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"genlock/internal/clock"
-	"genlock/internal/hostclock"
 	"genlock/internal/trust"
 )
 
@@ -42,6 +41,15 @@ func (e event) public(at clock.Wall) trust.Event {
 	return trust.Event{AtUS: at.Micros(), Kind: e.kind, Track: e.track, SizeUS: e.size.Microseconds(), Detail: e.detail}
 }
 
+// Note records an event that was noticed elsewhere.
+func (c *Clock) Note(kind, track, detail string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := c.options.Host().At
+	c.follow(now)
+	c.note(event{kind: kind, track: track, detail: detail, at: now})
+}
+
 // Events returns what happened to a stream from one stamp until another, dated
 // as if the first were start.
 func (c *Clock) Events(stream string, from, to clock.Steady, start clock.Wall) []trust.Event {
@@ -61,7 +69,7 @@ func (c *Clock) Events(stream string, from, to clock.Steady, start clock.Wall) [
 func (c *Clock) Trust(stream string) trust.Time {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.follow(hostclock.Now())
+	c.follow(c.options.Host().At)
 	w := &c.wall
 	trip, tripSource := c.model.RoundTrip()
 	t := trust.Time{

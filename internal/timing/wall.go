@@ -23,6 +23,8 @@ type wallSource struct {
 	host    hostclock.State
 	first   clock.UST
 	due     clock.UST
+	// used is set once a frame has been stamped.
+	used bool
 }
 
 // follow brings the timeline up to date with the chosen wall clock.
@@ -47,8 +49,16 @@ func (c *Clock) follow(now clock.UST) {
 		tolerance = hostTolerance
 	}
 	step := c.model.Timeline().Follow(w.reading, tolerance)
+	if before == "" {
+		return
+	}
+	// A step of the host's clock is worth knowing of whichever clock is followed.
+	elapsed := w.host.At.Sub(hostBefore.At)
+	if moved := w.host.Wall.Sub(hostBefore.Wall) - elapsed; w.name != trust.SourceHost && moved.Abs() > hostTolerance+elapsed/1000 {
+		c.note(event{kind: hostStepKind(hostBefore, w.host, moved), at: now, size: moved})
+	}
 	switch {
-	case before == "":
+	case w.name != before && !w.used:
 	case w.name != before:
 		c.note(event{kind: "time_source", at: now, size: step, detail: w.name})
 	case step != 0 && w.name == trust.SourceHost:

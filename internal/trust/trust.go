@@ -2,6 +2,11 @@
 // be believed. It is stored in every segment; docs/format.md lists the fields.
 package trust
 
+import (
+	"fmt"
+	"time"
+)
+
 // The clocks that a recording can take UTC from.
 const (
 	SourceHost      = "host"
@@ -69,4 +74,33 @@ type Event struct {
 	Track  string `json:"track,omitempty"`
 	SizeUS int64  `json:"size_us,omitempty"`
 	Detail string `json:"detail,omitempty"`
+}
+
+// Describe says in words what happened.
+func (e Event) Describe() string {
+	size := (time.Duration(e.SizeUS) * time.Microsecond).Round(time.Millisecond)
+	switch e.Kind {
+	case "rtp_jump":
+		return fmt.Sprintf("the RTP time of %s jumped by %v", e.Track, size)
+	case "pace_change":
+		return fmt.Sprintf("the clock of %s changed its pace", e.Track)
+	case "delay_change":
+		return fmt.Sprintf("the delay of %s changed by %v", e.Track, size)
+	case "camera_clock_step":
+		return fmt.Sprintf("the camera's wall clock stepped by %v", size)
+	case "host_clock_step":
+		return fmt.Sprintf("the host's clock stepped by %v", size)
+	case "reference_step":
+		return fmt.Sprintf("the reference clock stepped by %v", size)
+	case "leap_second":
+		return "the host's clock took a leap second"
+	case "host_suspend":
+		return fmt.Sprintf("the host was suspended for %v", size)
+	case "time_source":
+		return fmt.Sprintf("time now comes from the %s, a step of %v", e.Detail, size)
+	case "camera_replaced":
+		return fmt.Sprintf("%s has another crystal (%s), so the camera was probably replaced", e.Track, e.Detail)
+	default:
+		return e.Detail
+	}
 }

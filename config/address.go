@@ -1,0 +1,23 @@
+package config
+
+import (
+	"errors"
+	"net"
+	"strconv"
+	"strings"
+)
+
+// cleanAddress accepts host:port, or nothing.
+func cleanAddress(s string) (string, error) {
+	if s = strings.TrimSpace(s); s == "" {
+		return "", nil
+	}
+	host, port, err := net.SplitHostPort(s)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil || strings.ContainsAny(host, "/@ ") {
+		return "", errors.New(`must be a host and a port, such as "127.0.0.1:8642" or "[::1]:8642"`)
+	}
+	return s, nil
+}

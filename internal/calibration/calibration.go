@@ -1,0 +1,85 @@
+// Package calibration keeps each camera's measured rates in the archive, so
+// that a restart has them from its first frame.
+package calibration
+
+import (
+	"encoding/json"
+	"math"
+	"os"
+	"path/filepath"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/durable"
+)
+
+const (
+	version = 1
+	folder  = ".genlock/calibration"
+	// A measurement is kept if it is this sure, and within reach of a crystal.
+	worstSigma = 20
+	widestPPM  = 5000
+)
+
+// Camera is the calibration of one camera's tracks, by track name.
+type Camera struct {
+	Version int                          `json:"version"`
+	Tracks  map[string]clock.Calibration `json:"tracks"`
+}
+
+func path(archive, camera string) string { return filepath.Join(archive, folder, camera+".json") }
+
+// Load returns what is stored. A missing or damaged file gives an empty result,
+// since all of it can be measured again.
+func Load(archive, camera string) Camera {
+	var c Camera
+	if data, err := os.ReadFile(path(archive, camera)); err != nil || json.Unmarshal(data, &c) != nil || c.Tracks == nil {
+		return Camera{Version: version, Tracks: map[string]clock.Calibration{}}
+	}
+	return c
+}
+
+// Measurement is a track's rate over a span that no earlier one covered.
+type Measurement struct {
+	Track string
+	Rate  clock.Rate
+	Span  time.Duration
+}
+
+// Usable reports whether Add would keep the measurement.
+func (m Measurement) Usable() bool {
+	return m.Rate.Known() && m.Rate.Sigma <= worstSigma && math.Abs(m.Rate.PPM) <= widestPPM && m.Span > 0
+}
+
+// Replacement is a track whose rate is not that of the crystal on record.
+type Replacement struct {
+	Track    string
+	Was, Now float64
+}
+
+// Add stores the usable measurements.
+func Add(archive, camera string, now clock.Wall, measurements []Measurement) ([]Replacement, error) {
+	c, changed := Load(archive, camera), false
+	var replacements []Replacement
+	for _, m := range measurements {
+		if !m.Usable() {
+			continue
+		}
+		old := c.Tracks[m.Track]
+		updated, replaced := old.Add(m.Rate, m.Span, now)
+		if c.Tracks[m.Track], changed = updated, true; replaced {
+			replacements = append(replacements, Replacement{Track: m.Track, Was: old.PPM, Now: updated.PPM})
+		}
+	}
+	if !changed {
+		return nil, nil
+	}
+	data, err := json.MarshalIndent(c, "", "  ")
+	if err == nil {
+		err = durable.MkdirIn(archive, folder)
+	}
+	if err != nil {
+		return replacements, err
+	}
+	return replacements, durable.Replace(path(archive, camera), append(data, '\n'))
+}
