@@ -68,6 +68,9 @@ func readFormat(payloadType, rtpmap, fmtp string, warn func(string, ...any)) (Tr
 		}
 		err = t.readVideo(params, warn)
 	default:
+		if c := t.Format.Codec; t.ClockRate == 0 && (c == media.PCMU || c == media.PCMA || c == media.G726) {
+			t.ClockRate = 8000
+		}
 		t.Format.SampleRate, t.Format.Channels = t.ClockRate, max(1, leadingNumber(parts[2]))
 		err = t.readAudio(name, params, warn)
 	}
@@ -166,6 +169,14 @@ func (t *Track) readAAC(params map[string]string, warn func(string, ...any)) err
 		warn("AAC without sizelength; assuming AAC-hbr")
 		*p = Packing{SizeLength: 13, IndexLength: 3, IndexDeltaLength: 3}
 	}
+	for _, field := range []string{"ctsdeltalength", "dtsdeltalength", "randomaccessindication", "streamstateindication", "auxiliarydatasizelength"} {
+		if leadingNumber(params[field]) > 0 {
+			return fmt.Errorf("AAC with %s is not supported", field)
+		}
+	}
+	if leadingNumber(params["maxdisplacement"]) > 0 {
+		return errors.New("interleaved AAC is not supported")
+	}
 	if max(p.SizeLength, p.IndexLength, p.IndexDeltaLength) > 16 {
 		return errors.New("AAC header fields wider than 16 bits")
 	}
@@ -181,7 +192,11 @@ func (t *Track) readLATM(params map[string]string) error {
 	if err := mux.Unmarshal(raw); err != nil {
 		return fmt.Errorf("invalid MP4A-LATM config: %w", err)
 	}
-	config, err := mux.Programs[0].Layers[0].AudioSpecificConfig.Marshal()
+	layers := mux.Programs[0].Layers
+	if len(mux.Programs) > 1 || len(layers) > 1 || layers[0].FrameLengthType != 0 || mux.OtherDataPresent {
+		return errors.New("MP4A-LATM with more than one AAC stream is not supported")
+	}
+	config, err := layers[0].AudioSpecificConfig.Marshal()
 	if err != nil {
 		return fmt.Errorf("invalid MP4A-LATM config: %w", err)
 	}

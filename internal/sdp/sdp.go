@@ -7,6 +7,7 @@ package sdp
 import (
 	"errors"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 
@@ -15,6 +16,12 @@ import (
 
 // MaxSize is the largest description that is read.
 const MaxSize = 64 << 10
+
+// These bound the work and the warnings that a description of MaxSize can cause.
+const (
+	mostTracks       = 64
+	mostPayloadTypes = 32
+)
 
 // Session is a parsed description.
 type Session struct {
@@ -86,6 +93,10 @@ func Parse(text []byte) (*Session, error) {
 	}
 	session := &Session{Control: sections[0].first("control")}
 	for i, s := range sections[1:] {
+		if i == mostTracks {
+			session.Warnings = append(session.Warnings, fmt.Sprintf("only the first %d tracks are read", mostTracks))
+			break
+		}
 		warn := func(format string, args ...any) {
 			session.Warnings = append(session.Warnings, fmt.Sprintf("track %d: ", i+1)+fmt.Sprintf(format, args...))
 		}
@@ -138,13 +149,16 @@ func (s *section) track(warn func(string, ...any)) (Track, error) {
 		return Track{}, errors.New("it is encrypted with SRTP; use an rtsps:// address that carries plain RTP")
 	}
 	var firstErr error
-	for _, payloadType := range s.fields[3:] {
+	for _, payloadType := range s.fields[3:min(len(s.fields), 3+mostPayloadTypes)] {
 		track, err := readFormat(payloadType, s.forPayload("rtpmap", payloadType), s.forPayload("fmtp", payloadType), warn)
 		if err == nil {
 			track.Control, track.Address = s.first("control"), s.address
 			track.Port = leadingNumber(s.fields[1])
 			if track.RTCPPort = leadingNumber(s.first("rtcp")); track.RTCPPort == 0 {
 				track.RTCPPort = track.Port + 1
+			}
+			if track.Format.Codec == media.MJPEG {
+				track.Format.Width, track.Format.Height = s.pictureSize(payloadType)
 			}
 			return track, nil
 		}
@@ -153,6 +167,20 @@ func (s *section) track(warn func(string, ...any)) (Track, error) {
 		}
 	}
 	return Track{}, firstErr
+}
+
+// pictureSize is how cameras give a size that RFC 2435's header cannot hold. It
+// returns zeros if there is none.
+func (s *section) pictureSize(payloadType string) (width, height int) {
+	left, right, ok := strings.Cut(s.first("x-dimensions"), ",")
+	if !ok {
+		left, right, _ = strings.Cut(s.forPayload("framesize", payloadType), "-")
+	}
+	width, height = leadingNumber(left), leadingNumber(right)
+	if min(width, height) == 0 || max(width, height) > math.MaxUint16 {
+		return 0, 0
+	}
+	return width, height
 }
 
 // leadingNumber returns 0 if text does not start with a number.
