@@ -20,7 +20,10 @@ func (a *plainAudio) Push(p Packet) error {
 	f, data, samples := &a.track.Format, p.Payload, 0
 	switch f.Codec {
 	case media.Opus:
-		samples = int(opus.PacketDuration2(data))
+		const longest = 48 * 120 // RFC 6716, section 3.2.5
+		if samples = int(opus.PacketDuration2(data)); samples > longest {
+			samples = 0
+		}
 	case media.G726:
 		samples = 8 * len(data) / f.BitsPerSample
 		if a.track.Packing.LowBitsFirst {

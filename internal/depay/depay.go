@@ -39,8 +39,8 @@ type Frame struct {
 
 // Depacketizer assembles the frames of one track.
 type Depacketizer interface {
-	// Push takes the next packet and keeps no reference to it. Malformed
-	// packets count as lost; an error means the stream cannot go on.
+	// Push takes the next packet and keeps no reference to it. A malformed
+	// packet spoils its frame; an error means the stream cannot go on.
 	Push(Packet) error
 	// Flush emits a complete frame that waits for the next one to begin.
 	Flush()
@@ -54,9 +54,9 @@ func New(track sdp.Track, emit func(Frame)) (Depacketizer, error) {
 	case media.H265:
 		return newNALAssembler(h265Syntax{}, track, emit), nil
 	case media.MJPEG:
-		return newMJPEG(emit)
+		return newMJPEG(track, emit), nil
 	case media.AAC:
-		return newAAC(track, emit)
+		return newAAC(track, emit), nil
 	default:
 		return &plainAudio{track: track, emit: emit}, nil
 	}

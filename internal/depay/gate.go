@@ -70,10 +70,12 @@ func (g *videoGate) pass(unit accessUnit, data []byte) {
 	case unit.key && g.changed && g.latest.ReadParameterSets() != nil:
 		g.open = false
 	case unit.key:
-		if g.changed {
+		// A camera with several PPSs changes them back and forth.
+		if g.changed && (!g.latest.Continues(*g.format) || !bytes.Equal(g.latest.PPS, g.format.PPS)) {
 			format := g.latest
-			g.format, g.changed = &format, false
+			g.format = &format
 		}
+		g.changed = false
 		g.open, g.leading, g.keyRTP = true, !g.open, unit.RTP
 	default:
 		before := int(int32(g.keyRTP - unit.RTP))

@@ -2,53 +2,140 @@ package depay
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
-
-	"github.com/bluenviron/gortsplib/v5/pkg/format/rtpmjpeg"
-	"github.com/pion/rtp"
+	"fmt"
 
 	"genlock/internal/clock"
 	"genlock/internal/media"
+	"genlock/internal/sdp"
 )
 
-// mjpeg follows RFC 2435. Its offsets are 24 bits, which is MaxFrameSize.
+// The meanings of the Type and Q fields (RFC 2435, sections 3.1.3 and 3.1.4).
+const (
+	typeRestartBit = 64
+	firstSentQ     = 128
+	// changingQ has new tables in every frame.
+	changingQ = 255
+	// largestJPEGSide is the most that the header's Width and Height can say.
+	largestJPEGSide = 255 * 8
+)
+
+var endOfImage = []byte{0xff, 0xd9}
+
+// mjpeg rebuilds JPEG files from RFC 2435 packets, in one reused buffer.
 type mjpeg struct {
-	decoder rtpmjpeg.Decoder
-	emit    func(Frame)
-	format  *media.Format
-	lost    int
+	emit      func(Frame)
+	described media.Format
+	format    *media.Format
+	// tables holds a DQT segment for each Q seen.
+	tables map[byte]quantization
+
+	unit  clock.Frame
+	frame []byte
+	// scan is where the scan starts in frame, or 0 while the frame is damaged.
+	scan int
 }
 
-func newMJPEG(emit func(Frame)) (Depacketizer, error) {
-	m := &mjpeg{emit: emit, format: &media.Format{Codec: media.MJPEG}}
-	return m, m.decoder.Init()
+func newMJPEG(track sdp.Track, emit func(Frame)) *mjpeg {
+	return &mjpeg{emit: emit, described: track.Format, format: &track.Format, tables: map[byte]quantization{}}
 }
 
 func (m *mjpeg) Push(p Packet) error {
-	const headerSize, firstRestartType = 8, 64
-	m.lost += p.Lost
-	if len(p.Payload) < headerSize {
+	m.unit.Lost += p.Lost
+	const mainHeader, restartHeader = 8, 4
+	size := mainHeader
+	if len(p.Payload) >= size && p.Payload[4]&typeRestartBit != 0 {
+		size += restartHeader
+	}
+	if len(p.Payload) < size {
 		return nil
 	}
-	if p.Payload[4] >= firstRestartType {
-		return errors.New("MJPEG with restart markers is not supported; set the camera to H.264 or H.265")
+	header, data := p.Payload[:size], p.Payload[size:]
+	switch offset := int(binary.BigEndian.Uint32(header) & 0xffffff); {
+	case offset == 0:
+		var err error
+		if data, err = m.begin(header, data); err != nil {
+			return err
+		}
+		m.unit.Arrival = 0
+	case offset != len(m.frame)-m.scan || p.RTP != m.unit.RTP:
+		// Packets are cut alike in every frame, so after a loss the offset alone
+		// could join the halves of two.
+		m.scan = 0
 	}
-	// The decoder keeps the payload until the frame is whole.
-	picture, err := m.decoder.Decode(&rtp.Packet{Header: rtp.Header{Marker: p.Marker}, Payload: bytes.Clone(p.Payload)})
-	if !p.Marker {
-		return nil
+	m.unit.RTP, m.unit.Arrival = p.RTP, max(m.unit.Arrival, p.Arrival)
+	if m.scan > 0 {
+		if m.frame = append(m.frame, data...); len(m.frame)+len(endOfImage) > MaxFrameSize {
+			m.frame, m.scan = nil, 0
+			return ErrFrameTooLarge
+		}
 	}
-	width, height := 8*int(p.Payload[6]), 8*int(p.Payload[7])
-	whole := err == nil && width > 0 && height > 0
-	if whole && (width != m.format.Width || height != m.format.Height) {
+	if p.Marker {
+		m.finish()
+	}
+	return nil
+}
+
+// begin writes the file's headers, and returns the data after any tables.
+func (m *mjpeg) begin(header, data []byte) ([]byte, error) {
+	m.frame, m.scan = m.frame[:0], 0
+	kind := header[4] &^ typeRestartBit
+	if kind > 1 {
+		return nil, fmt.Errorf("MJPEG of type %d is not supported; set the camera to H.264 or H.265", header[4])
+	}
+	width, height := 8*int(header[6]), 8*int(header[7])
+	if d := m.described; min(width, height) == 0 || max(d.Width, d.Height) > largestJPEGSide && byte(d.Width/8) == header[6] {
+		if width, height = d.Width, d.Height; width == 0 {
+			return nil, errors.New("the MJPEG stream does not give its picture size; choose one of at most 2040 pixels a side")
+		}
+	}
+	tables, data := m.readTables(header[5], data)
+	if tables.segment == nil {
+		return nil, nil
+	}
+	if width != m.format.Width || height != m.format.Height {
 		m.format = &media.Format{Codec: media.MJPEG, Width: width, Height: height}
 	}
-	m.emit(Frame{
-		Frame: clock.Frame{RTP: p.RTP, Arrival: p.Arrival, Lost: m.lost},
-		Data:  picture, Key: whole, Undecodable: !whole, Format: m.format,
-	})
-	m.lost = 0
-	return nil
+	var restartInterval uint16
+	if header[4]&typeRestartBit != 0 {
+		restartInterval = binary.BigEndian.Uint16(header[8:])
+	}
+	m.frame = appendJPEGHeaders(m.frame, kind, width, height, tables, restartInterval)
+	m.scan = len(m.frame)
+	return data, nil
+}
+
+// readTables follows RFC 2435, sections 3.1.8 and 4.2.
+func (m *mjpeg) readTables(q byte, data []byte) (quantization, []byte) {
+	if q < firstSentQ {
+		if m.tables[q].segment == nil {
+			m.tables[q] = standardQuantization(int(q))
+		}
+		return m.tables[q], data
+	}
+	if len(data) < 4 {
+		return quantization{}, nil
+	}
+	end := 4 + int(binary.BigEndian.Uint16(data[2:]))
+	if end > len(data) || end == 4 && q == changingQ {
+		return quantization{}, nil
+	}
+	if end > 4 {
+		m.tables[q] = sentQuantization(data[1], data[4:end])
+	}
+	return m.tables[q], data[end:]
+}
+
+func (m *mjpeg) finish() {
+	whole := m.scan > 0 && len(m.frame) > m.scan
+	if !whole {
+		m.frame = m.frame[:0]
+	} else if !bytes.HasSuffix(m.frame, endOfImage) {
+		m.frame = append(m.frame, endOfImage...)
+	}
+	m.emit(Frame{Frame: m.unit, Data: m.frame, Key: whole, Undecodable: !whole, Format: m.format})
+	m.unit, m.scan = clock.Frame{}, 0
 }
 
 func (*mjpeg) Flush() {}

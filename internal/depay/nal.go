@@ -40,15 +40,14 @@ func (a *nalAssembler) Push(p Packet) error {
 	if p.Lost > 0 {
 		a.lose()
 	}
-	header, next, starts := a.peek(p.Payload)
-	firstSlice := starts && a.syntax.role(header[:], next).isSlice() && next&0x80 != 0
+	opens := (a.marked || a.ended) && a.opensFrame(p.Payload)
 	switch {
-	case a.unit.slices > 0 && (p.RTP != a.unit.RTP || a.marked && firstSlice):
+	case a.unit.slices > 0 && (p.RTP != a.unit.RTP || opens):
 		if a.marked && a.markedRight >= 0 {
 			a.markedRight++
 		}
 		a.finish()
-	case a.unit.slices > 0 && a.marked, a.ended && p.RTP == a.endedAt && !firstSlice:
+	case a.unit.slices > 0 && a.marked, a.ended && p.RTP == a.endedAt && !opens:
 		a.markedRight = -1
 	}
 	a.unit.Lost += p.Lost
@@ -76,16 +75,25 @@ func (a *nalAssembler) Flush() {
 	}
 }
 
-// peek returns the start of the NAL unit that the payload begins, if any.
-func (a *nalAssembler) peek(payload []byte) (header [2]byte, next byte, starts bool) {
+// opensFrame reports whether the payload begins with what only the start of a
+// frame has. Some cameras stamp parameter sets with the time of the frame before.
+func (a *nalAssembler) opensFrame(payload []byte) bool {
 	size := a.syntax.headerSize()
+	if len(payload) > size+2 && a.syntax.role(payload, 0) == roleAggregate {
+		payload = payload[size+2:]
+	}
 	if len(payload) < size+2 {
-		return header, 0, false
+		return false
 	}
-	if a.syntax.role(payload, 0) == roleFragment {
-		return a.syntax.unfragment(payload), payload[size+1], payload[size]&0x80 != 0
+	role, next := a.syntax.role(payload, 0), payload[size]
+	if role == roleFragment {
+		if next&0x80 == 0 {
+			return false
+		}
+		header := a.syntax.unfragment(payload)
+		role, next = a.syntax.role(header[:], 0), payload[size+1]
 	}
-	return [2]byte(payload), payload[size], true
+	return role == roleVPS || role == roleSPS || role.isSlice() && next&0x80 != 0
 }
 
 // lose deals with a hole in the packets.
@@ -141,9 +149,10 @@ func (a *nalAssembler) addFragment(payload []byte, size int) bool {
 	case a.fragment < 0:
 		return false
 	}
+	bare := len(a.frame) == a.fragment+4+size // RFC 6184, section 5.8: a fragment may be empty
 	a.frame = append(a.frame, payload[size+1:]...)
 	nal := a.frame[a.fragment+4:]
-	if first && a.isSlice(nal) {
+	if bare && a.isSlice(nal) {
 		a.note(nal)
 	}
 	if !last {
@@ -172,9 +181,11 @@ func (a *nalAssembler) addWhole(data []byte) {
 			nal, data, _ = bytes.Cut(nal, startCode)
 			nal = bytes.TrimRight(nal, "\x00")
 		} else if a.unit.parameterSets {
-			nal, data, _ = bytes.Cut(nal, startCode)
+			if nal, data, _ = bytes.Cut(nal, startCode); len(data) > 0 {
+				nal = bytes.TrimRight(nal, "\x00")
+			}
 		}
-		if len(nal) >= a.syntax.headerSize() {
+		if len(nal) >= a.syntax.headerSize() && a.syntax.role(nal, 0).isCoded() {
 			a.frame = append(binary.BigEndian.AppendUint32(a.frame, uint32(len(nal))), nal...)
 			a.note(nal)
 		}

@@ -15,9 +15,14 @@ const (
 	roleRecoveryPoint
 	roleAggregate
 	roleFragment
+	// roleForeign is a type that the codec leaves unspecified and we do not unpack.
+	roleForeign
 )
 
 func (r nalRole) isSlice() bool { return r == roleSlice || r == roleIntra || r == roleKey }
+
+// isCoded reports whether the unit is meant for a decoder.
+func (r nalRole) isCoded() bool { return r != roleAggregate && r != roleFragment && r != roleForeign }
 
 // syntax is where H.264 (RFC 6184) and H.265 (RFC 7798) differ.
 type syntax interface {
@@ -54,6 +59,8 @@ func (h264Syntax) role(header []byte, next byte) nalRole {
 		return roleAggregate
 	case 28:
 		return roleFragment
+	case 0, 25, 26, 27, 29, 30, 31:
+		return roleForeign
 	}
 	return roleOther
 }
@@ -82,6 +89,8 @@ func (h265Syntax) role(header []byte, _ byte) nalRole {
 		return roleAggregate
 	case kind == 49:
 		return roleFragment
+	case kind > 49:
+		return roleForeign
 	}
 	return roleOther
 }

@@ -1,0 +1,128 @@
+package depay
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"testing"
+)
+
+const (
+	aacHBR  = "config=1408;sizelength=13;indexlength=3;indexdeltalength=3"
+	aacLATM = "cpresent=0;config=400028103fc0"
+)
+
+// hbr makes an AAC-hbr payload whose headers announce sizes.
+func hbr(data []byte, sizes ...int) []byte {
+	out := binary.BigEndian.AppendUint16(nil, uint16(16*len(sizes)))
+	for _, size := range sizes {
+		out = binary.BigEndian.AppendUint16(out, uint16(size<<3))
+	}
+	return append(out, data...)
+}
+
+func latm(frames ...[]byte) (out []byte) {
+	for _, f := range frames {
+		out = slices.Concat(out, slices.Repeat([]byte{255}, len(f)/255), []byte{byte(len(f) % 255)}, f)
+	}
+	return out
+}
+
+func unmarked(all ...[]Packet) []Packet {
+	out := slices.Concat(all...)
+	for i := range out {
+		out[i].Marker = false
+	}
+	return out
+}
+
+func TestAAC(t *testing.T) {
+	a, b, big := filler(100, 1), filler(255, 2), filler(3000, 3)
+	whole := func(rtp uint32, f []byte) []Packet { return packets(rtp, hbr(f, len(f))) }
+	split := packets(0, hbr(big[:1400], 3000), hbr(big[1400:2800], 3000), hbr(big[2800:], 3000))
+	splitLATM := packets(0, slices.Collect(slices.Chunk(latm(big), 1400))...)
+	adts := append([]byte{0xff, 0xf1, 0x60, 0x40, 107 >> 3, 107&7<<5 | 0x1f, 0xfc}, a...)
+	for name, c := range map[string]struct {
+		fmtp string
+		in   []Packet
+		want [][]byte
+		// first is the first frame's timestamp, and lost what it counts.
+		first uint32
+		lost  int
+	}{
+		"several frames in a packet":  {aacHBR, packets(0, hbr(slices.Concat(a, b, a), 100, 255, 100)), [][]byte{a, b, a}, 0, 0},
+		"no marker bit":               {aacHBR, unmarked(whole(0, a), whole(1024, big), whole(2048, b)), [][]byte{a, big, b}, 0, 0},
+		"fragments":                   {aacHBR, split, [][]byte{big}, 0, 0},
+		"fragments of their own size": {aacHBR, packets(0, hbr(big[:1500], 1500), hbr(big[1500:], 1500)), [][]byte{big}, 0, 0},
+		"a lost fragment":             {aacHBR, without(slices.Concat(split, whole(1024, a)), 1, 2), [][]byte{a}, 1024, 1},
+		"a lost first fragment":       {aacHBR, without(slices.Concat(split, whole(1024, a)), 0, 1), [][]byte{a}, 1024, 1},
+		"a malformed packet":          {aacHBR, slices.Concat(packets(0, hbr(a, 90, 90)), whole(1024, b)), [][]byte{b}, 1024, 1},
+		"an ADTS header":              {aacHBR, whole(0, adts), [][]byte{a}, 0, 0},
+		"AAC-lbr": {
+			"config=1408;sizelength=6;indexlength=2;indexdeltalength=2",
+			packets(0, []byte{0, 16, 1 << 2, 2 << 2, 7, 8, 9}), [][]byte{{7}, {8, 9}}, 0, 0,
+		},
+		"LATM, several in a packet": {aacLATM, packets(0, latm(a, b, a)), [][]byte{a, b, a}, 0, 0},
+		"LATM with no marker bit":   {aacLATM, unmarked(splitLATM, packets(1024, latm(b))), [][]byte{big, b}, 0, 0},
+		"LATM with a lost end":      {aacLATM, without(slices.Concat(splitLATM, packets(1024, latm(a))), 2, 3), [][]byte{a}, 1024, 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, map[bool]string{false: "MPEG4-GENERIC/16000", true: "MP4A-LATM/16000"}[c.fmtp == aacLATM], c.fmtp)
+			r.push(c.in...)
+			r.wantData(c.want...)
+			for i, f := range r.frames {
+				if f.RTP != c.first+uint32(1024*i) || f.Samples != 1024 || i == 0 && f.Lost != c.lost {
+					t.Errorf("frame %d is stamped %+v", i, f.Frame)
+				}
+			}
+		})
+	}
+	t.Run("steps by the RTP clock where that is not the sample rate", func(t *testing.T) {
+		r := newRig(t, "MPEG4-GENERIC/90000", aacHBR)
+		r.push(packets(0, hbr(slices.Concat(a, a), 100, 100))...)
+		if r.wantData(a, a); r.frames[1].RTP != 5760 {
+			t.Errorf("stamped %d", r.frames[1].RTP)
+		}
+	})
+	t.Run("holds little of an endless frame", func(t *testing.T) {
+		r := newRig(t, "MP4A-LATM/16000", aacLATM)
+		for range 200 {
+			r.push(Packet{Payload: slices.Repeat([]byte{255}, 1400)})
+		}
+		if held := len(r.Depacketizer.(*aac).partial); held > largestAACFrame || len(r.frames) > 0 {
+			t.Errorf("holds %d bytes and gave %d frames", held, len(r.frames))
+		}
+	})
+}
+
+func TestPlainAudio(t *testing.T) {
+	for _, c := range []struct {
+		rtpmap   string
+		in, want []byte
+		samples  int
+	}{
+		{"PCMU/8000", filler(160, 0), filler(160, 0), 160},
+		{"PCMA/16000/2", filler(161, 0), filler(160, 0), 80},
+		{"L16/44100/2", filler(403, 0), filler(400, 0), 100},
+		{"opus/48000/2", []byte{0xf8, 1}, []byte{0xf8, 1}, 960},
+		{"opus/48000/2", []byte{0x1b, 2, 1}, []byte{0x1b, 2, 1}, 5760},
+		{"G726-32/8000", []byte{0x21, 0x43}, []byte{0x12, 0x34}, 4},
+		{"AAL2-G726-32/8000", []byte{0x12, 0x34}, []byte{0x12, 0x34}, 4},
+		{"G726-16/8000", []byte{0b11_10_01_00}, []byte{0b00_01_10_11}, 4},
+		// The code words 0 to 7.
+		{"G726-24/8000", []byte{0b10_001_000, 0b1_100_011_0, 0b111_110_10}, []byte{0b000_001_01, 0b0_011_100_1, 0b01_110_111}, 8},
+	} {
+		t.Run(fmt.Sprintf("counts %d samples of %s", c.samples, c.rtpmap), func(t *testing.T) {
+			r := newRig(t, c.rtpmap, "")
+			r.push(Packet{Lost: 2}, Packet{RTP: 5, Payload: c.in, Lost: 1})
+			if r.wantData(c.want); r.frames[0].Samples != c.samples || r.frames[0].RTP != 5 || r.frames[0].Lost != 3 {
+				t.Errorf("stamped %+v", r.frames[0].Frame)
+			}
+		})
+	}
+	t.Run("drops Opus that claims over 120 ms", func(t *testing.T) {
+		r := newRig(t, "opus/48000/2", "")
+		r.push(Packet{Payload: []byte{0x1b, 63, 1}})
+		r.wantData()
+	})
+}
