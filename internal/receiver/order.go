@@ -13,6 +13,8 @@ const (
 	// nonsenseRun is the number of misnumbered packets in a row after which the
 	// numbers, not the packets, are at fault.
 	nonsenseRun = 16
+	// shortestRestart is the fewest packets that show a sender to have renumbered.
+	shortestRestart = 4
 )
 
 // sequencer puts packets in order and counts the missing ones.
@@ -25,11 +27,14 @@ type sequencer struct {
 	broken  bool // report a loss with the next packet
 	waiting []packet
 	misfits int
+	// behind is a run of packets whose numbers have passed: duplicates and
+	// latecomers, unless it goes on (RFC 3550, appendix A.1).
+	behind []packet
 }
 
 func (s *sequencer) restart(lost bool) {
 	s.drain()
-	s.started, s.broken = false, lost
+	s.started, s.broken, s.behind = false, lost, nil
 }
 
 func (s *sequencer) push(p packet) {
@@ -44,16 +49,17 @@ func (s *sequencer) push(p packet) {
 	}
 	switch {
 	case ahead == 0:
+		s.behind = nil
 		s.release(p)
 	case !s.reorder:
 		if s.misfits > nonsenseRun || ahead < 0 {
 			s.next = p.sequence
 		}
 		s.release(p)
-	case ahead < -reorderDepth || ahead < 0 && s.misfits > reorderDepth:
-		s.restart(true)
-		s.push(p)
-	case ahead > 0:
+	case ahead < 0:
+		s.doubt(p)
+	default:
+		s.behind = nil
 		s.wait(p)
 	}
 	for len(s.waiting) > 0 {
@@ -63,6 +69,19 @@ func (s *sequencer) push(p packet) {
 		}
 		s.waiting = s.waiting[1:]
 		s.release(first)
+	}
+}
+
+func (s *sequencer) doubt(p packet) {
+	p.Payload = bytes.Clone(p.Payload)
+	s.behind = append(s.behind, p)
+	run := s.behind
+	if len(run) < reorderDepth && (len(run) < shortestRestart || p.Arrival.Sub(run[0].Arrival) < reorderWait) {
+		return
+	}
+	s.restart(true)
+	for _, held := range run {
+		s.push(held)
 	}
 }
 

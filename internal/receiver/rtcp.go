@@ -14,7 +14,17 @@ import (
 type reporter struct {
 	ssrc       uint32
 	lastReport clock.SenderReport
+	// doubted is the last report of a sender that is not followed yet.
+	doubted     clock.SenderReport
+	doubtedSSRC uint32
+
+	// highest is the last sequence number, with the count of wraps above it.
+	highest uint32
+	// packets and lost are the track's counts at our last report.
+	packets, lost int64
 }
+
+func (r *reporter) count(sequence uint16) { r.highest += uint32(sequence - uint16(r.highest)) }
 
 func newReporter() reporter { return reporter{ssrc: rand.Uint32()} }
 
@@ -42,11 +52,28 @@ func (t *Track) RTCP(data []byte, arrival clock.UST) {
 }
 
 func (t *Track) senderReport(data []byte, arrival clock.UST) {
-	if ssrc, report, ok := ParseSenderReport(data); ok && (!t.source.isRival(ssrc) || ssrc == t.source.last.ssrc) {
-		report.Arrival = arrival
-		t.reports.lastReport = report
-		t.handler.Report(report)
+	ssrc, report, ok := ParseSenderReport(data)
+	if !ok {
+		return
 	}
+	if report.Arrival = arrival; t.source.isRival(ssrc) && !t.source.follows(ssrc) {
+		t.reports.doubted, t.reports.doubtedSSRC = report, ssrc
+		return
+	}
+	t.passReport(report)
+}
+
+// reconsiderReport saves the wait for a second report when a sender that was
+// taken for a rival turns out to be the camera.
+func (t *Track) reconsiderReport() {
+	if t.source.follows(t.reports.doubtedSSRC) {
+		t.passReport(t.reports.doubted)
+	}
+}
+
+func (t *Track) passReport(report clock.SenderReport) {
+	t.reports.lastReport, t.reports.doubted = report, clock.SenderReport{}
+	t.handler.Report(report)
 }
 
 // ParseSenderReport reads the sender information at the start of an RTCP packet,
@@ -91,9 +118,13 @@ func (t *Track) ReceiverReport(now clock.UST) ([]byte, error) {
 		const mostLost = 1<<23 - 1
 		block := rtcp.ReceptionReport{
 			SSRC: t.source.last.ssrc, TotalLost: uint32(min(t.Lost, mostLost)),
-			LastSequenceNumber: uint32(t.order.next - 1),
+			LastSequenceNumber: r.highest,
 		}
-		if r.lastReport.Arrival != 0 {
+		if lost := t.Lost - r.lost; lost > 0 {
+			block.FractionLost = uint8(lost << 8 / (lost + t.Packets - r.packets))
+		}
+		r.packets, r.lost = t.Packets, t.Lost
+		if r.lastReport.NTP != 0 {
 			block.LastSenderReport = middle32(r.lastReport.NTP)
 			block.Delay = uint32(now.Sub(r.lastReport.Arrival) / time.Microsecond << 16 / 1e6)
 		}

@@ -2,9 +2,8 @@ package receiver
 
 import (
 	"bytes"
+	"slices"
 	"time"
-
-	"genlock/internal/clock"
 )
 
 const (
@@ -30,39 +29,69 @@ type sourceFilter struct {
 
 	following bool
 	last      packet
-	previous  uint32 // SSRC, for packets that a change overtook
+	// previous is the last packet before the SSRC changed, if it has.
+	previous            packet
+	changed, renumbered bool
 
-	rival      []packet
-	rivalBytes int
-	rivalSince clock.UST
-	rivalSSRC  uint32
-	sawRival   bool
+	held      []packet
+	heldBytes int
+	// alone is how long nothing but held packets has come.
+	alone     time.Duration
+	rivalSSRC uint32
+	sawRival  bool
 }
 
 func (s *sourceFilter) push(p packet) {
-	announced := s.expecting && p.ssrc == s.expected
 	switch {
-	case s.following && p.ssrc == s.last.ssrc:
-	case s.following && p.ssrc == s.previous && int16(p.sequence-s.last.sequence) < 0 && s.carriesOn(p):
+	case s.follows(p.ssrc):
+	case s.overtaken(p):
 		s.accept(p)
 		return
-	case announced && !s.carriesOn(p), !s.following && !s.isRival(p.ssrc):
+	case s.stillSending(p):
+		// There are two senders on one clock. The announced or the older wins.
+		if s.announced(s.last.ssrc) {
+			s.hold(p)
+			return
+		}
+		s.rivalSSRC, s.sawRival, s.changed = s.last.ssrc, true, false
+		s.restart(true)
+	case s.announced(p.ssrc) && !s.carriesOn(p), !s.following && !s.expecting && !s.isRival(p.ssrc):
 		s.restart(s.following)
-	case !announced && (s.isRival(p.ssrc) || !s.carriesOn(p)):
+	case !s.announced(p.ssrc) && (s.isRival(p.ssrc) || !s.carriesOn(p)):
 		s.hold(p)
 		return
 	default:
-		s.previous = s.last.ssrc
-		if step := int16(p.sequence - s.last.sequence); step < -reorderDepth || step > reorderDepth {
+		step := int16(p.sequence - s.last.sequence)
+		s.previous, s.changed, s.renumbered = s.last, true, step <= 0 || step > reorderDepth
+		if s.renumbered {
 			s.restart(false)
 		}
 	}
-	s.following, s.last, s.rival, s.rivalBytes = true, p, nil, 0
+	s.follow(p)
 	s.accept(p)
 }
 
+func (s *sourceFilter) follow(p packet) {
+	s.following, s.last, s.held, s.heldBytes, s.alone = true, p, nil, 0, 0
+}
+
+func (s *sourceFilter) follows(ssrc uint32) bool { return s.following && ssrc == s.last.ssrc }
+
+func (s *sourceFilter) announced(ssrc uint32) bool { return s.expecting && ssrc == s.expected }
+
 func (s *sourceFilter) isRival(ssrc uint32) bool {
 	return s.sawStale && ssrc == s.stale || s.sawRival && ssrc == s.rivalSSRC
+}
+
+// overtaken reports whether p was sent before the SSRC changed.
+func (s *sourceFilter) overtaken(p packet) bool {
+	return s.changed && !s.renumbered && p.ssrc == s.previous.ssrc && int16(p.sequence-s.last.sequence) < 0 && s.carriesOn(p)
+}
+
+// stillSending reports whether p goes on from where a replaced sender stopped.
+func (s *sourceFilter) stillSending(p packet) bool {
+	step := int16(p.sequence - s.previous.sequence)
+	return s.changed && s.renumbered && p.ssrc == s.previous.ssrc && step > 0 && step <= reorderDepth
 }
 
 func (s *sourceFilter) carriesOn(p packet) bool {
@@ -77,23 +106,48 @@ func (s *sourceFilter) carriesOn(p packet) bool {
 // hold keeps a rival's packets, so that none is lost if it turns out to be the
 // only sender left.
 func (s *sourceFilter) hold(p packet) {
-	if len(s.rival) == 0 || p.ssrc != s.rivalSSRC || s.rivalBytes > mostRivalBytes {
-		if len(s.rival) == 0 {
-			s.rivalSince = p.Arrival
-		}
-		s.rival, s.rivalBytes = nil, 0
+	if n := len(s.held); n > 0 {
+		// A stalled network silences every sender, and so proves little.
+		s.alone += min(p.Arrival.Sub(s.held[n-1].Arrival), takeover/2)
+	}
+	if s.heldBytes > mostRivalBytes {
+		s.held, s.heldBytes = nil, 0
 	}
 	const overhead = 100
 	p.Payload = bytes.Clone(p.Payload)
-	s.rival, s.rivalBytes = append(s.rival, p), s.rivalBytes+len(p.Payload)+overhead
+	s.held, s.heldBytes = append(s.held, p), s.heldBytes+len(p.Payload)+overhead
 	s.rivalSSRC, s.sawRival = p.ssrc, true
-	if p.Arrival.Sub(s.rivalSince) < takeover {
+	if s.alone < takeover {
 		return
 	}
-	s.restart(s.following)
-	for _, held := range s.rival {
+	// Senders that came one after another are all the camera. Of several at
+	// once, only one can be.
+	if interleaved(s.held) {
+		s.held = slices.DeleteFunc(s.held, func(held packet) bool { return held.ssrc != p.ssrc })
+	}
+	s.sawStale = s.sawStale && s.stale != p.ssrc
+	for _, held := range s.held {
+		if s.sawStale && held.ssrc == s.stale {
+			continue
+		}
+		if !s.following || held.ssrc != s.last.ssrc && held.sequence != s.last.sequence+1 {
+			s.restart(s.following)
+		}
+		s.follow(held)
 		s.accept(held)
 	}
-	s.following, s.last, s.rival, s.rivalBytes = true, p, nil, 0
-	s.sawRival, s.sawStale = false, s.sawStale && s.stale != p.ssrc
+	s.sawRival, s.changed = false, false
+}
+
+// interleaved reports whether any sender comes back after another.
+func interleaved(packets []packet) bool {
+	ended := map[uint32]bool{}
+	for i, p := range packets[1:] {
+		if before := packets[i].ssrc; before != p.ssrc {
+			if ended[before] = true; ended[p.ssrc] {
+				return true
+			}
+		}
+	}
+	return false
 }

@@ -3,6 +3,7 @@
 package receiver
 
 import (
+	"encoding/binary"
 	"time"
 
 	"github.com/pion/rtp"
@@ -58,15 +59,20 @@ func New(description sdp.Track, reorder bool, handler Handler) (*Track, error) {
 func (t *Track) Expect(ssrc uint32) { t.source.expected, t.source.expecting = ssrc, true }
 
 // Stale takes a packet that came before the session began. Reolink cameras send
-// an earlier session's packets on a new connection.
+// an earlier session's packets on a new connection. The header is enough.
 func (t *Track) Stale(data []byte) {
-	if t.parsed.Unmarshal(data) == nil {
-		t.source.stale, t.source.sawStale = t.parsed.SSRC, true
+	const fixedHeader = 12
+	if len(data) >= fixedHeader && !t.isRTCP(data) {
+		t.source.stale, t.source.sawStale = binary.BigEndian.Uint32(data[8:]), true
 	}
 }
 
 // RTP takes a packet and keeps no reference to it. An error ends the stream.
 func (t *Track) RTP(data []byte, arrival clock.UST) error {
+	if t.isRTCP(data) {
+		t.RTCP(data, arrival)
+		return nil
+	}
 	p := &t.parsed
 	if p.Unmarshal(data) != nil || p.Version != 2 {
 		return nil //nolint:nilerr // a malformed packet shows as a lost one
@@ -75,7 +81,15 @@ func (t *Track) RTP(data []byte, arrival clock.UST) error {
 		Packet: depay.Packet{RTP: p.Timestamp, Marker: p.Marker, Payload: p.Payload, Arrival: arrival},
 		ssrc:   p.SSRC, sequence: p.SequenceNumber, payloadType: p.PayloadType,
 	})
+	if t.reports.doubted.Arrival != 0 {
+		t.reconsiderReport()
+	}
 	return t.err
+}
+
+// isRTCP finds reports that share the port or channel (RFC 5761, section 4).
+func (t *Track) isRTCP(data []byte) bool {
+	return len(data) > 1 && data[1] >= 200 && data[1] <= 207 && data[1]&0x7f != t.description.PayloadType
 }
 
 // Flush passes on whatever is complete, at the end of the stream.
@@ -86,6 +100,7 @@ func (t *Track) Flush() {
 
 func (t *Track) deliver(p packet) {
 	t.Packets++
+	t.reports.count(p.sequence)
 	t.Lost += int64(p.Lost)
 	t.lostBefore += p.Lost
 	// Other payload types on the track carry comfort noise or metadata. But a
