@@ -4,9 +4,11 @@ import (
 	"crypto/md5"
 	"crypto/rand"
 	"crypto/sha256"
+	"crypto/sha512"
 	"encoding/base64"
 	"encoding/hex"
 	"fmt"
+	"hash"
 	"regexp"
 	"strings"
 )
@@ -16,37 +18,79 @@ import (
 type Authenticator struct {
 	Username, Password string
 
-	scheme    string
-	challenge map[string]string
+	challenge challenge
 	count     int
 }
 
-var challengeParameter = regexp.MustCompile(`([\w-]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*))`)
+// challengePart matches a parameter, or the name of a scheme.
+var challengePart = regexp.MustCompile(`([\w-]+)(\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*)))?`)
+
+// digestHashes are the algorithms of RFC 7616, section 6.1.
+var digestHashes = map[string]func() hash.Hash{"": md5.New, "MD5": md5.New, "SHA-256": sha256.New, "SHA-512-256": sha512.New512_256}
+
+type challenge struct {
+	scheme string
+	params map[string]string
+}
+
+// parseChallenges reads a header, which may hold several (RFC 7235, section 4.1).
+func parseChallenges(header string) (found []challenge) {
+	unquote := strings.NewReplacer(`\"`, `"`, `\\`, `\`)
+	for _, match := range challengePart.FindAllStringSubmatch(header, -1) {
+		name := strings.ToLower(match[1])
+		switch {
+		case match[2] == "" && (len(found) == 0 || name == "basic" || name == "digest"):
+			found = append(found, challenge{name, map[string]string{}})
+		case len(found) > 0 && found[len(found)-1].params[name] == "":
+			found[len(found)-1].params[name] = unquote.Replace(match[3]) + match[4]
+		}
+	}
+	return found
+}
+
+// algorithm returns the name of the hash, and whether it is a session variant.
+func (c challenge) algorithm() (string, bool) {
+	return strings.CutSuffix(strings.ToUpper(c.params["algorithm"]), "-SESS")
+}
+
+// strength is 0 for a challenge that cannot be answered.
+func (c challenge) strength() int {
+	switch name, _ := c.algorithm(); {
+	case c.scheme == "basic":
+		return 1
+	case c.scheme != "digest" || digestHashes[name] == nil:
+		return 0
+	case name == "" || name == "MD5":
+		return 2
+	default:
+		return 3
+	}
+}
 
 // Challenge picks the strongest of the WWW-Authenticate headers, and reports
 // whether there was one it can answer.
 func (a *Authenticator) Challenge(headers []string) bool {
-	best := 0
+	var best challenge
 	for _, header := range headers {
-		scheme, rest, _ := strings.Cut(header, " ")
-		params := map[string]string{}
-		for _, match := range challengeParameter.FindAllStringSubmatch(rest, -1) {
-			if key := strings.ToLower(match[1]); params[key] == "" {
-				params[key] = strings.NewReplacer(`\"`, `"`, `\\`, `\`).Replace(match[2]) + match[3]
+		for _, c := range parseChallenges(header) {
+			if c.strength() > best.strength() {
+				best = c
 			}
 		}
-		scheme = strings.ToLower(scheme)
-		strength := map[string]int{"basic ": 1, "digest ": 2, "digest MD5": 2, "digest SHA-256": 3}[scheme+" "+strings.ToUpper(params["algorithm"])]
-		if strength > best {
-			best, a.scheme, a.challenge, a.count = strength, scheme, params, 0
-		}
 	}
-	return best > 0
+	if best.strength() == 0 {
+		return false
+	}
+	if best.params["nonce"] != a.challenge.params["nonce"] {
+		a.count = 0
+	}
+	a.challenge = best
+	return true
 }
 
 // Authorization returns the header for a request, or "" before any challenge.
 func (a *Authenticator) Authorization(method, uri string) string {
-	switch a.scheme {
+	switch a.challenge.scheme {
 	case "basic":
 		return "Basic " + base64.StdEncoding.EncodeToString([]byte(a.Username+":"+a.Password))
 	case "digest":
@@ -57,33 +101,33 @@ func (a *Authenticator) Authorization(method, uri string) string {
 }
 
 func (a *Authenticator) digest(method, uri, clientNonce string) string {
-	hash := func(parts ...string) string {
-		text := []byte(strings.Join(parts, ":"))
-		if strings.EqualFold(a.challenge["algorithm"], "SHA-256") {
-			sum := sha256.Sum256(text)
-			return hex.EncodeToString(sum[:])
-		}
-		sum := md5.Sum(text)
-		return hex.EncodeToString(sum[:])
+	algorithm, perSession := a.challenge.algorithm()
+	sum := func(parts ...string) string {
+		h := digestHashes[algorithm]()
+		h.Write([]byte(strings.Join(parts, ":")))
+		return hex.EncodeToString(h.Sum(nil))
 	}
 	quote := func(s string) string { return `"` + strings.NewReplacer(`"`, `\"`, `\`, `\\`).Replace(s) + `"` }
 
-	realm, nonce := a.challenge["realm"], a.challenge["nonce"]
-	secret, request := hash(a.Username, realm, a.Password), hash(method, uri)
-	response, extra := hash(secret, nonce, request), ""
-	for qop := range strings.SplitSeq(a.challenge["qop"], ",") {
+	realm, nonce := a.challenge.params["realm"], a.challenge.params["nonce"]
+	secret, request := sum(a.Username, realm, a.Password), sum(method, uri)
+	if perSession {
+		secret = sum(secret, nonce, clientNonce)
+	}
+	response, extra := sum(secret, nonce, request), ""
+	for qop := range strings.SplitSeq(a.challenge.params["qop"], ",") {
 		if strings.TrimSpace(qop) == "auth" {
 			a.count++
 			count := fmt.Sprintf("%08x", a.count)
-			response = hash(secret, nonce, count, clientNonce, "auth", request)
+			response = sum(secret, nonce, count, clientNonce, "auth", request)
 			extra = ", qop=auth, nc=" + count + ", cnonce=" + quote(clientNonce)
 			break
 		}
 	}
-	if algorithm := a.challenge["algorithm"]; algorithm != "" {
+	if algorithm := a.challenge.params["algorithm"]; algorithm != "" {
 		extra += ", algorithm=" + algorithm
 	}
-	if opaque, ok := a.challenge["opaque"]; ok {
+	if opaque, ok := a.challenge.params["opaque"]; ok {
 		extra += ", opaque=" + quote(opaque)
 	}
 	return fmt.Sprintf("Digest username=%s, realm=%s, nonce=%s, uri=%s, response=%s%s",

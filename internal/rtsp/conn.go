@@ -18,8 +18,6 @@ import (
 	"genlock/internal/sock"
 )
 
-const replyTimeout = 8 * time.Second
-
 // conn is an RTSP connection. One goroutine reads it, and one at a time writes.
 type conn struct {
 	net.Conn
@@ -38,7 +36,7 @@ type stampedConn struct {
 
 func (c stampedConn) Read(p []byte) (int, error) { return c.reader.Read(p) }
 
-func dial(ctx context.Context, address, fingerprint string) (*conn, error) {
+func dial(ctx context.Context, address, fingerprint string, timeout time.Duration) (*conn, error) {
 	origin, _ := splitURL(address)
 	u, err := url.Parse(origin)
 	if err != nil || u.Hostname() == "" {
@@ -52,11 +50,11 @@ func dial(ctx context.Context, address, fingerprint string) (*conn, error) {
 	}
 	hostPort := net.JoinHostPort(u.Hostname(), port)
 
-	ctx, cancel := context.WithTimeout(ctx, replyTimeout)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	tcp, err := new(net.Dialer).DialContext(ctx, "tcp", hostPort)
 	if err != nil {
-		return nil, dialError(hostPort, err)
+		return nil, dialError(hostPort, timeout, err)
 	}
 	reader, err := sock.NewReader(tcp.(*net.TCPConn))
 	if err != nil {
@@ -67,7 +65,7 @@ func dial(ctx context.Context, address, fingerprint string) (*conn, error) {
 		client := tls.Client(c.Conn, tlsConfig(u.Hostname(), fingerprint))
 		if err := client.HandshakeContext(ctx); err != nil {
 			_ = tcp.Close()
-			return nil, dialError(hostPort, err)
+			return nil, dialError(hostPort, timeout, err)
 		}
 		c.Conn = client
 	}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/bluenviron/gortsplib/v5/pkg/base"
 )
@@ -46,7 +47,7 @@ func statusError(method string, status int, hasCredentials bool) error {
 // GStreamer bus, is that of a refused login.
 func IsLoginFailure(text string) bool { return strings.HasSuffix(text, "(401 Unauthorized)") }
 
-func dialError(address string, err error) error {
+func dialError(address string, timeout time.Duration, err error) error {
 	var dns *net.DNSError
 	var record tls.RecordHeaderError
 	switch {
@@ -57,7 +58,7 @@ func dialError(address string, err error) error {
 	case errors.As(err, &record):
 		return fmt.Errorf("%s does not speak TLS; try rtsp:// in place of rtsps://", address)
 	case os.IsTimeout(err):
-		return fmt.Errorf("no answer from %s within %v", address, replyTimeout)
+		return fmt.Errorf("no answer from %s within %v", address, timeout)
 	default:
 		return fmt.Errorf("cannot connect to %s: %w", address, err)
 	}

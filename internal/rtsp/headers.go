@@ -53,15 +53,15 @@ func numberPair(text string, bits int) ([2]int, bool) {
 	}
 	second, err := strconv.ParseUint(strings.TrimSpace(right), 10, bits)
 	if err != nil {
-		second = first + 1
+		second = min(first+1, 1<<bits-1)
 	}
 	return [2]int{int(first), int(second)}, true
 }
 
+// parseSession returns a timeout of 0 if the header gives none.
 func parseSession(header string) (id string, timeout time.Duration) {
 	id, _, _ = strings.Cut(header, ";")
-	timeout = defaultSessionTimeout
-	if seconds, err := strconv.ParseUint(headerParameters(header)["timeout"], 10, 16); err == nil && seconds > 0 {
+	if seconds, err := strconv.ParseUint(headerParameters(header)["timeout"], 10, 16); err == nil {
 		timeout = time.Duration(seconds) * time.Second
 	}
 	return strings.TrimSpace(id), timeout

@@ -1,6 +1,7 @@
 package rtsp
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -18,24 +19,35 @@ const probes = 4
 // they then refuse.
 type keepalive struct {
 	methods []string
+	// spare takes the place of a method that is refused.
+	spare   []string
 	sent    int
 	due     clock.UST
 	pending *request
-	// proven is set once GET_PARAMETER has been answered at all.
-	proven bool
+	// answered is the last method other than OPTIONS to be answered at all.
+	answered string
 }
 
 func newKeepalive(public string, quirks *Quirks) keepalive {
 	k := keepalive{methods: []string{"OPTIONS"}}
-	if strings.Contains(strings.ToUpper(public), "GET_PARAMETER") && !quirks.hangsUpOnGetParameter.Load() {
-		k.methods = append(k.methods, "GET_PARAMETER")
+	for _, method := range []string{"GET_PARAMETER", "SET_PARAMETER"} {
+		if _, fatal := quirks.hangsUpOn.Load(method); !fatal && strings.Contains(strings.ToUpper(public), method) {
+			k.spare = append(k.spare, method)
+		}
 	}
+	k.takeSpare()
 	return k
+}
+
+func (k *keepalive) takeSpare() {
+	if len(k.spare) > 0 {
+		k.methods, k.spare = append(k.methods, k.spare[0]), k.spare[1:]
+	}
 }
 
 func (k *keepalive) giveUp(method string) {
 	k.methods = slices.DeleteFunc(k.methods, func(m string) bool { return m == method })
-	if len(k.methods) == 0 {
+	if k.takeSpare(); len(k.methods) == 0 {
 		// Even a refused request renews the session on many cameras.
 		k.methods = []string{map[bool]string{true: "OPTIONS", false: "SET_PARAMETER"}[method == "SET_PARAMETER"]}
 	}
@@ -46,13 +58,13 @@ func (s *Session) keepAlive(now clock.UST) error {
 	if now < k.due {
 		return nil
 	}
-	interval := min(s.timeout/5, 20*time.Second)
+	interval := min(cmp.Or(s.timeout, defaultSessionTimeout)/5, 20*time.Second)
 	method := k.methods[k.sent%len(k.methods)]
 	if k.sent < probes {
 		if k.pending != nil && now.Sub(k.pending.sent) < interval {
 			return nil
 		}
-		interval, method = min(interval, tick), k.methods[0]
+		interval = min(interval, s.options.limits.tick)
 	}
 	sent, err := s.send(method, s.aggregateURL())
 	k.pending, k.due = &sent, now.Add(interval)
@@ -71,7 +83,9 @@ func (s *Session) reply(m *Message, arrival clock.UST) error {
 		return nil
 	}
 	method := k.pending.method
-	k.pending, k.proven = nil, k.proven || method == "GET_PARAMETER"
+	if k.pending = nil; method != "OPTIONS" {
+		k.answered = method
+	}
 	// A stale nonce comes with a new challenge, for the next request to use.
 	if m.Status/100 != 2 && !s.challenged(m) && m.Status != int(base.StatusServiceUnavailable) {
 		k.giveUp(method)
@@ -79,9 +93,9 @@ func (s *Session) reply(m *Message, arrival clock.UST) error {
 	return nil
 }
 
-// noteHangUp remembers a camera that closes the connection on GET_PARAMETER.
+// noteHangUp remembers a method that makes the camera close the connection.
 func (s *Session) noteHangUp() {
-	if k := &s.keepalive; k.pending != nil && k.pending.method == "GET_PARAMETER" && !k.proven {
-		s.options.Quirks.hangsUpOnGetParameter.Store(true)
+	if k := &s.keepalive; k.pending != nil && k.pending.method != k.answered {
+		s.options.Quirks.hangsUpOn.Store(k.pending.method, true)
 	}
 }

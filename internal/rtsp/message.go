@@ -85,6 +85,7 @@ func resync(data []byte) int {
 func nextMessage(data []byte) (Item, int, error) {
 	m := &Message{Header: textproto.MIMEHeader{}}
 	size := 0
+	var values []string // of the header being read
 	for first := true; ; first = false {
 		raw, _, complete := bytes.Cut(data[size:], []byte("\n"))
 		if size += len(raw) + 1; size > maxHeaderSize {
@@ -97,11 +98,20 @@ func nextMessage(data []byte) (Item, int, error) {
 		if line == "" {
 			break
 		}
-		if first {
+		switch key, value, ok := strings.Cut(line, ":"); {
+		case first:
 			m.readStartLine(line)
-		} else if key, value, ok := strings.Cut(line, ":"); ok {
-			m.Header.Add(strings.TrimSpace(key), strings.TrimSpace(value))
+		case values != nil && (raw[0] == ' ' || raw[0] == '\t') && (!ok || strings.ContainsAny(key, "=\";,")):
+			// A folded header (RFC 2326, section 4), and not just an indented one.
+			values[len(values)-1] += " " + line
+		case ok:
+			key = strings.TrimSpace(key)
+			m.Header.Add(key, strings.TrimSpace(value))
+			values = m.Header.Values(key)
 		}
+	}
+	if m.Status == statusHTTP {
+		return Item{Message: m}, size, nil // its page, of any size, is of no use
 	}
 	length, _ := strconv.ParseInt(m.Header.Get("Content-Length"), 10, 64)
 	if length > sdp.MaxSize {

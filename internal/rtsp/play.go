@@ -15,18 +15,15 @@ import (
 	"genlock/internal/sock"
 )
 
-const (
-	tick           = 500 * time.Millisecond
-	reportInterval = 5 * time.Second
-	// silenceLimit is longer than the network stalls that are ridden out.
-	silenceLimit    = 5 * time.Second
-	firstFrameLimit = 12 * time.Second
-	keyFrameLimit   = time.Minute
-)
-
 // Play receives until the context ends or the stream fails, and returns why.
 // Handlers are called one at a time, and not after it returns.
 func (s *Session) Play(ctx context.Context) error {
+	if len(s.tracks) == 0 {
+		return errors.New("no track is set up")
+	}
+	for _, t := range s.tracks {
+		s.prepare(t)
+	}
 	defer func() {
 		for _, t := range s.tracks {
 			t.receiver.Flush()
@@ -43,6 +40,8 @@ func (s *Session) Play(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	_, timeout := parseSession(reply.Header.Get("Session"))
+	s.limitTimeout(timeout)
 
 	ctx, stop := context.WithCancelCause(ctx)
 	var readers sync.WaitGroup
@@ -97,12 +96,13 @@ func (s *Session) readUDP(t *track, which int) error {
 			t.receiver.RTCP(data, arrival)
 			return nil
 		}
-		return t.receiver.RTP(data, arrival)
+		return t.rtp(data, arrival)
 	})
 }
 
 // supervise sends what is due, and notices a stream that has stopped.
 func (s *Session) supervise(ctx context.Context) error {
+	tick := s.options.limits.tick
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	started := hostclock.Now()
@@ -113,7 +113,7 @@ func (s *Session) supervise(ctx context.Context) error {
 		now := hostclock.Now()
 		err := s.keepAlive(now)
 		if err == nil && now >= reportDue {
-			reportDue, err = now.Add(reportInterval), s.sendReports()
+			reportDue, err = now.Add(s.options.limits.report), s.sendReports()
 		}
 		// After this process was held up, the packets still wait in the socket.
 		if err == nil && now.Sub(lastTick) < 2*tick {
@@ -156,18 +156,19 @@ func (s *Session) sendReports() error {
 // checkAlive watches the video, or the audio if that is all there is.
 func (s *Session) checkAlive(started, now clock.UST) error {
 	t := s.tracks[max(0, slices.IndexFunc(s.tracks, func(t *track) bool { return t.video }))]
-	limit := max(silenceLimit, 2*t.longestPause)
+	limits := s.options.limits
+	limit := max(limits.silence, 2*t.longestPause)
 	switch {
-	case t.lastFrame == 0 && now.Sub(started) < firstFrameLimit:
+	case t.lastFrame == 0 && now.Sub(started) < limits.firstFrame:
 		return nil
-	case t.lastFrame == 0 && t.udp != nil:
-		return fmt.Errorf("no UDP packets within %v; a firewall may block them, so try transport = 'tcp'", firstFrameLimit)
+	case t.lastPacket == 0 && t.udp != nil:
+		return fmt.Errorf("no UDP packets within %v; a firewall may block them, so try transport = 'tcp'", limits.firstFrame)
 	case t.lastFrame == 0:
-		return fmt.Errorf("the camera sent no frame within %v", firstFrameLimit)
+		return fmt.Errorf("the camera sent no frame within %v", limits.firstFrame)
 	case now.Sub(t.lastFrame) > limit:
 		return fmt.Errorf("the camera has sent no frame for %v", limit.Round(time.Second))
-	case now.Sub(t.lastUsable) > keyFrameLimit:
-		return fmt.Errorf("the camera has sent no complete key frame for %v", keyFrameLimit)
+	case now.Sub(t.lastUsable) > limits.keyFrame:
+		return fmt.Errorf("the camera has sent no complete key frame for %v", limits.keyFrame)
 	}
 	return nil
 }

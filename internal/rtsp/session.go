@@ -12,7 +12,6 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/bluenviron/gortsplib/v5/pkg/base"
@@ -32,11 +31,14 @@ type Options struct {
 	Quirks *Quirks
 	// RoundTrip, if set, is told how long each request took.
 	RoundTrip func(value time.Duration, at clock.UST)
+
+	limits *limits
 }
 
 // Quirks is what a camera has shown about itself. The zero value is ready.
 type Quirks struct {
-	hangsUpOnGetParameter atomic.Bool
+	// hangsUpOn has methods for its keys.
+	hangsUpOn sync.Map
 }
 
 // Session is a connection to a camera: Dial, Setup each track, Play, Close.
@@ -49,8 +51,13 @@ type Session struct {
 	auth    Authenticator
 	base    string
 	id      string
+	// timeout is the shortest that the camera has named, or 0.
 	timeout time.Duration
 	tracks  []*track
+	// early holds the start of the last packet on each channel before PLAY.
+	early map[int][]byte
+	// loginRefused is set while the last request failed in spite of credentials.
+	loginRefused bool
 
 	// mu serializes the goroutines of Play, and so all calls to handlers.
 	mu        sync.Mutex
@@ -62,10 +69,13 @@ func Dial(ctx context.Context, options Options) (*Session, error) {
 	if options.Quirks == nil {
 		options.Quirks = &Quirks{}
 	}
+	if options.limits == nil {
+		options.limits = &defaultLimits
+	}
 	const mostRedirects = 3
 	for range mostRedirects + 1 {
 		options.URL = strings.ReplaceAll(options.URL, " ", "%20")
-		c, err := dial(ctx, options.URL, options.TLSFingerprint)
+		c, err := dial(ctx, options.URL, options.TLSFingerprint, options.limits.reply)
 		if err != nil {
 			return nil, err
 		}
@@ -78,25 +88,11 @@ func Dial(ctx context.Context, options Options) (*Session, error) {
 		if err != nil {
 			return nil, err
 		}
-		if !sameHost(options.URL, location) {
-			options.Username, options.Password = "", ""
+		if err := options.redirect(location); err != nil {
+			return nil, err
 		}
-		options.URL = location
 	}
 	return nil, errors.New("the camera redirects without end")
-}
-
-// sameHost reports whether credentials for a may go to b: same scheme and host,
-// any port.
-func sameHost(a, b string) bool {
-	host := func(address string) string {
-		origin, _ := splitURL(strings.ToLower(address))
-		if i := strings.LastIndex(origin, ":"); i > len("rtsps") && !strings.HasSuffix(origin, "]") {
-			return origin[:i]
-		}
-		return origin
-	}
-	return host(a) == host(b)
 }
 
 // describe returns a location if the camera redirects.
@@ -109,12 +105,15 @@ func (s *Session) describe(ctx context.Context) (location string, err error) {
 	if reply.Status == statusHTTP {
 		return "", s.refusal("OPTIONS", reply)
 	}
+	if location := redirection(reply); location != "" {
+		return location, nil
+	}
 	s.keepalive = newKeepalive(reply.Header.Get("Public"), s.options.Quirks)
 
 	if reply, err = s.exchange(ctx, "DESCRIBE", s.options.URL, "Accept", "application/sdp"); err != nil {
 		return "", err
 	}
-	if location := reply.Header.Get("Location"); reply.Status/100 == 3 && isAbsolute(location) {
+	if location := redirection(reply); location != "" {
 		return location, nil
 	}
 	if err := s.refusal("DESCRIBE", reply); err != nil {
@@ -144,20 +143,24 @@ func (s *Session) challenged(reply *Message) bool {
 
 // exchange sends a request and waits for its reply, logging in if asked to.
 func (s *Session) exchange(ctx context.Context, method, address string, headers ...string) (*Message, error) {
-	for retried := false; ; retried = true {
+	// Cameras lock an account after a few failures, so none is spent twice.
+	for retried := s.loginRefused; ; retried = true {
 		sent, err := s.send(method, address, headers...)
 		if err != nil {
 			return nil, err
 		}
 		reply, err := s.await(ctx, sent)
-		if err != nil || retried || !s.challenged(reply) {
-			return reply, err
+		if err != nil {
+			return nil, err
+		}
+		if s.loginRefused = s.challenged(reply); retried || !s.loginRefused {
+			return reply, nil
 		}
 	}
 }
 
 func (s *Session) await(ctx context.Context, sent request) (*Message, error) {
-	if err := s.conn.SetReadDeadline(time.Now().Add(replyTimeout)); err != nil {
+	if err := s.conn.SetReadDeadline(time.Now().Add(s.options.limits.reply)); err != nil {
 		return nil, err
 	}
 	defer context.AfterFunc(ctx, func() { _ = s.conn.SetReadDeadline(time.Now()) })()
@@ -167,7 +170,7 @@ func (s *Session) await(ctx context.Context, sent request) (*Message, error) {
 		case ctx.Err() != nil:
 			return nil, ctx.Err()
 		case os.IsTimeout(err):
-			return nil, fmt.Errorf("the camera did not answer %s within %v", sent.method, replyTimeout)
+			return nil, fmt.Errorf("the camera did not answer %s within %v", sent.method, s.options.limits.reply)
 		case err != nil:
 			return nil, err
 		case item.Message == nil && sent.method == "PLAY":
@@ -176,7 +179,7 @@ func (s *Session) await(ctx context.Context, sent request) (*Message, error) {
 				return nil, err
 			}
 		case item.Message == nil:
-			s.stale(item)
+			s.noteEarly(item)
 		case s.answers(item.Message, sent, arrival):
 			return item.Message, nil
 		}

@@ -1,6 +1,7 @@
 package rtsp
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,18 +26,22 @@ type track struct {
 	// peer is the address that UDP packets must come from.
 	peer netip.Addr
 
-	lastFrame, lastUsable clock.UST
+	lastPacket, lastFrame, lastUsable clock.UST
 	// longestPause between frames lets time-lapse cameras take their time.
 	longestPause time.Duration
 }
 
-// Frame notes that the track is alive.
+func (t *track) rtp(data []byte, arrival clock.UST) error {
+	t.lastPacket = arrival
+	return t.receiver.RTP(data, arrival)
+}
+
+// Frame notes that the track is alive. It goes by the latest packet, since a
+// frame may come out only when the next begins.
 func (t *track) Frame(f depay.Frame) {
-	if t.lastFrame != 0 {
-		t.longestPause = max(t.longestPause-t.longestPause/16, f.Arrival.Sub(t.lastFrame))
-	}
-	if t.lastFrame = f.Arrival; !f.Undecodable || t.lastUsable == 0 {
-		t.lastUsable = f.Arrival
+	t.longestPause = max(t.longestPause-t.longestPause/16, t.lastPacket.Sub(cmp.Or(t.lastFrame, f.Arrival)))
+	if t.lastFrame = t.lastPacket; !f.Undecodable || t.lastUsable == 0 {
+		t.lastUsable = t.lastPacket
 	}
 	t.Handler.Frame(f)
 }
@@ -81,11 +86,9 @@ func (s *Session) Setup(ctx context.Context, description sdp.Track, handler rece
 
 func (s *Session) accept(t *track, reply *Message, channel int) error {
 	// H264DVR firmware hands out a new id with each track, and wants the last.
-	if id, timeout := parseSession(reply.Header.Get("Session")); id != "" {
-		s.id, s.timeout = id, timeout
-	} else if s.id == "" {
-		s.timeout = timeout
-	}
+	id, timeout := parseSession(reply.Header.Get("Session"))
+	s.id = cmp.Or(id, s.id)
+	s.limitTimeout(timeout)
 	t.transport = ParseTransport(reply.Header.Get("Transport"))
 	if t.transport.SSRC != 0 {
 		t.receiver.Expect(t.transport.SSRC)
@@ -105,13 +108,19 @@ func (s *Session) accept(t *track, reply *Message, channel int) error {
 	return nil
 }
 
+func (s *Session) limitTimeout(timeout time.Duration) {
+	if timeout > 0 && (s.timeout == 0 || timeout < s.timeout) {
+		s.timeout = timeout
+	}
+}
+
 // interleaved passes a packet from the connection to its track.
 func (s *Session) interleaved(item Item, arrival clock.UST) error {
 	for _, t := range s.tracks {
 		switch {
 		case !t.transport.Interleaved:
 		case item.Channel == t.transport.Channels[0]:
-			return t.receiver.RTP(item.Packet, arrival)
+			return t.rtp(item.Packet, arrival)
 		case item.Channel == t.transport.Channels[1]:
 			t.receiver.RTCP(item.Packet, arrival)
 		}
@@ -119,10 +128,21 @@ func (s *Session) interleaved(item Item, arrival clock.UST) error {
 	return nil
 }
 
-func (s *Session) stale(item Item) {
-	for _, t := range s.tracks {
-		if t.transport.Interleaved && item.Channel == t.transport.Channels[0] {
-			t.receiver.Stale(item.Packet)
-		}
+// noteEarly remembers a packet that may come before its channel has a track.
+func (s *Session) noteEarly(item Item) {
+	const rtpHeader = 12
+	if s.early == nil {
+		s.early = map[int][]byte{}
+	}
+	s.early[item.Channel] = append(s.early[item.Channel][:0], item.Packet[:min(len(item.Packet), rtpHeader)]...)
+}
+
+// prepare readies a track for PLAY.
+func (s *Session) prepare(t *track) {
+	if t.udp == nil {
+		t.receiver.Stale(s.early[t.transport.Channels[0]])
+	} else if port := t.transport.ServerPorts[0]; port != 0 {
+		// An empty RTP packet opens the way back through a NAT or stateful firewall.
+		_, _ = t.udp[0].WriteToUDPAddrPort([]byte{0: 0x80, 11: 0}, netip.AddrPortFrom(t.peer, uint16(port)))
 	}
 }

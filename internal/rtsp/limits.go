@@ -1,0 +1,19 @@
+package rtsp
+
+import "time"
+
+// limits are the times that a session runs by.
+type limits struct {
+	// tick is how often what is due is looked for, and report how often RTCP is sent.
+	tick, report time.Duration
+	// reply is the wait for a connection, and for each reply before playing.
+	reply time.Duration
+	// silence is longer than the network stalls that are ridden out.
+	silence              time.Duration
+	firstFrame, keyFrame time.Duration
+}
+
+var defaultLimits = limits{
+	tick: 500 * time.Millisecond, report: 5 * time.Second, reply: 8 * time.Second,
+	silence: 5 * time.Second, firstFrame: 12 * time.Second, keyFrame: time.Minute,
+}
