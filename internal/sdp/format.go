@@ -193,6 +193,12 @@ func (t *Track) readLATM(params map[string]string) error {
 		return fmt.Errorf("invalid MP4A-LATM config: %w", err)
 	}
 	layers := mux.Programs[0].Layers
+	// GStreamer's rtpmp4apay leaves out all that should follow the AAC config, and
+	// the sync extension of that config then reads as this reserved value.
+	const syncExtension = 2
+	if layers[0].FrameLengthType == syncExtension {
+		layers[0].FrameLengthType, mux.OtherDataPresent = 0, false
+	}
 	if len(mux.Programs) > 1 || len(layers) > 1 || layers[0].FrameLengthType != 0 || mux.OtherDataPresent {
 		return errors.New("MP4A-LATM with more than one AAC stream is not supported")
 	}
