@@ -18,7 +18,7 @@ type Log struct {
 func NewLog(t testing.TB) *Log {
 	l := &Log{}
 	t.Cleanup(func() {
-		if t.Failed() {
+		if t.Failed() && l.String() != "" {
 			t.Logf("log:\n%s", l)
 		}
 	})
