@@ -1,0 +1,58 @@
+package main
+
+import (
+	"math"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"genlock/internal/sim"
+	"genlock/internal/testkit"
+)
+
+// TestDemoShowsTheCorrection is not parallel, since its cameras keep time only
+// as well as the machine lets them.
+func TestDemoShowsTheCorrection(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "demo")
+	p := genlock(t, "demo", "--for", "12s", "--dir", dir).exits(0)
+	t.Log(p.stdout)
+	for _, camera := range sim.Presets() {
+		rows := p.stdout.Lines(camera.Name+"  ", " ms")
+		if len(rows) != 1 {
+			t.Fatalf("%d rows for %s", len(rows), camera.Name)
+		}
+		var row []float64
+		for _, cell := range strings.Fields(strings.ReplaceAll(rows[0], " ms", ""))[1:] {
+			number, err := strconv.ParseFloat(cell, 64)
+			if err != nil {
+				t.Fatalf("%s: %v", camera.Name, err)
+			}
+			row = append(row, number)
+		}
+		if len(row) != 7 {
+			t.Fatalf("%s has %d figures, want 7", camera.Name, len(row))
+		}
+		videoIn, videoMeasured, audioIn, audioMeasured, uncorrected, corrected := row[0], row[1], row[2], row[3], row[4], row[5]
+		if videoIn != camera.VideoPPM || audioIn != camera.AudioPPM {
+			t.Errorf("%s: drifts of %g and %g were put in, not %g and %g", camera.Name, camera.VideoPPM, camera.AudioPPM, videoIn, audioIn)
+		}
+		// Through jitter, a run this short says little about the rate.
+		if camera.Jitter == 0 && max(math.Abs(videoMeasured-videoIn), math.Abs(audioMeasured-audioIn)) > 50 {
+			t.Errorf("%s: the measured drift is far from what was put in", camera.Name)
+		}
+		if corrected > 5 || uncorrected < 50 {
+			t.Errorf("%s: frames are %g ms off with correction and %g ms without", camera.Name, corrected, uncorrected)
+		}
+	}
+	testkit.Decodes(t, testkit.Files(t, dir, ".mp4")...)
+}
+
+func TestDemoLeavesAFolderInUseAlone(t *testing.T) {
+	dir := filepath.Dir(writeConfig(t, ""))
+	genlock(t, "demo", "--dir", dir).exits(2).logs("not empty")
+	if entries, err := os.ReadDir(dir); err != nil || len(entries) != 1 {
+		t.Errorf("the folder holds %v (%v)", entries, err)
+	}
+}
