@@ -39,6 +39,8 @@ type Recording struct {
 	Frames []Frame
 	// Beeps are found by counting samples from the start of each segment's sound.
 	Beeps []time.Time
+	// SoundStart is the time of the first sample of all.
+	SoundStart time.Time
 }
 
 // Read reads the finished segments of a stream.
@@ -87,6 +89,9 @@ func (r *Recording) add(ctx context.Context, path string) error {
 	}
 	samples, err := DecodeAudio(ctx, path)
 	start := f.Time(&f.Audio, f.Audio.Entries[0].PTS).Time()
+	if r.SoundStart.IsZero() {
+		r.SoundStart = start
+	}
 	for _, onset := range sim.BeepOnsets(samples, f.Audio.Timescale) {
 		r.Beeps = append(r.Beeps, start.Add(onset))
 	}
