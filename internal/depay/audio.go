@@ -25,6 +25,10 @@ func (a *plainAudio) Push(p Packet) error {
 			samples = 0
 		}
 	case media.G726:
+		if f.BitsPerSample%2 == 1 {
+			// RFC 3551, section 4.5.4: code words fill whole octets.
+			data = data[:len(data)-len(data)%f.BitsPerSample]
+		}
 		samples = 8 * len(data) / f.BitsPerSample
 		if a.track.Packing.LowBitsFirst {
 			a.scratch = highBitsFirst(a.scratch[:0], data, f.BitsPerSample)

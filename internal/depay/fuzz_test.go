@@ -85,7 +85,7 @@ func FuzzOpus(f *testing.F) {
 }
 
 func FuzzG726(f *testing.F) {
-	fuzz(f, "G726-40/8000", "", packets(0, filler(11, 0)), func(f Frame) bool { return len(f.Data) == f.Samples*5/8 })
+	fuzz(f, "G726-40/8000", "", packets(0, filler(11, 0), filler(1, 0)), func(f Frame) bool { return 8*len(f.Data) == 5*f.Samples })
 }
 
 func FuzzPCM(f *testing.F) {
