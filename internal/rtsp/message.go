@@ -75,7 +75,8 @@ func resync(data []byte) int {
 	for i := 1; i < len(data); i++ {
 		rest := data[i:]
 		plausiblePacket := rest[0] == '$' && (len(rest) < 5 || rest[4]>>6 == 2)
-		if plausiblePacket || data[i-1] == '\n' || bytes.HasPrefix([]byte("RTSP/"), rest[:min(len(rest), 5)]) {
+		seen := min(len(rest), len("RTSP/"))
+		if plausiblePacket || data[i-1] == '\n' || string(rest[:seen]) == "RTSP/"[:seen] {
 			return i
 		}
 	}
