@@ -34,8 +34,9 @@ func audioSteps(mode config.Audio, format media.Format) []graph.Step {
 	return append(steps,
 		graph.Step{Factory: "genlockresample", Props: graph.Props{"priming": aacPriming}},
 		graph.Step{Factory: "avenc_aac", Props: graph.Props{
-			"bitrate": min(3*max(format.SampleRate, 8000), 96000) * format.Channels,
-			// At 3 bits a sample, the slower tools buy nothing that can be heard.
+			// The encoder spends several times the CPU on a rate that plain sound cannot fill.
+			"bitrate": min(3*max(format.SampleRate, 8000), 64000) * format.Channels,
+			// At these rates, the slower tools buy nothing that can be heard.
 			"aac-coder": graph.Text("fast"), "aac-pns": false, "aac-tns": false,
 		}},
 	)
