@@ -117,7 +117,8 @@ func (s *Session) supervise(ctx context.Context) error {
 		}
 		// After this process was held up, the packets still wait in the socket.
 		if err == nil && now.Sub(lastTick) < 2*tick {
-			err = s.checkAlive(started, now)
+			// Nor is a camera silent while a busy host works through what it sent.
+			err = s.checkAlive(started, now.Add(-s.watched().lag))
 		}
 		lastTick = now
 		s.mu.Unlock()
@@ -153,10 +154,13 @@ func (s *Session) sendReports() error {
 	return nil
 }
 
-// checkAlive watches the video, or the audio if that is all there is.
+// watched is the video, or the audio if that is all there is.
+func (s *Session) watched() *track {
+	return s.tracks[max(0, slices.IndexFunc(s.tracks, func(t *track) bool { return t.video }))]
+}
+
 func (s *Session) checkAlive(started, now clock.UST) error {
-	t := s.tracks[max(0, slices.IndexFunc(s.tracks, func(t *track) bool { return t.video }))]
-	limits := s.options.limits
+	t, limits := s.watched(), s.options.limits
 	limit := max(limits.silence, 2*t.longestPause)
 	switch {
 	case t.lastFrame == 0 && now.Sub(started) < limits.firstFrame:

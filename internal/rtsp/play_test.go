@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -239,6 +240,30 @@ func TestSilence(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestABacklogIsNoSilence(t *testing.T) {
+	const backlog = 100
+	l := quick()
+	l.silence, l.tick = 500*time.Millisecond, 100*time.Millisecond
+	var caughtUp atomic.Bool
+	sent := backlog
+	url := serve(t, func(c *call) {
+		switch {
+		case c.method == "PLAY":
+			c.reply(200, "")
+			c.frames(1, 0, backlog)
+		case c.method == "$" && caughtUp.Load():
+			c.frames(1, sent, sent+3)
+			sent += 3
+		}
+	})
+	_, err := watch(t, Options{URL: url, limits: l}, func(v *viewer) bool {
+		time.Sleep(5 * time.Millisecond) // a slow pipeline
+		caughtUp.Store(len(v.stamps) >= backlog-1)
+		return len(v.stamps) > backlog
+	})
+	wantError(t, err, "")
 }
 
 func TestPausesThatAreNoSilence(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 
 	"genlock/internal/clock"
 	"genlock/internal/depay"
+	"genlock/internal/hostclock"
 	"genlock/internal/receiver"
 	"genlock/internal/sdp"
 	"genlock/internal/sock"
@@ -29,6 +30,8 @@ type track struct {
 	lastPacket, lastFrame, lastUsable clock.UST
 	// longestPause between frames lets time-lapse cameras take their time.
 	longestPause time.Duration
+	// lag is how long after its arrival the last frame had been passed on.
+	lag time.Duration
 }
 
 func (t *track) rtp(data []byte, arrival clock.UST) error {
@@ -44,6 +47,7 @@ func (t *track) Frame(f depay.Frame) {
 		t.lastUsable = t.lastPacket
 	}
 	t.Handler.Frame(f)
+	t.lag = hostclock.Now().Sub(t.lastFrame)
 }
 
 func (t *track) close() {
