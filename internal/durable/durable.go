@@ -51,7 +51,19 @@ func MkdirIn(root, relative string) error {
 	return SyncDir(filepath.Dir(path))
 }
 
-// Create makes a new file under root, with its folders. It overwrites nothing.
+// ErrLocked means another holds the lock.
+var ErrLocked = errors.New("in use")
+
+// Lock takes the lock of a file or folder until it is closed. It does not wait.
+// Where the file system has no locks, it succeeds.
+func Lock(file *os.File) error {
+	if errors.Is(unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
+		return ErrLocked
+	}
+	return nil
+}
+
+// Create makes a new, locked file under root, with its folders. It overwrites nothing.
 func Create(root, relative string) (*os.File, error) {
 	if err := MkdirIn(root, filepath.Dir(relative)); err != nil {
 		return nil, err
@@ -61,7 +73,7 @@ func Create(root, relative string) (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := SyncDir(filepath.Dir(path)); err != nil {
+	if err := errors.Join(Lock(file), SyncDir(filepath.Dir(path))); err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
 	return file, nil

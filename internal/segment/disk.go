@@ -86,6 +86,7 @@ func (w *write) release() {
 type disk struct {
 	dir      string
 	observer Observer
+	patient  bool
 	queue    chan write
 	queued   atomic.Int64
 	err      atomic.Pointer[error]
@@ -93,9 +94,13 @@ type disk struct {
 	open     map[*target]bool
 }
 
-func newDisk(dir string, observer Observer) *disk {
+func newDisk(o Options) *disk {
+	length := queueLength
+	if o.Patient {
+		length = 0
+	}
 	d := &disk{
-		dir: dir, observer: observer, queue: make(chan write, queueLength),
+		dir: o.Dir, observer: o.Observer, patient: o.Patient, queue: make(chan write, length),
 		done: make(chan struct{}), open: map[*target]bool{},
 	}
 	go d.run()
@@ -116,7 +121,10 @@ func (d *disk) submit(w write) {
 		return
 	}
 	_, size := w.parts()
-	if d.queued.Add(size) <= mostQueued {
+	if queued := d.queued.Add(size); d.patient {
+		d.queue <- w
+		return
+	} else if queued <= mostQueued {
 		select {
 		case d.queue <- w:
 			return
@@ -167,21 +175,22 @@ func (d *disk) write(w write, parts [][]byte, size int64) error {
 	path := filepath.Join(d.dir, t.path)
 	first := t.file == nil
 	if first {
-		var err error
-		if t.file, err = durable.Create(d.dir, t.path+Unfinished); err != nil {
+		if err := d.create(t); err != nil {
 			return err
 		}
-		d.open[t] = true
 	}
 	if err := writeAll(t.file, parts); err != nil {
 		return err
 	}
 	t.size += size
-	if err := syncData(t.file); err != nil {
-		return err
+	// What is not live can be written again, so only its end need be synced.
+	if !d.patient || w.final != nil {
+		if err := syncData(t.file); err != nil {
+			return err
+		}
 	}
 	if w.final != nil {
-		if err := errors.Join(t.file.Close(), durable.Rename(path+Unfinished, path)); err != nil {
+		if err := errors.Join(durable.Rename(path+Unfinished, path), t.file.Close()); err != nil {
 			return err
 		}
 		delete(d.open, t)
@@ -198,6 +207,18 @@ func (d *disk) write(w write, parts [][]byte, size int64) error {
 		d.observer.Wrote(t.record.Stream, w.frames, size, w.until)
 	}
 	return nil
+}
+
+func (d *disk) create(t *target) (err error) {
+	if d.observer != nil {
+		if err := d.observer.Writable(); err != nil {
+			return err
+		}
+	}
+	if t.file, err = durable.Create(d.dir, t.path+Unfinished); err == nil {
+		d.open[t] = true
+	}
+	return err
 }
 
 func writeAll(file *os.File, parts [][]byte) error {

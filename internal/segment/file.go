@@ -45,6 +45,9 @@ func (r *Recorder) newFile(first Sample, audio *media.Format) *file {
 		StartUS: f.startWall.Micros(), EndUS: f.startWall.Micros(),
 		Video: f.video.content, Time: o.Clock.Trust(o.Stream),
 	}
+	if r.recovered != nil {
+		f.record.Recovered, f.record.ShiftUS = true, r.recovered.ShiftUS
+	}
 	if f.audio.format = audio; audio != nil {
 		f.audio.content = Content{Codec: string(audio.Codec), SampleRate: audio.SampleRate}
 		f.record.Audio = new(f.audio.content)
@@ -113,6 +116,7 @@ func (f *file) writeFragment(count int, next clock.Steady) {
 		if f.target == nil {
 			f.video.reorder = f.video.cadence.reorder
 			f.origin = f.video.sorted[0] - clock.Steady(f.video.reorder)
+			f.record.FirstPTS = media.Ticks(time.Duration(f.start-f.origin), VideoTimescale)
 			if err := f.open(&head); err != nil {
 				f.disk.fail(err)
 				return

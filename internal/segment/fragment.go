@@ -46,6 +46,11 @@ func appendPrft(b *box.Builder, captured clock.Wall, pts int64) {
 	})
 }
 
+// prftTime reads a whole prft box. Its NTP time has no era, and is taken as a camera's is.
+func prftTime(data []byte) clock.Wall {
+	return clock.Wall(clock.NTP(binary.BigEndian.Uint64(data[16:])).CameraTime())
+}
+
 // appendMoof adds a moof box and the header of the mdat that holds the video
 // samples and then the audio samples.
 func appendMoof(b *box.Builder, sequence uint32, video, audio []Entry) {

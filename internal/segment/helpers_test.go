@@ -64,6 +64,7 @@ func numbered(n int, at time.Duration, key bool, format *media.Format) segment.S
 // pacer keeps a test from outrunning the disk, as real time does for cameras.
 type pacer struct{ finished chan struct{} }
 
+func (pacer) Writable() error                          { return nil }
 func (pacer) Opened(string, segment.Record)            {}
 func (pacer) Wrote(string, int, int64, clock.Wall)     {}
 func (p pacer) Finished(string, int64, segment.Record) { p.finished <- struct{}{} }

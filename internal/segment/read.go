@@ -9,6 +9,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/bluenviron/mediacommon/v2/pkg/formats/fmp4"
@@ -28,12 +29,15 @@ type File struct {
 	Record Record
 	// Audio's format is nil if there is no such track.
 	Video, Audio Track
-	// Damage is why reading stopped before the end of the file, if it did.
+	// Damage is the first thing that was wrong, if anything was. What it touches
+	// is left out of the tracks, and so is video that depends on it.
 	Damage error
 
 	// intact is the size up to the end of the last sound fragment or record.
 	intact, size int64
 	fragments    []fragmentPlace
+	// needsKey is set from a damaged fragment until the next key frame.
+	needsKey bool
 }
 
 // Track is the samples of a track, in decoding order.
@@ -44,7 +48,10 @@ type Track struct {
 }
 
 // fragmentPlace says where a fragment's prft box is, and what frame it dates.
-type fragmentPlace struct{ offset, pts int64 }
+type fragmentPlace struct {
+	offset, pts int64
+	captured    clock.Wall
+}
 
 // Open reads the structure of a segment, as far as it is sound. With verify it
 // reads all the media too, and checks the checksums. If the file has been
@@ -68,9 +75,12 @@ func Open(path string, verify bool) (*File, error) {
 
 // Time returns the capture time of a sample of one of the file's tracks.
 func (f *File) Time(t *Track, ticks int64) clock.Wall {
-	origin := clock.WallOfMicros(f.Record.StartUS).Add(-media.Span(f.Video.Entries[0].PTS, VideoTimescale))
+	origin := clock.WallOfMicros(f.Record.StartUS).Add(-media.Span(f.Record.FirstPTS, VideoTimescale))
 	return origin.Add(media.Span(ticks, t.Timescale))
 }
+
+// Size is the size of the file when it was opened.
+func (f *File) Size() int64 { return f.size }
 
 // Sample reads a sample into buf, which it may grow.
 func (f *File) Sample(e Entry, buf []byte) ([]byte, error) {
@@ -79,44 +89,6 @@ func (f *File) Sample(e Entry, buf []byte) ([]byte, error) {
 	}
 	_, err := f.ReadAt(buf[:e.Size], e.Offset)
 	return buf[:e.Size], err
-}
-
-// scanner walks the top-level boxes of a file.
-type scanner struct {
-	file         *os.File
-	offset, size int64
-	buf          []byte
-}
-
-// next returns the next box. Its bytes, header included, are valid until the
-// following call; those of an mdat are not read.
-func (s *scanner) next() (name string, data []byte, err error) {
-	var header [box.HeaderSize]byte
-	if _, err := s.file.ReadAt(header[:], s.offset); err != nil {
-		return "", nil, cutShort(err)
-	}
-	name, size := string(header[4:]), int64(binary.BigEndian.Uint32(header[:]))
-	switch {
-	case size < box.HeaderSize || name != "mdat" && size > maxRecordSize:
-		return "", nil, errors.New("there is no valid box")
-	case s.offset+size > s.size:
-		return "", nil, cutShort(io.EOF)
-	case name != "mdat":
-		s.buf = append(s.buf[:0], make([]byte, size)...)
-		if _, err := s.file.ReadAt(s.buf, s.offset); err != nil {
-			return "", nil, cutShort(err)
-		}
-		data = s.buf
-	}
-	s.offset += size
-	return name, data, nil
-}
-
-func cutShort(err error) error {
-	if errors.Is(err, io.EOF) {
-		return errors.New("the file is cut short")
-	}
-	return err
 }
 
 func read(file *os.File, verify bool) (*File, error) {
@@ -129,14 +101,20 @@ func read(file *os.File, verify bool) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	for f.intact = s.offset; s.offset < s.size; f.intact = s.offset {
-		if err := f.readPart(s, &checksum, verify); err != nil {
-			f.Damage = fmt.Errorf("at byte %d: %w", f.intact, err)
-			break
+	for f.intact = s.offset; s.offset < s.size; {
+		start := s.offset
+		err := f.readPart(s, &checksum, verify)
+		if errors.Is(err, ErrNewerFormat) {
+			return nil, err
 		}
-	}
-	if errors.Is(f.Damage, ErrNewerFormat) {
-		return nil, f.Damage
+		if err == nil {
+			f.intact = s.offset
+			continue
+		}
+		if f.Damage == nil {
+			f.Damage = fmt.Errorf("at byte %d: %w", start, err)
+		}
+		checksum, f.needsKey = s.resume(start), true
 	}
 	if len(f.Video.Entries) == 0 {
 		return nil, errors.Join(ErrEmpty, f.Damage)
@@ -196,9 +174,9 @@ func (f *File) readPart(s *scanner, checksum *uint32, verify bool) error {
 		return err
 	}
 	dated := name == "prft" && len(data) == prftSize
-	moof := start
+	moof, place := start, fragmentPlace{offset: start}
 	if dated {
-		moof = s.offset
+		moof, place.captured = s.offset, prftTime(data)
 		name, data, err = s.next()
 	}
 	if err != nil {
@@ -237,10 +215,25 @@ func (f *File) readPart(s *scanner, checksum *uint32, verify bool) error {
 	*checksum, f.Record.Checksum = sealed, sealed
 	f.Record.BoundUS = max(f.Record.BoundUS, int64(boundUS))
 	if dated && len(added[0]) > 0 {
-		f.fragments = append(f.fragments, fragmentPlace{offset: start, pts: added[0][0].PTS})
+		place.pts = added[0][0].PTS
+		f.fragments = append(f.fragments, place)
+	}
+	if f.needsKey {
+		usable := FromKey(added[0])
+		tracks[0], f.needsKey = append(f.Video.Entries, usable...), len(usable) == 0
 	}
 	f.Video.Entries, f.Audio.Entries = tracks[0], tracks[1]
 	return nil
+}
+
+// FromKey returns the frames that a decoder can show if it starts among these:
+// the first key frame, and those after it that are not shown before it.
+func FromKey(frames []Entry) []Entry {
+	i := slices.IndexFunc(frames, func(e Entry) bool { return e.Key })
+	if i < 0 {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(frames[i:]), func(e Entry) bool { return e.PTS < frames[i].PTS })
 }
 
 type checksumWriter uint32
@@ -253,6 +246,13 @@ func (w *checksumWriter) Write(p []byte) (int, error) {
 // summarize makes the record describe the samples that were read.
 func (f *File) summarize() {
 	r, entries := &f.Record, f.Video.Entries
+	// The first record keeps the old date of a file that was re-dated; prft does not.
+	if len(f.fragments) > 0 {
+		first := f.fragments[0]
+		if shift := first.captured.Sub(f.Time(&f.Video, first.pts)); shift.Abs() > time.Millisecond {
+			r.Shift(shift.Round(time.Microsecond))
+		}
+	}
 	last := entries[len(entries)-1]
 	end := int64(0)
 	for _, e := range entries {

@@ -8,8 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"slices"
+	"time"
 
 	"genlock/internal/box"
+	"genlock/internal/clock"
 	"genlock/internal/trust"
 )
 
@@ -40,6 +43,8 @@ type Record struct {
 	Run     string `json:"run"`
 	StartUS int64  `json:"start_us"`
 	EndUS   int64  `json:"end_us"`
+	// FirstPTS is the presentation time of the frame captured at StartUS, in ticks.
+	FirstPTS int64 `json:"first_pts,omitempty"`
 
 	Complete bool `json:"complete"`
 	// Recovered means the file was finished after a crash or a disk error.
@@ -71,6 +76,17 @@ type Content struct {
 	// number of frames or samples that would fill them.
 	Gaps    int64 `json:"gaps,omitempty"`
 	Missing int64 `json:"missing,omitempty"`
+}
+
+// Shift moves every date in the record.
+func (r *Record) Shift(by time.Duration) {
+	us := by.Microseconds()
+	r.StartUS, r.EndUS, r.ShiftUS, r.HostOffsetUS = r.StartUS+us, r.EndUS+us, r.ShiftUS+us, r.HostOffsetUS+us
+	r.Relative = !clock.WallOfMicros(r.StartUS).Plausible()
+	r.Events = slices.Clone(r.Events)
+	for i := range r.Events {
+		r.Events[i].AtUS += us
+	}
 }
 
 // appendBox adds the record's box, which ends in its own size so that it can be

@@ -31,6 +31,8 @@ type Clock interface {
 // archive and are those of the finished file. Calls come from a goroutine of
 // the recorder, one at a time.
 type Observer interface {
+	// Writable is asked before each file is made, and may refuse it.
+	Writable() error
 	Opened(path string, r Record)
 	Wrote(stream string, frames int, size int64, until clock.Wall)
 	Finished(path string, size int64, r Record)
@@ -45,6 +47,11 @@ type Options struct {
 	Observer Observer
 	// Audio says that sound is to come, so the first segment waits for it.
 	Audio bool
+	// Patient makes the recorder wait for a slow disk, where a live source must
+	// not be held up and gets an error.
+	Patient bool
+	// Run, if set, is the id of the first run.
+	Run string
 }
 
 // Sample is a video frame or an audio packet. Its data is copied.
@@ -63,6 +70,8 @@ type Recorder struct {
 	options Options
 	disk    *disk
 	run     string
+	// recovered is the record of the damaged segment that is being rewritten.
+	recovered *Record
 
 	// early is the video that waits for the first audio.
 	early []Sample
@@ -78,7 +87,7 @@ type Recorder struct {
 
 // NewRecorder returns a recorder, which must be closed.
 func NewRecorder(options Options) *Recorder {
-	return &Recorder{options: options, disk: newDisk(options.Dir, options.Observer)}
+	return &Recorder{options: options, disk: newDisk(options), run: options.Run}
 }
 
 // Video adds a frame. After an error the recorder can only be closed.
@@ -142,7 +151,7 @@ func (r *Recorder) rotate(s Sample) {
 	if time.Duration(s.Time-r.audioUntil) > 2*mostSkew {
 		audio = nil
 	}
-	stepped := true
+	stepped := r.run == ""
 	if len(r.files) > 0 {
 		current := r.files[len(r.files)-1]
 		stepped = r.options.Clock.Wall(current.start) != current.startWall

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"strings"
+	"time"
 
 	"genlock/internal/box"
 	"genlock/internal/durable"
@@ -12,9 +13,9 @@ import (
 // Recover finishes a segment that was left unfinished: it cuts off what is not
 // sound, appends a complete record and gives the file its final name. It may be
 // interrupted and run again. A file with no sound video is removed, and the
-// error is ErrEmpty.
+// error is ErrEmpty. One that is still being written gives durable.ErrLocked.
 func Recover(path string) (Record, int64, error) {
-	file, err := os.OpenFile(path, os.O_RDWR, 0)
+	file, err := openLocked(path)
 	if err != nil {
 		return Record{}, 0, err
 	}
@@ -36,6 +37,59 @@ func Recover(path string) (Record, int64, error) {
 		err = durable.Rename(path, finished)
 	}
 	return f.Record, f.size, err
+}
+
+func openLocked(path string) (*os.File, error) {
+	file, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err != nil {
+		return nil, err
+	}
+	if err := durable.Lock(file); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return file, nil
+}
+
+// Live reports whether a recorder is writing the unfinished segment at path.
+func Live(path string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = file.Close() }()
+	return durable.Lock(file) != nil
+}
+
+// Redate gives a finished segment the total shift, and widens its error bound.
+// It leaves the name as it is. It may be interrupted and run again.
+func Redate(path string, total, widen time.Duration) (Record, error) {
+	file, err := openLocked(path)
+	if err != nil {
+		return Record{}, err
+	}
+	defer func() { _ = file.Close() }()
+	f, err := read(file, false)
+	if err != nil {
+		return Record{}, err
+	}
+	r := &f.Record
+	if r.Complete && r.ShiftUS == total.Microseconds() {
+		return *r, nil
+	}
+	r.Shift(total - time.Duration(r.ShiftUS)*time.Microsecond)
+	r.Complete, r.BoundUS = true, r.BoundUS+widen.Microseconds()
+	for _, place := range f.fragments {
+		var b box.Builder
+		appendPrft(&b, f.Time(&f.Video, place.pts), place.pts)
+		if _, err := f.WriteAt(b.Bytes, place.offset); err != nil {
+			return *r, err
+		}
+	}
+	// The new record says that the work is done, so it must reach the disk last.
+	if err := f.Sync(); err != nil {
+		return *r, err
+	}
+	return *r, f.appendRecord()
 }
 
 // isStub reports whether a file with no readable header is too short, or too
