@@ -5,8 +5,10 @@ import (
 	"encoding/hex"
 	"errors"
 	"strings"
+	"time"
 
 	"genlock/internal/rtspurl"
+	"genlock/internal/schedule"
 )
 
 // checkCamera moves credentials out of c's URLs and applies the rules that span keys.
@@ -49,6 +51,17 @@ func takeCredentials(rawURL, username *string, password *Secret) error {
 		*password = Secret(addr.Password)
 	}
 	return nil
+}
+
+func checkSchedule(period string) error {
+	_, err := schedule.Parse([]string{period}, time.UTC)
+	return err
+}
+
+func cleanZone(name string) (string, error) {
+	name = strings.TrimSpace(name)
+	_, err := schedule.Zone(name)
+	return name, err
 }
 
 func cleanFingerprint(s string) (string, error) {

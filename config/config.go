@@ -21,6 +21,10 @@ type Storage struct {
 	Dir string
 	// Segment is the length of one recorded file, from 1 s to 1 h.
 	Segment time.Duration
+	// The oldest footage is deleted to keep to these. Zero means no limit.
+	// MaxSize and MinFree are in bytes.
+	MaxAge           time.Duration
+	MaxSize, MinFree int64
 }
 
 // Time is the [time] table.
@@ -73,6 +77,15 @@ type Camera struct {
 	// TLSFingerprint is the SHA-256 of an rtsps camera's certificate, in
 	// lower-case hex. When set, it replaces verification against system roots.
 	TLSFingerprint string
+
+	// MaxAge replaces that of the storage, and MaxSize applies besides its own.
+	MaxAge  time.Duration
+	MaxSize int64
+
+	// Schedule lists the periods to record in, such as "Mon-Fri 08:00-18:00". With
+	// none, recording never stops. Timezone is an IANA name, or "" for the host's.
+	Schedule []string
+	Timezone string
 }
 
 // Transport is how RTP packets travel.

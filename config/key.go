@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -182,6 +183,54 @@ func durationKey[T any](name string, field func(*T) *time.Duration, fallback, le
 				return set(item, fallback)
 			}
 			return set(item, *field(item))
+		},
+	}
+}
+
+// ageKey is how long footage is kept. It needs a unit: 30 is meant as days.
+func ageKey[T any](name string, field func(*T) *time.Duration) key[T] {
+	k := durationKey(name, field, 0, 0, 36500*24*time.Hour).mistakenFor("retention", "keep", "age", "days")
+	decode := k.decode
+	k.decode = func(item *T, value any, src *source) error {
+		err := decode(item, value, src)
+		if text, _ := asString(value, expand); err == nil && *field(item) != 0 && !strings.ContainsFunc(text, unicode.IsLetter) {
+			return errors.New(`needs a unit, such as "30d" or "12h"`)
+		}
+		return err
+	}
+	return k
+}
+
+// listKey is an array of strings, or one string. check, if not nil, validates each.
+func listKey[T any](name string, field func(*T) *[]string, check func(string) error) key[T] {
+	return key[T]{
+		keyInfo: keyInfo{name: name},
+		decode: func(item *T, value any, _ *source) error {
+			values, ok := value.([]any)
+			if !ok {
+				values = []any{value}
+			}
+			for _, v := range values {
+				s, err := asString(v, expand)
+				if err != nil {
+					return err
+				}
+				*field(item) = append(*field(item), s)
+			}
+			return nil
+		},
+		normalize: func(item *T, _ *source) error {
+			for i, s := range *field(item) {
+				if check == nil {
+					break
+				}
+				if err := check(s); err != nil && len(*field(item)) > 1 {
+					return fmt.Errorf("entry %d %w", i+1, err)
+				} else if err != nil {
+					return err
+				}
+			}
+			return nil
 		},
 	}
 }

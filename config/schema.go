@@ -12,6 +12,9 @@ var tables = []table{
 			pathKey("dir", func(s *Storage) *string { return &s.Dir }, "recordings").
 				mistakenFor("directory", "folder", "path"),
 			durationKey("segment", func(s *Storage) *time.Duration { return &s.Segment }, time.Minute, time.Second, time.Hour),
+			ageKey("max_age", func(s *Storage) *time.Duration { return &s.MaxAge }),
+			sizeKey("max_size", func(s *Storage) *int64 { return &s.MaxSize }).mistakenFor("size", "quota"),
+			sizeKey("min_free", func(s *Storage) *int64 { return &s.MinFree }).mistakenFor("free", "free_space"),
 		},
 	},
 	tableOf[Time]{
@@ -49,6 +52,10 @@ var tables = []table{
 			durationKey("audio_latency", func(c *Camera) *time.Duration { return &c.AudioLatency }, 0, 0, maxLatency),
 			textKey("tls_fingerprint", func(c *Camera) *string { return &c.TLSFingerprint }, cleanFingerprint).
 				mistakenFor("fingerprint"),
+			ageKey("max_age", func(c *Camera) *time.Duration { return &c.MaxAge }),
+			sizeKey("max_size", func(c *Camera) *int64 { return &c.MaxSize }).mistakenFor("size", "quota"),
+			listKey("schedule", func(c *Camera) *[]string { return &c.Schedule }, checkSchedule).mistakenFor("hours"),
+			textKey("timezone", func(c *Camera) *string { return &c.Timezone }, cleanZone).mistakenFor("tz", "zone"),
 		},
 		check: checkCamera,
 	},

@@ -26,6 +26,9 @@ func (c *camera) calibrate() {
 			measurements, c.calibrated[e.Name] = append(measurements, m), e.Until
 		}
 	}
+	if len(measurements) == 0 || c.Writable() != nil {
+		return
+	}
 	replacements, err := calibration.Add(c.storage.Dir, c.config.Name, c.recorder.time.now(), measurements)
 	if err != nil {
 		c.log.Warn("cannot store the calibration", "cause", err)

@@ -8,6 +8,7 @@ import (
 
 	"genlock/config"
 	"genlock/internal/clock"
+	"genlock/internal/index"
 	"genlock/internal/segment"
 	"genlock/internal/share"
 	"genlock/internal/status"
@@ -40,7 +41,7 @@ func (r *Recorder) newCamera(settings config.Camera) *camera {
 		names = append(names, segment.Sub)
 	}
 	for _, name := range names {
-		s := &stream{name: name, camera: settings, storage: r.config.Storage, shared: &c.shared, log: c.log}
+		s := &stream{recorder: r, name: name, camera: settings, storage: r.config.Storage, shared: &c.shared, log: c.log}
 		s.monitor = status.NewMonitor(settings.Name, name, func() trust.Time { return c.shared.Clock.Trust(name) })
 		if name != segment.Main {
 			s.log = c.log.With("stream", name)
@@ -53,7 +54,7 @@ func (r *Recorder) newCamera(settings config.Camera) *camera {
 func (c *camera) run(ctx context.Context) {
 	var streams sync.WaitGroup
 	for _, s := range c.streams {
-		streams.Go(func() { s.run(ctx) })
+		streams.Go(func() { s.runOnSchedule(ctx) })
 	}
 	for wait := firstCalibration; sleep(ctx, wait); wait = calibrationInterval {
 		c.calibrate()
@@ -73,8 +74,12 @@ func (c *camera) clockEvent(e trust.Event) {
 	c.log.Warn(e.Describe(), "event", e.Kind)
 }
 
+// Writable is part of segment.Observer.
+func (c *camera) Writable() error { return c.recorder.keeper.Writable() }
+
 // Opened is part of segment.Observer.
-func (c *camera) Opened(_ string, r segment.Record) {
+func (c *camera) Opened(path string, r segment.Record) {
+	c.recorder.keeper.Note(index.File{Path: path, Record: r, Open: true})
 	format := fmt.Sprintf("%s %dx%d", r.Video.Codec, r.Video.Width, r.Video.Height)
 	if r.Audio != nil {
 		format += ", " + r.Audio.Codec
@@ -92,6 +97,7 @@ func (c *camera) Wrote(stream string, frames int, size int64, until clock.Wall) 
 // Finished is part of segment.Observer.
 func (c *camera) Finished(path string, size int64, r segment.Record) {
 	s := c.stream(r.Stream)
+	c.recorder.keeper.Note(index.File{Path: path, Size: size, Record: r})
 	s.monitor.AddGaps(r.Video.Gaps)
 	s.log.Debug("segment finished", "path", path, "bytes", size, "frames", r.Video.Frames)
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"log/slog"
 	"sync"
-	"time"
 
 	"genlock/config"
 	"genlock/internal/clock"
@@ -20,11 +19,8 @@ type hostTime struct {
 	server *reference.Server
 }
 
-func newHostTime(settings config.Time, now func() time.Time) (*hostTime, error) {
-	t := &hostTime{host: hostclock.System}
-	if now != nil {
-		t.host = hostclock.Injected(now)
-	}
+func newHostTime(settings config.Time, host hostclock.Source) (*hostTime, error) {
+	t := &hostTime{host: host}
 	if settings.Reference != "" {
 		t.client = reference.NewClient(settings.Reference, settings.Secret.Reveal())
 	}
@@ -33,6 +29,12 @@ func newHostTime(settings config.Time, now func() time.Time) (*hostTime, error) 
 		t.server, err = reference.Listen(settings.Listen, settings.Secret.Reveal(), t.wallAt)
 	}
 	return t, err
+}
+
+func (t *hostTime) close() {
+	if t.server != nil {
+		t.server.Close()
+	}
 }
 
 // reading returns nil if there is no reference.

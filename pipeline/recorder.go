@@ -3,16 +3,16 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
-	"os"
 	"sync"
 	"time"
 
 	"genlock/config"
-	"genlock/internal/durable"
-	"genlock/internal/segment"
+	"genlock/internal/archive"
+	"genlock/internal/hostclock"
 	"genlock/internal/status"
 	"genlock/pipeline/internal/graph"
 )
@@ -30,13 +30,15 @@ type Recorder struct {
 	config  *config.Config
 	log     *slog.Logger
 	time    *hostTime
+	keeper  *archive.Keeper
 	cameras []*camera
 }
 
 // StreamStatus is the state of one stream of a camera.
 type StreamStatus = status.Stream
 
-// NewRecorder checks the configuration and the folder. It contacts no camera.
+// NewRecorder checks the configuration and claims its folder, which no other
+// recorder may be using. It contacts no camera. Call Run or Close next.
 func NewRecorder(cfg *config.Config, options Options) (*Recorder, error) {
 	if err := cfg.Normalize(); err != nil {
 		return nil, err
@@ -47,16 +49,18 @@ func NewRecorder(cfg *config.Config, options Options) (*Recorder, error) {
 	if err := graph.Init(); err != nil {
 		return nil, err
 	}
-	if err := checkWritable(cfg.Storage.Dir); err != nil {
-		return nil, segment.DiskError(cfg.Storage.Dir, err)
-	}
-	r := &Recorder{config: cfg, log: options.Log}
-	if r.log == nil {
-		r.log = slog.Default()
+	r := &Recorder{config: cfg, log: cmp.Or(options.Log, slog.Default())}
+	host := hostclock.System
+	if options.Now != nil {
+		host = hostclock.Injected(options.Now)
 	}
 	var err error
-	if r.time, err = newHostTime(cfg.Time, options.Now); err != nil {
+	if r.keeper, err = archive.Keep(cfg.Storage.Dir, host, r.log); err != nil {
 		return nil, err
+	}
+	r.keeper.Retain(retention(cfg))
+	if r.time, err = newHostTime(cfg.Time, host); err != nil {
+		return nil, errors.Join(err, r.keeper.Close())
 	}
 	for _, settings := range cfg.Cameras {
 		r.cameras = append(r.cameras, r.newCamera(settings))
@@ -64,27 +68,38 @@ func NewRecorder(cfg *config.Config, options Options) (*Recorder, error) {
 	return r, nil
 }
 
-func checkWritable(dir string) error {
-	if err := os.MkdirAll(dir, durable.DirMode); err != nil {
-		return err
+func retention(cfg *config.Config) archive.Retention {
+	s := cfg.Storage
+	r := archive.Retention{All: archive.Limit{Age: s.MaxAge, Size: s.MaxSize}, MinFree: s.MinFree, Cameras: map[string]archive.Limit{}}
+	for _, c := range cfg.Cameras {
+		if c.MaxAge != 0 || c.MaxSize != 0 {
+			r.Cameras[c.Name] = archive.Limit{Age: c.MaxAge, Size: c.MaxSize}
+		}
 	}
-	probe, err := os.CreateTemp(dir, ".probe")
-	if err != nil {
-		return err
-	}
-	return errors.Join(probe.Close(), os.Remove(probe.Name()))
+	return r
 }
 
-// Run records until the context ends, then finishes every file. A camera that
-// fails is logged and retried; it does not end the run.
+// Run records until the context ends, then finishes every file and closes the
+// recorder. A camera that fails is logged and retried; it does not end the run.
 func (r *Recorder) Run(ctx context.Context) error {
-	var cameras sync.WaitGroup
+	// The archive's keeper outlasts the cameras, to index their last files.
+	keeping, stopKeeping := context.WithCancel(context.WithoutCancel(ctx))
+	var keeper, cameras sync.WaitGroup
+	keeper.Go(func() { r.keeper.Run(keeping) })
 	cameras.Go(func() { r.time.run(ctx, r.log) })
 	for _, c := range r.cameras {
 		cameras.Go(func() { c.run(ctx) })
 	}
 	cameras.Wait()
-	return nil
+	stopKeeping()
+	keeper.Wait()
+	return r.Close()
+}
+
+// Close lets go of the folder of a recorder that is not running.
+func (r *Recorder) Close() error {
+	r.time.close()
+	return r.keeper.Close()
 }
 
 // Status returns the state of every stream. It may be called at any time.

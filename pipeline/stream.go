@@ -28,12 +28,13 @@ const (
 
 // stream keeps one of a camera's streams recording, one attempt after another.
 type stream struct {
-	name    string
-	camera  config.Camera
-	storage config.Storage
-	shared  *share.Camera
-	monitor *status.Monitor
-	log     *slog.Logger
+	recorder *Recorder
+	name     string
+	camera   config.Camera
+	storage  config.Storage
+	shared   *share.Camera
+	monitor  *status.Monitor
+	log      *slog.Logger
 
 	stopping    atomic.Bool
 	audioFailed bool
@@ -52,8 +53,12 @@ func (s *stream) run(ctx context.Context) {
 		s.monitor.Connecting()
 		s.stopping.Store(false)
 		err := s.attempt(ctx)
+		diskFailed := err != nil && strings.HasPrefix(err.Error(), segment.ErrDisk.Error())
+		if diskFailed {
+			s.recorder.keeper.Recheck()
+		}
 		if ctx.Err() != nil {
-			if err != nil && strings.HasPrefix(err.Error(), segment.ErrDisk.Error()) {
+			if diskFailed {
 				s.log.Error(err.Error())
 			}
 			return

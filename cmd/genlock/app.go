@@ -22,7 +22,7 @@ var defaultConfigs = []string{"genlock.toml", "/etc/genlock/genlock.toml"}
 // app is what the commands share.
 type app struct {
 	logLevel, logFormat string
-	configPath          string
+	configPath, dir     string
 
 	// started is set once the command line has been understood.
 	started bool

@@ -3,10 +3,14 @@ package main
 import (
 	"context"
 	"errors"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"genlock/internal/clock"
+	"genlock/internal/index"
 	"genlock/internal/when"
 )
 
@@ -32,6 +36,54 @@ func (v lengthValue) Set(text string) (err error) {
 func forFlag(command *cobra.Command, length *time.Duration, initial time.Duration, usage string) {
 	*length = initial
 	command.Flags().Var(lengthValue{length}, "for", usage)
+}
+
+// timeValue is a flag that takes an instant as people type it.
+type timeValue struct {
+	at  clock.Wall
+	set bool
+	// now is shared by a command's flags, so that "-10m" and "now" are 10 minutes apart.
+	now time.Time
+}
+
+func (v *timeValue) Type() string { return "time" }
+
+func (v *timeValue) String() string { return "" }
+
+func (v *timeValue) Set(text string) error {
+	t, err := when.ParseTime(text, v.now)
+	v.at, v.set = clock.WallOf(t), true
+	return err
+}
+
+// rangeFlags are --from and --to.
+type rangeFlags struct{ from, to timeValue }
+
+func newRangeFlags(command *cobra.Command) *rangeFlags {
+	now := time.Now()
+	r := &rangeFlags{timeValue{at: clock.WallOfMicros(index.Always.FromUS), now: now}, timeValue{at: clock.WallOfMicros(index.Always.ToUS), now: now}}
+	command.Flags().Var(&r.from, "from", `start, as RFC 3339, local "2026-12-20 14:05" or -10m`)
+	command.Flags().Var(&r.to, "to", "end, in the same forms, or now")
+	return r
+}
+
+func (r *rangeFlags) value() (index.Range, error) {
+	if r.to.at <= r.from.at {
+		return index.Range{}, usagef("--to must be after --from")
+	}
+	return index.Range{FromUS: r.from.at.Micros(), ToUS: r.to.at.Micros()}, nil
+}
+
+func jsonFlag(command *cobra.Command) *bool {
+	return command.Flags().Bool("json", false, "print one JSON value")
+}
+
+// oneOf checks the value of a flag that has a few choices.
+func oneOf(flag string, value *string, choices ...string) error {
+	if *value = strings.ToLower(*value); !slices.Contains(choices, *value) {
+		return usagef("--%s must be %s", flag, strings.Join(slices.DeleteFunc(choices, func(c string) bool { return c == "" }), " or "))
+	}
+	return nil
 }
 
 // limit ends the context after length, unless that is zero.

@@ -80,13 +80,26 @@ static gboolean on_query(GstPad *pad, GstObject *parent, GstQuery *query) {
 
 static void forget(gpointer handle) { gstcForget((uintptr_t)handle); }
 
-GstPad *gstc_pad_new(GstElement *element, const char *name, uintptr_t handle) {
-  GstPad *pad = gst_pad_new_from_template(gst_element_get_pad_template(element, name), name);
+static GstPad *handled(GstPad *pad, uintptr_t handle) {
   gst_pad_set_query_function_full(pad, on_query, (gpointer)handle, forget);
   gst_pad_set_event_function(pad, on_event);
   if (GST_PAD_IS_SINK(pad))
     gst_pad_set_chain_function(pad, on_chain);
   return pad;
+}
+
+GstPad *gstc_pad_new(GstElement *element, const char *name, uintptr_t handle) {
+  return handled(gst_pad_new_from_template(gst_element_get_pad_template(element, name), name), handle);
+}
+
+GstPad *gstc_tap(GstElement *element, const char *name, uintptr_t handle) {
+  GstPad *theirs = gst_element_get_static_pad(element, name);
+  gboolean feeds = GST_PAD_IS_SINK(theirs);
+  GstPad *ours = gst_object_ref_sink(handled(gst_pad_new("tap", feeds ? GST_PAD_SRC : GST_PAD_SINK), handle));
+  gst_pad_set_active(ours, TRUE);
+  gst_pad_link_full(feeds ? ours : theirs, feeds ? theirs : ours, GST_PAD_LINK_CHECK_NOTHING);
+  gst_object_unref(theirs);
+  return ours;
 }
 
 static void on_pad(GstElement *element, GstPad *pad, gpointer handle) { gstcPadAdded((uintptr_t)handle, pad); }

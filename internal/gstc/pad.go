@@ -43,6 +43,20 @@ func (e Element) NewPad(name string, funcs PadFuncs) Pad {
 	})}
 }
 
+// Tap links a pad that belongs to no element to the element's pad of that name.
+// Untap it after the element has stopped.
+func (e Element) Tap(name string, funcs PadFuncs) Pad {
+	return Pad{withCString(name, func(name *C.char) *C.GstPad {
+		return C.gstc_tap(e.p, name, C.uintptr_t(cgo.NewHandle(&funcs)))
+	})}
+}
+
+// Untap frees a pad that Tap made.
+func (p Pad) Untap() {
+	C.gst_pad_set_active(p.p, C.FALSE)
+	C.gst_object_unref(C.gpointer(p.p))
+}
+
 // AddPad gives the pad to the element, and returns it.
 func (e Element) AddPad(p Pad) Pad {
 	C.gst_element_add_pad(e.p, p.p)
@@ -118,6 +132,9 @@ func funcsOf(handle C.uintptr_t) *PadFuncs { return cgo.Handle(handle).Value().(
 // contain turns a panic into an error on the bus, so that a fault in one
 // camera's stream cannot end the process.
 func contain(pad *C.GstPad) {
+	if pad.object.parent == nil {
+		return
+	}
 	if cause := recover(); cause != nil {
 		Element{(*C.GstElement)(unsafe.Pointer(pad.object.parent))}.Error(fmt.Errorf("internal error: %v", cause))
 	}

@@ -101,11 +101,12 @@ func (m *Monitor) Down(err error) bool {
 	return m.enter(Down)
 }
 
-// Resting notes that the schedule does not want the stream recorded.
-func (m *Monitor) Resting() {
+// Resting notes that the schedule does not want the stream recorded, and reports
+// whether that is news.
+func (m *Monitor) Resting() bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.enter(OffSchedule)
+	return m.enter(OffSchedule)
 }
 
 // Opened notes a new segment, and returns the state before it.

@@ -79,3 +79,16 @@ func FormatDuration(d time.Duration) string {
 	}
 	return d.String()
 }
+
+// FormatLength writes a measured length, to the precision that people want of it.
+func FormatLength(d time.Duration) string {
+	switch {
+	case d >= 2*day:
+		d = d.Round(time.Hour)
+		return fmt.Sprintf("%dd%dh", d/day, d%day/time.Hour)
+	case d >= time.Minute:
+		return d.Round(time.Second).String()
+	default:
+		return d.Round(time.Millisecond).String()
+	}
+}

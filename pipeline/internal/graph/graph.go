@@ -83,6 +83,9 @@ func (g *Graph) Add(factory, name string, props Props) (*gst.Element, error) {
 	}
 	g.own(element.Object.Object)
 	for key, value := range props {
+		if caps, ok := value.(gstc.Structure); ok {
+			value = Text(caps.String())
+		}
 		if text, ok := value.(Text); ok {
 			element.SetArg(key, string(text))
 		} else if err := element.SetProperty(key, value); err != nil {

@@ -1,0 +1,99 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"os"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+
+	"genlock/config"
+	"genlock/internal/archive"
+	"genlock/internal/index"
+)
+
+// archiveFlags adds the two ways to name an archive.
+func (a *app) archiveFlags(command *cobra.Command) {
+	a.configFlag(command)
+	command.Flags().StringVar(&a.dir, "dir", "", "the archive's folder, in place of a config file (default recordings)")
+	_ = command.MarkFlagDirname("dir")
+}
+
+func (a *app) archiveConfig() (*config.Config, error) {
+	if a.dir != "" && a.configPath != "" {
+		return nil, usagef("give either --dir or --config, not both")
+	}
+	if a.dir == "" {
+		if cfg, err := a.loadConfig(); !errors.Is(err, errNoConfig) {
+			return cfg, err
+		}
+	}
+	cfg := &config.Config{Storage: config.Storage{Dir: a.dir}}
+	return cfg, cfg.Normalize()
+}
+
+// withArchive opens the archive for the length of a call.
+func (a *app) withArchive(ctx context.Context, use func(*archive.Archive) error) error {
+	cfg, err := a.archiveConfig()
+	if err != nil {
+		return err
+	}
+	slow := time.AfterFunc(3*time.Second, func() { a.log.Info("reading new files into the index") })
+	arch, err := archive.Open(ctx, cfg.Storage.Dir, a.log)
+	if slow.Stop(); err != nil {
+		return err
+	}
+	return errors.Join(use(arch), arch.Close())
+}
+
+// streamsOf returns one stream of each camera, or of all cameras if none is named.
+func streamsOf(ctx context.Context, arch *archive.Archive, cameras []string, stream string) ([]index.Stream, error) {
+	if len(cameras) == 0 {
+		cameras = []string{""}
+	}
+	var streams []index.Stream
+	for _, camera := range cameras {
+		found, err := arch.Find(ctx, camera, stream)
+		if err != nil {
+			return nil, err
+		}
+		for _, u := range found {
+			streams = append(streams, u.Stream)
+		}
+	}
+	if streams == nil {
+		return nil, errors.New("the archive at " + arch.Dir + " is empty")
+	}
+	return streams, nil
+}
+
+// progress shows a bar on a terminal, and otherwise logs a line now and then.
+func (a *app) progress() (show func(stage string, done float64), end func()) {
+	if !a.console.IsTerminal() {
+		last := time.Now()
+		return func(stage string, done float64) {
+			if time.Since(last) > 5*time.Second {
+				last = time.Now()
+				a.log.Info(stage, "percent", int(100*done))
+			}
+		}, func() {}
+	}
+	const steps = 1000
+	var bar *progressbar.ProgressBar
+	current := ""
+	end = func() {
+		if bar != nil {
+			_ = bar.Clear()
+		}
+	}
+	return func(stage string, done float64) {
+		if stage != current {
+			end()
+			current, bar = stage, progressbar.NewOptions(steps, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription(stage),
+				progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
+		}
+		_ = bar.Set(int(done * steps))
+	}, end
+}

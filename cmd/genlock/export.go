@@ -1,0 +1,118 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"genlock/internal/archive"
+	"genlock/internal/export"
+	"genlock/internal/mosaic"
+	"genlock/internal/segment"
+	"genlock/internal/status"
+	"genlock/internal/when"
+	"genlock/pipeline/playback"
+)
+
+func (a *app) exportCommand() *cobra.Command {
+	var cameras []string
+	var stream, gaps, audio string
+	var utc bool
+	var target export.Target
+	r := export.Request{Codecs: playback.Codecs{}}
+	command := &cobra.Command{
+		Use:   "export --camera NAME --from TIME --to TIME -o PATH",
+		Short: "Write a range of footage as one MP4 file",
+		Long: `Write a range as one ordinary MP4 file, with the video as it was recorded. A record of
+its time source, error bound and SHA-256 goes beside it, with .json added to the name.
+If PATH is a folder, the file is named like a segment; "-" is standard output.`,
+		Example: `  genlock export --camera door --from "2026-12-20 14:05" --to "2026-12-20 14:20" -o door.mp4
+  genlock export --grid --camera door --camera yard --from -10m --to now -o both.mp4`,
+		Args: cobra.NoArgs,
+	}
+	a.archiveFlags(command)
+	flags, span, asJSON := command.Flags(), newRangeFlags(command), jsonFlag(command)
+	flags.StringArrayVar(&cameras, "camera", nil, "the camera; repeat it with --grid")
+	flags.StringVarP(&target.Path, "output", "o", "", "file or folder to write to")
+	flags.StringVar(&stream, "stream", segment.Main, "main or sub")
+	flags.StringVar(&gaps, "gaps", "keep", "keep gaps as a still picture, or cut them out")
+	flags.StringVar(&audio, "audio", "auto", "auto encodes sound again if it must to keep time; copy never does; off drops it")
+	flags.BoolVar(&r.Subtitles, "subtitles", false, "add the wall clock as a subtitle track")
+	flags.BoolVar(&utc, "utc", false, "show UTC, not local time")
+	flags.BoolVar(&r.Grid, "grid", false, "draw the cameras side by side, with the sound of the first (default: all cameras)")
+	flags.IntVar(&r.Width, "width", 1920, "width of a grid, in pixels")
+	flags.StringVar(&r.Run, "run", "", "take only this run, where several overlap")
+	flags.BoolVar(&target.Overwrite, "force", false, "replace the file if it exists")
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		_, err := span.value()
+		switch err = cmp.Or(err, oneOf("stream", &stream, segment.Main, segment.Sub), oneOf("gaps", &gaps, "keep", "cut"),
+			oneOf("audio", &audio, "auto", "copy", "off")); {
+		case err != nil:
+			return err
+		case !span.from.set || !span.to.set || target.Path == "":
+			return usagef("--from, --to and -o are all needed")
+		case len(cameras) != 1 && !r.Grid:
+			return usagef("give one --camera, or several with --grid")
+		case r.Width < 320 || r.Width > 7680:
+			return usagef("--width must be from 320 to 7680")
+		case target.Path == "-" && (*asJSON || term.IsTerminal(int(os.Stdout.Fd()))):
+			return usagef("-o - needs standard output for the video alone")
+		}
+		r.From, r.To, r.CutGaps, r.Audio, r.Zone = span.from.at, span.to.at, gaps == "cut", export.Audio(audio), zone(utc)
+		return a.withArchive(command.Context(), func(arch *archive.Archive) (err error) {
+			if r.Streams, err = streamsOf(command.Context(), arch, cameras, stream); err != nil {
+				return err
+			}
+			if r.Archive = arch; len(r.Streams) > mosaic.MostTiles {
+				return usagef("a grid holds at most %d cameras", mosaic.MostTiles)
+			}
+			return a.export(command.Context(), r, target, *asJSON)
+		})
+	}
+	return command
+}
+
+func (a *app) export(ctx context.Context, r export.Request, target export.Target, asJSON bool) (err error) {
+	if target.Path != "-" {
+		if r.Scratch, err = target.Folder(); err != nil {
+			return err
+		}
+	}
+	var end func()
+	r.Progress, end = a.progress()
+	e, err := export.Prepare(ctx, r)
+	if end(); err != nil {
+		return err
+	}
+	defer e.Close()
+	for _, warning := range e.Record.Warnings {
+		a.log.Warn(warning)
+	}
+	if target.Path == "-" {
+		if err = e.Write(ctx, os.Stdout); err == nil {
+			a.log.Info("exported", "sha256", e.Record.SHA256, "bound", status.Bound(e.Record.BoundUS))
+		}
+		return err
+	}
+	path, err := e.Save(ctx, target)
+	if end(); err != nil {
+		return err
+	}
+	if asJSON {
+		return printJSON(struct {
+			Path string `json:"path"`
+			export.Record
+		}{path, e.Record})
+	}
+	show := func(us int64) string { return time.UnixMicro(us).In(r.Zone).Format(when.Layout) }
+	fmt.Fprintf(a.console, "Exported %s to %s, %s, %s.\n", show(e.Record.StartUS), show(e.Record.EndUS),
+		status.Bound(e.Record.BoundUS), humanize.Bytes(uint64(e.Record.Bytes)))
+	_, err = fmt.Println(path)
+	return err
+}

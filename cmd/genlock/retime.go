@@ -1,0 +1,82 @@
+package main
+
+import (
+	"context"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"genlock/internal/archive"
+	"genlock/internal/hostclock"
+	"genlock/internal/listing"
+	"genlock/internal/when"
+)
+
+func (a *app) retimeCommand() *cobra.Command {
+	var selection archive.Selection
+	var shift string
+	var dryRun bool
+	command := &cobra.Command{
+		Use:   "retime",
+		Short: "Re-date runs that were recorded under a wrong clock",
+		Long: `Re-date whole runs. Without --shift it finds the runs from before a step of the host's
+clock, and gives them the time that the clock had later in the same boot. It refuses
+to make two runs overlap. If it is interrupted, run it again.`,
+		Example: `  genlock retime --dry-run
+  genlock retime --camera door --run k3v7q2m4x5z6a7bc --shift -1h`,
+		Args: cobra.NoArgs,
+	}
+	a.archiveFlags(command)
+	flags, span, asJSON := command.Flags(), newRangeFlags(command), jsonFlag(command)
+	flags.StringVar(&selection.Camera, "camera", "", "re-date only this camera")
+	flags.StringSliceVar(&selection.Runs, "run", nil, "re-date only these runs, as ls names them")
+	flags.StringVar(&shift, "shift", "", "move by this much, such as 1h or -2.5s")
+	flags.BoolVarP(&dryRun, "dry-run", "n", false, "show what would be done")
+	command.RunE = func(command *cobra.Command, _ []string) (err error) {
+		var by time.Duration
+		if shift != "" {
+			if by, err = when.ParseDuration(strings.TrimPrefix(shift, "+")); err != nil || by.Microseconds() == 0 {
+				return usagef("--shift must be a duration other than zero, such as 1h or -2.5s")
+			}
+		}
+		if selection.In, err = span.value(); err != nil {
+			return err
+		}
+		return a.withArchive(command.Context(), func(arch *archive.Archive) error {
+			moves, err := a.planRetime(command.Context(), arch, selection, by)
+			if err == nil && !dryRun && len(moves) > 0 {
+				err = arch.Retime(command.Context(), moves)
+			}
+			switch {
+			case err != nil:
+				return err
+			case len(moves) == 0:
+				a.log.Info("no run needs re-dating")
+			case dryRun:
+				a.log.Info("this is a dry run, so nothing was changed")
+			}
+			return (&listing.Listing{Out: os.Stdout, Zone: time.Local, JSON: *asJSON}).Moves(moves)
+		})
+	}
+	return command
+}
+
+func (a *app) planRetime(ctx context.Context, arch *archive.Archive, s archive.Selection, shift time.Duration) ([]archive.Move, error) {
+	if moves, err := arch.Interrupted(); err != nil || moves != nil {
+		a.log.Warn("an earlier re-dating was interrupted; it comes first, and nothing else is done now")
+		return moves, err
+	}
+	if s.Camera != "" {
+		found, err := arch.Find(ctx, s.Camera, "")
+		if err != nil {
+			return nil, err
+		}
+		s.Camera = found[0].Camera
+	}
+	if shift != 0 {
+		return arch.PlanShift(ctx, s, shift)
+	}
+	return arch.PlanAutomatic(ctx, s, hostclock.System())
+}

@@ -1,0 +1,61 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"genlock/internal/archive"
+	"genlock/internal/listing"
+)
+
+func (a *app) verifyCommand() *cobra.Command {
+	var options archive.VerifyOptions
+	command := &cobra.Command{
+		Use:   "verify",
+		Short: "Check the archive, and repair it on request",
+		Long: `Read every segment whole, and compare it with its checksums, its name and the index.
+The exit status is 1 if a problem remains. A repair keeps each file that it replaces
+in .genlock/damaged. Both work while a recorder runs.`,
+		Example: `  genlock verify
+  genlock verify --camera door --repair`,
+		Args: cobra.NoArgs,
+	}
+	a.archiveFlags(command)
+	asJSON := jsonFlag(command)
+	command.Flags().StringVar(&options.Camera, "camera", "", "check only this camera")
+	command.Flags().BoolVar(&options.Repair, "repair", false, "repair what can be repaired")
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		cfg, err := a.archiveConfig()
+		if err != nil {
+			return err
+		}
+		// A refresh would make the index forget the files that are missing.
+		arch, err := archive.Attach(cfg.Storage.Dir, a.log)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = arch.Close() }()
+		show, end := a.progress()
+		options.Progress = func(done, total int64) { show("checking", float64(done)/float64(total)) }
+		verdict, err := arch.Verify(command.Context(), options)
+		switch end(); {
+		case err != nil:
+		case *asJSON:
+			err = printJSON(verdict)
+		default:
+			err = (&listing.Listing{Out: os.Stdout}).Verdict(verdict)
+		}
+		switch {
+		case err != nil || !slices.ContainsFunc(verdict.Problems, func(p archive.Problem) bool { return p.Repair == "" }):
+			return err
+		case options.Repair:
+			return errors.New("some problems could not be repaired")
+		default:
+			return errors.New("the archive has problems; --repair mends what it can")
+		}
+	}
+	return command
+}

@@ -1,0 +1,209 @@
+// Package archive looks after a folder of segments: it keeps the index in step
+// with the files, recovers, deletes, checks and re-dates them.
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"os/user"
+	"path/filepath"
+	"strconv"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"genlock/internal/durable"
+	"genlock/internal/index"
+)
+
+// stateDir holds all in an archive that is not footage.
+const stateDir = ".genlock"
+
+// Archive is a folder of segments with its index. It is safe for concurrent use.
+type Archive struct {
+	// Dir is absolute.
+	Dir string
+	log *slog.Logger
+
+	// mu is held for writing to replace the index.
+	mu    sync.RWMutex
+	index *index.Index
+	// file is the index's, or nil if it is in memory.
+	file fs.FileInfo
+
+	// scanning lets one scan run at a time.
+	scanning sync.Mutex
+}
+
+// Open opens an archive, and brings its index up to date with the files. If
+// the index cannot be stored, it is kept in memory.
+func Open(ctx context.Context, dir string, log *slog.Logger) (*Archive, error) {
+	a, err := Attach(dir, log)
+	if err != nil {
+		return nil, err
+	}
+	if err := a.Refresh(ctx); err != nil {
+		return nil, errors.Join(err, a.Close())
+	}
+	return a, nil
+}
+
+// Attach opens an archive with its index as it stands.
+func Attach(dir string, log *slog.Logger) (*Archive, error) {
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := os.ReadDir(dir); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("there is no archive at %s: nothing has been recorded there", dir)
+	} else if err != nil {
+		return nil, err
+	}
+	a := &Archive{Dir: dir, log: log}
+	return a, a.connect(nil)
+}
+
+func (a *Archive) indexPath() string { return filepath.Join(a.Dir, stateDir, "index.db") }
+
+// connect opens the index, after cause has made the last one useless.
+func (a *Archive) connect(cause error) (err error) {
+	if a.index != nil {
+		_ = a.index.Close()
+	}
+	path := a.indexPath()
+	_, statErr := os.Stat(path)
+	// Files that another user made would lock the recorder out. SQLite itself
+	// gives those of an existing index to its owner.
+	mayMake := a.checkOwner() == nil
+	if !index.Unusable(cause) && (mayMake || statErr == nil && cause == nil && unix.Access(path, unix.W_OK) == nil) {
+		if cause = a.openStored(cause, mayMake); cause == nil {
+			return nil
+		}
+	}
+	a.log.Debug("keeping the index in memory", "cause", cause)
+	if a.file = nil; index.Corrupt(cause) {
+		a.index, err = index.OpenEmpty()
+	} else {
+		a.index, err = index.OpenMemory(path)
+	}
+	return err
+}
+
+func (a *Archive) openStored(cause error, mayMake bool) (err error) {
+	path := a.indexPath()
+	if cause == nil {
+		if err := durable.MkdirIn(a.Dir, stateDir); err != nil {
+			return err
+		}
+		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+			_ = index.Remove(path) // a log left behind belongs to no database
+		}
+		a.index, cause = index.Open(path)
+	}
+	if index.Corrupt(cause) && mayMake {
+		a.log.Warn("the index cannot be used, and is built again from the files", "cause", cause)
+		if cause = index.Remove(path); cause == nil {
+			a.index, cause = index.Open(path)
+		}
+	}
+	if cause != nil {
+		return cause
+	}
+	a.file, err = os.Stat(path)
+	return err
+}
+
+// checkOwner refuses a user whose files the recorder could not change.
+func (a *Archive) checkOwner() error {
+	var stat unix.Stat_t
+	if unix.Stat(filepath.Join(a.Dir, stateDir), &stat) != nil && unix.Stat(a.Dir, &stat) != nil || int(stat.Uid) == os.Geteuid() {
+		return nil
+	}
+	name := strconv.Itoa(int(stat.Uid))
+	if owner, err := user.LookupId(name); err == nil {
+		name = owner.Username
+	}
+	return fmt.Errorf("the archive belongs to %s, so only that user may change it; try sudo -u %s", name, name)
+}
+
+// replace swaps the index for a new one, unless that has been done since old.
+func (a *Archive) replace(old *index.Index, cause error) error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.index != old {
+		return nil
+	}
+	return a.connect(cause)
+}
+
+// try uses the index once, and returns the one it used.
+func (a *Archive) try(use func(*index.Index) error) (*index.Index, error) {
+	a.mu.RLock()
+	defer a.mu.RUnlock()
+	if a.index == nil {
+		return nil, errors.New("the archive is closed")
+	}
+	return a.index, use(a.index)
+}
+
+// with uses the index. If that fails it, it is replaced, filled and used again.
+func (a *Archive) with(ctx context.Context, use func(*index.Index) error) error {
+	x, err := a.try(use)
+	// A rebuilt index may prove unusable in its turn.
+	for tries := 0; tries < 2 && (index.Corrupt(err) || index.Unusable(err)); tries++ {
+		if err := a.replace(x, err); err != nil {
+			return err
+		}
+		x, err = a.try(func(x *index.Index) error {
+			if err := a.scan(ctx, x, scanOptions{}); err != nil {
+				return err
+			}
+			return use(x)
+		})
+	}
+	return err
+}
+
+// reattach opens the index again if its file was deleted or replaced, or with
+// retry if it is in memory. It reports whether it did.
+func (a *Archive) reattach(retry bool) (bool, error) {
+	var file fs.FileInfo
+	x, _ := a.try(func(*index.Index) error { file = a.file; return nil })
+	if now, err := os.Stat(a.indexPath()); x == nil || file == nil && !retry || file != nil && err == nil && os.SameFile(file, now) {
+		return false, nil
+	}
+	return true, a.replace(x, nil)
+}
+
+// Close closes the index.
+func (a *Archive) Close() error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	x := a.index
+	if a.index = nil; x == nil {
+		return nil
+	}
+	return x.Close()
+}
+
+// maintain takes the lock that keeps two repairs or re-datings apart.
+func (a *Archive) maintain() (unlock func(), err error) {
+	if err := a.checkOwner(); err != nil {
+		return nil, err
+	}
+	if err := durable.MkdirIn(a.Dir, stateDir); err != nil {
+		return nil, err
+	}
+	dir, err := os.Open(filepath.Join(a.Dir, stateDir))
+	if err != nil {
+		return nil, err
+	}
+	if durable.Lock(dir) != nil {
+		return nil, errors.Join(errors.New("another genlock is repairing or re-dating this archive"), dir.Close())
+	}
+	return func() { _ = dir.Close() }, nil
+}

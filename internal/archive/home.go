@@ -1,0 +1,151 @@
+package archive
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"genlock/internal/durable"
+	"genlock/internal/segment"
+)
+
+// movedWait is how long a folder that was moved away is given to come back.
+const movedWait = 30 * time.Second
+
+var errDiskGone = errors.New("its disk is no longer mounted")
+
+// home is a recorder's hold on its folder. The lock is on the folder itself, so
+// nothing that is deleted inside it lets a second recorder in.
+type home struct {
+	dir string
+
+	mu     sync.Mutex
+	locked *os.File
+	// beneath is the device that shows if the folder's disk is unmounted.
+	beneath      uint64
+	mounted      bool
+	missingSince time.Time
+}
+
+func claimHome(dir string) (*home, error) {
+	h := &home{dir: dir}
+	if err := h.claim(); errors.Is(err, durable.ErrLocked) {
+		return nil, fmt.Errorf("another recorder is using %s", dir)
+	} else if err != nil {
+		return nil, segment.DiskError(dir, err)
+	}
+	real, err := filepath.EvalSymlinks(dir)
+	for own := device(dir); err == nil && real != "/" && !h.mounted; {
+		real = filepath.Dir(real)
+		h.beneath = device(real)
+		h.mounted = h.beneath != own
+	}
+	return h, nil
+}
+
+// device returns that of path, or of the nearest folder above it that exists.
+func device(path string) uint64 {
+	var stat unix.Stat_t
+	for unix.Stat(path, &stat) != nil && path != filepath.Dir(path) {
+		path = filepath.Dir(path)
+	}
+	return stat.Dev
+}
+
+func (h *home) claim() error {
+	if err := os.MkdirAll(h.dir, durable.DirMode); err != nil {
+		return err
+	}
+	dir, err := os.Open(h.dir)
+	if err != nil {
+		return err
+	}
+	if err = durable.Lock(dir); err == nil {
+		err = probe(h.dir)
+	}
+	if err != nil {
+		return errors.Join(err, dir.Close())
+	}
+	h.release()
+	h.locked, h.missingSince = dir, time.Time{}
+	return nil
+}
+
+// probe passes a full disk, which retention may be about to clear.
+func probe(dir string) error {
+	err := durable.MkdirIn(dir, stateDir)
+	if err == nil {
+		var file *os.File
+		if file, err = os.CreateTemp(filepath.Join(dir, stateDir), "probe"); err == nil {
+			err = errors.Join(file.Close(), os.Remove(file.Name()), unix.Access(dir, unix.W_OK))
+		}
+	}
+	if errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) {
+		return nil
+	}
+	return err
+}
+
+// check makes sure that the folder is there and is ours. It makes a folder that
+// was deleted anew, but never on the disk beneath one that was unmounted.
+func (h *home) check() error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.locked == nil {
+		return fs.ErrClosed
+	}
+	held, heldErr := h.locked.Stat()
+	now, err := os.Stat(h.dir)
+	if err == nil && heldErr == nil && os.SameFile(held, now) {
+		h.missingSince = time.Time{}
+		return nil
+	}
+	if h.mounted && device(h.dir) == h.beneath {
+		return errDiskGone
+	}
+	var stat unix.Stat_t
+	if moved := err != nil && unix.Fstat(int(h.locked.Fd()), &stat) == nil && stat.Nlink > 0; moved {
+		if h.missingSince.IsZero() {
+			h.missingSince = time.Now()
+		}
+		if time.Since(h.missingSince) < movedWait {
+			return err
+		}
+	}
+	if err = h.claim(); errors.Is(err, durable.ErrLocked) {
+		return errors.New("another recorder has taken the folder")
+	}
+	return err
+}
+
+func (h *home) release() {
+	if h.locked != nil {
+		_ = h.locked.Close()
+		h.locked = nil
+	}
+}
+
+func (h *home) close() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.release()
+}
+
+// Space is the room on an archive's disk, in bytes.
+type Space struct {
+	Free  int64 `json:"free_bytes"`
+	Total int64 `json:"total_bytes"`
+}
+
+// Space returns the room that a user other than root has.
+func (a *Archive) Space() (Space, error) {
+	var stat unix.Statfs_t
+	err := unix.Statfs(a.Dir, &stat)
+	return Space{Free: int64(stat.Bavail) * int64(stat.Bsize), Total: int64(stat.Blocks) * int64(stat.Bsize)}, err //nolint:unconvert // Bsize is 32 bits on some machines
+}

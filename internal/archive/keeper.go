@@ -1,0 +1,186 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"log/slog"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/durable"
+	"genlock/internal/hostclock"
+	"genlock/internal/index"
+	"genlock/internal/segment"
+)
+
+const (
+	tidyInterval    = 2 * time.Second
+	refreshInterval = 5 * time.Minute
+	// lastWait is how long a recorder that stops goes on with its index.
+	lastWait = 3 * time.Second
+)
+
+// Keeper is the recorder's side of an archive. There is one to a folder.
+// Recording never waits for it.
+type Keeper struct {
+	*Archive
+	home *home
+	host hostclock.Source
+
+	retention atomic.Pointer[Retention]
+	news      chan index.File
+	// behind is set when the index may lack something.
+	behind atomic.Bool
+
+	// The rest belongs to Run.
+	today      ageClock
+	grown      bool
+	nextPrune  time.Time
+	complaints map[string]string
+	// passedOver holds the unfinished files that cannot be recovered.
+	passedOver map[string]bool
+}
+
+// Keep claims the folder for a recorder, making it if need be.
+func Keep(dir string, host hostclock.Source, log *slog.Logger) (*Keeper, error) {
+	h, err := claimHome(dir)
+	if err != nil {
+		return nil, err
+	}
+	a, err := Attach(dir, log)
+	if err != nil {
+		h.close()
+		return nil, err
+	}
+	k := &Keeper{Archive: a, home: h, host: host, news: make(chan index.File, 4096), complaints: map[string]string{}, passedOver: map[string]bool{}}
+	k.retention.Store(&Retention{})
+	return k, nil
+}
+
+// Retain sets the limits. It may be called at any time.
+func (k *Keeper) Retain(r Retention) {
+	k.retention.Store(&r)
+	k.Recheck()
+}
+
+// Writable returns why no segment can be begun, if none can.
+func (k *Keeper) Writable() error { return k.home.check() }
+
+// Note tells the index of a file. It does not block.
+func (k *Keeper) Note(f index.File) {
+	select {
+	case k.news <- f:
+	default:
+		k.behind.Store(true)
+	}
+}
+
+// Close lets go of the folder.
+func (k *Keeper) Close() error {
+	defer k.home.close()
+	return k.Archive.Close()
+}
+
+// Run recovers what the last recorder left, and then keeps the index and the
+// limits until the context ends.
+func (k *Keeper) Run(stop context.Context) {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(stop))
+	defer cancel()
+	defer context.AfterFunc(stop, func() { time.AfterFunc(lastWait, cancel) })()
+
+	tick := time.NewTicker(tidyInterval)
+	defer tick.Stop()
+	var refreshed time.Time
+	for last := false; ; {
+		if k.home.check() == nil {
+			due := time.Since(refreshed) > refreshInterval
+			if due {
+				refreshed = time.Now()
+			}
+			k.tidy(ctx, due)
+		}
+		if last {
+			return
+		}
+		select {
+		case <-stop.Done():
+			last = true
+		case <-tick.C:
+		}
+	}
+}
+
+func (k *Keeper) tidy(ctx context.Context, refresh bool) {
+	replaced, err := k.reattach(refresh)
+	var change index.Change
+	for len(k.news) > 0 {
+		change.Put = append(change.Put, <-k.news)
+	}
+	if err == nil && change.Put != nil {
+		err = k.with(ctx, func(x *index.Index) error { return x.Apply(change) })
+	}
+	if refresh = k.behind.Swap(false) || refresh || replaced; err == nil && refresh {
+		if err = k.Refresh(ctx); err == nil {
+			err = k.recover(ctx)
+			k.complain(ctx, "cannot finish re-dating", k.resumeRetime(ctx))
+		}
+	}
+	if k.complain(ctx, "cannot update the index", err); err != nil {
+		k.behind.Store(true)
+		return
+	}
+	// Adding up a large archive takes a while, so it is done at most 1% of the time.
+	k.grown = k.grown || change.Put != nil || refresh
+	start := time.Now()
+	all := k.grown && start.After(k.nextPrune)
+	k.complain(ctx, "cannot keep to the limits", k.prune(ctx, *k.retention.Load(), k.today.read(k.host()), all))
+	if all {
+		k.grown, k.nextPrune = false, start.Add(min(100*time.Since(start), time.Minute))
+	}
+}
+
+// complain logs an error unless it is the same as the last of its kind.
+func (k *Keeper) complain(ctx context.Context, what string, err error) {
+	text := ""
+	if err != nil && ctx.Err() == nil {
+		if text = err.Error(); text != k.complaints[what] {
+			k.log.Error(what, "cause", err)
+		}
+	}
+	k.complaints[what] = text
+}
+
+// Recheck asks for the files to be compared with the index, as after a failed write.
+func (k *Keeper) Recheck() { k.behind.Store(true) }
+
+// recover finishes the unfinished segments that no one is writing.
+func (k *Keeper) recover(ctx context.Context) error {
+	open, err := ask(ctx, k.Archive, (*index.Index).Unfinished)
+	var change index.Change
+	for _, s := range open {
+		if k.passedOver[s.Path] {
+			continue
+		}
+		path := filepath.Join(k.Dir, s.Path)
+		switch r, size, err := segment.Recover(path + segment.Unfinished); {
+		case err == nil:
+			k.log.Info("recovered an unfinished segment", "path", path, "until", clock.WallOfMicros(r.EndUS).Time())
+			change.Put = append(change.Put, index.File{Path: s.Path, Size: size, Record: r})
+		case errors.Is(err, segment.ErrEmpty):
+			change.Remove = append(change.Remove, s.Path)
+		case errors.Is(err, durable.ErrLocked), errors.Is(err, fs.ErrNotExist):
+		default:
+			// A full disk may be cleared; a file that cannot be read stays so.
+			var failed *fs.PathError
+			k.passedOver[s.Path] = !errors.As(err, &failed)
+			k.complain(ctx, "cannot recover "+path+segment.Unfinished+"; see genlock verify", err)
+		}
+	}
+	if err != nil || change.Put == nil && change.Remove == nil {
+		return err
+	}
+	return k.with(ctx, func(x *index.Index) error { return x.Apply(change) })
+}

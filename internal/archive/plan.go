@@ -1,0 +1,193 @@
+package archive
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/hostclock"
+	"genlock/internal/index"
+	"genlock/internal/segment"
+	"genlock/internal/trust"
+)
+
+const (
+	// leastStepUS is the smallest change of the host's clock that is taken for a step.
+	leastStepUS = 10_000
+	// nudgeUS is the most by which a run is pushed to keep clear of its neighbour.
+	nudgeUS = 5_000
+	// hostPPM is how far an undisciplined host is taken to drift.
+	hostPPM = 100
+)
+
+// Selection picks runs. Empty fields pick all.
+type Selection struct {
+	Camera string
+	Runs   []string
+	In     index.Range
+}
+
+// dated is a whole run, with what its last segment says of the clock.
+type dated struct {
+	index.Run
+	record segment.Record
+}
+
+// sinceBootUS is when the run began on the clock that never steps.
+func (d *dated) sinceBootUS() int64 { return d.StartUS - d.record.HostOffsetUS }
+
+func (a *Archive) datedRuns(ctx context.Context) ([]*dated, error) {
+	streams, err := a.Streams(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var all []*dated
+	for _, u := range streams {
+		runs, err := a.Runs(ctx, u.Stream, index.Always)
+		if err != nil {
+			return nil, err
+		}
+		byID := map[string]*dated{}
+		for _, r := range runs {
+			d := byID[r.ID]
+			if d == nil {
+				d = &dated{Run: r}
+				byID[r.ID], all = d, append(all, d)
+			}
+			d.EndUS, d.Open = r.EndUS, false
+			for s, err := range a.Segments(ctx, u.Stream, index.Range{FromUS: r.EndUS - 1, ToUS: r.EndUS}) {
+				if err != nil {
+					return nil, err
+				}
+				if file, ok := a.read(s.Path, s.Open); ok && s.Run == r.ID {
+					d.record, d.Open = file.Record, s.Open
+				}
+			}
+		}
+	}
+	return slices.DeleteFunc(all, func(d *dated) bool { return d.record.Run == "" }), nil
+}
+
+func (s Selection) has(d *dated) bool {
+	return (s.Camera == "" || s.Camera == d.Camera) && (s.Runs == nil || slices.Contains(s.Runs, d.ID)) &&
+		d.EndUS > s.In.FromUS && d.StartUS < s.In.ToUS
+}
+
+// PlanShift returns the moves that shift the selected runs.
+func (a *Archive) PlanShift(ctx context.Context, s Selection, shift time.Duration) ([]Move, error) {
+	return a.plan(ctx, s, func([]*dated, *dated) (int64, int64) { return shift.Microseconds(), 0 })
+}
+
+// PlanAutomatic returns the moves for the selected runs that were recorded before
+// a step of an unsynchronised host's clock. The last reading of that clock in the
+// same boot is taken to be right.
+func (a *Archive) PlanAutomatic(ctx context.Context, s Selection, host hostclock.State) ([]Move, error) {
+	return a.plan(ctx, s, func(all []*dated, d *dated) (shiftUS, widenUS int64) {
+		r := &d.record
+		if r.Source != trust.SourceHost || r.HostSynced && !r.Relative || r.BootID == "" || r.ShiftUS != 0 {
+			return 0, 0
+		}
+		var last *dated
+		for _, o := range all {
+			if o.record.BootID == r.BootID && o.record.Source == trust.SourceHost && !o.record.Relative && o.record.ShiftUS == 0 &&
+				o.sinceBootUS() > d.sinceBootUS() && (last == nil || o.sinceBootUS() > last.sinceBootUS()) {
+				last = o
+			}
+		}
+		var offsetUS, readUS int64
+		switch {
+		case last != nil:
+			offsetUS, readUS = last.record.HostOffsetUS, last.sinceBootUS()
+			for _, o := range all {
+				if o.record.BootID == r.BootID && o.record.ShiftUS == 0 && abs(o.record.HostOffsetUS-offsetUS) < leastStepUS {
+					readUS = min(readUS, o.sinceBootUS())
+				}
+			}
+		case r.Relative && host.BootID == r.BootID && host.Wall.Plausible():
+			offsetUS = host.BootOffset().Microseconds()
+			readUS = host.Wall.Micros() - offsetUS
+		default:
+			return 0, 0
+		}
+		if shiftUS = offsetUS - r.HostOffsetUS; abs(shiftUS) < leastStepUS {
+			return 0, 0
+		}
+		return shiftUS, max(0, readUS-d.sinceBootUS()) * hostPPM / 1e6
+	})
+}
+
+func abs(v int64) int64 { return max(v, -v) }
+
+func (a *Archive) plan(ctx context.Context, s Selection, shiftOf func([]*dated, *dated) (shiftUS, widenUS int64)) ([]Move, error) {
+	all, err := a.datedRuns(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, id := range s.Runs {
+		if !slices.ContainsFunc(all, func(d *dated) bool { return d.ID == id }) {
+			return nil, fmt.Errorf("there is no run %q; genlock ls lists them", id)
+		}
+	}
+	places := make([]Move, len(all))
+	for i, d := range all {
+		m := &places[i]
+		if *m = (Move{Stream: d.Stream, Run: d.ID, StartUS: d.StartUS, EndUS: d.EndUS, TotalUS: d.record.ShiftUS}); s.has(d) {
+			m.ShiftUS, m.WidenUS = shiftOf(all, d)
+		}
+		const lastUS = 4_200_000_000_000_000 // in 2103, the end of the NTP times in a file
+		switch {
+		case m.ShiftUS == 0:
+		case d.Open:
+			return nil, fmt.Errorf("run %s of %s is not finished: stop the recorder, or if none is running, run genlock verify --repair",
+				d.ID, filepath.Join(d.Camera, d.Name))
+		case m.StartUS+m.ShiftUS < 0 || m.EndUS+m.ShiftUS > lastUS:
+			return nil, fmt.Errorf("that would put run %s outside the years 1970 to 2102", d.ID)
+		}
+	}
+	if err := keepApart(places); err != nil {
+		return nil, err
+	}
+	moves := slices.DeleteFunc(places, func(m Move) bool { return m.ShiftUS == 0 })
+	for i := range moves {
+		moves[i].TotalUS += moves[i].ShiftUS
+	}
+	return moves, nil
+}
+
+// keepApart nudges moved runs back until none reaches into the next of its stream,
+// and refuses an overlap that is more than rounding.
+func keepApart(places []Move) error {
+	slices.SortFunc(places, func(a, b Move) int {
+		return cmp.Or(cmp.Compare(a.Camera, b.Camera), cmp.Compare(a.Name, b.Name), cmp.Compare(a.StartUS+a.ShiftUS, b.StartUS+b.ShiftUS))
+	})
+	overlap := func(a, b *Move) int64 {
+		if a.Stream != b.Stream || a.ShiftUS == 0 && b.ShiftUS == 0 {
+			return 0
+		}
+		return a.EndUS + a.ShiftUS - b.StartUS - b.ShiftUS
+	}
+	for i := len(places) - 2; i >= 0; i-- {
+		a, b := &places[i], &places[i+1]
+		switch by := overlap(a, b); {
+		case by <= 0 || by > nudgeUS:
+		case a.ShiftUS != 0:
+			a.ShiftUS, a.WidenUS = a.ShiftUS-by, a.WidenUS+by
+		default:
+			b.ShiftUS, b.WidenUS = b.ShiftUS+by, b.WidenUS+by
+		}
+	}
+	for i := range places {
+		a := &places[i]
+		for j := i + 1; j < len(places) && places[j].Stream == a.Stream && places[j].StartUS+places[j].ShiftUS < a.EndUS+a.ShiftUS; j++ {
+			if b := &places[j]; overlap(a, b) > 0 {
+				return fmt.Errorf("runs %s and %s of %s would overlap from %s, so nothing was changed", a.Run, b.Run, a.Camera,
+					clock.WallOfMicros(b.StartUS+b.ShiftUS).Time().Format(time.RFC3339))
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,211 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"genlock/internal/index"
+	"genlock/internal/segment"
+)
+
+// settleTime is how old a folder's change time must be before it proves that
+// nothing has changed since. FAT counts in steps of 2 s.
+const settleTime = 2500 * time.Millisecond
+
+// Refresh brings the index up to date with the files. It lists only the folders
+// that have changed, and reads only the files that are new or unfinished.
+func (a *Archive) Refresh(ctx context.Context) error {
+	if _, err := a.reattach(false); err != nil {
+		return err
+	}
+	return a.with(ctx, func(x *index.Index) error { return a.scan(ctx, x, scanOptions{}) })
+}
+
+type scanOptions struct {
+	// everything lists the folders that seem unchanged too.
+	everything bool
+	// keepMissing leaves segments in the index whose files are gone.
+	keepMissing bool
+	// visit is told of each file that is named like a segment or is in the index.
+	visit func(found)
+}
+
+// found is a file as the folder and the index have it.
+type found struct {
+	path string
+	// indexed is its size in the index, or -1.
+	indexed      int64
+	exists, open bool
+}
+
+type scan struct {
+	*Archive
+	scanOptions
+	ctx context.Context
+	x   *index.Index
+	// known holds the indexed folders that have not been reached yet.
+	known    map[string]int64
+	children map[string][]string
+}
+
+func (a *Archive) scan(ctx context.Context, x *index.Index, options scanOptions) (err error) {
+	a.scanning.Lock()
+	defer a.scanning.Unlock()
+	s := &scan{Archive: a, scanOptions: options, ctx: ctx, x: x, children: map[string][]string{}}
+	if s.known, err = x.Folders(); err != nil {
+		return err
+	}
+	for _, path := range slices.Sorted(maps.Keys(s.known)) {
+		s.children[filepath.Dir(path)] = append(s.children[filepath.Dir(path)], path)
+	}
+	cameras, err := os.ReadDir(a.Dir)
+	if err != nil {
+		return err
+	}
+	for _, camera := range cameras {
+		if !strings.HasPrefix(camera.Name(), ".") {
+			// Only here is a link followed: a camera may be on a disk of its own.
+			if err := s.folder(camera.Name()); err != nil {
+				return err
+			}
+		}
+	}
+	for _, path := range slices.Sorted(maps.Keys(s.known)) {
+		sizes, err := x.Sizes(path)
+		if err == nil {
+			err = s.forget(path, sizes, index.Change{Gone: []string{path}})
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return s.unfinished()
+}
+
+func (s *scan) folder(path string) (err error) {
+	var stat unix.Stat_t
+	if unix.Stat(filepath.Join(s.Dir, path), &stat) != nil || stat.Mode&unix.S_IFMT != unix.S_IFDIR {
+		return s.ctx.Err()
+	}
+	// Unlike the time of modification, the change time cannot be set back by a copy.
+	children := s.children[path]
+	if changed := stat.Ctim.Nano(); s.everything || s.known[path] != changed {
+		if children, err = s.list(path, changed); err != nil {
+			return err
+		}
+	}
+	delete(s.known, path)
+	for _, child := range children {
+		if err := s.folder(child); err != nil {
+			return err
+		}
+	}
+	return s.ctx.Err()
+}
+
+// list makes the index match a folder, and returns the folders in it.
+func (s *scan) list(folder string, changed int64) (children []string, err error) {
+	// The index is read first, so that a segment begun meanwhile is not taken for gone.
+	sizes, err := s.x.Sizes(folder)
+	if err != nil {
+		return nil, err
+	}
+	entries, err := os.ReadDir(filepath.Join(s.Dir, folder))
+	if err != nil {
+		s.log.Debug("cannot list a folder", "cause", err)
+		return s.children[folder], nil
+	}
+	if time.Since(time.Unix(0, changed)).Abs() < settleTime {
+		changed = 0
+	}
+	change := index.Change{Scanned: map[string]int64{folder: changed}}
+	for _, e := range entries {
+		name, open := strings.CutSuffix(e.Name(), segment.Unfinished)
+		f := found{path: filepath.Join(folder, name), exists: true, open: open, indexed: -1}
+		if e.IsDir() && !strings.HasPrefix(name, ".") {
+			child := filepath.Join(folder, e.Name())
+			// It is noted now, or an interrupted scan would never come back to it.
+			children, change.Scanned[child] = append(children, child), s.known[child]
+			continue
+		}
+		if size, ok := sizes[name]; ok {
+			f.indexed = size
+			delete(sizes, name)
+		} else if _, ok := segment.ParseName(name); !ok || !e.Type().IsRegular() {
+			continue
+		} else if file, ok := s.read(f.path, open); ok {
+			change.Put = append(change.Put, file)
+		}
+		if s.visit != nil {
+			s.visit(f)
+		}
+	}
+	return children, s.forget(folder, sizes, change)
+}
+
+// forget applies a change, and with it removes the named segments of a folder.
+func (s *scan) forget(folder string, sizes map[string]int64, change index.Change) error {
+	for _, name := range slices.Sorted(maps.Keys(sizes)) {
+		path := filepath.Join(folder, name)
+		if s.visit != nil {
+			s.visit(found{path: path, indexed: sizes[name]})
+		}
+		if change.Remove = append(change.Remove, path); s.keepMissing {
+			change.Remove, change.Gone = nil, nil
+			delete(change.Scanned, folder)
+		}
+	}
+	return s.x.Apply(change)
+}
+
+// read describes the segment at path, which is first looked for as open says.
+// An unfinished one that cannot be read yet is described by its name alone.
+func (a *Archive) read(path string, open bool) (index.File, bool) {
+	full := filepath.Join(a.Dir, path)
+	if open {
+		record, size, err := segment.ReadRecord(full + segment.Unfinished)
+		if errors.Is(err, segment.ErrNewerFormat) {
+			return index.File{}, false
+		}
+		if !errors.Is(err, fs.ErrNotExist) {
+			if start, _ := segment.ParseName(filepath.Base(path)); err != nil {
+				record = segment.Record{Stream: segment.Main, StartUS: start.Micros(), EndUS: start.Micros()}
+			}
+			return index.File{Path: path, Size: size, Record: record, Open: true}, true
+		}
+	}
+	record, size, err := segment.ReadRecord(full)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		a.log.Warn("a file is left out of the index", "path", full, "cause", err)
+	}
+	return index.File{Path: path, Size: size, Record: record}, err == nil
+}
+
+// unfinished follows the segments that grow with no change to their folder.
+func (s *scan) unfinished() error {
+	open, err := s.x.Unfinished()
+	var change index.Change
+	for _, old := range open {
+		if info, err := os.Stat(filepath.Join(s.Dir, old.Path+segment.Unfinished)); err == nil && info.Size() == old.Bytes {
+			continue
+		}
+		if file, ok := s.read(old.Path, true); ok {
+			change.Put = append(change.Put, file)
+		} else if !s.keepMissing {
+			change.Remove = append(change.Remove, old.Path)
+		}
+	}
+	if err != nil || change.Put == nil && change.Remove == nil {
+		return err
+	}
+	return s.x.Apply(change)
+}

@@ -1,0 +1,235 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"genlock/internal/clock"
+	"genlock/internal/durable"
+	"genlock/internal/index"
+	"genlock/internal/segment"
+)
+
+// Problem is something that is wrong in an archive.
+type Problem struct {
+	Path string `json:"path"`
+	// Kind is missing, damaged, unreadable, unfinished, misnamed, changed or index.
+	Kind   string `json:"kind"`
+	Detail string `json:"detail"`
+	// Repair says what was done about it, if anything was.
+	Repair string `json:"repair,omitempty"`
+}
+
+// Verdict is the result of checking an archive.
+type Verdict struct {
+	Files    int64     `json:"files"`
+	Bytes    int64     `json:"bytes"`
+	Problems []Problem `json:"problems"`
+}
+
+// VerifyOptions say what to check.
+type VerifyOptions struct {
+	// Camera limits the check to one camera's folder.
+	Camera string
+	Repair bool
+	// Progress, if set, is told how many files of how many are done.
+	Progress func(done, total int64)
+}
+
+// Verify reads every segment whole, and compares it with its checksums, its
+// name and the index. A repair destroys nothing: a file that it replaces is kept
+// in .genlock/damaged.
+func (a *Archive) Verify(ctx context.Context, o VerifyOptions) (Verdict, error) {
+	v := Verdict{Problems: []Problem{}}
+	if o.Repair {
+		unlock, err := a.maintain()
+		if err != nil {
+			return v, err
+		}
+		defer unlock()
+	}
+	if x, err := a.try((*index.Index).Check); index.Corrupt(err) {
+		v.Problems = append(v.Problems, Problem{a.indexPath(), "index", err.Error(), "built again from the files"})
+		if err := a.replace(x, err); err != nil {
+			return v, err
+		}
+	}
+	var files []found
+	visit := func(f found) {
+		if camera, _, _ := strings.Cut(f.path, string(filepath.Separator)); o.Camera == "" || strings.EqualFold(camera, o.Camera) {
+			files = append(files, f)
+		}
+	}
+	err := a.with(ctx, func(x *index.Index) error {
+		files = nil
+		return a.scan(ctx, x, scanOptions{everything: true, keepMissing: true, visit: visit})
+	})
+	if err == nil && o.Camera != "" && files == nil {
+		_, err = a.Find(ctx, o.Camera, "")
+	}
+	for i := 0; err == nil && i < len(files); i++ {
+		if err = a.verifyFile(ctx, files[i], o.Repair, &v); o.Progress != nil {
+			o.Progress(int64(i+1), int64(len(files)))
+		}
+		err = errors.Join(err, ctx.Err())
+	}
+	if err == nil && o.Repair {
+		err = a.Refresh(ctx)
+	}
+	return v, err
+}
+
+// remedy repairs a file, and says what it did.
+type remedy func() (string, error)
+
+func (a *Archive) verifyFile(ctx context.Context, f found, repair bool, v *Verdict) error {
+	path := filepath.Join(a.Dir, f.path)
+	if f.open {
+		if path += segment.Unfinished; segment.Live(path) {
+			return nil
+		}
+	}
+	file, err := segment.Open(path, true)
+	var size int64
+	if err == nil {
+		defer func() { _ = file.Close() }()
+		size = file.Size()
+		v.Files, v.Bytes = v.Files+1, v.Bytes+size
+	}
+	p := Problem{Path: path}
+	var fix remedy
+	var failed *fs.PathError
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		// A recorder may have finished or deleted it since the folder was listed.
+		sizes, err := ask(ctx, a, func(x *index.Index) (map[string]int64, error) { return x.Sizes(filepath.Dir(f.path)) })
+		if _, indexed := sizes[filepath.Base(f.path)]; err != nil || f.exists || !indexed {
+			return err
+		}
+		p.Kind, p.Detail = "missing", "it is in the index but not on the disk"
+		fix = func() (string, error) { return "removed from the index", nil }
+	case errors.Is(err, segment.ErrNewerFormat), errors.As(err, &failed):
+		p.Kind, p.Detail = "unreadable", err.Error()
+	case f.open && (err == nil || errors.Is(err, segment.ErrEmpty)):
+		p.Kind, p.Detail = "unfinished", "its recorder stopped without finishing it"
+		fix = func() (string, error) {
+			if _, _, err := segment.Recover(path); !errors.Is(err, segment.ErrEmpty) {
+				return "finished", err
+			}
+			return "removed, since it held no whole fragment", nil
+		}
+	case err != nil:
+		p.Kind, p.Detail = "unreadable", oneLine(err)
+		fix = func() (string, error) {
+			aside, err := a.setAside(path)
+			return "moved to " + aside, err
+		}
+	case file.Damage != nil || !file.Record.Complete:
+		p.Kind, p.Detail = "damaged", "it ends before its closing record"
+		if file.Damage != nil {
+			p.Detail = oneLine(file.Damage)
+		}
+		fix = func() (string, error) { return a.salvage(file, path) }
+	case filepath.Base(path) != segment.Name(clock.WallOfMicros(file.Record.StartUS)):
+		p.Kind, p.Detail = "misnamed", "its first frame is at "+segment.Name(clock.WallOfMicros(file.Record.StartUS))
+		fix = func() (string, error) {
+			to, err := a.moveHome(path, f.path, file.Record)
+			return "renamed to " + to, err
+		}
+	case f.indexed >= 0 && f.indexed != size && !a.wasOpen(ctx, f.path):
+		p.Kind, p.Detail = "changed", fmt.Sprintf("it has %d bytes, and the index says %d", size, f.indexed)
+		fix = func() (string, error) { return "indexed again", nil }
+	default:
+		return nil
+	}
+	if repair && fix != nil {
+		if done, err := fix(); err != nil {
+			p.Detail += "; the repair failed: " + oneLine(err)
+		} else if p.Repair = done; a.reindex(ctx, f.path) != nil {
+			p.Repair += ", but the index could not be updated"
+		}
+	}
+	v.Problems = append(v.Problems, p)
+	return nil
+}
+
+// wasOpen reports whether the index has caught up with a file that it held as
+// unfinished when the check began.
+func (a *Archive) wasOpen(ctx context.Context, path string) bool {
+	sizes, err := ask(ctx, a, func(x *index.Index) (map[string]int64, error) { return x.Sizes(filepath.Dir(path)) })
+	info, statErr := os.Stat(filepath.Join(a.Dir, path))
+	return err == nil && statErr == nil && sizes[filepath.Base(path)] == info.Size()
+}
+
+func oneLine(err error) string { return strings.ReplaceAll(err.Error(), "\n", ": ") }
+
+// reindex makes the index forget what it knew of a path, and read it again.
+func (a *Archive) reindex(ctx context.Context, path string) error {
+	change := index.Change{Remove: []string{path}}
+	if file, ok := a.read(path, false); ok {
+		change.Put = []index.File{file}
+	}
+	return a.with(ctx, func(x *index.Index) error { return x.Apply(change) })
+}
+
+// setAside moves a file out of the way, and returns where it is.
+func (a *Archive) setAside(path string) (string, error) {
+	relative, _ := filepath.Rel(a.Dir, path)
+	folder := filepath.Join(stateDir, "damaged", filepath.Dir(relative))
+	if err := durable.MkdirIn(a.Dir, folder); err != nil {
+		return "", err
+	}
+	for to := filepath.Join(a.Dir, folder, filepath.Base(path)); ; to += "~" {
+		if err := durable.Rename(path, to); !errors.Is(err, fs.ErrExist) {
+			return to, err
+		}
+	}
+}
+
+func (a *Archive) salvage(file *segment.File, path string) (string, error) {
+	scratch, err := os.MkdirTemp(filepath.Join(a.Dir, stateDir), "salvage")
+	if err != nil {
+		return "", err
+	}
+	defer func() { _ = os.RemoveAll(scratch) }()
+	made, err := file.Salvage(scratch)
+	if err != nil {
+		return "", err
+	}
+	record, _, err := segment.ReadRecord(filepath.Join(scratch, made))
+	if err != nil {
+		return "", err
+	}
+	aside, err := a.setAside(path)
+	if err != nil {
+		return "", err
+	}
+	relative, _ := filepath.Rel(a.Dir, path)
+	if _, err := a.moveHome(filepath.Join(scratch, made), relative, record); err != nil {
+		return "", errors.Join(err, durable.Rename(aside, path))
+	}
+	return fmt.Sprintf("written again with its %d sound frames; the original is %s", record.Video.Frames, aside), nil
+}
+
+// moveHome gives a file the name that its record calls for. It goes in the folder
+// of its day, unless the old path, which is relative, was in a folder of the user's.
+func (a *Archive) moveHome(path, old string, r segment.Record) (string, error) {
+	camera, _, _ := strings.Cut(old, string(filepath.Separator))
+	start := clock.WallOfMicros(r.StartUS)
+	to := filepath.Join(filepath.Dir(old), segment.Name(start))
+	if named, _ := segment.ParseName(filepath.Base(old)); old == segment.Path(camera, r.Stream, named) {
+		to = segment.Path(camera, r.Stream, start)
+	}
+	if err := durable.MkdirIn(a.Dir, filepath.Dir(to)); err != nil {
+		return "", err
+	}
+	if to = filepath.Join(a.Dir, to); to == path {
+		return to, nil
+	}
+	return to, durable.Rename(path, to)
+}

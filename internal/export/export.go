@@ -1,0 +1,241 @@
+// Package export writes a range of the archive as one ordinary MP4 file.
+package export
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"genlock/internal/archive"
+	"genlock/internal/clock"
+	"genlock/internal/index"
+	"genlock/internal/replay"
+	"genlock/internal/when"
+)
+
+const (
+	// longestGap is what a sample's duration can hold, in 31 bits.
+	longestGap   = 6 * time.Hour
+	mostWarnings = 100
+)
+
+// Audio says what is done with the sound.
+type Audio string
+
+// The choices.
+const (
+	// AudioAuto copies the sound if its sample count keeps time, and encodes it again if not.
+	AudioAuto Audio = "auto"
+	AudioCopy Audio = "copy"
+	AudioOff  Audio = "off"
+)
+
+// Request says what to export.
+type Request struct {
+	Archive *archive.Archive
+	Codecs  replay.Codecs
+	// Streams has one entry, unless Grid is set. Width is that of a grid.
+	Streams []index.Stream
+	Grid    bool
+	Width   int
+
+	From, To  clock.Wall
+	Run       string
+	CutGaps   bool
+	Subtitles bool
+	Audio     Audio
+	// Zone is that of the times that people read.
+	Zone *time.Location
+	// Scratch is the folder for temporary files, or "" for the system's.
+	Scratch string
+	// Progress, if set, is told the fraction of a stage that is done.
+	Progress func(stage string, done float64)
+}
+
+// Record says what an export holds and how far its times can be trusted.
+type Record struct {
+	Version int            `json:"version"`
+	File    string         `json:"file,omitempty"`
+	Bytes   int64          `json:"bytes"`
+	SHA256  string         `json:"sha256"`
+	Streams []index.Stream `json:"streams"`
+	// StartUS is the first frame shown. FirstStoredUS is the key frame that it
+	// depends on, which is in the file but hidden.
+	StartUS       int64 `json:"start_us"`
+	EndUS         int64 `json:"end_us"`
+	FirstStoredUS int64 `json:"first_stored_us"`
+	index.Quality
+	// HostBoundUS is the kernel's bound on the host's clock against UTC, where it had one.
+	HostBoundUS int64    `json:"host_bound_us,omitempty"`
+	Audio       string   `json:"audio"`
+	Segments    int      `json:"segments"`
+	Spans       []Span   `json:"spans"`
+	Warnings    []string `json:"warnings,omitempty"`
+}
+
+// Span is footage with no gap, and where in the file it starts.
+type Span struct {
+	StartUS  int64 `json:"start_us"`
+	EndUS    int64 `json:"end_us"`
+	OffsetUS int64 `json:"file_offset_us"`
+}
+
+// Export is an export that is ready to be written.
+type Export struct {
+	// Record has its checksum once the export has been written.
+	Record Record
+
+	request   Request
+	movie     *movie
+	header    []node
+	subtitles *subtitles
+	// zero is the wall time that the movie's zero stands for at present, and
+	// until is the end of the footage so far.
+	zero, until clock.Wall
+	sources     []string
+}
+
+// EmptyError means that a range has no footage.
+type EmptyError struct{ text string }
+
+func (e *EmptyError) Error() string { return e.text }
+
+// Prepare reads the range, checks it and works out the file. Close the result.
+func Prepare(ctx context.Context, r Request) (*Export, error) {
+	e, err := prepare(ctx, r, false)
+	if errors.Is(err, errSoundStrays) {
+		e, err = prepare(ctx, r, true)
+	}
+	return e, err
+}
+
+func prepare(ctx context.Context, r Request, encodeSound bool) (e *Export, err error) {
+	e = &Export{request: r, movie: newMovie(r.Scratch), Record: Record{Version: 1, Streams: r.Streams, Audio: "none"}}
+	if r.Subtitles {
+		e.subtitles = newSubtitles(e.movie, r.Zone)
+	}
+	if r.Grid {
+		err = e.gatherGrid(ctx)
+	} else {
+		err = e.gatherSingle(ctx, encodeSound)
+	}
+	if err == nil && e.movie.length == 0 {
+		err = e.explainEmpty(ctx)
+	}
+	if err == nil {
+		err = e.movie.finish()
+	}
+	if err != nil {
+		e.Close()
+		return nil, err
+	}
+	e.header = e.movie.header(clock.WallOfMicros(e.Record.StartUS))
+	e.Record.Bytes, e.Record.Source = dataStart(e.header)+e.movie.dataSize, strings.Join(e.sources, ", ")
+	return e, nil
+}
+
+// Close frees the temporary files.
+func (e *Export) Close() { e.movie.close() }
+
+func (e *Export) selection(s index.Stream) replay.Selection {
+	r := e.request
+	return replay.Selection{Archive: r.Archive, Stream: s, From: r.From, To: r.To, Run: r.Run, Verify: true, Warn: e.warn}
+}
+
+func (e *Export) warn(text string) {
+	text = strings.ReplaceAll(text, "\n", ": ")
+	if w := e.Record.Warnings; len(w) < mostWarnings && !slices.Contains(w, text) {
+		e.Record.Warnings = append(w, text)
+	}
+}
+
+// note takes a segment's time quality into the record.
+func (e *Export) note(p *replay.Part) {
+	r, t := &e.Record, &p.Record.Time
+	quality := index.QualityOf(t)
+	if r.Segments++; r.Segments > 1 {
+		quality = r.Worst(quality)
+	}
+	if r.Quality, r.HostBoundUS = quality, max(r.HostBoundUS, t.HostBoundUS); !slices.Contains(e.sources, t.Source) {
+		e.sources = append(e.sources, t.Source)
+	}
+}
+
+// cuts reports whether a gap is left out of the movie's time.
+func (e *Export) cuts(gap time.Duration) bool { return e.request.CutGaps || gap > longestGap }
+
+// cover makes room in the movie for footage, and returns the wall time that the
+// movie's zero stands for there.
+func (e *Export) cover(start, end clock.Wall) clock.Wall {
+	r, gap := &e.Record, start.Sub(e.until)
+	switch {
+	case r.Spans == nil:
+		e.zero, r.StartUS = start, start.Micros()
+		r.Spans = []Span{{StartUS: start.Micros()}}
+	case gap > index.SeamUS*time.Microsecond:
+		if e.cuts(gap) {
+			if e.zero = e.zero.Add(gap); !e.request.CutGaps {
+				e.warn(fmt.Sprintf("a gap of %v is cut, since MP4 cannot hold a frame for more than %s", gap.Round(time.Second), when.FormatDuration(longestGap)))
+			}
+		}
+		r.Spans = append(r.Spans, Span{StartUS: start.Micros(), OffsetUS: start.Sub(e.zero).Microseconds()})
+		if e.subtitles != nil {
+			if e.subtitles.interrupt(e.movie.length); !e.cuts(gap) {
+				e.subtitles.add("no footage", start.Sub(e.zero))
+			}
+		}
+	}
+	e.until, e.movie.length = end, end.Sub(e.zero)
+	r.EndUS, r.Spans[len(r.Spans)-1].EndUS = end.Micros(), end.Micros()
+	if e.subtitles != nil {
+		e.subtitles.show(e.zero, e.movie.length)
+	}
+	e.progress("reading", float64(end.Sub(clock.WallOfMicros(r.StartUS)))/float64(e.request.To.Sub(clock.WallOfMicros(r.StartUS))))
+	return e.zero
+}
+
+func (e *Export) progress(stage string, done float64) {
+	if e.request.Progress != nil {
+		e.request.Progress(stage, min(done, 1))
+	}
+}
+
+func (e *Export) explainEmpty(ctx context.Context) error {
+	r := e.request
+	text, err := r.Archive.DescribeEmpty(ctx, r.Streams, index.Range{FromUS: r.From.Micros(), ToUS: r.To.Micros()}, r.Zone)
+	if err != nil {
+		return err
+	}
+	return &EmptyError{strings.Join(append([]string{text}, e.Record.Warnings...), "; ")}
+}
+
+// Write writes the file, of Record.Bytes bytes.
+func (e *Export) Write(ctx context.Context, out io.Writer) error {
+	sum := sha256.New()
+	w := io.MultiWriter(out, sum, &meter{export: e})
+	if err := e.movie.writeHeader(w, e.header); err != nil {
+		return err
+	}
+	if err := e.movie.writeData(ctx, w); err != nil {
+		return err
+	}
+	e.Record.SHA256 = hex.EncodeToString(sum.Sum(nil))
+	return nil
+}
+
+type meter struct {
+	export  *Export
+	written int64
+}
+
+func (m *meter) Write(p []byte) (int, error) {
+	m.written += int64(len(p))
+	m.export.progress("writing", float64(m.written)/float64(m.export.Record.Bytes))
+	return len(p), nil
+}

@@ -1,0 +1,146 @@
+package index
+
+import (
+	"database/sql"
+	"errors"
+	"path/filepath"
+	"slices"
+
+	"genlock/internal/trust"
+)
+
+// Stream names a stream of a camera.
+type Stream struct {
+	Camera string `json:"camera"`
+	Name   string `json:"stream"`
+}
+
+// Range is the time from FromUS up to ToUS.
+type Range struct{ FromUS, ToUS int64 }
+
+// Always is the range of all time, from 1955 to 2242. Its length fits a Duration.
+var Always = Range{-45e13, 86e14}
+
+// Segment is what the index knows of a file.
+type Segment struct {
+	Stream
+	// Path is relative to the archive, and is that of the finished file.
+	Path    string `json:"path"`
+	StartUS int64  `json:"start_us"`
+	EndUS   int64  `json:"end_us"`
+	Run     string `json:"run"`
+	Bytes   int64  `json:"bytes"`
+	Frames  int64  `json:"frames"`
+	Missing int64  `json:"missing_frames"`
+	Video   string `json:"video"`
+	Audio   string `json:"audio,omitempty"`
+	Quality
+	Recovered bool `json:"recovered"`
+	Open      bool `json:"open"`
+	// Kept means that someone moved the file, so that retention leaves it.
+	Kept bool `json:"kept"`
+
+	id int64
+}
+
+const selectSegments = `SELECT s.id, f.path || '/' || name, start_us, end_us, run, bytes, frames, missing, video, audio, ` +
+	qualityColumns + `, recovered, open, kept FROM segments s JOIN folders f ON f.id = folder `
+
+func segmentColumns(s *Segment) []any {
+	return slices.Concat([]any{&s.id, &s.Path, &s.StartUS, &s.EndUS, &s.Run, &s.Bytes, &s.Frames, &s.Missing, &s.Video, &s.Audio},
+		s.columns(), []any{&s.Recovered, &s.Open, &s.Kept})
+}
+
+// locate returns a stream's id, or 0, and the earliest start of a segment that
+// can reach into the range.
+func (x *Index) locate(s Stream, in Range) (id, fromUS int64, err error) {
+	var longest int64
+	err = x.db.QueryRow("SELECT id, longest_us FROM streams WHERE camera = ? AND stream = ?", s.Camera, s.Name).Scan(&id, &longest)
+	if errors.Is(err, sql.ErrNoRows) {
+		err = nil
+	}
+	return id, in.FromUS - longest, err
+}
+
+// Segments returns up to limit segments that touch a range, in order of their
+// start, beginning after the given one if that is not nil.
+func (x *Index) Segments(s Stream, in Range, after *Segment, limit int) ([]Segment, error) {
+	id, from, err := x.locate(s, in)
+	if err != nil {
+		return nil, err
+	}
+	if after == nil {
+		after = &Segment{StartUS: from}
+	}
+	segments, err := collect(x.db, segmentColumns, selectSegments+`WHERE stream = ?1 AND start_us >= ?2 AND start_us < ?3
+		AND end_us > ?4 AND (start_us > ?2 OR s.id > ?5) ORDER BY start_us, s.id LIMIT ?6`,
+		id, after.StartUS, in.ToUS, in.FromUS, after.id, limit)
+	for i := range segments {
+		segments[i].Stream = s
+	}
+	return segments, err
+}
+
+// Unfinished returns the segments that were open when they were last seen.
+// Their Stream is not set.
+func (x *Index) Unfinished() ([]Segment, error) {
+	return collect(x.db, segmentColumns, selectSegments+"WHERE open")
+}
+
+// Folders returns the change time that each folder had when it was last scanned.
+func (x *Index) Folders() (map[string]int64, error) {
+	return x.numbersByName("SELECT path, changed_ns FROM folders")
+}
+
+// Sizes returns the size of each segment in a folder, by name.
+func (x *Index) Sizes(folder string) (map[string]int64, error) {
+	return x.numbersByName("SELECT name, bytes FROM segments WHERE folder = (SELECT id FROM folders WHERE path = ?)", filepath.Clean(folder))
+}
+
+func (x *Index) numbersByName(query string, args ...any) (map[string]int64, error) {
+	type pair struct {
+		name   string
+		number int64
+	}
+	pairs, err := collect(x.db, func(p *pair) []any { return []any{&p.name, &p.number} }, query, args...)
+	numbers := make(map[string]int64, len(pairs))
+	for _, p := range pairs {
+		numbers[p.name] = p.number
+	}
+	return numbers, err
+}
+
+// Events returns up to limit of a stream's events in a range, the earliest first.
+func (x *Index) Events(s Stream, in Range, limit int) ([]trust.Event, error) {
+	id, _, err := x.locate(s, in)
+	if err != nil {
+		return nil, err
+	}
+	return collect(x.db, func(e *trust.Event) []any { return []any{&e.AtUS, &e.Kind, &e.Track, &e.SizeUS, &e.Detail} },
+		"SELECT at_us, kind, track, size_us, detail FROM events WHERE stream = ? AND at_us >= ? AND at_us < ? ORDER BY at_us LIMIT ?",
+		id, in.FromUS, in.ToUS, limit)
+}
+
+// Observation is the state of a camera's clocks at the end of a segment, or the
+// mean over several. What was not measured is nil.
+type Observation struct {
+	AtUS           int64    `json:"at_us"`
+	VideoPPM       *float64 `json:"video_ppm"`
+	AudioPPM       *float64 `json:"audio_ppm"`
+	CameraOffsetUS *float64 `json:"camera_offset_us"`
+	RoundTripUS    float64  `json:"round_trip_us"`
+	BoundUS        int64    `json:"error_bound_us"`
+}
+
+// Observations returns one observation for each step of a range that has any.
+func (x *Index) Observations(s Stream, in Range, stepUS int64) ([]Observation, error) {
+	id, from, err := x.locate(s, in)
+	if err != nil {
+		return nil, err
+	}
+	return collect(x.db, func(o *Observation) []any {
+		return []any{&o.AtUS, &o.VideoPPM, &o.AudioPPM, &o.CameraOffsetUS, &o.RoundTripUS, &o.BoundUS}
+	}, `SELECT max(end_us), avg(video_ppm), avg(audio_ppm), avg(camera_offset_us), avg(round_trip_us), max(bound_us)
+		FROM segments s JOIN observations ON segment = s.id WHERE stream = ? AND start_us >= ? AND start_us < ? AND end_us > ?
+		GROUP BY end_us / ? ORDER BY 1`, id, from, in.ToUS, in.FromUS, max(stepUS, 1))
+}

@@ -1,0 +1,137 @@
+package index
+
+import (
+	"math"
+	"slices"
+
+	"genlock/internal/trust"
+)
+
+const (
+	hourUS = 3_600_000_000
+	// SeamUS is the most by which two segments miss each other and still join.
+	SeamUS = 1000
+
+	qualityColumns = "source, basis, bound_us, relative, synced"
+)
+
+func hourOf(us int64) int64 { return int64(math.Floor(float64(us) / hourUS)) }
+
+// Quality says how far the times of some footage can be trusted.
+type Quality struct {
+	Source string `json:"time_source"`
+	// Basis is the evidence behind the video's times: reports, manual or arrivals.
+	Basis      string `json:"basis"`
+	BoundUS    int64  `json:"error_bound_us"`
+	Relative   bool   `json:"relative_time"`
+	HostSynced bool   `json:"host_synced"`
+}
+
+// QualityOf sums up a segment's timing record.
+func QualityOf(t *trust.Time) Quality {
+	q := Quality{Source: t.Source, BoundUS: t.BoundUS, Relative: t.Relative, HostSynced: t.HostSynced}
+	if video := t.Track("video"); video != nil {
+		q.Basis = video.Basis
+	}
+	return q
+}
+
+func (q *Quality) columns() []any {
+	return []any{&q.Source, &q.Basis, &q.BoundUS, &q.Relative, &q.HostSynced}
+}
+
+// Worst returns the quality of two stretches taken together.
+func (q Quality) Worst(o Quality) Quality {
+	worst := q
+	if o.BoundUS > q.BoundUS {
+		worst = o
+	}
+	worst.Relative, worst.HostSynced = q.Relative || o.Relative, q.HostSynced && o.HostSynced
+	return worst
+}
+
+// Run is footage with no break in it.
+type Run struct {
+	Stream
+	ID       string `json:"run"`
+	StartUS  int64  `json:"start_us"`
+	EndUS    int64  `json:"end_us"`
+	Segments int64  `json:"segments"`
+	Bytes    int64  `json:"bytes"`
+	Missing  int64  `json:"missing_frames"`
+	Quality
+	// Open means that its last segment is not finished.
+	Open bool `json:"open"`
+}
+
+func runColumns(r *Run) []any {
+	return slices.Concat([]any{&r.StartUS, &r.EndUS, &r.ID, &r.Segments, &r.Bytes, &r.Missing}, r.columns(), []any{&r.Open})
+}
+
+// Join merges the pieces of a stream's runs, which come in order of their start.
+func Join(pieces []Run) []Run {
+	var runs []Run
+	latest := map[string]int{} // runs interleave after the clock steps back
+	for _, p := range pieces {
+		i, seen := latest[p.ID]
+		if !seen || p.StartUS > runs[i].EndUS+SeamUS {
+			latest[p.ID], runs = len(runs), append(runs, p)
+			continue
+		}
+		r := &runs[i]
+		r.EndUS, r.Quality, r.Open = max(r.EndUS, p.EndUS), r.Worst(p.Quality), p.Open
+		r.Segments, r.Bytes, r.Missing = r.Segments+p.Segments, r.Bytes+p.Bytes, r.Missing+p.Missing
+	}
+	return runs
+}
+
+// Gap is a time with no footage.
+type Gap struct {
+	StartUS int64 `json:"start_us"`
+	EndUS   int64 `json:"end_us"`
+}
+
+// Gaps returns what lies between a stream's runs, which come in order of their start.
+func Gaps(runs []Run) []Gap {
+	var gaps []Gap
+	until := int64(math.MinInt64)
+	for i, r := range runs {
+		if i > 0 && r.StartUS > until+SeamUS {
+			gaps = append(gaps, Gap{until, r.StartUS})
+		}
+		until = max(until, r.EndUS)
+	}
+	return gaps
+}
+
+// Pieces returns the pieces of runs that touch a range. A piece holds the
+// segments of a run that start in one hour.
+func (x *Index) Pieces(s Stream, in Range) ([]Run, error) {
+	id, from, err := x.locate(s, in)
+	if err != nil {
+		return nil, err
+	}
+	pieces, err := collect(x.db, runColumns, `SELECT start_us, end_us, run, segments, bytes, missing, `+qualityColumns+`, open
+		FROM runs WHERE stream = ? AND hour BETWEEN ? AND ? AND end_us > ? AND start_us < ? ORDER BY start_us`,
+		id, hourOf(from), hourOf(in.ToUS), in.FromUS, in.ToUS)
+	for i := range pieces {
+		pieces[i].Stream = s
+	}
+	return pieces, err
+}
+
+// Usage is what the archive holds of one stream.
+type Usage struct {
+	Stream
+	StartUS  int64 `json:"start_us"`
+	EndUS    int64 `json:"end_us"`
+	Segments int64 `json:"segments"`
+	Bytes    int64 `json:"bytes"`
+}
+
+// Streams lists the streams that have footage, in order of name.
+func (x *Index) Streams() ([]Usage, error) {
+	return collect(x.db, func(u *Usage) []any { return []any{&u.Camera, &u.Name, &u.StartUS, &u.EndUS, &u.Segments, &u.Bytes} },
+		`SELECT camera, s.stream, min(start_us), max(end_us), sum(segments), sum(bytes)
+		FROM streams s JOIN runs ON runs.stream = s.id GROUP BY s.id ORDER BY camera, s.stream`)
+}

@@ -1,0 +1,124 @@
+package index
+
+import (
+	"database/sql"
+	"fmt"
+)
+
+// migrations take the schema from each version to the next. A released one never
+// changes; docs/format.md describes the result.
+var migrations = []string{`
+CREATE TABLE streams (
+	id INTEGER PRIMARY KEY,
+	camera TEXT NOT NULL,
+	stream TEXT NOT NULL,
+	longest_us INTEGER NOT NULL DEFAULT 0,
+	UNIQUE (camera, stream)
+);
+CREATE TABLE folders (
+	id INTEGER PRIMARY KEY,
+	path TEXT NOT NULL UNIQUE,
+	changed_ns INTEGER NOT NULL DEFAULT 0
+);
+CREATE TABLE segments (
+	id INTEGER PRIMARY KEY,
+	folder INTEGER NOT NULL REFERENCES folders,
+	name TEXT NOT NULL,
+	stream INTEGER NOT NULL REFERENCES streams,
+	start_us INTEGER NOT NULL,
+	end_us INTEGER NOT NULL,
+	run TEXT NOT NULL,
+	bytes INTEGER NOT NULL,
+	frames INTEGER NOT NULL,
+	missing INTEGER NOT NULL,
+	video TEXT NOT NULL,
+	audio TEXT NOT NULL,
+	source TEXT NOT NULL,
+	basis TEXT NOT NULL,
+	bound_us INTEGER NOT NULL,
+	relative INTEGER NOT NULL,
+	synced INTEGER NOT NULL,
+	recovered INTEGER NOT NULL,
+	open INTEGER NOT NULL,
+	kept INTEGER NOT NULL,
+	UNIQUE (folder, name)
+);
+CREATE INDEX segments_by_time ON segments (stream, start_us);
+CREATE INDEX segments_open ON segments (id) WHERE open;
+CREATE TABLE observations (
+	segment INTEGER PRIMARY KEY REFERENCES segments ON DELETE CASCADE,
+	video_ppm REAL,
+	video_sigma REAL,
+	audio_ppm REAL,
+	audio_sigma REAL,
+	residual_us INTEGER NOT NULL,
+	round_trip_us INTEGER NOT NULL,
+	camera_offset_us INTEGER
+);
+CREATE TABLE events (
+	segment INTEGER NOT NULL REFERENCES segments ON DELETE CASCADE,
+	stream INTEGER NOT NULL,
+	at_us INTEGER NOT NULL,
+	kind TEXT NOT NULL,
+	track TEXT NOT NULL,
+	size_us INTEGER NOT NULL,
+	detail TEXT NOT NULL
+);
+CREATE INDEX events_by_segment ON events (segment);
+CREATE INDEX events_by_time ON events (stream, at_us);
+CREATE TABLE runs (
+	stream INTEGER NOT NULL,
+	hour INTEGER NOT NULL,
+	start_us INTEGER NOT NULL,
+	end_us INTEGER NOT NULL,
+	run TEXT NOT NULL,
+	segments INTEGER NOT NULL,
+	bytes INTEGER NOT NULL,
+	missing INTEGER NOT NULL,
+	source TEXT NOT NULL,
+	basis TEXT NOT NULL,
+	bound_us INTEGER NOT NULL,
+	relative INTEGER NOT NULL,
+	synced INTEGER NOT NULL,
+	open INTEGER NOT NULL
+);
+CREATE INDEX runs_by_hour ON runs (stream, hour);
+CREATE VIEW gaps AS
+	SELECT stream, start_us, end_us FROM (
+		SELECT stream, start_us AS end_us,
+			max(end_us) OVER (PARTITION BY stream ORDER BY start_us ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS start_us
+		FROM runs)
+	WHERE end_us - start_us > 1000;
+`}
+
+func schemaVersion(q interface {
+	QueryRow(string, ...any) *sql.Row
+},
+) (version int, err error) {
+	if err = q.QueryRow("PRAGMA user_version").Scan(&version); err == nil && (version > len(migrations) || version < 0) {
+		err = fmt.Errorf("%w (schema %d)", errNewer, version)
+	}
+	return version, err
+}
+
+func migrate(db *sql.DB) error {
+	if version, err := schemaVersion(db); err != nil || version == len(migrations) {
+		return err
+	}
+	tx, err := db.Begin()
+	if err != nil {
+		return err
+	}
+	defer func() { _ = tx.Rollback() }()
+	// Another process may have got there first.
+	version, err := schemaVersion(tx)
+	if err != nil {
+		return err
+	}
+	for i, step := range migrations[version:] {
+		if _, err := tx.Exec(step + fmt.Sprintf("PRAGMA user_version = %d;", version+i+1)); err != nil {
+			return err
+		}
+	}
+	return tx.Commit()
+}

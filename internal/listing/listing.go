@@ -1,0 +1,180 @@
+// Package listing writes what an archive holds, for people or as JSON.
+package listing
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+
+	"genlock/internal/archive"
+	"genlock/internal/index"
+	"genlock/internal/segment"
+	"genlock/internal/status"
+	"genlock/internal/when"
+)
+
+// Listing says what to list and how.
+type Listing struct {
+	Archive *archive.Archive
+	In      index.Range
+	Zone    *time.Location
+	JSON    bool
+	Out     io.Writer
+}
+
+// table takes rows, and writes them as columns or as a JSON array.
+type table struct {
+	*Listing
+	w    *bufio.Writer
+	text strings.Builder
+	rows int
+}
+
+func (l *Listing) table(heading string) *table {
+	t := &table{Listing: l, w: bufio.NewWriter(l.Out)}
+	t.text.WriteString(heading + "\n")
+	return t
+}
+
+func (t *table) add(value any, cells func() []string) {
+	if t.rows++; !t.JSON {
+		t.text.WriteString(strings.Join(cells(), "\t") + "\n")
+		return
+	}
+	line, _ := json.Marshal(value) // of plain structs
+	fmt.Fprintf(t.w, "%s\n%s", map[bool]string{true: "[", false: ","}[t.rows == 1], line)
+}
+
+func (t *table) end(ctx context.Context, streams []index.Stream) error {
+	switch {
+	case t.JSON && t.rows == 0:
+		fmt.Fprintln(t.w, "[]")
+	case t.JSON:
+		fmt.Fprintln(t.w, "\n]")
+	case len(streams) == 0:
+		fmt.Fprintln(t.w, "There is no footage yet.")
+	case t.rows == 0:
+		text, err := t.Archive.DescribeEmpty(ctx, streams, t.In, t.Zone)
+		if err != nil {
+			return err
+		}
+		fmt.Fprintln(t.w, text)
+	default:
+		_ = status.Align(t.w, t.text.String()) // Flush has the error
+	}
+	return t.w.Flush()
+}
+
+func (l *Listing) span(s index.Stream, startUS, endUS int64) []string {
+	return []string{status.Label(s.Camera, s.Name), l.time(startUS), l.time(endUS), when.FormatLength(time.Duration(endUS-startUS) * time.Microsecond)}
+}
+
+func (l *Listing) time(us int64) string { return time.UnixMicro(us).In(l.Zone).Format(when.Layout) }
+
+func quality(q index.Quality) []string {
+	source := q.Source + ", " + q.Basis
+	if q.Relative {
+		source += ", relative only"
+	}
+	return []string{source, status.Bound(q.BoundUS)}
+}
+
+func notes(open bool, missing int64) string {
+	var text []string
+	if open {
+		text = append(text, "unfinished")
+	}
+	if missing > 0 {
+		text = append(text, fmt.Sprintf("%d frames missing", missing))
+	}
+	return strings.Join(text, ", ")
+}
+
+// Segments lists each file, by its absolute path.
+func (l *Listing) Segments(ctx context.Context, streams []index.Stream) error {
+	t := l.table("CAMERA\tSTART\tEND\tLENGTH\tSIZE\tTIME\tERROR BOUND\tPATH\t")
+	for _, stream := range streams {
+		for s, err := range l.Archive.Segments(ctx, stream, l.In) {
+			if err != nil {
+				return err
+			}
+			if s.Path = filepath.Join(l.Archive.Dir, s.Path); s.Open {
+				s.Path += segment.Unfinished
+			}
+			t.add(s, func() []string {
+				return slices.Concat(l.span(stream, s.StartUS, s.EndUS), []string{humanize.Bytes(uint64(s.Bytes))},
+					quality(s.Quality), []string{s.Path, notes(s.Open, s.Missing)})
+			})
+		}
+	}
+	return t.end(ctx, streams)
+}
+
+// Runs lists the runs, and the gaps between them.
+func (l *Listing) Runs(ctx context.Context, streams []index.Stream) error {
+	t := l.table("CAMERA\tSTART\tEND\tLENGTH\tSIZE\tTIME\tERROR BOUND\tRUN\t")
+	for _, stream := range streams {
+		runs, err := l.Archive.Runs(ctx, stream, l.In)
+		if err != nil {
+			return err
+		}
+		gaps := index.Gaps(runs)
+		for _, r := range runs {
+			if len(gaps) > 0 && gaps[0].EndUS == r.StartUS {
+				gap := gaps[0]
+				t.add(struct {
+					Kind string `json:"kind"`
+					index.Stream
+					index.Gap
+				}{"gap", stream, gap}, func() []string { return append(l.span(stream, gap.StartUS, gap.EndUS), "gap", "", "", "", "") })
+				gaps = gaps[1:]
+			}
+			t.add(struct {
+				Kind string `json:"kind"`
+				index.Run
+			}{"run", r}, func() []string {
+				return slices.Concat(l.span(stream, r.StartUS, r.EndUS), []string{humanize.Bytes(uint64(r.Bytes))},
+					quality(r.Quality), []string{r.ID, notes(r.Open, r.Missing)})
+			})
+		}
+	}
+	return t.end(ctx, streams)
+}
+
+// Moves lists the runs of a re-dating.
+func (l *Listing) Moves(moves []archive.Move) error {
+	t := l.table("CAMERA\tRUN\tSTART\tNEW START\tSHIFT\tADDED ERROR")
+	for _, m := range moves {
+		t.add(m, func() []string {
+			return []string{
+				status.Label(m.Camera, m.Name), m.Run, l.time(m.StartUS), l.time(m.StartUS + m.ShiftUS),
+				(time.Duration(m.ShiftUS) * time.Microsecond).String(), status.Bound(m.WidenUS),
+			}
+		})
+	}
+	if len(moves) == 0 && !l.JSON {
+		return nil
+	}
+	return t.end(context.Background(), []index.Stream{{}})
+}
+
+// Verdict lists the problems that a check found.
+func (l *Listing) Verdict(v archive.Verdict) error {
+	w := bufio.NewWriter(l.Out)
+	for _, p := range v.Problems {
+		fmt.Fprintf(w, "%s: %s: %s\n    %s\n", p.Path, p.Kind, p.Detail, cmp.Or(p.Repair, "not repaired"))
+	}
+	fmt.Fprintf(w, "Checked %s, %s: %s.\n", english.Plural(int(v.Files), "file", ""), humanize.Bytes(uint64(v.Bytes)),
+		english.Plural(len(v.Problems), "problem", ""))
+	return w.Flush()
+}

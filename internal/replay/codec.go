@@ -1,0 +1,120 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/media"
+	"genlock/internal/segment"
+)
+
+// Packet is a frame or some sound, coded or raw. Its data is valid only until
+// the call that it was passed to returns.
+type Packet struct {
+	Data          []byte
+	PTS, Duration time.Duration
+	Key           bool
+	// Format is nil for raw data: I420 pictures, or interleaved 32-bit floats.
+	Format *media.Format
+	// Fresh marks a packet that does not go on from the one before.
+	Fresh bool
+}
+
+// ErrBadData is wrapped by the error of a decoder that cannot use its input.
+var ErrBadData = errors.New("cannot decode")
+
+// Coder decodes or encodes. What comes out is passed on during its calls.
+type Coder interface {
+	Put(Packet) error
+	// Finish passes on what is still inside.
+	Finish() error
+	Close()
+}
+
+// Codecs makes coders that pass their output to out.
+type Codecs interface {
+	// VideoDecoder fits pictures into a size whose sides are multiples of 8.
+	VideoDecoder(in media.Format, width, height int, out func(Packet) error) (Coder, error)
+	// VideoEncoder does not reorder frames.
+	VideoEncoder(width, height int, out func(Packet) error) (Coder, error)
+	// AudioDecoder gives sound whose sample count follows the timestamps put in.
+	AudioDecoder(in media.Format, rate, channels int, out func(Packet) error) (Coder, error)
+	// AudioEncoder gives AAC that is media.AACFrameLength samples late.
+	AudioEncoder(rate, channels int, out func(Packet) error) (Coder, error)
+}
+
+// Packet reads a sample, into buf if that is large enough. Its time counts from zero.
+func (p *Part) Packet(track *segment.Track, e segment.Entry, zero clock.Wall, buf []byte) (Packet, error) {
+	data, err := p.Sample(e, buf)
+	return Packet{
+		Data: data, PTS: p.Time(track, e.PTS).Sub(zero), Duration: media.Span(int64(e.Duration), track.Timescale),
+		Key: e.Key, Format: track.Format,
+	}, err
+}
+
+// Packets yields the selection's video or its sound, with times that count from its start.
+func (s Selection) Packets(ctx context.Context, audio bool, visit func(*Part)) iter.Seq2[Packet, error] {
+	return func(yield func(Packet, error) bool) {
+		var packet Packet
+		for p, err := range s.Parts(ctx) {
+			if err != nil {
+				yield(Packet{}, err)
+				return
+			}
+			if visit != nil {
+				visit(p)
+			}
+			track, entries := &p.Video, p.Frames
+			if audio {
+				track, entries = &p.Audio, p.Sound
+			}
+			for i, e := range entries {
+				packet, err = p.Packet(track, e, s.From, packet.Data)
+				if packet.Fresh = i == 0 && !p.Follows; !yield(packet, err) || err != nil {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Decoder starts a new coder whenever the packets need one.
+type Decoder struct {
+	New    func(media.Format) (Coder, error)
+	coder  Coder
+	format *media.Format
+}
+
+// Put decodes a packet.
+func (d *Decoder) Put(p Packet) (err error) {
+	if d.coder != nil && (p.Fresh || p.Format != d.format && !p.Format.Continues(*d.format)) {
+		err = d.Finish()
+	}
+	if d.format = p.Format; err == nil && d.coder == nil {
+		d.coder, err = d.New(*p.Format)
+	}
+	if err != nil {
+		return err
+	}
+	return d.coder.Put(p)
+}
+
+// Finish passes on what is still inside. More packets may follow.
+func (d *Decoder) Finish() error {
+	if d.coder == nil {
+		return nil
+	}
+	defer d.Close()
+	return d.coder.Finish()
+}
+
+// Close drops what is still inside.
+func (d *Decoder) Close() {
+	if d.coder != nil {
+		d.coder.Close()
+		d.coder = nil
+	}
+}
