@@ -26,8 +26,8 @@ const (
 	stallLength      = 1500 * time.Millisecond
 )
 
-// The crystals are as bad as the clock is specified for, so that a few seconds
-// without correction would already break the limits.
+// The crystals are as bad as the clock is specified for, so that even in a run
+// this short, uncorrected sound would drift past its limit.
 var simCameras = []sim.Camera{
 	{Name: "fast", VideoPPM: 500, AudioPPM: 500, EncoderDelay: 400 * time.Millisecond},
 	{Name: "two-crystals", Audio: "aac", VideoPPM: -400, AudioPPM: 500, EncoderDelay: 120 * time.Millisecond},
@@ -49,7 +49,8 @@ func recordFaults(t *testing.T) *run {
 	simulated := slices.Clone(simCameras)
 	for i := range simulated {
 		// The simulator shares the machine, so any one report may leave late.
-		simulated[i].ReportInterval = 250 * time.Millisecond
+		// Several should have come by the time the first frame is stamped.
+		simulated[i].FirstReport, simulated[i].ReportInterval = 50*time.Millisecond, 100*time.Millisecond
 	}
 	server := testkit.Serve(t, simulated...)
 	cameras := []config.Camera{{Name: "absent", URL: "rtsp://" + testkit.RefusingAddress(t) + "/main"}}

@@ -148,7 +148,7 @@ func TestWrongUsageExitsTwo(t *testing.T) {
 		args []string
 		want string
 	}{
-		{"an unknown command", []string{"recrod"}, "recrod"},
+		{"an unknown command", []string{"film"}, "film"},
 		{"a URL in place of a command", []string{url}, "rtsp://"},
 		{"an unknown flag", []string{"record", url, "--fro", "1s"}, "--fro"},
 		{"a URL in place of a duration", []string{"record", "--for", url}, "--for"},
