@@ -101,6 +101,7 @@ func (a *attempt) padAdded(kind string, outline gstc.Structure) {
 	}
 	switch err := a.connect(kind, format); {
 	case err == nil:
+		a.expectsAudio.CompareAndSwap(false, kind == "audio")
 	case kind == "audio":
 		a.warnOnce(fmt.Sprintf("the audio track is skipped: %v", err))
 	default:

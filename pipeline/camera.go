@@ -84,7 +84,11 @@ func (c *camera) Opened(path string, r segment.Record) {
 	if r.Audio != nil {
 		format += ", " + r.Audio.Codec
 	}
-	if s := c.stream(r.Stream); s.monitor.Opened(format) != status.Recording {
+	s := c.stream(r.Stream)
+	if r.Audio == nil && s.expectsAudio.Load() {
+		s.warnOnce("the camera offers sound but sends none that can be used; it is recorded if it comes")
+	}
+	if s.monitor.Opened(format) != status.Recording {
 		s.log.Info("recording", "format", format, "time", status.Source(&r.Time), "bound", status.Bound(r.BoundUS))
 	}
 }

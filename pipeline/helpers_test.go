@@ -25,10 +25,16 @@ type run struct {
 // record runs a recorder with short segments until stop or the end of the test.
 func record(t *testing.T, cameras ...config.Camera) *run {
 	t.Helper()
+	return recordWith(t, &config.Config{Cameras: cameras}, nil)
+}
+
+// recordWith takes the rest of the configuration too, and a clock, which may be nil.
+func recordWith(t *testing.T, cfg *config.Config, now func() time.Time) *run {
+	t.Helper()
 	r := &run{dir: t.TempDir(), log: testkit.NewLog(t)}
-	cfg := &config.Config{Storage: config.Storage{Dir: r.dir, Segment: 2 * time.Second}, Cameras: cameras}
+	cfg.Storage = config.Storage{Dir: r.dir, Segment: 2 * time.Second}
 	var err error
-	if r.recorder, err = pipeline.NewRecorder(cfg, pipeline.Options{Log: r.log.Logger()}); err != nil {
+	if r.recorder, err = pipeline.NewRecorder(cfg, pipeline.Options{Log: r.log.Logger(), Now: now}); err != nil {
 		t.Fatal(err)
 	}
 	ctx, cancel := context.WithCancel(context.Background())

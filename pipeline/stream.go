@@ -36,8 +36,8 @@ type stream struct {
 	monitor  *status.Monitor
 	log      *slog.Logger
 
-	stopping    atomic.Bool
-	audioFailed bool
+	stopping, expectsAudio atomic.Bool
+	audioFailed            bool
 
 	mu     sync.Mutex
 	warned map[string]bool
@@ -52,6 +52,7 @@ func (s *stream) run(ctx context.Context) {
 		frames := s.monitor.Frames()
 		s.monitor.Connecting()
 		s.stopping.Store(false)
+		s.expectsAudio.Store(false)
 		err := s.attempt(ctx)
 		diskFailed := err != nil && strings.HasPrefix(err.Error(), segment.ErrDisk.Error())
 		if diskFailed {

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -76,13 +77,16 @@ func printJSON(value any) error {
 	return encoder.Encode(value)
 }
 
+// timeLike matches a time, whose minutes would be taken for a password.
+var timeLike = regexp.MustCompile(`^(\d{4}-\d\d-\d\d[T ]|\d\d?:\d\d($|:))[^@]*$`)
+
 // redactArguments masks the credentials of any argument that text quotes.
 func redactArguments(text string) string {
 	for _, arg := range os.Args[1:] {
 		if strings.HasPrefix(arg, "-") {
 			_, arg, _ = strings.Cut(arg, "=")
 		}
-		if masked := rtspurl.Redact(arg); masked != arg {
+		if masked := rtspurl.Redact(arg); masked != arg && !timeLike.MatchString(arg) {
 			text = strings.NewReplacer(strconv.Quote(arg), strconv.Quote(masked), arg, masked).Replace(text)
 		}
 	}

@@ -43,10 +43,10 @@ func (p *process) onTerminal(columns uint16) *process {
 func TestRecordShowsLiveLinesOnATerminal(t *testing.T) {
 	t.Parallel()
 	server := testkit.Serve(t, sim.Camera{Name: "door"})
-	p := newProcess(t, "record", server.URL("door"), server.URL("door")+"way").onTerminal(160).start()
-	live := regexp.MustCompile(`door +recording +25\.\d +[\d.]+ kbit/s +[-+][\d.]+ ±.* host, reports +±[\d.]+ ms`)
+	p := newProcess(t, "record", server.URL("door"), server.URL("door")+"s").onTerminal(80).start()
+	live := regexp.MustCompile(`door +recording +25\.\d +[\d.]+ kb/s +[-+][\d.]+ .* host, reports +±[\d.]+ ms`)
 	p.until("a live line with every figure", func() bool { return live.MatchString(p.stderr.String()) })
-	p.logs("doorway ", " down ", "no stream at this path")
+	p.logs("doors ", " down: ", "no stream at this path")
 	p.signal(syscall.SIGINT).exits(0)
 	testkit.Until(t, "the live lines to be erased", func() bool {
 		text := p.stderr.String()

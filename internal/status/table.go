@@ -20,22 +20,28 @@ func Label(camera, stream string) string {
 	return camera + " (" + stream + ")"
 }
 
-// WriteTable writes a heading and one line per stream.
+// WriteTable writes a heading and one line per stream, for 80 columns.
 func WriteTable(w io.Writer, streams []Stream) error {
-	var text strings.Builder
-	text.WriteString("CAMERA\tSTATE\tFPS\tBIT RATE\tVIDEO PPM\tAUDIO PPM\tTIME\tERROR BOUND\t\n")
+	var text, aligned strings.Builder
+	text.WriteString("CAMERA\tSTATE\tFPS\tBIT RATE\tPPM\t(AUDIO)\tTIME\tBOUND\n")
 	for _, s := range streams {
-		cells := []string{Label(s.Camera, s.Stream), string(s.State), "-", "-", "-", "-", "-", "-", ""}
+		cells := []string{Label(s.Camera, s.Stream), string(s.State), "", "", "", "", "", ""}
 		if s.State == Recording && s.Time != nil {
-			cells[2], cells[3] = fmt.Sprintf("%.1f", s.FPS), humanize.SIWithDigits(s.Bitrate, 1, "bit/s")
+			cells[2], cells[3] = fmt.Sprintf("%.1f", s.FPS), humanize.SIWithDigits(s.Bitrate, 1, "b/s")
 			cells[4], cells[5] = drift(s.Time.Track("video")), drift(s.Time.Track("audio"))
 			cells[6], cells[7] = Source(s.Time), Bound(s.Time.BoundUS)
-		} else if s.State == Down {
-			cells[8] = s.LastError
 		}
 		text.WriteString(strings.Join(cells, "\t") + "\n")
 	}
-	return Align(w, text.String())
+	_ = Align(&aligned, text.String()) // a Builder cannot fail
+	lines := strings.Split(aligned.String(), "\n")
+	for i, s := range streams {
+		if s.State == Down {
+			lines[i+1] += ": " + s.LastError
+		}
+	}
+	_, err := io.WriteString(w, strings.Join(lines, "\n"))
+	return err
 }
 
 // Align writes lines of tab-separated cells as columns.
@@ -56,7 +62,7 @@ func drift(t *trust.Track) string {
 	if t == nil {
 		return "-"
 	}
-	return fmt.Sprintf("%+.1f ±%.1f", t.PPM, t.PPMSigma)
+	return fmt.Sprintf("%+.1f", t.PPM)
 }
 
 // Source names the wall clock and the evidence behind a stream's video times.

@@ -1,0 +1,110 @@
+package testkit
+
+import (
+	"cmp"
+	"testing"
+	"time"
+
+	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h264"
+	"github.com/bluenviron/mediacommon/v2/pkg/codecs/mpeg4audio"
+
+	"genlock/internal/clock"
+	"genlock/internal/media"
+	"genlock/internal/segment"
+	"genlock/internal/sim"
+	"genlock/internal/trust"
+)
+
+// Noon is a time for footage to start at.
+var Noon = time.Date(2026, 6, 1, 12, 0, 0, 123456000, time.UTC)
+
+// Must ends the test on an error.
+func Must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Take is one run of a simulated camera, as a perfect recorder would store it
+// with audio = "copy". The camera has AAC or no sound, and by default a small picture.
+type Take struct {
+	sim.Camera
+	Stream          string
+	Start           time.Time
+	Length, Segment time.Duration
+	// Time and Events go into every segment.
+	Time   trust.Time
+	Events []trust.Event
+}
+
+// Wall is part of segment.Clock.
+func (Take) Wall(s clock.Steady) clock.Wall { return clock.Wall(s) }
+
+// Trust is part of segment.Clock.
+func (k Take) Trust(string) trust.Time {
+	t := k.Time
+	t.Source, t.BoundUS = cmp.Or(t.Source, trust.SourceHost), cmp.Or(t.BoundUS, 700)
+	t.Tracks = []trust.Track{{Kind: "video", PPM: k.VideoPPM, PPMSigma: 0.1, Basis: "reports", Reports: "usable"}}
+	return t
+}
+
+type takeClock struct{ Take }
+
+func (c takeClock) Events(_ string, from, to clock.Steady, _ clock.Wall) (events []trust.Event) {
+	for _, e := range c.Take.Events {
+		if at := clock.Steady(clock.WallOfMicros(e.AtUS)); at >= from && at < to {
+			events = append(events, e)
+		}
+	}
+	return events
+}
+
+// Record writes takes into the archive at dir, with no network and no waiting.
+func Record(t testing.TB, dir string, takes ...Take) {
+	t.Helper()
+	for _, k := range takes {
+		k.Width, k.Height, k.Audio = cmp.Or(k.Width, 160), cmp.Or(k.Height, 90), cmp.Or(k.Audio, "none")
+		k.record(t, dir)
+	}
+}
+
+func (k Take) record(t testing.TB, dir string) {
+	t.Helper()
+	footage, err := sim.NewFootage(k.Camera, k.Start)
+	Must(t, err)
+	defer func() { Must(t, footage.Close()) }()
+	r := segment.NewRecorder(segment.Options{
+		Dir: dir, Camera: k.Name, Stream: cmp.Or(k.Stream, segment.Main), Length: cmp.Or(k.Segment, 2*time.Second),
+		Clock: takeClock{k}, Audio: k.Audio == "aac", Patient: true,
+	})
+	var video, audio *media.Format
+	if k.Audio == "aac" {
+		config, err := (&mpeg4audio.AudioSpecificConfig{Type: mpeg4audio.ObjectTypeAACLC, SampleRate: footage.AudioRate(), ChannelConfig: 1}).Marshal()
+		Must(t, err)
+		format, err := media.AACFormat(config)
+		Must(t, err)
+		audio = &format
+	}
+	var heard time.Time
+	for {
+		nalus, key, truth := footage.NextVideo()
+		for audio != nil && !heard.After(truth.Captured) {
+			var payload []byte
+			payload, _, heard = footage.NextAudio()
+			length := time.Duration(float64(media.Span(media.AACFrameLength, audio.SampleRate)) / (1 + k.AudioPPM*1e-6))
+			Must(t, r.Audio(segment.Sample{Time: clock.Steady(heard.UnixNano()), Duration: length, Key: true, Data: payload, Format: audio}))
+		}
+		if truth.Captured.Sub(k.Start) >= k.Length-time.Millisecond {
+			break
+		}
+		if video == nil {
+			video = &media.Format{Codec: media.H264, SPS: nalus[0], PPS: nalus[1]}
+			Must(t, video.ReadParameterSets())
+		}
+		data, err := h264.AVCC(nalus).Marshal()
+		Must(t, err)
+		Must(t, r.Video(segment.Sample{Time: clock.Steady(truth.Captured.UnixNano()), Key: key, Data: data, Format: video}))
+	}
+	Must(t, r.Close())
+}
