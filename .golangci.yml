@@ -42,6 +42,10 @@ linters:
     rules:
       - linters: [forbidigo]
         path-except: ^internal/clock/
+      # It is about code that cgo generates.
+      - linters: [gocritic]
+        path: ^internal/gstc/
+        text: dupSubExpr
 
 issues:
   max-issues-per-linter: 0

@@ -10,6 +10,8 @@ import "time"
 type Config struct {
 	Storage Storage
 	Time    Time
+	// Web is nil without a [web] table.
+	Web     *Web
 	Cameras []Camera
 	// Path is the absolute path of the file, or "" if there is none.
 	Path string
@@ -36,6 +38,19 @@ type Time struct {
 	Reference, Listen string
 	// Secret authenticates both.
 	Secret Secret
+}
+
+// Web is the [web] table. An address other than loopback needs Users or a Token.
+type Web struct {
+	Listen string
+	// Users may log in. Each is "name:hash", with a bcrypt hash.
+	Users []string
+	// Token is a bearer token, for programs.
+	Token Secret
+	// Hosts are further names by which the server may be reached.
+	Hosts []string
+	// TLSCert and TLSKey are PEM files. They are absolute after Normalize.
+	TLSCert, TLSKey string
 }
 
 // TimeSource is a choice of wall clock.

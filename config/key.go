@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -79,7 +80,7 @@ func urlKey[T any](name string, field func(*T) *string) key[T] {
 	}}
 }
 
-// pathKey is a path relative to the file, made absolute.
+// pathKey is a path relative to the file, made absolute. With no fallback it is optional.
 func pathKey[T any](name string, field func(*T) *string, fallback string) key[T] {
 	k := stringKey(name, func(item *T, s string, _ *source) error {
 		if *field(item) = strings.TrimSpace(s); *field(item) == "" {
@@ -88,9 +89,9 @@ func pathKey[T any](name string, field func(*T) *string, fallback string) key[T]
 		return nil
 	})
 	k.normalize = func(item *T, src *source) error {
-		path := *field(item)
+		path := cmp.Or(*field(item), fallback)
 		if path == "" {
-			path = fallback
+			return nil
 		}
 		path, err := src.resolve(path)
 		if err == nil {

@@ -1,6 +1,10 @@
 package config
 
-import "time"
+import (
+	"time"
+
+	"genlock/internal/auth"
+)
 
 // tables lists every table and key of the file, with its default and limits.
 var tables = []table{
@@ -29,6 +33,21 @@ var tables = []table{
 			secretFileKey("secret_file", func(t *Time) *Secret { return &t.Secret }).excluding("secret"),
 		},
 		check: checkTime,
+	},
+	tableOf[Web]{
+		name: "web",
+		open: func(c *Config) *Web { return allocate(&c.Web) },
+		all:  func(c *Config) []*Web { return optional(c.Web) },
+		keys: []key[Web]{
+			textKey("listen", func(w *Web) *string { return &w.Listen }, cleanWebAddress).mistakenFor("address", "port", "bind"),
+			listKey("users", func(w *Web) *[]string { return &w.Users }, auth.CheckUser).mistakenFor("user", "username", "password", "login"),
+			textKey("token", func(w *Web) *Secret { return &w.Token }, nil),
+			secretFileKey("token_file", func(w *Web) *Secret { return &w.Token }).excluding("token"),
+			listKey("hosts", func(w *Web) *[]string { return &w.Hosts }, nil),
+			pathKey("tls_cert", func(w *Web) *string { return &w.TLSCert }, "").mistakenFor("cert", "certificate"),
+			pathKey("tls_key", func(w *Web) *string { return &w.TLSKey }, "").mistakenFor("key"),
+		},
+		check: checkWeb,
 	},
 	tableOf[Camera]{
 		name:     cameraTable,
@@ -66,6 +85,20 @@ const (
 	maxCameras  = 1000
 	maxLatency  = 10 * time.Second
 )
+
+func allocate[T any](field **T) *T {
+	if *field == nil {
+		*field = new(T)
+	}
+	return *field
+}
+
+func optional[T any](item *T) []*T {
+	if item == nil {
+		return nil
+	}
+	return []*T{item}
+}
 
 func pointers[T any](items []T) []*T {
 	out := make([]*T, len(items))

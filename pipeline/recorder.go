@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"os"
 	"sync"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"genlock/internal/archive"
 	"genlock/internal/hostclock"
 	"genlock/internal/status"
+	"genlock/internal/version"
 	"genlock/pipeline/internal/graph"
 )
 
@@ -32,6 +34,7 @@ type Recorder struct {
 	time    *hostTime
 	keeper  *archive.Keeper
 	cameras []*camera
+	started time.Time
 }
 
 // StreamStatus is the state of one stream of a camera.
@@ -49,7 +52,7 @@ func NewRecorder(cfg *config.Config, options Options) (*Recorder, error) {
 	if err := graph.Init(); err != nil {
 		return nil, err
 	}
-	r := &Recorder{config: cfg, log: cmp.Or(options.Log, slog.Default())}
+	r := &Recorder{config: cfg, started: time.Now(), log: cmp.Or(options.Log, slog.Default())}
 	host := hostclock.System
 	if options.Now != nil {
 		host = hostclock.Injected(options.Now)
@@ -87,6 +90,7 @@ func (r *Recorder) Run(ctx context.Context) error {
 	var keeper, cameras sync.WaitGroup
 	keeper.Go(func() { r.keeper.Run(keeping) })
 	cameras.Go(func() { r.time.run(ctx, r.log) })
+	cameras.Go(func() { status.Serve(ctx, archive.StateDir(r.keeper.Dir), r.Report) })
 	for _, c := range r.cameras {
 		cameras.Go(func() { c.run(ctx) })
 	}
@@ -100,6 +104,14 @@ func (r *Recorder) Run(ctx context.Context) error {
 func (r *Recorder) Close() error {
 	r.time.close()
 	return r.keeper.Close()
+}
+
+// Report is the state of a whole recorder.
+type Report = status.Report
+
+// Report returns the state of the recorder. It may be called at any time.
+func (r *Recorder) Report() Report {
+	return Report{Version: version.Version, PID: os.Getpid(), StartedUS: r.started.UnixMicro(), Streams: r.Status()}
 }
 
 // Status returns the state of every stream. It may be called at any time.

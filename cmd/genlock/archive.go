@@ -11,7 +11,6 @@ import (
 
 	"genlock/config"
 	"genlock/internal/archive"
-	"genlock/internal/index"
 )
 
 // archiveFlags adds the two ways to name an archive.
@@ -46,27 +45,6 @@ func (a *app) withArchive(ctx context.Context, use func(*archive.Archive) error)
 		return err
 	}
 	return errors.Join(use(arch), arch.Close())
-}
-
-// streamsOf returns one stream of each camera, or of all cameras if none is named.
-func streamsOf(ctx context.Context, arch *archive.Archive, cameras []string, stream string) ([]index.Stream, error) {
-	if len(cameras) == 0 {
-		cameras = []string{""}
-	}
-	var streams []index.Stream
-	for _, camera := range cameras {
-		found, err := arch.Find(ctx, camera, stream)
-		if err != nil {
-			return nil, err
-		}
-		for _, u := range found {
-			streams = append(streams, u.Stream)
-		}
-	}
-	if streams == nil {
-		return nil, errors.New("the archive at " + arch.Dir + " is empty")
-	}
-	return streams, nil
 }
 
 // progress shows a bar on a terminal, and otherwise logs a line now and then.

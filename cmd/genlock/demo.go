@@ -2,13 +2,16 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"genlock/config"
 	"genlock/internal/demo"
+	"genlock/internal/durable"
 	"genlock/internal/sim"
 )
 
@@ -45,10 +48,39 @@ func (a *app) demo(ctx context.Context, dir string, length time.Duration) error 
 		return err
 	}
 	defer server.Close()
-	fmt.Fprintf(a.console, "Recording %d simulated cameras for %v.\n", len(cameras), length)
-	if err := a.record(ctx, demo.Config(server, cameras, dir), length); err != nil {
+	cfg := demo.Config(server, cameras, dir)
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	url, wait, err := a.serveDemo(ctx, *cfg)
+	if err != nil {
 		return err
 	}
-	fmt.Println()
-	return demo.Report(context.WithoutCancel(ctx), os.Stdout, cameras, dir)
+	fmt.Fprintf(a.console, "Recording %d simulated cameras for %v. Watch them at %s\n", len(cameras), length, url)
+	if err = a.record(ctx, cfg, length); err == nil {
+		fmt.Println()
+		err = demo.Report(context.WithoutCancel(ctx), os.Stdout, cameras, dir)
+	}
+	if err == nil && ctx.Err() == nil && a.console.IsTerminal() {
+		fmt.Fprintf(a.console, "\nPlay the recordings at %s until you press Ctrl-C.\n", url)
+	} else {
+		stop()
+	}
+	return errors.Join(err, wait())
+}
+
+// serveDemo takes the usual port, or any if that is in use.
+func (a *app) serveDemo(ctx context.Context, cfg config.Config) (url string, wait func() error, err error) {
+	if err := os.MkdirAll(cfg.Storage.Dir, durable.DirMode); err != nil {
+		return "", nil, err
+	}
+	for _, listen := range []string{"", "127.0.0.1:0"} {
+		cfg.Web = &config.Web{Listen: listen}
+		if err = cfg.Normalize(); err == nil {
+			url, wait, err = a.serve(ctx, &cfg, nil)
+		}
+		if err == nil {
+			break
+		}
+	}
+	return url, wait, err
 }

@@ -66,7 +66,7 @@ If PATH is a folder, the file is named like a segment; "-" is standard output.`,
 		}
 		r.From, r.To, r.CutGaps, r.Audio, r.Zone = span.from.at, span.to.at, gaps == "cut", export.Audio(audio), zone(utc)
 		return a.withArchive(command.Context(), func(arch *archive.Archive) (err error) {
-			if r.Streams, err = streamsOf(command.Context(), arch, cameras, stream); err != nil {
+			if r.Streams, err = arch.Named(command.Context(), cameras, stream); err != nil {
 				return err
 			}
 			if r.Archive = arch; len(r.Streams) > mosaic.MostTiles {

@@ -60,6 +60,7 @@ func (a *app) root() *cobra.Command {
 	root.PersistentFlags().StringVar(&a.logLevel, "log-level", "info", "debug, info, warn or error")
 	root.PersistentFlags().StringVar(&a.logFormat, "log-format", "text", "text or json")
 	root.AddCommand(a.recordCommand(), a.demoCommand(), a.simCommand(),
-		a.lsCommand(), a.verifyCommand(), a.retimeCommand(), a.exportCommand())
+		a.lsCommand(), a.verifyCommand(), a.retimeCommand(), a.exportCommand(),
+		a.serveCommand(), a.passwdCommand(), a.playCommand())
 	return root
 }

@@ -61,6 +61,13 @@ func (a *app) record(interrupt context.Context, cfg *config.Config, length time.
 	}
 	ctx, cancel := limit(interrupt, length)
 	defer cancel()
+	if cfg.Web != nil {
+		_, wait, err := a.serve(ctx, cfg, recorder.Report)
+		if err != nil {
+			return errors.Join(err, recorder.Close())
+		}
+		defer func() { _ = wait() }() // it ends with the recorder
+	}
 	a.log.Info("starting", "cameras", len(cfg.Cameras), "dir", cfg.Storage.Dir)
 	hide := a.console.Show(func(w io.Writer) { _ = status.WriteTable(w, recorder.Status()) })
 	err = recorder.Run(ctx)

@@ -44,7 +44,7 @@ func TestRecordShowsLiveLinesOnATerminal(t *testing.T) {
 	t.Parallel()
 	server := testkit.Serve(t, sim.Camera{Name: "door"})
 	p := newProcess(t, "record", server.URL("door"), server.URL("door")+"s").onTerminal(80).start()
-	live := regexp.MustCompile(`door +recording +25\.\d +[\d.]+ kb/s +[-+][\d.]+ .* host, reports +±[\d.]+ ms`)
+	live := regexp.MustCompile(`door +recording +25\.\d +[\d.]+ kb/s +[-+][\d.]+ .* ±[\d.]+ ms +host`)
 	p.until("a live line with every figure", func() bool { return live.MatchString(p.stderr.String()) })
 	p.logs("doors ", " down: ", "no stream at this path")
 	p.signal(syscall.SIGINT).exits(0)

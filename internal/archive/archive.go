@@ -23,6 +23,9 @@ import (
 // stateDir holds all in an archive that is not footage.
 const stateDir = ".genlock"
 
+// StateDir returns that folder of an archive.
+func StateDir(dir string) string { return filepath.Join(dir, stateDir) }
+
 // Archive is a folder of segments with its index. It is safe for concurrent use.
 type Archive struct {
 	// Dir is absolute.
@@ -120,7 +123,8 @@ func (a *Archive) openStored(cause error, mayMake bool) (err error) {
 // checkOwner refuses a user whose files the recorder could not change.
 func (a *Archive) checkOwner() error {
 	var stat unix.Stat_t
-	if unix.Stat(filepath.Join(a.Dir, stateDir), &stat) != nil && unix.Stat(a.Dir, &stat) != nil || int(stat.Uid) == os.Geteuid() {
+	found := unix.Stat(StateDir(a.Dir), &stat) == nil || unix.Stat(a.Dir, &stat) == nil
+	if !found || int(stat.Uid) == os.Geteuid() {
 		return nil
 	}
 	name := strconv.Itoa(int(stat.Uid))

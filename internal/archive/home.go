@@ -40,10 +40,10 @@ func claimHome(dir string) (*home, error) {
 	} else if err != nil {
 		return nil, segment.DiskError(dir, err)
 	}
-	real, err := filepath.EvalSymlinks(dir)
-	for own := device(dir); err == nil && real != "/" && !h.mounted; {
-		real = filepath.Dir(real)
-		h.beneath = device(real)
+	above, err := filepath.EvalSymlinks(dir)
+	for own := device(dir); err == nil && above != "/" && !h.mounted; {
+		above = filepath.Dir(above)
+		h.beneath = device(above)
 		h.mounted = h.beneath != own
 	}
 	return h, nil
@@ -135,17 +135,4 @@ func (h *home) close() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.release()
-}
-
-// Space is the room on an archive's disk, in bytes.
-type Space struct {
-	Free  int64 `json:"free_bytes"`
-	Total int64 `json:"total_bytes"`
-}
-
-// Space returns the room that a user other than root has.
-func (a *Archive) Space() (Space, error) {
-	var stat unix.Statfs_t
-	err := unix.Statfs(a.Dir, &stat)
-	return Space{Free: int64(stat.Bavail) * int64(stat.Bsize), Total: int64(stat.Blocks) * int64(stat.Bsize)}, err //nolint:unconvert // Bsize is 32 bits on some machines
 }

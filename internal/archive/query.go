@@ -61,6 +61,31 @@ func (a *Archive) Find(ctx context.Context, camera, stream string) ([]index.Usag
 	}
 }
 
+// Named returns one stream of each camera, or of all cameras if none is named.
+func (a *Archive) Named(ctx context.Context, cameras []string, stream string) ([]index.Stream, error) {
+	if len(cameras) == 0 {
+		cameras = []string{""}
+	}
+	var streams []index.Stream
+	for _, camera := range cameras {
+		found, err := a.Find(ctx, camera, stream)
+		if err != nil {
+			return nil, err
+		}
+		// Folders can differ by case alone, and then the name must be exact.
+		exact := slices.ContainsFunc(found, func(u index.Usage) bool { return u.Camera == camera })
+		for _, u := range found {
+			if !exact || u.Camera == camera {
+				streams = append(streams, u.Stream)
+			}
+		}
+	}
+	if streams == nil {
+		return nil, &UnknownError{"the archive at " + a.Dir + " is empty"}
+	}
+	return streams, nil
+}
+
 // Segments yields the segments that touch a range, in order of their start. It
 // holds only a page of them at a time.
 func (a *Archive) Segments(ctx context.Context, s index.Stream, in index.Range) iter.Seq2[index.Segment, error] {

@@ -150,8 +150,8 @@ func (e *Export) selection(s index.Stream) replay.Selection {
 
 func (e *Export) warn(text string) {
 	text = strings.ReplaceAll(text, "\n", ": ")
-	if w := e.Record.Warnings; len(w) < mostWarnings && !slices.Contains(w, text) {
-		e.Record.Warnings = append(w, text)
+	if r := &e.Record; len(r.Warnings) < mostWarnings && !slices.Contains(r.Warnings, text) {
+		r.Warnings = append(r.Warnings, text)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -64,11 +65,14 @@ func (e *Export) Save(ctx context.Context, t Target) (path string, err error) {
 	if err := saveWhole(path, func(file *os.File) error { return e.Write(ctx, file) }); err != nil {
 		return "", err
 	}
-	return path, saveWhole(path+".json", func(file *os.File) error {
-		encoder := json.NewEncoder(file)
-		encoder.SetIndent("", "  ")
-		return encoder.Encode(e.Record)
-	})
+	return path, saveWhole(path+".json", func(file *os.File) error { return e.Record.Write(file) })
+}
+
+// Write writes the record as JSON.
+func (r *Record) Write(w io.Writer) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(r)
 }
 
 func saveWhole(path string, fill func(*os.File) error) error {

@@ -56,6 +56,12 @@ func NewGap(start, duration time.Duration) Event {
 // NewEOS returns the last event of a stream.
 func NewEOS() Event { return Event{C.gst_event_new_eos()} }
 
+// NewFlushStart returns the event that makes everything downstream drop its data.
+func NewFlushStart() Event { return Event{C.gst_event_new_flush_start()} }
+
+// NewFlushStop returns the event after which running time starts again from zero.
+func NewFlushStop() Event { return Event{C.gst_event_new_flush_stop(C.TRUE)} }
+
 // NewCustom returns an EventCustom or EventSticky.
 func NewCustom(kind EventType, s Structure) Event {
 	return Event{C.gst_event_new_custom(C.GstEventType(kind), s.native())}

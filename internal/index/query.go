@@ -4,7 +4,8 @@ import (
 	"database/sql"
 	"errors"
 	"path/filepath"
-	"slices"
+	"strconv"
+	"strings"
 
 	"genlock/internal/trust"
 )
@@ -43,13 +44,37 @@ type Segment struct {
 	id int64
 }
 
-const selectSegments = `SELECT s.id, f.path || '/' || name, start_us, end_us, run, bytes, frames, missing, video, audio, ` +
-	qualityColumns + `, recovered, open, kept FROM segments s JOIN folders f ON f.id = folder `
+// A row is read as one text, since each column costs several calls into C. The
+// path comes last, as it may hold anything.
+const selectSegments = `SELECT concat_ws(char(31), s.id, start_us, end_us, bytes, frames, missing, bound_us,
+	relative || synced || recovered || open || kept, '.' || run, '.' || video, '.' || audio, '.' || source, '.' || basis,
+	f.path || '/' || name) FROM segments s JOIN folders f ON f.id = folder `
 
-func segmentColumns(s *Segment) []any {
-	return slices.Concat([]any{&s.id, &s.Path, &s.StartUS, &s.EndUS, &s.Run, &s.Bytes, &s.Frames, &s.Missing, &s.Video, &s.Audio},
-		s.columns(), []any{&s.Recovered, &s.Open, &s.Kept})
+// Scan reads a row of selectSegments.
+func (s *Segment) Scan(value any) (err error) {
+	row, _ := value.(string)
+	next := func() (field string) {
+		field, row, _ = strings.Cut(row, "\x1f")
+		return field
+	}
+	for _, number := range [...]*int64{&s.id, &s.StartUS, &s.EndUS, &s.Bytes, &s.Frames, &s.Missing, &s.BoundUS} {
+		if *number, err = strconv.ParseInt(next(), 10, 64); err != nil {
+			return err
+		}
+	}
+	flags := next()
+	for i, flag := range [...]*bool{&s.Relative, &s.HostSynced, &s.Recovered, &s.Open, &s.Kept} {
+		*flag = i < len(flags) && flags[i] == '1'
+	}
+	// The dots keep concat_ws from leaving out empty text.
+	for _, text := range [...]*string{&s.Run, &s.Video, &s.Audio, &s.Source, &s.Basis} {
+		*text = strings.TrimPrefix(next(), ".")
+	}
+	s.Path = row
+	return nil
 }
+
+func segmentColumns(s *Segment) []any { return []any{s} }
 
 // locate returns a stream's id, or 0, and the earliest start of a segment that
 // can reach into the range.

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math/bits"
 
 	gomp4 "github.com/abema/go-mp4"
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h265"
@@ -93,6 +94,26 @@ func (f Format) DecoderConfig() ([]byte, error) {
 	const visualSampleEntrySize = 86 // the record is the first box after it
 	box := entry[visualSampleEntrySize:]
 	return box[8:binary.BigEndian.Uint32(box)], nil
+}
+
+// CodecString names the format as browsers want it (RFC 6381, and ISO/IEC
+// 14496-15 annex E).
+func (f Format) CodecString() (string, error) {
+	switch f.Codec {
+	case H264:
+		return fmt.Sprintf("avc1.%x", f.SPS[1:4]), nil
+	case AAC:
+		return fmt.Sprintf("mp4a.40.%d", f.Config[0]>>3), nil
+	case H265:
+		c, err := f.DecoderConfig()
+		if err != nil {
+			return "", err
+		}
+		return fmt.Sprintf("hvc1.%s%d.%x.%c%d.%x", []string{"", "A", "B", "C"}[c[1]>>6], c[1]&31,
+			bits.Reverse32(binary.BigEndian.Uint32(c[2:])), "LH"[c[1]>>5&1], c[12], c[6]), nil
+	default:
+		return string(f.Codec), nil
+	}
 }
 
 // FromDecoderConfig is the inverse of DecoderConfig.

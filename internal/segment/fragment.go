@@ -91,6 +91,13 @@ func appendMoof(b *box.Builder, sequence uint32, video, audio []Entry) {
 	}
 }
 
+// FragmentHeader returns what goes before the data of a fragment's samples.
+func FragmentHeader(video, audio []Entry) []byte {
+	var b box.Builder
+	appendMoof(&b, 1, video, audio)
+	return b.Bytes
+}
+
 // appendSeal adds the box that follows each fragment: the checksum of the file
 // so far, and the worst error bound so far.
 func appendSeal(b *box.Builder, checksum uint32, boundUS int64) {

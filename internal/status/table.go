@@ -20,16 +20,16 @@ func Label(camera, stream string) string {
 	return camera + " (" + stream + ")"
 }
 
-// WriteTable writes a heading and one line per stream, for 80 columns.
+// WriteTable writes a heading and one line per stream.
 func WriteTable(w io.Writer, streams []Stream) error {
 	var text, aligned strings.Builder
-	text.WriteString("CAMERA\tSTATE\tFPS\tBIT RATE\tPPM\t(AUDIO)\tTIME\tBOUND\n")
+	text.WriteString("CAMERA\tSTATE\tFPS\tBIT RATE\tPPM\tAUDIO\tBOUND\tTIME\n")
 	for _, s := range streams {
 		cells := []string{Label(s.Camera, s.Stream), string(s.State), "", "", "", "", "", ""}
 		if s.State == Recording && s.Time != nil {
 			cells[2], cells[3] = fmt.Sprintf("%.1f", s.FPS), humanize.SIWithDigits(s.Bitrate, 1, "b/s")
 			cells[4], cells[5] = drift(s.Time.Track("video")), drift(s.Time.Track("audio"))
-			cells[6], cells[7] = Source(s.Time), Bound(s.Time.BoundUS)
+			cells[6], cells[7] = Bound(s.Time.BoundUS), Source(s.Time)
 		}
 		text.WriteString(strings.Join(cells, "\t") + "\n")
 	}

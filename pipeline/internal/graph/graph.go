@@ -102,13 +102,31 @@ type Text string
 type Step struct {
 	Factory string
 	Props   Props
+	// Description, in place of a factory, is in the syntax of gst-launch-1.0. It is
+	// only ever a whole setting of the user's, never text put together here.
+	Description string
+}
+
+func (g *Graph) addStep(name string, step Step) (*gst.Element, error) {
+	if step.Description == "" {
+		return g.Add(step.Factory, name+"-"+step.Factory, step.Props)
+	}
+	bin, err := gst.NewBinFromString(step.Description, true)
+	if err != nil {
+		return nil, err
+	}
+	g.own(bin.Object.Object)
+	if err := bin.SetProperty("name", name); err != nil {
+		return nil, err
+	}
+	return bin.Element, g.Pipeline.Add(bin.Element)
 }
 
 // Chain adds elements and links them in a row. Their names start with prefix.
 func (g *Graph) Chain(prefix string, steps ...Step) ([]*gst.Element, error) {
 	var chain []*gst.Element
 	for i, step := range steps {
-		element, err := g.Add(step.Factory, fmt.Sprintf("%s-%d-%s", prefix, i, step.Factory), step.Props)
+		element, err := g.addStep(fmt.Sprintf("%s-%d", prefix, i), step)
 		if err != nil {
 			return nil, err
 		}

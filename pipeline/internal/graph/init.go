@@ -21,9 +21,10 @@ var packages = map[string]string{
 	"gstreamer1.0-libav":        "avdec_aac avenc_aac avdec_g726 avdec_h264 avdec_h265",
 	"gstreamer1.0-plugins-base": "audioconvert audioresample opusdec appsrc appsink compositor videoconvert videoscale audiomixer alsasrc",
 	"gstreamer1.0-plugins-good": "mulawdec alawdec jpegdec mp4mux autovideosink autoaudiosink v4l2src",
-	"gstreamer1.0-plugins-bad":  "h264parse h265parse srtsrc",
+	"gstreamer1.0-plugins-bad":  "h264parse h265parse srtsrc waylandsink",
 	"gstreamer1.0-plugins-ugly": "x264enc",
-	"gstreamer1.0-x":            "textoverlay ximagesink",
+	"gstreamer1.0-x":            "ximagesink xvimagesink",
+	"gstreamer1.0-gl":           "glimagesink",
 }
 
 func missing(factory string) error {

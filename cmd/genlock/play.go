@@ -1,0 +1,69 @@
+package main
+
+import (
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"genlock/internal/archive"
+	"genlock/internal/clock"
+	"genlock/internal/index"
+	"genlock/internal/mosaic"
+	"genlock/internal/segment"
+	"genlock/pipeline/playback"
+)
+
+func (a *app) playCommand() *cobra.Command {
+	var cameras []string
+	var stream string
+	var utc bool
+	var p playback.Player
+	at, to := timeValue{now: time.Now()}, timeValue{now: time.Now()}
+	command := &cobra.Command{
+		Use:   "play",
+		Short: "Play cameras side by side in a window",
+		Long: `Play cameras side by side in a window, with the sound of the first.
+
+Keys: space pauses; left and right go 5 s, and down and up a minute; comma and full
+stop step a frame; q quits.`,
+		Example: `  genlock play --camera door --camera yard --at "2026-12-20 14:05"
+  genlock play --at -10m`,
+		Args: cobra.NoArgs,
+	}
+	a.archiveFlags(command)
+	flags := command.Flags()
+	flags.StringArrayVar(&cameras, "camera", nil, "a camera to show; repeat it (default: all)")
+	flags.Var(&at, "at", "where to start (default: the start of the footage)")
+	flags.Var(&to, "to", "quit at this time, or at the end of the footage")
+	flags.StringVar(&stream, "stream", segment.Main, "main or sub")
+	flags.IntVar(&p.Width, "width", 1280, "width of the window, in pixels")
+	flags.BoolVar(&utc, "utc", false, "show UTC, not local time")
+	flags.StringVar(&p.VideoSink, "video-sink", "", "GStreamer description of where the picture goes (default: a window)")
+	flags.StringVar(&p.AudioSink, "audio-sink", "autoaudiosink", "GStreamer description of where the sound goes")
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		switch err := oneOf("stream", &stream, segment.Main, segment.Sub); {
+		case err != nil:
+			return err
+		case p.Width < 320 || p.Width > 7680:
+			return usagef("--width must be from 320 to 7680")
+		case at.set && to.set && to.at <= at.at:
+			return usagef("--to must be after --at")
+		case p.VideoSink == "" && os.Getenv("DISPLAY") == "" && os.Getenv("WAYLAND_DISPLAY") == "":
+			return playback.ErrNoDisplay
+		}
+		if p.At, p.To, p.Zone = at.at, to.at, zone(utc); !at.set {
+			p.At = clock.WallOfMicros(index.Always.FromUS)
+		}
+		return a.withArchive(command.Context(), func(arch *archive.Archive) (err error) {
+			if p.Streams, err = arch.Named(command.Context(), cameras, stream); err != nil {
+				return err
+			}
+			if p.Archive = arch; len(p.Streams) > mosaic.MostTiles {
+				return usagef("the window holds at most %d cameras", mosaic.MostTiles)
+			}
+			return p.Run(command.Context())
+		})
+	}
+	return command
+}

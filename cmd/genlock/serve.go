@@ -1,0 +1,114 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"genlock/config"
+	"genlock/internal/archive"
+	"genlock/internal/auth"
+	"genlock/internal/status"
+	"genlock/internal/web"
+	"genlock/pipeline/playback"
+)
+
+func (a *app) serveCommand() *cobra.Command {
+	var listen string
+	command := &cobra.Command{
+		Use:   "serve",
+		Short: "Serve the web player over an archive",
+		Long: `Serve the web player and the API over an archive, without recording. The [web] table
+of the config applies if there is one; otherwise only this machine can connect.`,
+		Example: `  genlock serve --dir recordings
+  genlock serve --config genlock.toml --listen 127.0.0.1:9000`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			cfg, err := a.archiveConfig()
+			if err != nil {
+				return err
+			}
+			if cfg.Web == nil {
+				cfg.Web = &config.Web{}
+			}
+			if listen != "" {
+				cfg.Web.Listen = listen
+			}
+			if err := cfg.Normalize(); err != nil {
+				return err
+			}
+			_, wait, err := a.serve(command.Context(), cfg, nil)
+			if err != nil {
+				return err
+			}
+			return wait()
+		},
+	}
+	a.archiveFlags(command)
+	command.Flags().StringVar(&listen, "listen", "", "address to serve on (default that of [web], or 127.0.0.1:8642)")
+	return command
+}
+
+// serve runs the web server until the context ends, which wait waits for. With
+// no report, it asks whichever recorder is using the archive.
+func (a *app) serve(ctx context.Context, cfg *config.Config, report func() status.Report) (url string, wait func() error, err error) {
+	arch, err := archive.Attach(cfg.Storage.Dir, a.log)
+	if err != nil {
+		return "", nil, err
+	}
+	server, err := web.Listen(web.Options{
+		Config: *cfg.Web, Archive: arch, Codecs: playback.Codecs{}, Log: a.log,
+		Status: func(ctx context.Context) (status.Report, error) {
+			if report != nil {
+				return report(), nil
+			}
+			return status.Ask(ctx, archive.StateDir(arch.Dir))
+		},
+	})
+	if err != nil {
+		return "", nil, errors.Join(err, arch.Close())
+	}
+	a.log.Info("serving the player", "url", server.URL())
+	done := make(chan error, 1)
+	go func() { done <- errors.Join(server.Run(ctx), arch.Close()) }()
+	return server.URL(), func() error { return <-done }, nil
+}
+
+func (a *app) passwdCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "passwd NAME",
+		Short:   "Hash a password for the web player's login",
+		Long:    "Read a password from the terminal or standard input, and print a line for the [web] table.",
+		Example: `  genlock passwd ana`,
+		Args:    cobra.ExactArgs(1),
+		RunE: func(_ *cobra.Command, args []string) error {
+			password, err := readPassword()
+			if err != nil {
+				return err
+			}
+			entry, err := auth.NewUser(args[0], password)
+			if err != nil {
+				return usageError{err}
+			}
+			_, err = fmt.Printf("users = [%q]\n", entry)
+			return err
+		},
+	}
+}
+
+func readPassword() (string, error) {
+	if fd := int(os.Stdin.Fd()); term.IsTerminal(fd) {
+		fmt.Fprint(os.Stderr, "Password: ")
+		defer fmt.Fprintln(os.Stderr)
+		password, err := term.ReadPassword(fd)
+		return string(password), err
+	}
+	line, _ := bufio.NewReader(os.Stdin).ReadString('\n') // an empty password is refused
+	return strings.TrimRight(line, "\r\n"), nil
+}

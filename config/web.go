@@ -1,0 +1,32 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+
+	"genlock/internal/auth"
+)
+
+const shortestToken = 16
+
+func cleanWebAddress(s string) (string, error) {
+	s, err := cleanAddress(s)
+	return cmp.Or(s, "127.0.0.1:8642"), err
+}
+
+func checkWeb(w *Web) (string, error) {
+	switch host, _, _ := net.SplitHostPort(w.Listen); {
+	case !auth.IsLoopback(host) && len(w.Users) == 0 && w.Token == "":
+		return "listen", errors.New("is open to other machines, so [web] needs users or a token; `genlock passwd NAME` makes a user")
+	case w.Token != "" && len(w.Token) < shortestToken:
+		return "token", fmt.Errorf("must be at least %d characters", shortestToken)
+	case w.TLSCert != "" && w.TLSKey == "":
+		return "tls_cert", errors.New("needs tls_key too")
+	case w.TLSKey != "" && w.TLSCert == "":
+		return "tls_key", errors.New("needs tls_cert too")
+	default:
+		return "", nil
+	}
+}

@@ -1,0 +1,61 @@
+package archive
+
+import (
+	"context"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"genlock/internal/index"
+)
+
+// Space is the room on an archive's disk, in bytes.
+type Space struct {
+	Free  int64 `json:"free_bytes"`
+	Total int64 `json:"total_bytes"`
+}
+
+// Space returns the room that a user other than root has.
+func (a *Archive) Space() (Space, error) {
+	var stat unix.Statfs_t
+	err := unix.Statfs(a.Dir, &stat)
+	block := uint64(stat.Bsize)
+	return Space{Free: int64(stat.Bavail * block), Total: int64(stat.Blocks * block)}, err
+}
+
+// Outlook says how long the free space will last.
+type Outlook struct {
+	Space
+	Used        int64   `json:"archive_bytes"`
+	BytesPerDay float64 `json:"bytes_per_day"`
+	// DaysLeft is absent if nothing is being recorded.
+	DaysLeft *float64 `json:"days_left,omitempty"`
+}
+
+// Outlook goes by each stream's last day of footage, if that ended within a day.
+func (a *Archive) Outlook(ctx context.Context) (o Outlook, err error) {
+	const dayUS = int64(24 * time.Hour / time.Microsecond)
+	if o.Space, err = a.Space(); err != nil {
+		return o, err
+	}
+	streams, err := a.Streams(ctx)
+	if err != nil {
+		return o, err
+	}
+	for _, u := range streams {
+		o.Used += u.Bytes
+		pieces, err := a.Pieces(ctx, u.Stream, index.Range{FromUS: u.EndUS - dayUS, ToUS: u.EndUS})
+		if err != nil {
+			return o, err
+		}
+		for _, p := range pieces {
+			if u.EndUS > time.Now().UnixMicro()-dayUS {
+				o.BytesPerDay += float64(p.Bytes) * float64(dayUS) / float64(u.EndUS-pieces[0].StartUS)
+			}
+		}
+	}
+	if o.BytesPerDay > 0 {
+		o.DaysLeft = new(float64(o.Free) / o.BytesPerDay)
+	}
+	return o, nil
+}

@@ -1,0 +1,154 @@
+// Package chart draws plots as SVG, in one style.
+package chart
+
+import (
+	"bytes"
+	"image/color"
+	"math"
+	"strconv"
+	"time"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgsvg"
+)
+
+var palette = []color.NRGBA{{0x3b, 0x8e, 0xea, 255}, {0xe8, 0x8a, 0x2a, 255}, {0x2f, 0xa8, 0x66, 255}, {0xd0, 0x4a, 0x6e, 255}, {0x8d, 0x6a, 0xd6, 255}}
+
+// Series is a set of points, drawn as dots, a line or both.
+type Series struct {
+	Name       string
+	Points     plotter.XYs
+	Dots, Line bool
+}
+
+// Add adds a point, unless it is not finite.
+func (s *Series) Add(x, y float64) {
+	if sum := x + y; !math.IsNaN(sum) && !math.IsInf(sum, 0) {
+		s.Points = append(s.Points, plotter.XY{X: x, Y: y})
+	}
+}
+
+// Chart is a plot. Its size is in points.
+type Chart struct {
+	X, Y          string
+	Series        []Series
+	Width, Height float64
+	// Log makes both axes logarithmic, and leaves out what is not above zero.
+	Log bool
+	// Zone, if set, makes x a time in Unix seconds.
+	Zone *time.Location
+	Dark bool
+}
+
+// SVG draws the chart. One with no points says so.
+func (c Chart) SVG() ([]byte, error) {
+	p, ink, faint := plot.New(), color.Gray{Y: 60}, color.Gray{Y: 228}
+	if p.BackgroundColor = color.White; c.Dark {
+		p.BackgroundColor, ink, faint = color.Transparent, color.Gray{Y: 170}, color.Gray{Y: 52}
+	}
+	for _, style := range []*text.Style{&p.Title.TextStyle, &p.Legend.TextStyle, &p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label} {
+		style.Color, style.Font = ink, font.Font{Typeface: "Liberation", Variant: "Sans", Size: 10}
+	}
+	p.X.Color, p.Y.Color, p.X.Tick.Color, p.Y.Tick.Color = faint, faint, faint, faint
+	p.X.Label.Text, p.Y.Label.Text, p.Legend.Top = c.X, c.Y, true
+	grid := plotter.NewGrid()
+	grid.Vertical.Color, grid.Horizontal.Color = faint, faint
+	p.Add(grid)
+	drawn, err := c.add(p)
+	if err != nil {
+		return nil, err
+	}
+	if drawn == 0 {
+		p.Title.Text = c.Y + ": nothing measured"
+		p.X.Label.Text, p.Y.Label.Text = "", ""
+		p.HideAxes()
+	} else {
+		c.scale(p)
+	}
+	canvas := vgsvg.New(vg.Length(c.Width), vg.Length(c.Height))
+	area := draw.New(canvas)
+	p.Draw(draw.Crop(area, 2, -8, 2, -4))
+	var out bytes.Buffer
+	_, err = canvas.WriteTo(&out)
+	return out.Bytes(), err
+}
+
+func (c Chart) add(p *plot.Plot) (drawn int, err error) {
+	for i, s := range c.Series {
+		var points plotter.XYs
+		for _, point := range s.Points {
+			if !c.Log || point.X > 0 && point.Y > 0 {
+				points = append(points, point)
+			}
+		}
+		if len(points) == 0 {
+			continue
+		}
+		line, dots, err := plotter.NewLinePoints(points)
+		if err != nil {
+			return 0, err
+		}
+		line.Color, line.Width = palette[i%len(palette)], 1.4
+		dots.Color, dots.Shape, dots.Radius = line.Color, draw.CircleGlyph{}, 2
+		if len(points) > 100 {
+			dots.Radius = 0.9
+		}
+		var sample plot.Thumbnailer = dots
+		if s.Dots {
+			p.Add(dots)
+		}
+		if s.Line {
+			p.Add(line)
+			sample = line
+		}
+		if drawn++; s.Name != "" {
+			p.Legend.Add(s.Name, sample)
+		}
+	}
+	return drawn, nil
+}
+
+func (c Chart) scale(p *plot.Plot) {
+	if c.Log {
+		for _, axis := range []*plot.Axis{&p.X, &p.Y} {
+			axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}
+			axis.Min, axis.Max = math.Pow(10, math.Floor(math.Log10(axis.Min)-1e-9)), math.Pow(10, math.Ceil(math.Log10(axis.Max)+1e-9))
+		}
+		return
+	}
+	// The legend needs room at the top.
+	room := max(p.Y.Max-p.Y.Min, math.Abs(p.Y.Max)*1e-9, 1e-3)
+	p.Y.Min, p.Y.Max = p.Y.Min-room*0.05, p.Y.Max+room*(0.05+0.12*float64(len(c.Series)))
+	p.Y.Tick.Marker = relabel(func(v float64) string { return strconv.FormatFloat(v, 'g', 9, 64) })
+	if c.Zone == nil {
+		return
+	}
+	layout := "Jan 2 15:04"
+	if p.X.Max-p.X.Min < 3600 {
+		layout = time.TimeOnly
+	}
+	p.X.Tick.Marker = plot.TickerFunc(func(from, to float64) (ticks []plot.Tick) {
+		for _, part := range []float64{0.08, 0.5, 0.92} {
+			at := from + (to-from)*part
+			ticks = append(ticks, plot.Tick{Value: at, Label: time.Unix(int64(at), 0).In(c.Zone).Format(layout)})
+		}
+		return ticks
+	})
+}
+
+func relabel(format func(float64) string) plot.Ticker {
+	return plot.TickerFunc(func(from, to float64) []plot.Tick {
+		ticks := plot.DefaultTicks{}.Ticks(from, to)
+		for i := range ticks {
+			if ticks[i].Label != "" {
+				ticks[i].Label = format(ticks[i].Value)
+			}
+		}
+		return ticks
+	})
+}

@@ -1,0 +1,148 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/media"
+	"genlock/internal/segment"
+)
+
+// mostClipBytes bounds a clip, unless the way from a key frame to its start takes more.
+const mostClipBytes = 16 << 20
+
+// ClipRequest asks for a short piece of one track, for a browser's Media Source.
+type ClipRequest struct {
+	Audio  bool
+	Length time.Duration
+	// Continues means that the selection starts at the NextUS of another clip.
+	Continues bool
+	// Speed, if above 1, takes only key frames, that many times closer together.
+	Speed int
+}
+
+// Clip is fragmented MP4 with no gap and one format.
+type Clip struct {
+	Codec string `json:"codec"`
+	// HeaderSize is the size of the initialization segment at its start.
+	HeaderSize int `json:"header_bytes"`
+	// ZeroUS is the capture time of timestamp zero, and StartUS that of the first sample.
+	ZeroUS  int64 `json:"zero_us"`
+	StartUS int64 `json:"start_us"`
+	// NextUS is where the clip ends, in decoding time.
+	NextUS int64 `json:"next_us"`
+	// KeyUS is the time of its last key frame, if it has one.
+	KeyUS int64 `json:"key_us,omitempty"`
+	// Follows means that the clip goes on from the one that was named.
+	Follows bool  `json:"follows"`
+	BoundUS int64 `json:"error_bound_us"`
+
+	format    *media.Format
+	timescale int
+	header    []byte
+	entries   []segment.Entry
+	data      []byte
+}
+
+// ErrNoFootage means that a selection holds nothing of a track.
+var ErrNoFootage = errors.New("there is no footage")
+
+// Clip returns the first footage of the selection.
+func (s Selection) Clip(ctx context.Context, r ClipRequest) (*Clip, error) {
+	c, next := &Clip{}, s.From
+	// The packet that holds the start may lie in the segment before.
+	if r.Audio || r.Continues {
+		s.From = s.From.Add(-250 * time.Millisecond)
+	}
+	var buf []byte
+	for p, err := range s.Parts(ctx) {
+		if err != nil {
+			return nil, err
+		}
+		track, entries := &p.Video, p.Frames
+		if r.Audio {
+			track, entries = &p.Audio, p.Sound
+		}
+		// Looking for sound is given up at a segment that has none.
+		if c.format == nil && track.Format == nil && p.End > next.Add(time.Second) ||
+			c.format != nil && (!p.Follows || track.Format == nil || !track.Format.Continues(*c.format)) {
+			break
+		}
+		for _, e := range entries {
+			at, length := p.Time(track, e.DTS), media.Span(int64(e.Duration), track.Timescale)
+			if r.Continues && at < next.Add(-length/2) {
+				continue
+			}
+			if c.format == nil {
+				c.begin(track, at, p.Time(track, e.PTS))
+				c.Follows = r.Continues && at.Sub(next) < length
+			}
+			taken := at.Sub(max(next, clock.WallOfMicros(c.StartUS)))
+			if (taken >= r.Length || taken > 0 && len(c.data) > mostClipBytes) && (r.Speed <= 1 || e.Key) {
+				return c, c.finish(r.Speed)
+			}
+			c.NextUS, c.BoundUS = at.Add(length).Micros(), max(c.BoundUS, p.Record.BoundUS)
+			if e.Key {
+				c.KeyUS = p.Time(track, e.PTS).Micros()
+			} else if r.Speed > 1 {
+				continue
+			}
+			if buf, err = p.Sample(e, buf); err != nil {
+				return nil, err
+			}
+			shift := media.Ticks(at.Sub(clock.WallOfMicros(c.ZeroUS)), c.timescale) - e.DTS
+			e.DTS, e.PTS = e.DTS+shift, e.PTS+shift
+			c.entries, c.data = append(c.entries, e), append(c.data, buf...)
+		}
+	}
+	if c.entries == nil {
+		return nil, ErrNoFootage
+	}
+	return c, c.finish(r.Speed)
+}
+
+func (c *Clip) begin(track *segment.Track, decoded, shown clock.Wall) {
+	c.format, c.timescale, c.ZeroUS, c.StartUS = track.Format, track.Timescale, decoded.Micros(), shown.Micros()
+}
+
+// finish makes each sample last until the next.
+func (c *Clip) finish(speed int) (err error) {
+	if c.entries == nil {
+		return ErrNoFootage
+	}
+	scale := int64(max(speed, 1))
+	end := media.Ticks(time.Duration(c.NextUS-c.ZeroUS)*time.Microsecond, c.timescale) / scale
+	for i := len(c.entries) - 1; i >= 0; i-- {
+		e := &c.entries[i]
+		e.DTS, e.PTS = e.DTS/scale, e.PTS/scale
+		e.Duration, end = uint32(max(end-e.DTS, 1)), e.DTS
+	}
+	if c.Codec, err = c.format.CodecString(); err != nil {
+		return err
+	}
+	var fragment []byte
+	if c.format.Codec.IsVideo() {
+		c.header, err = segment.Header(c.format, nil)
+		fragment = segment.FragmentHeader(c.entries, nil)
+	} else {
+		c.header, err = segment.Header(nil, c.format)
+		fragment = segment.FragmentHeader(nil, c.entries)
+	}
+	c.HeaderSize, c.header = len(c.header), append(c.header, fragment...)
+	return err
+}
+
+// Size is the number of bytes that Write writes.
+func (c *Clip) Size() int { return len(c.header) + len(c.data) }
+
+// Write writes the clip as a file that plays alone, if it starts at a key frame.
+func (c *Clip) Write(w io.Writer) error {
+	if _, err := w.Write(c.header); err != nil {
+		return err
+	}
+	_, err := w.Write(c.data)
+	return err
+}

@@ -1,0 +1,173 @@
+package web
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/index"
+	"genlock/internal/replay"
+	"genlock/internal/segment"
+	"genlock/internal/status"
+	"genlock/internal/trust"
+)
+
+const (
+	mostSegments = 10_000
+	mostEvents   = 500
+	// detailSpan is the longest range whose timeline is made of segments, not of hours.
+	detailSpan = 6 * time.Hour
+)
+
+type camera struct {
+	Name    string        `json:"name"`
+	Streams []index.Usage `json:"streams"`
+	State   status.State  `json:"state,omitempty"`
+}
+
+// cameras lists those that have footage, and those that are being recorded.
+func (s *Server) cameras(w http.ResponseWriter, r *request) error {
+	streams, err := s.Archive.Streams(r.Context())
+	if err != nil {
+		return err
+	}
+	var cameras []camera
+	named := func(name string) *camera {
+		i := slices.IndexFunc(cameras, func(c camera) bool { return c.Name == name })
+		if i < 0 {
+			i, cameras = len(cameras), append(cameras, camera{Name: name, Streams: []index.Usage{}})
+		}
+		return &cameras[i]
+	}
+	report, _ := s.Status(r.Context())
+	for _, live := range report.Streams {
+		if live.Stream == segment.Main {
+			named(live.Camera).State = live.State
+		}
+	}
+	for _, u := range streams {
+		c := named(u.Camera)
+		c.Streams = append(c.Streams, u)
+	}
+	return reply(w, http.StatusOK, list(cameras))
+}
+
+func (s *Server) segments(w http.ResponseWriter, r *request) error {
+	type linked struct {
+		index.Segment
+		URL string `json:"url"`
+	}
+	stream, in, limit := r.stream(), r.span(), r.number("limit", mostSegments, 1, mostSegments)
+	if r.err != nil {
+		return r.err
+	}
+	var all []linked
+	for found, err := range s.Archive.Segments(r.Context(), stream, in) {
+		if err != nil {
+			return err
+		}
+		if all = append(all, linked{found, (&url.URL{Path: "/api/v1/media/" + found.Path}).EscapedPath()}); int64(len(all)) == limit {
+			break
+		}
+	}
+	return reply(w, http.StatusOK, list(all))
+}
+
+func (s *Server) selection(r *request) replay.Selection {
+	in := r.span()
+	return replay.Selection{Archive: s.Archive, Stream: r.stream(), From: clock.WallOfMicros(in.FromUS), To: clock.WallOfMicros(in.ToUS)}
+}
+
+func (s *Server) frames(w http.ResponseWriter, r *request) error {
+	const longest = 10 * time.Minute
+	selection := s.selection(r)
+	if r.need("from_us", "to_us"); selection.To.Sub(selection.From) > longest {
+		r.fail("the range must be at most %v", longest)
+	}
+	if r.err != nil {
+		return r.err
+	}
+	var times []int64
+	for p, err := range selection.Parts(r.Context()) {
+		if err != nil {
+			return err
+		}
+		for _, e := range p.Frames {
+			if at := p.Time(&p.Video, e.PTS); at >= selection.From && at < selection.To {
+				times = append(times, at.Micros())
+			}
+		}
+	}
+	slices.Sort(times)
+	return reply(w, http.StatusOK, list(times))
+}
+
+type span struct {
+	StartUS int64 `json:"start_us"`
+	EndUS   int64 `json:"end_us"`
+	index.Quality
+}
+
+type describedEvent struct {
+	trust.Event
+	Text string `json:"text"`
+}
+
+type row struct {
+	Camera string           `json:"camera"`
+	Spans  []span           `json:"spans"`
+	Gaps   []index.Gap      `json:"gaps"`
+	Events []describedEvent `json:"events"`
+}
+
+func (s *Server) timeline(w http.ResponseWriter, r *request) error {
+	in, wanted := r.span(), r.URL.Query()["camera"]
+	if r.err != nil {
+		return r.err
+	}
+	streams, err := s.Archive.Find(r.Context(), "", segment.Main)
+	if err != nil {
+		return err
+	}
+	var rows []row
+	for _, u := range streams {
+		if wanted == nil || slices.Contains(wanted, u.Camera) {
+			next, err := s.row(r, u.Stream, in)
+			if err != nil {
+				return err
+			}
+			rows = append(rows, next)
+		}
+	}
+	return reply(w, http.StatusOK, struct {
+		NowUS int64 `json:"now_us"`
+		Rows  []row `json:"cameras"`
+	}{time.Now().UnixMicro(), list(rows)})
+}
+
+func (s *Server) row(r *request, stream index.Stream, in index.Range) (row, error) {
+	pieces, err := s.Archive.Pieces(r.Context(), stream, in)
+	if err != nil {
+		return row{}, err
+	}
+	out := row{Camera: stream.Camera, Spans: []span{}, Gaps: list(index.Gaps(pieces)), Events: []describedEvent{}}
+	if in.ToUS-in.FromUS > detailSpan.Microseconds() {
+		for _, p := range pieces {
+			out.Spans = append(out.Spans, span{p.StartUS, p.EndUS, p.Quality})
+		}
+	} else {
+		for found, err := range s.Archive.Segments(r.Context(), stream, in) {
+			if err != nil {
+				return row{}, err
+			}
+			out.Spans = append(out.Spans, span{found.StartUS, found.EndUS, found.Quality})
+		}
+	}
+	events, err := s.Archive.Events(r.Context(), stream, in, mostEvents)
+	for _, e := range events {
+		out.Events = append(out.Events, describedEvent{e, e.Describe()})
+	}
+	return out, err
+}

@@ -1,0 +1,86 @@
+package web
+
+import (
+	"net/http"
+	"time"
+
+	"genlock/internal/archive"
+	"genlock/internal/chart"
+	"genlock/internal/index"
+	"genlock/internal/status"
+)
+
+// mostPoints is about how many observations a range is reduced to.
+const mostPoints = 400
+
+func (s *Server) health(w http.ResponseWriter, r *request) error {
+	var out struct {
+		NowUS    int64            `json:"now_us"`
+		Login    bool             `json:"login"`
+		Running  bool             `json:"recorder_running"`
+		Streams  []status.Stream  `json:"streams"`
+		Disk     *archive.Outlook `json:"disk,omitempty"`
+		DiskFail string           `json:"disk_error,omitempty"`
+	}
+	report, err := s.Status(r.Context())
+	out.NowUS, out.Login, out.Running, out.Streams = time.Now().UnixMicro(), !s.gate.Open(), err == nil, list(report.Streams)
+	if outlook, err := s.Archive.Outlook(r.Context()); err != nil {
+		out.DiskFail = err.Error()
+	} else {
+		out.Disk = &outlook
+	}
+	return reply(w, http.StatusOK, out)
+}
+
+func (s *Server) observations(r *request) ([]index.Observation, error) {
+	stream, in := r.stream(), r.span()
+	if r.err != nil {
+		return nil, r.err
+	}
+	pieces, err := s.Archive.Pieces(r.Context(), stream, in)
+	if err != nil || len(pieces) == 0 {
+		return nil, err
+	}
+	return s.Archive.Observations(r.Context(), stream, in, (pieces[len(pieces)-1].EndUS-pieces[0].StartUS)/mostPoints)
+}
+
+func (s *Server) clock(w http.ResponseWriter, r *request) error {
+	all, err := s.observations(r)
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, list(all))
+}
+
+func (s *Server) plot(w http.ResponseWriter, r *request) error {
+	offset, c := r.choice("of", "drift", "offset") == "offset", chart.Chart{Dark: true, Zone: r.zone(), Width: 420, Height: 170}
+	all, err := s.observations(r)
+	if err != nil {
+		return err
+	}
+	series := func(name string, scale float64, value func(index.Observation) *float64) {
+		line := chart.Series{Name: name, Line: true, Dots: len(all) < 30}
+		for _, o := range all {
+			if v := value(o); v != nil {
+				line.Add(float64(o.AtUS)/1e6, *v*scale)
+			}
+		}
+		c.Series = append(c.Series, line)
+	}
+	if offset {
+		c.Y = "camera − host, ms"
+		series("", 1e-3, func(o index.Observation) *float64 { return o.CameraOffsetUS })
+	} else {
+		c.Y = "drift, ppm"
+		series("video", 1, func(o index.Observation) *float64 { return o.VideoPPM })
+		series("audio", 1, func(o index.Observation) *float64 { return o.AudioPPM })
+	}
+	svg, err := c.SVG()
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "image/svg+xml")
+	w.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'")
+	_, _ = w.Write(svg)
+	return nil
+}

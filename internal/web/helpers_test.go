@@ -1,0 +1,40 @@
+package web_test
+
+import (
+	"context"
+	"log/slog"
+	"testing"
+
+	"genlock/config"
+	"genlock/internal/archive"
+	"genlock/internal/status"
+	"genlock/internal/testkit"
+	"genlock/internal/web"
+	"genlock/pipeline/playback"
+)
+
+var (
+	must  = testkit.Must
+	noon  = testkit.Noon
+	quiet = slog.New(slog.DiscardHandler)
+)
+
+// serve returns the address of a server on loopback.
+func serve(t testing.TB, dir string, settings config.Web) string {
+	t.Helper()
+	a, err := archive.Attach(dir, quiet)
+	must(t, err)
+	settings.Listen = "127.0.0.1:0"
+	server, err := web.Listen(web.Options{
+		Config: settings, Archive: a, Codecs: playback.Codecs{}, Log: quiet,
+		Status: func(ctx context.Context) (status.Report, error) { return status.Ask(ctx, archive.StateDir(dir)) },
+	})
+	must(t, err)
+	done := make(chan error)
+	go func() { done <- server.Run(t.Context()) }()
+	t.Cleanup(func() {
+		must(t, <-done)
+		must(t, a.Close())
+	})
+	return server.URL()
+}

@@ -1,0 +1,146 @@
+package web
+
+import (
+	"archive/zip"
+	"encoding/json"
+	"errors"
+	"mime"
+	"net/http"
+	"path"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/export"
+	"genlock/internal/index"
+	"genlock/internal/mosaic"
+	"genlock/internal/replay"
+	"genlock/internal/segment"
+)
+
+// media serves a segment. The path is only compared with those in the index, so
+// nothing else can be reached.
+func (s *Server) media(w http.ResponseWriter, r *request) error {
+	wanted := r.PathValue("path")
+	camera, _, _ := strings.Cut(wanted, "/")
+	start, named := segment.ParseName(path.Base(wanted))
+	for _, name := range []string{segment.Main, segment.Sub} {
+		for found, err := range s.Archive.Segments(r.Context(), index.Stream{Camera: camera, Name: name}, index.Range{FromUS: start.Micros(), ToUS: start.Micros() + 1}) {
+			if err != nil {
+				return err
+			}
+			if !named || found.Path != wanted {
+				continue
+			}
+			// Opening it as a segment refuses a link that was put in its place.
+			if file, err := segment.Open(filepath.Join(s.Archive.Dir, found.Path), false); err == nil {
+				defer func() { _ = file.Close() }()
+				w.Header().Set("Content-Type", "video/mp4")
+				http.ServeContent(steady{w}, r.Request, "", time.Time{}, file)
+				return nil
+			}
+		}
+	}
+	return refuse(http.StatusNotFound, "there is no such segment")
+}
+
+func (s *Server) clip(w http.ResponseWriter, r *request) error {
+	selection := s.selection(r)
+	wanted := replay.ClipRequest{
+		Audio: r.choice("track", "video", "audio") == "audio", Continues: r.flag("continue"), Speed: int(r.number("speed", 1, 1, 64)),
+		Length: time.Duration(r.number("length_us", 2e6, 1, 120e6)) * time.Microsecond,
+	}
+	if r.need("from_us"); r.err != nil {
+		return r.err
+	}
+	clip, err := selection.Clip(r.Context(), wanted)
+	if errors.Is(err, replay.ErrNoFootage) {
+		w.WriteHeader(http.StatusNoContent)
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	about, _ := json.Marshal(clip) // of numbers and a codec's name
+	w.Header().Set("Genlock-Clip", string(about))
+	w.Header().Set("Content-Type", "video/mp4")
+	w.Header().Set("Content-Length", strconv.Itoa(clip.Size()))
+	_ = clip.Write(steady{w}) // the client has gone
+	return nil
+}
+
+func (s *Server) exportRequest(r *request) (export.Request, error) {
+	in, cameras, name := r.span(), r.URL.Query()["camera"], r.choice("stream", segment.Main, segment.Sub)
+	wanted := export.Request{
+		Archive: s.Archive, Codecs: s.Codecs, From: clock.WallOfMicros(in.FromUS), To: clock.WallOfMicros(in.ToUS), Zone: r.zone(),
+		Grid: len(cameras) > 1, Width: 1920, CutGaps: r.choice("gaps", "keep", "cut") == "cut", Subtitles: r.flag("subtitles"),
+		Audio: export.Audio(r.choice("audio", "auto", "copy", "off")),
+	}
+	if r.need("camera", "from_us", "to_us"); len(cameras) > mosaic.MostTiles {
+		r.fail("a grid holds at most %d cameras", mosaic.MostTiles)
+	}
+	if r.err != nil {
+		return wanted, r.err
+	}
+	var err error
+	wanted.Streams, err = s.Archive.Named(r.Context(), cameras, name)
+	return wanted, err
+}
+
+func (s *Server) export(w http.ResponseWriter, r *request) error {
+	zipped := r.choice("format", "mp4", "zip") == "zip"
+	wanted, err := s.exportRequest(r)
+	if err != nil {
+		return err
+	}
+	select {
+	case s.exports <- struct{}{}:
+		defer func() { <-s.exports }()
+	default:
+		return refuse(http.StatusTooManyRequests, "%d exports are running; try again when one has ended", mostExports)
+	}
+	// Preparing may take long, and ends if the client goes.
+	controller := http.NewResponseController(w)
+	_, _ = controller.SetWriteDeadline(time.Time{}), controller.SetReadDeadline(time.Time{})
+	e, err := export.Prepare(r.Context(), wanted)
+	if err != nil {
+		return err
+	}
+	defer e.Close()
+	if e.Record.File = wanted.Streams[0].Camera + "-" + e.Name(); wanted.Grid {
+		e.Record.File = "grid-" + e.Name()
+	}
+	attach := func(name, kind string) {
+		w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": name}))
+		w.Header().Set("Content-Type", kind)
+	}
+	if zipped {
+		attach(strings.TrimSuffix(e.Record.File, ".mp4")+".zip", "application/zip")
+		err = writeZip(r, zip.NewWriter(steady{w}), e)
+	} else {
+		attach(e.Record.File, "video/mp4")
+		w.Header().Set("Content-Length", strconv.FormatInt(e.Record.Bytes, 10))
+		err = e.Write(r.Context(), steady{w})
+	}
+	if err != nil {
+		s.Log.Warn("an export was not finished", "cause", err)
+		panic(http.ErrAbortHandler) // so that the client does not take it for whole
+	}
+	return nil
+}
+
+func writeZip(r *request, z *zip.Writer, e *export.Export) error {
+	w, err := z.CreateHeader(&zip.FileHeader{Name: e.Record.File, Modified: time.Now()})
+	if err == nil {
+		err = e.Write(r.Context(), w)
+	}
+	if err == nil {
+		w, err = z.CreateHeader(&zip.FileHeader{Name: e.Record.File + ".json", Modified: time.Now()})
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(e.Record.Write(w), z.Close())
+}

@@ -1,0 +1,330 @@
+openapi: 3.1.0
+info:
+  title: genlock
+  version: "1"
+  description: |
+    Instants are integer microseconds since the Unix epoch, in UTC, in fields that end in `_us`. A range runs from
+    `from_us` up to `to_us`. An error is `{"error": "..."}`. Replies may gain fields.
+servers:
+  - url: /api/v1
+security: [{}, {token: []}, {session: []}]
+paths:
+  /cameras:
+    get:
+      summary: The cameras that have footage or are being recorded
+      responses:
+        "200":
+          description: OK
+          content:
+            application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Camera"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /cameras/{camera}/{stream}/segments:
+    get:
+      summary: The files that touch a range, in order of their start
+      parameters:
+        - $ref: "#/components/parameters/camera"
+        - $ref: "#/components/parameters/stream"
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+        - {name: limit, in: query, schema: {type: integer, default: 10000, maximum: 10000}, description: "For more, ask again from the end of the last."}
+      responses:
+        "200":
+          description: OK
+          content:
+            application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Segment"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /cameras/{camera}/{stream}/frames:
+    get:
+      summary: The capture time of each frame in a range of at most 10 minutes
+      parameters:
+        - $ref: "#/components/parameters/camera"
+        - $ref: "#/components/parameters/stream"
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+      responses:
+        "200":
+          description: OK
+          content:
+            application/json: {schema: {type: array, items: {type: integer}}}
+        default: {$ref: "#/components/responses/Error"}
+  /cameras/{camera}/{stream}/clip:
+    get:
+      summary: A short fragmented MP4 of one track, from the key frame before from_us or else the next footage
+      parameters:
+        - $ref: "#/components/parameters/camera"
+        - $ref: "#/components/parameters/stream"
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+        - {name: track, in: query, schema: {enum: [video, audio], default: video}, description: "The track."}
+        - {name: length_us, in: query, schema: {type: integer, default: 2000000}, description: "It ends earlier at a gap or a change of format."}
+        - {name: continue, in: query, schema: {type: boolean}, description: "from_us is the next_us of the clip before."}
+        - {name: speed, in: query, schema: {type: integer, default: 1, maximum: 64}, description: "Above 1, key frames only, that many times closer together."}
+      responses:
+        "200":
+          description: OK
+          headers:
+            Genlock-Clip:
+              content:
+                application/json: {schema: {$ref: "#/components/schemas/Clip"}}
+          content:
+            video/mp4: {}
+        "204": {description: There is no footage from that time on.}
+        default: {$ref: "#/components/responses/Error"}
+  /cameras/{camera}/{stream}/clock:
+    get:
+      summary: The state of the camera's clocks over a range, reduced to about 400 points
+      parameters:
+        - $ref: "#/components/parameters/camera"
+        - $ref: "#/components/parameters/stream"
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+      responses:
+        "200":
+          description: OK
+          content:
+            application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Observation"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /cameras/{camera}/{stream}/plot:
+    get:
+      summary: The same as a picture
+      parameters:
+        - $ref: "#/components/parameters/camera"
+        - $ref: "#/components/parameters/stream"
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+        - $ref: "#/components/parameters/zone"
+        - {name: of, in: query, schema: {enum: [drift, offset], default: drift}, description: "What to plot."}
+      responses:
+        "200":
+          description: OK
+          content:
+            image/svg+xml: {}
+        default: {$ref: "#/components/responses/Error"}
+  /timeline:
+    get:
+      summary: Footage, gaps, time quality and up to 500 events of each main stream
+      parameters:
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+        - {name: camera, in: query, schema: {type: array, items: {type: string}}, description: "All, if none is given."}
+      responses:
+        "200":
+          description: OK
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Timeline"}}
+        default: {$ref: "#/components/responses/Error"}
+  /media/{path}:
+    get:
+      summary: A segment, with range requests
+      parameters:
+        - {name: path, in: path, required: true, schema: {type: string}, description: "A segment's path, with its slashes."}
+      responses:
+        "200":
+          description: OK
+          content:
+            video/mp4: {}
+        "206": {description: The range asked for.}
+        default: {$ref: "#/components/responses/Error"}
+  /export:
+    get:
+      summary: A range as one MP4, as genlock export makes it
+      parameters:
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+        - $ref: "#/components/parameters/zone"
+        - {name: camera, in: query, required: true, schema: {type: array, items: {type: string}}, description: "Several give a grid."}
+        - {name: stream, in: query, schema: {enum: [main, sub], default: main}, description: "The stream."}
+        - {name: gaps, in: query, schema: {enum: [keep, cut], default: keep}, description: "What becomes of gaps."}
+        - {name: audio, in: query, schema: {enum: [auto, copy, "off"], default: auto}, description: "What becomes of the sound."}
+        - {name: subtitles, in: query, schema: {type: boolean}, description: "Adds the wall clock."}
+        - {name: format, in: query, schema: {enum: [mp4, zip], default: mp4}, description: "A zip also holds the JSON record."}
+      responses:
+        "200":
+          description: OK
+          content:
+            video/mp4: {}
+            application/zip: {}
+        "429": {description: Two exports are running.}
+        default: {$ref: "#/components/responses/Error"}
+  /health:
+    get:
+      summary: The state of the recorder and the disk
+      responses:
+        "200":
+          description: OK
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Health"}}
+        default: {$ref: "#/components/responses/Error"}
+  /login:
+    post:
+      summary: Start a session
+      requestBody:
+        content:
+          application/json: {schema: {type: object, properties: {username: {type: string}, password: {type: string}}}}
+      responses:
+        "204": {description: The session's cookie is set.}
+        "429": {description: Too many attempts have failed.}
+        default: {$ref: "#/components/responses/Error"}
+  /logout:
+    post:
+      summary: End the session
+      responses:
+        "204": {description: It has ended.}
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+    session: {type: apiKey, in: cookie, name: genlock_session}
+  parameters:
+    camera: {name: camera, in: path, required: true, schema: {type: string}}
+    stream: {name: stream, in: path, required: true, schema: {enum: [main, sub]}}
+    from: {name: from_us, in: query, schema: {type: integer}, description: "Needed by frames, clip and export."}
+    to: {name: to_us, in: query, schema: {type: integer}, description: Needed by frames and export.}
+    zone: {name: zone, in: query, schema: {type: string, default: UTC}, description: The IANA zone of times that are drawn or written.}
+  responses:
+    Error:
+      description: The cause.
+      content:
+        application/json: {schema: {type: object, properties: {error: {type: string}}}}
+  schemas:
+    Camera:
+      description: Its state is absent if it is not being recorded.
+      type: object
+      properties:
+        name: {type: string}
+        state: {type: string}
+        streams: {type: array, items: {$ref: "#/components/schemas/Usage"}}
+    Usage:
+      description: What the archive holds of a stream.
+      type: object
+      properties:
+        camera: {type: string}
+        stream: {type: string}
+        start_us: {type: integer}
+        end_us: {type: integer}
+        segments: {type: integer}
+        bytes: {type: integer}
+    Segment:
+      description: A file. An open one is still growing.
+      type: object
+      properties:
+        camera: {type: string}
+        stream: {type: string}
+        path: {type: string}
+        url: {type: string}
+        start_us: {type: integer}
+        end_us: {type: integer}
+        run: {type: string}
+        bytes: {type: integer}
+        frames: {type: integer}
+        missing_frames: {type: integer}
+        video: {type: string}
+        audio: {type: string}
+        time_source: {type: string}
+        basis: {type: string}
+        error_bound_us: {type: integer}
+        relative_time: {type: boolean}
+        host_synced: {type: boolean}
+        recovered: {type: boolean}
+        open: {type: boolean}
+        kept: {type: boolean}
+    Clip:
+      description: zero_us is the capture time of timestamp zero, key_us that of the last key frame, and follows says that there is no break since the clip before.
+      type: object
+      properties:
+        codec: {type: string}
+        header_bytes: {type: integer}
+        zero_us: {type: integer}
+        start_us: {type: integer}
+        next_us: {type: integer}
+        key_us: {type: integer}
+        follows: {type: boolean}
+        error_bound_us: {type: integer}
+    Observation:
+      description: Positive ppm is a fast camera.
+      type: object
+      properties:
+        at_us: {type: integer}
+        video_ppm: {type: [number, "null"]}
+        audio_ppm: {type: [number, "null"]}
+        camera_offset_us: {type: [number, "null"]}
+        round_trip_us: {type: number}
+        error_bound_us: {type: integer}
+    Timeline:
+      description: Spans are segments, or for a range of over 6 hours, hours.
+      type: object
+      properties:
+        now_us: {type: integer}
+        cameras: {type: array, items: {$ref: "#/components/schemas/Row"}}
+    Row:
+      description: One camera of a timeline.
+      type: object
+      properties:
+        camera: {type: string}
+        spans: {type: array, items: {$ref: "#/components/schemas/Span"}}
+        gaps: {type: array, items: {$ref: "#/components/schemas/Gap"}}
+        events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+    Span:
+      description: Footage.
+      type: object
+      properties:
+        start_us: {type: integer}
+        end_us: {type: integer}
+        time_source: {type: string}
+        basis: {type: string}
+        error_bound_us: {type: integer}
+        relative_time: {type: boolean}
+        host_synced: {type: boolean}
+    Gap:
+      description: No footage.
+      type: object
+      properties:
+        start_us: {type: integer}
+        end_us: {type: integer}
+    Event:
+      description: Something that happened to a clock.
+      type: object
+      properties:
+        at_us: {type: integer}
+        kind: {type: string}
+        track: {type: string}
+        size_us: {type: integer}
+        detail: {type: string}
+        text: {type: string}
+    Health:
+      description: Streams are empty if no recorder is running.
+      type: object
+      properties:
+        now_us: {type: integer}
+        login: {type: boolean}
+        recorder_running: {type: boolean}
+        streams: {type: array, items: {$ref: "#/components/schemas/Stream"}}
+        disk: {$ref: "#/components/schemas/Disk"}
+        disk_error: {type: string}
+    Disk:
+      description: days_left is the free space over the bytes a day, without retention.
+      type: object
+      properties:
+        free_bytes: {type: integer}
+        total_bytes: {type: integer}
+        archive_bytes: {type: integer}
+        bytes_per_day: {type: number}
+        days_left: {type: number}
+    Stream:
+      description: The state is connecting, recording, down or off schedule. Counts are of what reached the disk.
+      type: object
+      properties:
+        camera: {type: string}
+        stream: {type: string}
+        state: {type: string}
+        since_us: {type: integer}
+        last_error: {type: string}
+        format: {type: string}
+        fps: {type: number}
+        bitrate: {type: number}
+        frames: {type: integer}
+        bytes: {type: integer}
+        gaps: {type: integer}
+        reconnects: {type: integer}
+        last_frame_us: {type: integer}
+        last_write_age_s: {type: number}
+        time: {type: object, description: The time fields of a timing record.}

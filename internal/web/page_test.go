@@ -1,0 +1,112 @@
+package web_test
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"image"
+	"image/png"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/page"
+	"github.com/chromedp/chromedp"
+
+	"genlock/internal/sim/picture"
+	"genlock/internal/testkit"
+)
+
+// tab is the player in Chromium.
+type tab struct {
+	testing.TB
+	ctx context.Context
+}
+
+func browse(t testing.TB, address string) tab {
+	t.Helper()
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.WindowSize(1000, 900), chromedp.DisableGPU,
+		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+		chromedp.Flag("js-flags", "--expose-gc"), chromedp.Flag("enable-precise-memory-info", true), chromedp.WSURLReadTimeout(testkit.Patience))
+	ctx, closeBrowser := chromedp.NewExecAllocator(context.Background(), options...)
+	ctx, closeTab := chromedp.NewContext(ctx)
+	t.Cleanup(func() {
+		closeTab()
+		closeBrowser()
+	})
+	p := tab{t, ctx}
+	p.do(chromedp.Navigate(address))
+	return p
+}
+
+func (p tab) do(actions ...chromedp.Action[chromedp.Void]) {
+	p.Helper()
+	must(p, chromedp.Do(p.ctx, actions...))
+}
+
+func value[T any](p tab, script string) T {
+	p.Helper()
+	result, err := chromedp.Run(p.ctx, chromedp.Evaluate[T](script))
+	must(p, err)
+	return result
+}
+
+func (p tab) until(script string) {
+	p.Helper()
+	testkit.Until(p, script, func() bool { return value[bool](p, "!!("+script+")") })
+}
+
+func (p tab) press(keys string) {
+	p.Helper()
+	p.do(chromedp.KeyEvent(keys))
+}
+
+// goTo types a time.
+func (p tab) goTo(at time.Time) {
+	p.Helper()
+	value[bool](p, fmt.Sprintf(`time.value = %q; !jump.requestSubmit()`, at.UTC().Format(time.RFC3339Nano)))
+}
+
+// look takes one picture of the screen, and reads the true time in each tile. It
+// is zero where the tile shows no frame.
+func (p tab) look() (times []time.Time) {
+	p.Helper()
+	boxes := value[[][4]float64](p, `[...document.querySelectorAll("video")].map(v => v.getBoundingClientRect()).map(r => [r.left, r.top, r.right, r.bottom])`)
+	shot, err := chromedp.Call(p.ctx, page.CaptureScreenshot, page.CaptureScreenshotParams{OptimizeForSpeed: new(true)})
+	must(p, err)
+	screen, err := png.Decode(bytes.NewReader(shot.Data))
+	must(p, err)
+	for _, b := range boxes {
+		at, _ := picture.Read(screen.(interface {
+			SubImage(image.Rectangle) image.Image
+		}).SubImage(image.Rect(int(b[0]), int(b[1]), int(b[2]), int(b[3]))))
+		times = append(times, at)
+	}
+	return times
+}
+
+// spread returns how many tiles show a frame, the latest time, and how far back the earliest is.
+func spread(times []time.Time) (count int, latest time.Time, by time.Duration) {
+	if times = slices.DeleteFunc(slices.Clone(times), time.Time.IsZero); len(times) == 0 {
+		return 0, latest, 0
+	}
+	latest = slices.MaxFunc(times, time.Time.Compare)
+	return len(times), latest, latest.Sub(slices.MinFunc(times, time.Time.Compare))
+}
+
+// settled waits until so many tiles show frames from shortly before a time, and
+// go on showing them.
+func (p tab) settled(tiles int, at time.Time) (times []time.Time) {
+	p.Helper()
+	if !testkit.Within(testkit.Patience/4, func() bool {
+		before := times
+		times = p.look()
+		count, latest, by := spread(times)
+		return count == tiles && latest.Sub(at).Abs()+by < 300*time.Millisecond && slices.Equal(times, before)
+	}) {
+		p.Fatalf("at %v the tiles show %v", at.UTC(), times)
+	}
+	return times
+}

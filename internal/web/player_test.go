@@ -1,0 +1,240 @@
+package web_test
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/cdproto/input"
+	"github.com/chromedp/chromedp"
+
+	"genlock/config"
+	"genlock/internal/auth"
+	"genlock/internal/sim"
+	"genlock/internal/testkit"
+	"genlock/pipeline"
+)
+
+const (
+	ms    = time.Millisecond
+	frame = 40 * ms
+)
+
+// recordFour records four cameras with different faults, until stop is called.
+func recordFour(t *testing.T) (server *sim.Server, dir string, stop func()) {
+	cameras := []sim.Camera{
+		{Name: "a", VideoPPM: 20, EncoderDelay: 40 * ms},
+		{Name: "b", VideoPPM: 450, AudioPPM: -300, EncoderDelay: 250 * ms, GOP: 50},
+		{Name: "c", VideoPPM: -380, EncoderDelay: 120 * ms, PathDelay: 30 * ms, ClockOffset: time.Hour},
+		{Name: "d", VideoPPM: 150, EncoderDelay: 500 * ms, Audio: "none"},
+	}
+	for i := range cameras {
+		cameras[i].Width, cameras[i].Height, cameras[i].ReportInterval = 320, 180, 300*ms
+	}
+	server = testkit.Serve(t, cameras...)
+	cfg := &config.Config{Storage: config.Storage{Dir: t.TempDir(), Segment: 3 * time.Second}}
+	for _, c := range cameras {
+		cfg.Cameras = append(cfg.Cameras, config.Camera{Name: c.Name, URL: server.URL(c.Name)})
+	}
+	cfg.Cameras[0].SubURL = server.SubURL("a")
+	recorder, err := pipeline.NewRecorder(cfg, pipeline.Options{Log: quiet})
+	must(t, err)
+	ctx, cancel := context.WithCancel(t.Context())
+	var running sync.WaitGroup
+	running.Go(func() { _ = recorder.Run(ctx) })
+	stop = func() {
+		cancel()
+		running.Wait()
+	}
+	t.Cleanup(stop)
+	testkit.Until(t, "all to record", func() bool {
+		return !slices.ContainsFunc(recorder.Status(), func(s pipeline.StreamStatus) bool { return s.Frames == 0 })
+	})
+	return server, cfg.Storage.Dir, stop
+}
+
+// watch looks until the tiles have reached a time, and demands that they stay
+// within two frames. It returns how often each number of tiles had a picture.
+func (p tab) watch(until time.Time) (seen [5]int) {
+	p.Helper()
+	var worst time.Duration
+	testkit.Until(p, "the playhead to move on", func() bool {
+		times := p.look()
+		count, latest, by := spread(times)
+		if seen[count]++; by > 2*frame {
+			p.Errorf("the tiles are %v apart: %v", by, times)
+		}
+		worst = max(worst, by)
+		return latest.After(until)
+	})
+	p.Logf("at worst %v apart in %v looks", worst, seen)
+	return seen
+}
+
+func TestFourCamerasStayInStep(t *testing.T) {
+	server, dir, stop := recordFour(t)
+	start := time.Now()
+	address := serve(t, dir, config.Web{})
+	time.Sleep(5 * time.Second)
+	server.SetDown("c", true)
+	gap := time.Now()
+	time.Sleep(1500 * ms)
+	server.SetDown("c", false)
+	p := browse(t, address)
+
+	t.Run("live", func(t *testing.T) {
+		p := tab{t, p.ctx}
+		testkit.Until(t, "four live pictures", func() bool {
+			count, latest, _ := spread(p.look())
+			return count == 4 && latest.After(gap)
+		})
+		p.watch(time.Now())
+		if _, latest, _ := spread(p.look()); time.Since(latest) > 7*time.Second {
+			t.Errorf("it is %v behind", time.Since(latest))
+		}
+	})
+	t.Run("health", func(t *testing.T) {
+		p := tab{t, p.ctx}
+		p.do(chromedp.Click("#show-health"))
+		p.until(`/5 of 5[^]*days[^]*bit\/s[^]*ppm[^]*Last error/.test(health.innerText) && cards.querySelector("img").naturalWidth`)
+		p.do(chromedp.Click("#show-player"))
+	})
+	stop()
+	end := time.Now().Add(-time.Second)
+
+	t.Run("after a seek", func(t *testing.T) {
+		p, random := tab{t, p.ctx}, rand.New(rand.NewPCG(1, 2))
+		for i := range 8 {
+			at := start.Add(time.Duration(random.Int64N(int64(4 * time.Second))))
+			if i%2 == 1 {
+				at = end.Add(-time.Duration(random.Int64N(int64(2 * time.Second))))
+			}
+			p.goTo(at)
+			// A frame's stamp may be a millisecond off its true time.
+			if _, latest, by := spread(p.settled(4, at)); by > frame+ms || latest.Sub(at) > 2*ms || at.Sub(latest) > frame+2*ms {
+				t.Errorf("at %v the tiles show %v and up to %v earlier", at, latest, by)
+			}
+		}
+	})
+	t.Run("a step is one frame", func(t *testing.T) {
+		p := tab{t, p.ctx}
+		p.goTo(start)
+		first := p.settled(4, start)[0]
+		for _, step := range []struct {
+			keys   string
+			frames time.Duration
+		}{{".", 1}, {"..", 3}, {",", 2}} {
+			p.press(step.keys)
+			testkit.Until(t, "the frame", func() bool { return (p.look()[0].Sub(first) - step.frames*frame).Abs() < ms })
+		}
+	})
+	t.Run("a tile in a gap says so", func(t *testing.T) {
+		p := tab{t, p.ctx}
+		p.goTo(gap.Add(700 * ms))
+		p.settled(3, gap.Add(700*ms))
+		p.until(`grid.children[2].innerText.includes("No footage")`)
+	})
+	t.Run("playing with sound, across segments and the gap", func(t *testing.T) {
+		p := tab{t, p.ctx}
+		p.goTo(start)
+		p.settled(4, start)
+		p.press("m ")
+		if seen := p.watch(end.Add(-time.Second)); seen[3] == 0 || seen[4] < 10 || seen[0]+seen[1]+seen[2] > 0 {
+			t.Errorf("looks by number of pictures: %v", seen)
+		}
+		p.press(" ")
+	})
+	t.Run("at each speed", func(t *testing.T) {
+		p := tab{t, p.ctx}
+		for _, keys := range []string{"[[", "]]]", "]", "]]"} {
+			p.goTo(start)
+			p.settled(4, start)
+			p.press(keys + " ")
+			testkit.Until(t, "the pictures to move", func() bool {
+				_, latest, _ := spread(p.look())
+				return latest.Sub(start) > 300*ms || value[bool](p, `play.ariaLabel == "Play"`)
+			})
+			value[bool](p, `play.ariaLabel == "Pause" && !play.click()`)
+		}
+		if rate := value[string](p, "rate.value"); rate != "16" {
+			t.Errorf("the rate is %s", rate)
+		}
+	})
+	t.Run("a link restores the time and the cameras", func(t *testing.T) {
+		p := tab{t, p.ctx}
+		p.do(chromedp.Navigate("about:blank"), chromedp.Navigate(fmt.Sprintf("%s#at_us=%d&camera=d&camera=a", address, start.UnixMicro())))
+		p.settled(2, start)
+		p.until(`/^d[^]*sub stream/.test(grid.innerText)`)
+		p.press("2")
+		p.settled(1, start)
+		p.until(`!grid.innerText.includes("sub stream") && location.hash.includes("enlarge=a")`)
+	})
+}
+
+func TestLoginAndExportInTheBrowser(t *testing.T) {
+	user, err := auth.NewUser("ana", "correct horse")
+	must(t, err)
+	p, downloads := browse(t, serve(t, footage(t), config.Web{Users: []string{user}})), t.TempDir()
+	p.until("login.open")
+	p.do(chromedp.SendKeys("[name=username]", "ana"), chromedp.SendKeys("[name=password]", "correct horse\r"))
+	p.settled(1, noon)
+	if name := value[string](p, `grid.querySelector("figcaption b").textContent`); name != oddName {
+		t.Errorf("the tile is called %q", name)
+	}
+
+	box := value[[3]float64](p, `(r => [r.left, r.width, r.bottom - 10])(timeline.getBoundingClientRect())`)
+	mouse := func(kind input.DispatchMouseEventType, part float64) chromedp.Action[chromedp.Void] {
+		return chromedp.MouseEvent(kind, box[0]+part*box[1], box[2], chromedp.ButtonLeft)
+	}
+	_, err = chromedp.CallBrowser(p.ctx, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: downloads})
+	must(t, err)
+	p.do(mouse(chromedp.MousePressed, 0.42), mouse(chromedp.MouseMoved, 0.58), mouse(chromedp.MouseReleased, 0.58), chromedp.Click("#export-dialog .primary"))
+	testkit.Until(t, "the download", func() bool { return len(testkit.Files(t, downloads, ".mp4")) == 1 })
+	if path := testkit.Files(t, downloads, ".mp4")[0]; !strings.HasSuffix(path, "20260601T120001.123456Z.mp4") {
+		t.Errorf("got %s", path)
+	}
+}
+
+// BenchmarkPlayer uses four cameras of 1280x720 at 2 Mbit/s, with a key frame every 2 s.
+func BenchmarkPlayer(b *testing.B) {
+	const length = 10 * time.Minute
+	dir := b.TempDir()
+	for _, name := range []string{"a", "b", "c", "d"} {
+		testkit.Record(b, dir, testkit.Take{Camera: sim.Camera{Name: name, Width: 1280, Height: 720, GOP: 50, Bitrate: 2e6}, Start: noon, Length: length, Segment: time.Minute})
+	}
+	p := browse(b, serve(b, dir, config.Web{}))
+	p.until("grid.children.length == 4")
+	b.Run("seek until four pictures are on the screen", func(b *testing.B) {
+		p, random := tab{b, p.ctx}, rand.New(rand.NewPCG(1, 2))
+		var worst time.Duration
+		for b.Loop() {
+			at, began := noon.Add(time.Duration(random.Int64N(int64(length)))), time.Now()
+			p.goTo(at)
+			p.until(fmt.Sprintf(`[...document.querySelectorAll("video")].every(v => !v.seeking && v.readyState > 1 && Math.abs(v.currentTime - %f) < 0.01)`, float64(at.UnixMicro())/1e6))
+			for count, latest, by := 0, at, time.Duration(0); count < 4 || at.Sub(latest).Abs()+by > 2*frame; {
+				count, latest, by = spread(p.look())
+			}
+			worst = max(worst, time.Since(began))
+		}
+		b.ReportMetric(float64(worst/ms), "worst-ms")
+	})
+	b.Run("memory while playing at 4x", func(b *testing.B) {
+		p := tab{b, p.ctx}
+		p.goTo(noon)
+		p.press("]] ")
+		for _, after := range []time.Duration{2 * time.Minute, 9 * time.Minute} {
+			for value[float64](p, `document.querySelector("video").currentTime`) < float64(noon.Add(after).Unix()) || value[float64](p, `document.querySelector("video").currentTime`) > float64(noon.Add(after).Unix()+30) {
+				time.Sleep(time.Second)
+			}
+			b.ReportMetric(value[float64](p, "gc(), performance.memory.usedJSHeapSize")/(1<<20), fmt.Sprintf("heap-MiB-at-%v", after))
+			b.ReportMetric(value[float64](p, `(r => r.end(r.length - 1) - r.start(0))(document.querySelector("video").buffered)`), fmt.Sprintf("buffered-s-at-%v", after))
+		}
+		p.press(" [[")
+	})
+}

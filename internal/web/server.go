@@ -1,0 +1,187 @@
+// Package web serves the player and the JSON API over an archive.
+package web
+
+import (
+	"context"
+	"crypto/tls"
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"genlock/config"
+	"genlock/internal/archive"
+	"genlock/internal/auth"
+	"genlock/internal/replay"
+	"genlock/internal/status"
+)
+
+//go:embed static openapi.yaml
+var files embed.FS
+
+const (
+	mostConnections = 512
+	mostExports     = 2
+	// writeTimeout is how long a client may take no data.
+	writeTimeout = 30 * time.Second
+	// freshFor is how long the index is taken to match the files.
+	freshFor = 400 * time.Millisecond
+)
+
+// Options say what to serve.
+type Options struct {
+	Config  config.Web
+	Archive *archive.Archive
+	Codecs  replay.Codecs
+	// Status returns the state of the archive's recorder, or an error if none runs.
+	Status func(context.Context) (status.Report, error)
+	Log    *slog.Logger
+}
+
+// Server is a web server that has its port.
+type Server struct {
+	Options
+	listener net.Listener
+	gate     *auth.Gate
+	exports  chan struct{}
+
+	refreshing sync.Mutex
+	refreshed  time.Time
+}
+
+// Listen opens the port. Call Run next.
+func Listen(o Options) (*Server, error) {
+	var secure *tls.Config
+	if o.Config.TLSCert != "" {
+		certificate := &certificate{certFile: o.Config.TLSCert, keyFile: o.Config.TLSKey}
+		if _, err := certificate.get(nil); err != nil {
+			return nil, fmt.Errorf("[web] tls_cert and tls_key: %w", err)
+		}
+		secure = &tls.Config{GetCertificate: certificate.get, MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"}}
+	}
+	listener, err := net.Listen("tcp", o.Config.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("[web] listen: %w", err)
+	}
+	if listener = netutil.LimitListener(listener, mostConnections); secure != nil {
+		listener = tls.NewListener(listener, secure)
+	} else if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
+		o.Log.Warn("passwords and footage cross the network unencrypted; set tls_cert and tls_key in [web]")
+	}
+	gate := auth.NewGate(o.Config.Users, o.Config.Token.Reveal(), time.Now)
+	return &Server{Options: o, listener: listener, gate: gate, exports: make(chan struct{}, mostExports)}, nil
+}
+
+// certificate is read again now and then, since it gets renewed.
+type certificate struct {
+	certFile, keyFile string
+
+	mu     sync.Mutex
+	loaded *tls.Certificate
+	read   time.Time
+}
+
+func (c *certificate) get(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Since(c.read) > time.Minute {
+		fresh, err := tls.LoadX509KeyPair(c.certFile, c.keyFile)
+		if c.read = time.Now(); err == nil {
+			c.loaded = &fresh
+		} else if c.loaded == nil {
+			return nil, err
+		}
+	}
+	return c.loaded, nil
+}
+
+// URL is the address of the player.
+func (s *Server) URL() string {
+	address := *s.listener.Addr().(*net.TCPAddr)
+	if address.IP.IsUnspecified() {
+		address.IP = net.IPv4(127, 0, 0, 1)
+	}
+	if s.Config.TLSCert != "" {
+		return "https://" + address.String() + "/"
+	}
+	return "http://" + address.String() + "/"
+}
+
+// Run serves until the context ends.
+func (s *Server) Run(ctx context.Context) error {
+	server := &http.Server{
+		Handler: s.guard(s.routes()), BaseContext: func(net.Listener) context.Context { return ctx },
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 20 * time.Second, WriteTimeout: writeTimeout, IdleTimeout: time.Minute,
+		MaxHeaderBytes: 32 << 10, ErrorLog: slog.NewLogLogger(s.Log.Handler(), slog.LevelDebug),
+	}
+	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
+	if err := server.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return nil
+}
+
+// api lists the routes under /api/v1 that need a login. openapi.yaml describes them.
+func (s *Server) api() map[string]handler {
+	return map[string]handler{
+		"/cameras":                            s.cameras,
+		"/cameras/{camera}/{stream}/segments": s.segments,
+		"/cameras/{camera}/{stream}/frames":   s.frames,
+		"/cameras/{camera}/{stream}/clip":     s.clip,
+		"/cameras/{camera}/{stream}/clock":    s.clock,
+		"/cameras/{camera}/{stream}/plot":     s.plot,
+		"/timeline":                           s.timeline,
+		"/media/{path...}":                    s.media,
+		"/export":                             s.export,
+		"/health":                             s.health,
+	}
+}
+
+func (s *Server) routes() http.Handler {
+	mux := http.NewServeMux()
+	static, _ := fs.Sub(files, "static")
+	mux.Handle("GET /", http.FileServerFS(static))
+	for pattern, h := range s.api() {
+		mux.Handle("GET /api/v1"+pattern, s.handle(s.private(s.fresh(h))))
+	}
+	mux.Handle("GET /api/", s.handle(func(http.ResponseWriter, *request) error {
+		return refuse(http.StatusNotFound, "there is no such route; see /api/v1/openapi.yaml")
+	}))
+	mux.HandleFunc("GET /api/v1/openapi.yaml", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+		http.ServeFileFS(w, r, files, "openapi.yaml")
+	})
+	mux.Handle("POST /api/v1/login", s.handle(s.login))
+	mux.Handle("POST /api/v1/logout", s.handle(s.logout))
+	return mux
+}
+
+// fresh brings the index up to date before a handler runs.
+func (s *Server) fresh(next handler) handler {
+	refresh := func(ctx context.Context) error {
+		s.refreshing.Lock()
+		defer s.refreshing.Unlock()
+		if time.Since(s.refreshed) < freshFor {
+			return nil
+		}
+		err := s.Archive.Refresh(ctx)
+		if err == nil {
+			s.refreshed = time.Now()
+		}
+		return err
+	}
+	return func(w http.ResponseWriter, r *request) error {
+		// The health page has most to say when the disk is gone.
+		if err := refresh(r.Context()); err != nil && r.Pattern != "GET /api/v1/health" {
+			return err
+		}
+		return next(w, r)
+	}
+}

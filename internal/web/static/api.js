@@ -1,0 +1,84 @@
+// The shapes are those of /api/v1/openapi.yaml. Instants are microseconds since the Unix epoch.
+
+/** @typedef {{stream: string, start_us: number, end_us: number, bytes: number}} Usage */
+/** @typedef {{name: string, streams: Usage[], state?: string}} Camera */
+/** @typedef {{start_us: number, end_us: number, error_bound_us: number, relative_time: boolean, time_source: string, basis: string}} Span */
+/** @typedef {{camera: string, spans: Span[], events: {at_us: number, text: string}[]}} Row */
+/** @typedef {{now_us: number, cameras: Row[]}} Timeline */
+/**
+ * @typedef {{codec: string, header_bytes: number, zero_us: number, start_us: number, next_us: number, key_us: number,
+ *   follows: boolean, error_bound_us: number, data: Uint8Array<ArrayBuffer>}} Clip
+ */
+/**
+ * @typedef {{camera: string, stream: string, state: string, since_us: number, last_error?: string, format?: string, fps: number,
+ *   bitrate: number, gaps: number, reconnects: number,
+ *   time?: {time_source: string, error_bound_us: number, tracks: {kind: string, ppm: number, basis: string}[]}}} Stream
+ */
+/**
+ * @typedef {{now_us: number, login: boolean, recorder_running: boolean, streams: Stream[], disk_error?: string,
+ *   disk?: {free_bytes: number, total_bytes: number, archive_bytes: number, bytes_per_day: number, days_left?: number}}} Health
+ */
+/** @typedef {Record<string, string | number | boolean | string[]>} Query */
+
+/** Fires "unauthorized" when the server wants a login. */
+export const session = new EventTarget();
+
+/**
+ * @param {string} path
+ * @param {Query} [query]
+ */
+export function address(path, query = {}) {
+  const search = new URLSearchParams();
+  for (const [name, value] of Object.entries(query)) {
+    for (const v of [value].flat()) search.append(name, String(typeof v === "number" ? Math.round(v) : v));
+  }
+  return `api/v1/${path}?${search}`;
+}
+
+/**
+ * @param {string} camera
+ * @param {string} stream
+ * @param {string} what
+ */
+export const streamPath = (camera, stream, what) => `cameras/${encodeURIComponent(camera)}/${stream}/${what}`;
+
+/**
+ * @param {string} url
+ * @param {RequestInit} options
+ */
+async function call(url, options) {
+  const response = await fetch(url, options).catch((error) => {
+    throw error instanceof TypeError ? new Error("The server cannot be reached.") : error;
+  });
+  if (response.ok) return response;
+  if (response.status === 401) session.dispatchEvent(new Event("unauthorized"));
+  const body = await response.json().catch(() => ({}));
+  throw new Error(body.error ?? `The server answered ${response.status}.`);
+}
+
+/**
+ * @param {string} path
+ * @param {Query} [query]
+ */
+export const get = async (path, query) => (await call(address(path, query), {})).json();
+
+/**
+ * @param {string} path
+ * @param {object} body
+ */
+export const post = (path, body) => call(address(path), { method: "POST", body: JSON.stringify(body) });
+
+/**
+ * Returns null if there is no footage from that time on.
+ * @param {string} camera
+ * @param {string} stream
+ * @param {Query} query
+ * @param {AbortSignal} signal
+ * @returns {Promise<Clip | null>}
+ */
+export async function getClip(camera, stream, query, signal) {
+  const response = await call(address(streamPath(camera, stream, "clip"), query), { signal });
+  const data = new Uint8Array(await response.arrayBuffer());
+  signal.throwIfAborted();
+  return response.status === 204 ? null : { ...JSON.parse(response.headers.get("Genlock-Clip") ?? ""), data };
+}

@@ -1,0 +1,109 @@
+/** @import { Clip } from "./api.js" */
+
+// iPhones have only the managed kind.
+const Source = /** @type {typeof MediaSource | undefined} */ (Reflect.get(window, "MediaSource") ?? Reflect.get(window, "ManagedMediaSource"));
+
+/**
+ * @param {string} track
+ * @param {Clip} clip
+ */
+const typeOf = (track, clip) => `${track}/mp4; codecs="${clip.codec}"`;
+
+/**
+ * @param {string} track
+ * @param {Clip} clip
+ */
+export const canPlay = (track, clip) => Source?.isTypeSupported(typeOf(track, clip)) ?? false;
+
+/** MediaBuffer holds clips for a media element, whose time is capture time in seconds, over the speed. */
+export class MediaBuffer {
+  /** @type {MediaSource | undefined} */ #source;
+  /** @type {SourceBuffer | undefined} */ #buffer;
+  #header = "";
+  /** @type {Promise<unknown>} */ #queue = Promise.resolve();
+
+  /**
+   * @param {HTMLMediaElement} element
+   * @param {string} track
+   */
+  constructor(element, track) {
+    this.element = element;
+    this.track = track;
+  }
+
+  /**
+   * Runs a job after those before it, since a source buffer does one thing at a time.
+   * @param {AbortSignal} signal
+   * @param {() => Promise<void> | void} job
+   */
+  async #next(signal, job) {
+    const done = this.#queue.then(() => (signal.aborted ? undefined : job()));
+    this.#queue = done.catch(() => {});
+    await done;
+    signal.throwIfAborted();
+  }
+
+  /** @param {(buffer: SourceBuffer) => void} change */
+  #update(change) {
+    const buffer = /** @type {SourceBuffer} */ (this.#buffer);
+    return new Promise((resolve, reject) => {
+      buffer.onupdateend = resolve;
+      buffer.onerror = () => reject(new Error("This footage cannot be decoded."));
+      change(buffer);
+    });
+  }
+
+  /** @param {Clip} clip */
+  async #attach(clip) {
+    const source = new /** @type {typeof MediaSource} */ (Source)();
+    const url = URL.createObjectURL(source);
+    this.element.src = url;
+    await new Promise((resolve) => source.addEventListener("sourceopen", resolve, { once: true }));
+    URL.revokeObjectURL(url);
+    [this.#source, this.#buffer, this.#header] = [source, source.addSourceBuffer(typeOf(this.track, clip)), ""];
+  }
+
+  /**
+   * Adds a clip. One that does not follow the last replaces all.
+   * @param {Clip} clip
+   * @param {number} speed
+   * @param {AbortSignal} signal
+   */
+  add(clip, speed, signal) {
+    return this.#next(signal, async () => {
+      // An old position can leave a decoder waiting for ever, so each stretch has a new source.
+      if (!clip.follows) await this.#attach(clip);
+      const buffer = /** @type {SourceBuffer} */ (this.#buffer);
+      // A header makes the browser wait for a key frame, so it is passed on only if it is new.
+      const header = clip.data.subarray(0, clip.header_bytes).join();
+      if (this.#header && header !== this.#header) buffer.changeType(typeOf(this.track, clip));
+      buffer.timestampOffset = clip.zero_us / 1e6 / speed;
+      const data = header === this.#header ? clip.data.subarray(clip.header_bytes) : clip.data;
+      this.#header = header;
+      await this.#update((b) => b.appendBuffer(data));
+    });
+  }
+
+  /**
+   * @param {number} seconds
+   * @param {AbortSignal} signal
+   */
+  dropBefore(seconds, signal) {
+    return this.#next(signal, async () => void (await this.#update((b) => b.remove(0, seconds))));
+  }
+
+  /**
+   * Lets the decoder give up its last frames. More may still be added.
+   * @param {AbortSignal} signal
+   */
+  end(signal) {
+    return this.#next(signal, () => {
+      if (this.#source?.readyState === "open") this.#source.endOfStream();
+    });
+  }
+
+  close() {
+    this.element.removeAttribute("src");
+    this.element.load();
+  }
+}

@@ -1,0 +1,117 @@
+import { offerExport } from "./dialogs.js";
+import { clamp, find, messageOf, press, write } from "./dom.js";
+import { RATES } from "./player.js";
+import { MINUTE, SECOND, clock, format, formatBound, parse } from "./time.js";
+import { Timeline } from "./timeline.js";
+
+/** @import { Player } from "./player.js" */
+
+/** @param {string} id */
+const control = (id) => find(`#${id}`, HTMLElement);
+
+/** Controls are the buttons, the keys and the timeline of a player. */
+export class Controls {
+  #time = find("#time", HTMLInputElement);
+  #rate = find("#rate", HTMLSelectElement);
+  #icon = find("#play use", SVGElement);
+
+  /** @param {Player} player */
+  constructor(player) {
+    this.player = player;
+    this.timeline = new Timeline(find("#timeline", HTMLCanvasElement), {
+      seek: (at) => player.seek(at), select: (from, to, camera) => this.#export(from, to, camera), hint: (text) => write(control("hint"), text),
+    });
+    const { timeline } = this;
+    const exportView = () => this.#export(timeline.from, timeline.from + timeline.span, player.enlarged);
+    /** @type {[string, string[], () => void][]} each button, with its keys */
+    const buttons = [
+      ["play", [" ", "k"], () => player.play(!player.playing)],
+      ["back", [","], () => player.step(-1)],
+      ["forward", ["."], () => player.step(1)],
+      ["live", ["l"], () => player.goLive()],
+      ["zoom-in", ["+", "="], () => timeline.zoom(1 / 3, player.at)],
+      ["zoom-out", ["-"], () => timeline.zoom(3, player.at)],
+      ["export", ["e"], exportView],
+      ["utc", ["u"], () => (clock.utc = !clock.utc)],
+    ];
+    for (const [id, , action] of buttons) control(id).onclick = action;
+    document.addEventListener("keydown", (e) => {
+      const typing = e.target instanceof HTMLElement && e.target.closest("input, select, dialog");
+      // Space presses a button that was reached by keyboard.
+      const pressing = e.key === " " && e.target instanceof HTMLButtonElement;
+      if (typing || pressing || e.ctrlKey || e.metaKey || e.altKey) return;
+      const action = buttons.find(([, keys]) => keys.includes(e.key.toLowerCase()))?.[2] ?? this.#action(e);
+      if (action) e.preventDefault();
+      action?.();
+    });
+    document.addEventListener("click", (e) => e.detail > 0 && e.target instanceof Element && e.target.closest("button")?.blur());
+
+    this.#rate.append(...RATES.map((rate) => new Option(`${rate}×`, String(rate))));
+    this.#rate.onchange = () => {
+      this.#setRate(Number(this.#rate.value));
+      this.#rate.blur();
+    };
+    this.#time.onfocus = () => this.#time.select();
+    this.#time.oninput = this.#time.onblur = () => this.#time.setCustomValidity("");
+    this.#time.onkeydown = (e) => void (e.key === "Escape" && this.#time.blur());
+    control("jump").onsubmit = (e) => {
+      e.preventDefault();
+      try {
+        player.seek(parse(this.#time.value, player.at));
+        this.#time.blur();
+      } catch (error) {
+        this.#time.setCustomValidity(messageOf(error));
+        this.#time.reportValidity();
+      }
+    };
+  }
+
+  /** @param {number} rate */
+  #setRate(rate) {
+    Object.assign(this.player, { rate, live: false });
+  }
+
+  /**
+   * The keys that have no button.
+   * @param {KeyboardEvent} e
+   * @returns {(() => void) | undefined}
+   */
+  #action(e) {
+    const { player } = this;
+    const { names } = this.timeline;
+    const stride = e.shiftKey ? MINUTE : 5 * SECOND;
+    const speed = (/** @type {number} */ by) => () => this.#setRate(RATES[clamp(RATES.indexOf(player.rate) + by, 0, RATES.length - 1)]);
+    if (/^\d$/.test(e.key)) return () => player.enlarge(names[Number(e.key) - 1] ?? "");
+    return {
+      arrowleft: () => player.seek(player.at - stride), arrowright: () => player.seek(player.at + stride), "[": speed(-1), "]": speed(1),
+      m: () => player.hear(names[names.indexOf(player.sound) + 1] ?? player.sound), g: () => this.#time.focus(), "?": () => control("keys").togglePopover(),
+    }[e.key.toLowerCase()];
+  }
+
+  /**
+   * @param {number} from
+   * @param {number} to
+   * @param {string} camera
+   */
+  async #export(from, to, camera) {
+    if (this.timeline.names.length > 0) await offerExport(this.timeline.names, camera, from, to);
+    this.timeline.selection = undefined;
+  }
+
+  /** Shows the player's state. */
+  update() {
+    const { player } = this;
+    const icon = `icons.svg#${player.playing ? "pause" : "play"}`;
+    if (this.#icon.getAttribute("href") !== icon) {
+      this.#icon.setAttribute("href", icon);
+      control("play").ariaLabel = player.playing ? "Pause" : "Play";
+    }
+    const time = format(player.at);
+    if (document.activeElement !== this.#time && this.#time.value !== time) this.#time.value = time;
+    if (this.#rate.value !== String(player.rate)) this.#rate.value = String(player.rate);
+    write(control("bound"), player.bound() ? formatBound(player.bound()) : "");
+    press(control("live"), player.live);
+    press(control("utc"), clock.utc);
+    this.timeline.update(player.at);
+  }
+}

@@ -1,0 +1,208 @@
+import { getClip } from "./api.js";
+import { MediaBuffer, canPlay } from "./buffer.js";
+import { clamp, messageOf } from "./dom.js";
+import { SECOND } from "./time.js";
+
+/** @import { Clip } from "./api.js" */
+
+/**
+ * What the playhead asks of a feed. It holds while it plays but some feed is not ready.
+ * @typedef {{at: number, rate: number, mode: "run" | "hold" | "pause"}} Cue
+ */
+
+/** From this rate on, only key frames are shown. */
+const KEYS_ONLY_RATE = 8;
+const AHEAD = 4 * SECOND;
+const BEHIND = 10 * SECOND;
+const POLL_MS = 500;
+/** How long a feed that is not ready may keep the others waiting. */
+const PATIENCE_MS = 4000;
+/** An error of more than this many seconds is corrected by a seek, and less by the rate. */
+const SEEK_ERROR = 0.3;
+/** This keeps rounding from showing the frame before the one at the playhead. */
+const NUDGE = 0.0002;
+
+/** @type {Record<string, string>} */
+const CODECS = { avc1: "H.264", hvc1: "H.265", mjpeg: "MJPEG", mp4a: "AAC", opus: "Opus" };
+
+/** Feed keeps one media element at the playhead, one stretch of unbroken footage at a time. */
+export class Feed {
+  /** @type {"loading" | "ready" | "gap" | "failed"} */ state = "loading";
+  problem = "";
+  stream = "";
+  bound = 0;
+  /** The buffer holds from start to until. There is nothing from #from to start. */
+  start = Infinity;
+  until = Infinity;
+  #from = Infinity;
+  /** @type {"more" | "edge" | "break"} */ #next = "edge";
+  /** @type {number[]} */ #keys = [];
+  #streams = "";
+  #speed = 1;
+  #busy = false;
+  #loaded = false;
+  #asked = 0;
+  #readyAt = 0;
+  #sought = NaN;
+  #cancel = new AbortController();
+
+  /**
+   * @param {HTMLMediaElement} element
+   * @param {string} camera
+   * @param {"video" | "audio"} track
+   */
+  constructor(element, camera, track) {
+    this.element = element;
+    this.camera = camera;
+    this.track = track;
+    this.buffer = new MediaBuffer(element, track);
+  }
+
+  /** @param {(signal: AbortSignal) => Promise<void>} job */
+  async #work(job) {
+    const { signal } = this.#cancel;
+    this.#busy = true;
+    try {
+      await job(signal);
+    } catch (error) {
+      if (!signal.aborted) this.#fail(messageOf(error));
+    }
+    if (!signal.aborted) [this.#busy, this.#asked] = [false, performance.now()];
+  }
+
+  /** @param {string} problem */
+  #fail(problem) {
+    [this.state, this.problem, this.#loaded, this.start] = ["failed", problem, false, Infinity];
+  }
+
+  /**
+   * Starts over at a time, with the first stream that has something to show.
+   * @param {number} at
+   */
+  #open(at) {
+    this.#cancel.abort();
+    this.#cancel = new AbortController();
+    [this.#from, this.#loaded, this.#sought] = [at, false, NaN];
+    this.element.pause();
+    this.#work(async (signal) => {
+      /** @type {Clip | undefined} */ let best;
+      let refused = "";
+      for (const stream of this.#streams.split(",")) {
+        const clip = await getClip(this.camera, stream, { track: this.track, from_us: at, speed: this.#speed, length_us: SECOND * this.#speed }, signal);
+        if (clip && !canPlay(this.track, clip)) refused = clip.start_us <= at ? (CODECS[clip.codec.split(".")[0]] ?? clip.codec) : refused;
+        else if (clip && (!best || clip.start_us < best.start_us - SECOND)) [best, this.stream] = [clip, stream];
+        if (best && best.start_us <= at) break;
+      }
+      if (refused && !(best && best.start_us <= at)) throw new Error(`This browser cannot play ${refused}. Export the footage, or use genlock play.`);
+      [this.#keys, this.start] = [[], best?.start_us ?? Infinity];
+      if (best) await this.#take(best, signal);
+      else this.state = "gap";
+      this.#from = Math.min(at, this.start);
+    });
+  }
+
+  /**
+   * @param {Clip} clip
+   * @param {AbortSignal} signal
+   */
+  async #take(clip, signal) {
+    await this.buffer.add(clip, this.#speed, signal);
+    [this.until, this.bound, this.#next, this.#loaded] = [clip.next_us, clip.error_bound_us, "more", true];
+    if (clip.key_us) this.#keys.push(clip.key_us);
+  }
+
+  /** @param {Cue} cue */
+  #load({ at, rate }) {
+    const pace = Math.max(1, rate);
+    const left = this.until - Math.max(at, this.start);
+    // Dropping up to anything but a key frame would take the frames after it too.
+    const old = this.#keys.findLast((key) => key < at - BEHIND * pace);
+    if (old && old > this.start + BEHIND * pace) {
+      [this.#keys, this.start, this.#from] = [this.#keys.filter((key) => key > old), old, old];
+      this.#work((signal) => this.buffer.dropBefore(old / SECOND / this.#speed - 0.001, signal));
+    } else if (left < AHEAD * pace && (this.#next === "more" || performance.now() - this.#asked > POLL_MS)) {
+      this.#work(async (signal) => {
+        const query = { track: this.track, from_us: this.until, continue: true, speed: this.#speed, length_us: (AHEAD * pace) / 2 };
+        const clip = this.#next === "break" ? null : await getClip(this.camera, this.stream, query, signal);
+        if (clip?.follows && canPlay(this.track, clip)) return this.#take(clip, signal);
+        if (this.#next !== "break") this.#next = clip ? "break" : "edge";
+        if (clip || left < 1.2 * SECOND * pace) await this.buffer.end(signal);
+      });
+    }
+  }
+
+  /**
+   * Follows the playhead, and returns whether that may move on.
+   * @param {Cue} cue
+   * @param {string[]} streams in order of preference
+   */
+  update(cue, streams) {
+    const { at, rate, mode } = cue;
+    const speed = mode !== "pause" && rate >= KEYS_ONLY_RATE ? rate : 1;
+    const beyond = this.#loaded && at >= this.until;
+    if (this.#loaded && this.element.error) this.#fail("This footage cannot be decoded.");
+    const leapt = at < this.#from || (this.#loaded ? at > this.until + SECOND * rate : Math.abs(at - this.#from) > 3 * SECOND * Math.max(1, rate));
+    if (leapt || speed !== this.#speed || streams.join() !== this.#streams) {
+      [this.#speed, this.#streams, this.state, this.#readyAt] = [speed, streams.join(), "loading", performance.now()];
+      this.#open(at);
+    } else if (beyond && this.#next !== "more") {
+      [this.state, this.start] = ["gap", Infinity];
+      this.#open(at);
+    } else if (!this.#busy && this.#loaded) {
+      this.#load(cue);
+    } else if (!this.#busy && performance.now() - this.#asked > 2 * POLL_MS) {
+      this.#open(at);
+    }
+    if (this.#loaded) this.state = this.#steer(cue);
+    if (this.state !== "loading") this.#readyAt = performance.now();
+    return this.state !== "loading" || this.waited() > PATIENCE_MS;
+  }
+
+  /** How many milliseconds the feed has been loading for. */
+  waited() {
+    return performance.now() - this.#readyAt;
+  }
+
+  /**
+   * How many seconds the element is ahead of a time.
+   * @param {number} at
+   */
+  ahead(at) {
+    return this.element.currentTime - at / SECOND / this.#speed;
+  }
+
+  /**
+   * @param {Cue} cue
+   * @returns {"loading" | "ready" | "gap"}
+   */
+  #steer({ at, rate, mode }) {
+    const { element } = this;
+    const pace = rate / this.#speed;
+    const early = at < this.start;
+    const target = Math.max(at, this.start) / SECOND / this.#speed + NUDGE;
+    const behind = target - element.currentTime;
+    const exact = mode === "pause" || (early && this.start - at > 0.1 * SECOND * rate);
+    if (at < this.until && (Number.isNaN(this.#sought) || (exact ? target !== this.#sought : !element.seeking && Math.abs(behind) > SEEK_ERROR * Math.max(1, pace)))) {
+      // A seek that is followed by a pause can leave the old picture up.
+      element.pause();
+      element.currentTime = this.#sought = target;
+    }
+    const ready = at < this.until && !element.seeking && element.readyState >= element.HAVE_CURRENT_DATA;
+    // After a gap it starts a moment early, since starting takes as long.
+    if (mode === "run" && ready && !element.ended && at > this.start - 0.02 * SECOND * rate) {
+      // Sound keeps its pitch, and the playhead follows it.
+      const trim = this.track === "audio" ? 0 : Math.round(clamp((behind * 6) / Math.max(1, pace), -0.5, 1) * 50) / 50;
+      if (element.playbackRate !== pace * (1 + trim)) element.playbackRate = pace * (1 + trim);
+      if (element.paused) element.play().catch(() => {});
+      this.#sought = 0;
+    } else if (!element.paused) {
+      element.pause();
+    }
+    return early ? "gap" : ready ? "ready" : "loading";
+  }
+
+  close() {
+    this.#cancel.abort();
+    this.buffer.close();
+  }
+}

@@ -1,0 +1,148 @@
+import { get, streamPath } from "./api.js";
+import { clamp } from "./dom.js";
+import { Feed } from "./feed.js";
+import { Tile } from "./tile.js";
+import { SECOND, now } from "./time.js";
+
+/** @import { Camera } from "./api.js" */
+/** @import { Cue } from "./feed.js" */
+
+export const RATES = [0.25, 0.5, 1, 2, 4, 8, 16];
+/** Footage is on the disk about 1 s after capture; the rest is a reserve. */
+const LIVE_DELAY = 4 * SECOND;
+/** Tiles up to this many CSS pixels wide take the sub stream, if they share the screen. */
+const SMALL_TILE = 720;
+const [CAPTION, GAP, NARROWEST] = [28, 6, 170];
+
+/** Player is the playhead, and the tiles that follow it. */
+export class Player {
+  at = now() - LIVE_DELAY;
+  rate = 1;
+  playing = false;
+  live = false;
+  /** The names of the camera that is heard and of the one that is enlarged, or "". */
+  sound = "";
+  enlarged = "";
+  /** @type {Tile[]} */ tiles = [];
+  /** @type {Camera[]} */ #cameras = [];
+  /** @type {Feed | undefined} */ #audio;
+  #moving = false;
+  #ticked = performance.now();
+  #stepping = Promise.resolve();
+
+  /** @param {HTMLElement} grid */
+  constructor(grid) {
+    this.grid = grid;
+    new ResizeObserver(() => this.#arrange()).observe(grid);
+  }
+
+  /** @param {Camera[]} cameras */
+  show(cameras) {
+    this.#cameras = cameras;
+    if (!cameras.some((c) => c.name === this.enlarged)) this.enlarged = "";
+    if (!cameras.some((c) => c.name === this.sound)) this.sound = "";
+    const before = this.tiles;
+    this.tiles = cameras.filter((c) => !this.enlarged || c.name === this.enlarged).map((camera) => {
+      const { name } = camera;
+      const actions = { sound: () => this.hear(name), enlarge: () => this.enlarge(name), seek: (/** @type {number} */ at) => this.seek(at) };
+      return Object.assign(before.find((t) => t.camera.name === name) ?? new Tile(camera, actions), { camera });
+    });
+    before.filter((t) => !this.tiles.includes(t)).forEach((t) => t.feed.close());
+    if (this.tiles.length !== before.length || this.tiles.some((t, i) => t !== before[i])) this.grid.replaceChildren(...this.tiles.map((t) => t.element));
+    this.#arrange();
+  }
+
+  /** Picks the number of columns that gives the largest tiles. */
+  #arrange() {
+    const { clientWidth, clientHeight } = this.grid;
+    let best = { columns: 1, width: 0 };
+    for (let columns = 1; columns <= this.tiles.length && clientWidth > 0; columns++) {
+      const across = (clientWidth - GAP) / columns - GAP;
+      const down = (((clientHeight - GAP) / Math.ceil(this.tiles.length / columns) - GAP - CAPTION) * 16) / 9;
+      const width = Math.floor(Math.min(across, Math.max(down, NARROWEST)));
+      if (width >= best.width) best = { columns, width };
+    }
+    if (best.width === 0) return;
+    this.grid.style.setProperty("--columns", String(best.columns));
+    this.grid.style.setProperty("--tile", `${best.width}px`);
+    for (const tile of this.tiles) tile.small = this.tiles.length > 1 && best.width <= SMALL_TILE;
+  }
+
+  /** @param {string} name */
+  enlarge(name) {
+    this.enlarged = this.enlarged === name ? "" : name;
+    this.show(this.#cameras);
+  }
+
+  /** @param {string} name */
+  hear(name) {
+    this.sound = this.sound === name ? "" : name;
+  }
+
+  /** @param {number} at */
+  seek(at) {
+    [this.at, this.live, this.#moving] = [Math.max(0, Math.round(at)), false, false];
+  }
+
+  goLive() {
+    this.seek(now() - LIVE_DELAY);
+    [this.live, this.playing, this.rate] = [true, true, 1];
+  }
+
+  /** @param {boolean} playing */
+  play(playing) {
+    [this.playing, this.live] = [playing, false];
+  }
+
+  /**
+   * Goes to the next or previous frame of the camera that is heard, or else the first that has any.
+   * @param {1 | -1} direction
+   */
+  step(direction) {
+    this.play(false);
+    const next = async () => {
+      const shown = this.tiles.filter((t) => t.feed.state !== "gap");
+      const lead = (shown.find((t) => t.camera.name === this.sound) ?? shown[0])?.feed;
+      const range = { from_us: this.at - 3 * SECOND, to_us: this.at + 3 * SECOND };
+      /** @type {number[]} */ const frames = lead?.stream ? await get(streamPath(lead.camera, lead.stream, "frames"), range).catch(() => []) : [];
+      this.seek(frames[frames.findLastIndex((t) => t <= this.at + 100) + direction] ?? this.at + (direction * SECOND) / 25);
+    };
+    this.#stepping = this.#stepping.then(next);
+  }
+
+  /** Moves the playhead on, and brings everything to it. */
+  tick() {
+    const elapsed = (performance.now() - this.#ticked) * 1000;
+    this.#ticked += elapsed / 1000;
+    if (this.playing && this.#moving) this.#advance(elapsed);
+
+    const heard = this.rate >= 0.5 && this.rate <= 2 ? this.sound : "";
+    if (heard !== (this.#audio?.camera ?? "")) {
+      this.#audio?.close();
+      this.#audio = heard ? new Feed(new Audio(), heard, "audio") : undefined;
+    }
+    /** @type {Cue} */ const cue = { at: this.at, rate: this.rate, mode: !this.playing ? "pause" : this.#moving ? "run" : "hold" };
+    const silent = this.#audio?.state === "gap" || this.#audio?.state === "failed";
+    const ready = this.tiles.map((t) => t.update(cue, { sound: t.camera.name === this.sound, enlarged: t.camera.name === this.enlarged, silent }));
+    this.#moving = (this.#audio?.update(cue, ["main"]) ?? true) && ready.every(Boolean);
+  }
+
+  /** @param {number} elapsed */
+  #advance(elapsed) {
+    // The sound card's clock leads, so that lips stay in sync however long it plays.
+    const audio = this.#audio;
+    const step = elapsed * this.rate;
+    const ahead = audio?.state === "ready" && !audio.element.paused ? audio.ahead(this.at + step) * SECOND : 0;
+    this.at += Math.max(0, step + ahead * clamp(elapsed / (0.2 * SECOND), 0, 1));
+
+    const lag = now() - LIVE_DELAY - this.at;
+    const over = this.tiles.every((t) => t.feed.state === "gap" && t.feed.start === Infinity && t.camera.streams.every((s) => s.end_us < this.at));
+    if (this.live ? Math.abs(lag) > 2 * SECOND : lag < 0 && lag > -LIVE_DELAY) this.goLive();
+    else if (over && !this.live) this.playing = false;
+  }
+
+  /** The worst error bound of the pictures shown, or 0 if there are none. */
+  bound() {
+    return Math.max(0, ...this.tiles.filter((t) => t.feed.state === "ready" || t.feed.state === "loading").map((t) => t.feed.bound));
+  }
+}
