@@ -42,6 +42,13 @@ func FromURLs(urls []string, dir string) (*Config, error) {
 	return c, nil
 }
 
+// NameOf names a camera for its host and path, and never for its credentials. It
+// returns "" if the URL is not valid.
+func NameOf(url string) string {
+	parts, _ := partsOf(url)
+	return strings.Trim(parts.host+"-"+parts.path, "-")
+}
+
 // nameParts are the pieces of a URL that may go into a name.
 type nameParts struct{ host, port, path string }
 

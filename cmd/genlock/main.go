@@ -61,6 +61,6 @@ func (a *app) root() *cobra.Command {
 	root.PersistentFlags().StringVar(&a.logFormat, "log-format", "text", "text or json")
 	root.AddCommand(a.recordCommand(), a.demoCommand(), a.simCommand(),
 		a.lsCommand(), a.verifyCommand(), a.retimeCommand(), a.exportCommand(),
-		a.serveCommand(), a.passwdCommand(), a.playCommand())
+		a.serveCommand(), a.passwdCommand(), a.playCommand(), a.labCommand())
 	return root
 }

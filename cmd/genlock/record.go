@@ -49,7 +49,7 @@ func (a *app) recordConfig(urls []string, dir string) (*config.Config, error) {
 	}
 	cfg, err := a.loadConfig()
 	if errors.Is(err, errNoConfig) {
-		err = usagef("nothing to record: give a camera's URL, or --config")
+		err = usagef("there is no camera: give a camera's URL, or --config")
 	}
 	return cfg, err
 }

@@ -81,7 +81,7 @@ func (a *Archive) connect(cause error) (err error) {
 	_, statErr := os.Stat(path)
 	// Files that another user made would lock the recorder out. SQLite itself
 	// gives those of an existing index to its owner.
-	mayMake := a.checkOwner() == nil
+	mayMake := CheckOwner(a.Dir) == nil
 	if !index.Unusable(cause) && (mayMake || statErr == nil && cause == nil && unix.Access(path, unix.W_OK) == nil) {
 		if cause = a.openStored(cause, mayMake); cause == nil {
 			return nil
@@ -120,10 +120,10 @@ func (a *Archive) openStored(cause error, mayMake bool) (err error) {
 	return err
 }
 
-// checkOwner refuses a user whose files the recorder could not change.
-func (a *Archive) checkOwner() error {
+// CheckOwner refuses a user whose files the recorder could not change.
+func CheckOwner(dir string) error {
 	var stat unix.Stat_t
-	found := unix.Stat(StateDir(a.Dir), &stat) == nil || unix.Stat(a.Dir, &stat) == nil
+	found := unix.Stat(StateDir(dir), &stat) == nil || unix.Stat(dir, &stat) == nil
 	if !found || int(stat.Uid) == os.Geteuid() {
 		return nil
 	}
@@ -196,7 +196,7 @@ func (a *Archive) Close() error {
 
 // maintain takes the lock that keeps two repairs or re-datings apart.
 func (a *Archive) maintain() (unlock func(), err error) {
-	if err := a.checkOwner(); err != nil {
+	if err := CheckOwner(a.Dir); err != nil {
 		return nil, err
 	}
 	if err := durable.MkdirIn(a.Dir, stateDir); err != nil {

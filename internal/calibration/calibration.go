@@ -4,6 +4,7 @@ package calibration
 
 import (
 	"encoding/json"
+	"fmt"
 	"math"
 	"os"
 	"path/filepath"
@@ -59,6 +60,9 @@ type Replacement struct {
 
 // Add stores the usable measurements.
 func Add(archive, camera string, now clock.Wall, measurements []Measurement) ([]Replacement, error) {
+	if filepath.Base(camera) != camera {
+		return nil, fmt.Errorf("%q cannot be a camera's name", camera)
+	}
 	c, changed := Load(archive, camera), false
 	var replacements []Replacement
 	for _, m := range measurements {

@@ -56,6 +56,7 @@ func (c Chart) SVG() ([]byte, error) {
 	}
 	p.X.Color, p.Y.Color, p.X.Tick.Color, p.Y.Tick.Color = faint, faint, faint, faint
 	p.X.Label.Text, p.Y.Label.Text, p.Legend.Top = c.X, c.Y, true
+	p.Legend.Padding, p.Legend.ThumbnailWidth = 3, 12
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = faint, faint
 	p.Add(grid)
@@ -107,7 +108,7 @@ func (c Chart) add(p *plot.Plot) (drawn int, err error) {
 			sample = line
 		}
 		if drawn++; s.Name != "" {
-			p.Legend.Add(s.Name, sample)
+			p.Legend.Add(s.Name+"\u00a0\u00a0", sample)
 		}
 	}
 	return drawn, nil
@@ -123,7 +124,7 @@ func (c Chart) scale(p *plot.Plot) {
 	}
 	// The legend needs room at the top.
 	room := max(p.Y.Max-p.Y.Min, math.Abs(p.Y.Max)*1e-9, 1e-3)
-	p.Y.Min, p.Y.Max = p.Y.Min-room*0.05, p.Y.Max+room*(0.05+0.12*float64(len(c.Series)))
+	p.Y.Min, p.Y.Max = p.Y.Min-room*0.05, p.Y.Max+room*(0.05+0.1*float64(min(len(c.Series), 2)))
 	p.Y.Tick.Marker = relabel(func(v float64) string { return strconv.FormatFloat(v, 'g', 9, 64) })
 	if c.Zone == nil {
 		return

@@ -22,6 +22,8 @@ type Stamp struct {
 	Stretch float64
 	// Replayed marks a frame that an earlier connection already delivered.
 	Replayed bool
+	// NewFit marks the first frame after a break in RTP time, pace or delay.
+	NewFit bool
 }
 
 // output is the track's position on the timeline.
@@ -86,7 +88,7 @@ func (t *Track) Stamp(m Mark) Stamp {
 	r, out := t.stampingRun(m), &t.output
 	r.settled = true
 	perTick := r.line.NanosPerTick * t.camera.timeline.pace()
-	stamp := Stamp{Duration: nanos(float64(m.samples) * perTick), Stretch: perTick / r.nominal}
+	stamp := Stamp{Duration: nanos(float64(m.samples) * perTick), Stretch: perTick / r.nominal, NewFit: out.run != r}
 	advance := float64(m.msc-out.msc) * perTick
 
 	switch continues := out.run == r || r.seamless && out.started && !out.reconnected; {

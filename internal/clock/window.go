@@ -23,7 +23,7 @@ type window struct {
 // add reports whether p opened a new bucket.
 func (w *window) add(p Pair, nanosPerTick float64) bool {
 	if n := len(w.pairs); n > 0 && p.UST.Sub(w.opened) < w.width {
-		w.pairs[n-1] = lessDelayed(w.pairs[n-1], p, nanosPerTick)
+		w.pairs[n-1] = LessDelayed(w.pairs[n-1], p, nanosPerTick)
 		return false
 	}
 	w.width = max(w.width, firstBucket)
@@ -41,7 +41,7 @@ func (w *window) makeRoom(nanosPerTick float64) {
 		return
 	}
 	for i := range maxBuckets / 2 {
-		w.pairs[i] = lessDelayed(w.pairs[2*i], w.pairs[2*i+1], nanosPerTick)
+		w.pairs[i] = LessDelayed(w.pairs[2*i], w.pairs[2*i+1], nanosPerTick)
 	}
 	w.pairs = w.pairs[:maxBuckets/2]
 	w.width *= 2
@@ -53,7 +53,8 @@ func (w *window) span() time.Duration { return spanOf(w.pairs) }
 
 func spanOf(pairs []Pair) time.Duration { return pairs[len(pairs)-1].UST.Sub(pairs[0].UST) }
 
-func lessDelayed(a, b Pair, nanosPerTick float64) Pair {
+// LessDelayed returns the pair that lies lower against a slope.
+func LessDelayed(a, b Pair, nanosPerTick float64) Pair {
 	if (Line{Pair: a, NanosPerTick: nanosPerTick}).Residual(b) <= 0 {
 		return b
 	}

@@ -41,6 +41,16 @@ func Now() clock.UST {
 	return o.ust.Add(time.Since(o.time))
 }
 
+// RawOffset is how far the bare oscillator, which no time daemon steers, is ahead of UST.
+func RawOffset() time.Duration {
+	for tries := 0; ; tries++ {
+		before, raw, after := Now(), read(unix.CLOCK_MONOTONIC_RAW), Now()
+		if after.Sub(before) < 5*time.Microsecond || tries == 4 {
+			return clock.UST(raw).Sub(before + (after-before)/2)
+		}
+	}
+}
+
 // USTOf converts a time that came from time.Now.
 func USTOf(t time.Time) clock.UST {
 	o := origin()

@@ -96,6 +96,7 @@ func (c *Clock) Trust(stream string) trust.Time {
 			BoundUS: bound, ResidualUS: e.Jitter.Microseconds(), MissingUS: e.Missing.Microseconds(),
 		})
 	}
+	slices.SortFunc(t.Tracks, func(a, b trust.Track) int { return strings.Compare(b.Kind, a.Kind) }) // video first
 	if len(t.Tracks) == 0 {
 		t.BoundUS = clock.UnknownDelay.Microseconds()
 	}

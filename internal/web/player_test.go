@@ -203,7 +203,7 @@ func TestLoginAndExportInTheBrowser(t *testing.T) {
 
 // BenchmarkPlayer uses four cameras of 1280x720 at 2 Mbit/s, with a key frame every 2 s.
 func BenchmarkPlayer(b *testing.B) {
-	const length = 10 * time.Minute
+	const length = 6 * time.Minute
 	dir := b.TempDir()
 	for _, name := range []string{"a", "b", "c", "d"} {
 		testkit.Record(b, dir, testkit.Take{Camera: sim.Camera{Name: name, Width: 1280, Height: 720, GOP: 50, Bitrate: 2e6}, Start: noon, Length: length, Segment: time.Minute})
@@ -212,29 +212,40 @@ func BenchmarkPlayer(b *testing.B) {
 	p.until("grid.children.length == 4")
 	b.Run("seek until four pictures are on the screen", func(b *testing.B) {
 		p, random := tab{b, p.ctx}, rand.New(rand.NewPCG(1, 2))
-		var worst time.Duration
+		var sum, worst float64
 		for b.Loop() {
-			at, began := noon.Add(time.Duration(random.Int64N(int64(length)))), time.Now()
-			p.goTo(at)
-			p.until(fmt.Sprintf(`[...document.querySelectorAll("video")].every(v => !v.seeking && v.readyState > 1 && Math.abs(v.currentTime - %f) < 0.01)`, float64(at.UnixMicro())/1e6))
-			for count, latest, by := 0, at, time.Duration(0); count < 4 || at.Sub(latest).Abs()+by > 2*frame; {
-				count, latest, by = spread(p.look())
-			}
-			worst = max(worst, time.Since(began))
+			// The browser says when it has presented a frame, and the pixels then confirm which.
+			at := noon.Add(time.Duration(random.Int64N(int64(length))))
+			took, err := chromedp.Run(p.ctx, chromedp.Evaluate[float64](fmt.Sprintf(`(async () => {
+				const shown = v => new Promise(done => v.requestVideoFrameCallback((_, f) => done(Math.abs(f.mediaTime - %f) < 0.05 || shown(v))));
+				const all = Promise.all([...document.querySelectorAll("video")].map(shown)), began = performance.now();
+				time.value = %q; jump.requestSubmit();
+				await all;
+				return performance.now() - began;
+			})()`, float64(at.UnixMicro())/1e6, at.Format(time.RFC3339Nano)), chromedp.EvalAwaitPromise))
+			must(b, err)
+			p.settled(4, at)
+			sum, worst = sum+took, max(worst, took)
 		}
-		b.ReportMetric(float64(worst/ms), "worst-ms")
+		b.ReportMetric(sum/float64(b.N), "mean-ms")
+		b.ReportMetric(worst, "worst-ms")
 	})
 	b.Run("memory while playing at 4x", func(b *testing.B) {
 		p := tab{b, p.ctx}
 		p.goTo(noon)
-		p.press("]] ")
-		for _, after := range []time.Duration{2 * time.Minute, 9 * time.Minute} {
-			for value[float64](p, `document.querySelector("video").currentTime`) < float64(noon.Add(after).Unix()) || value[float64](p, `document.querySelector("video").currentTime`) > float64(noon.Add(after).Unix()+30) {
+		p.settled(4, noon)
+		p.press("]]")
+		for _, after := range []time.Duration{time.Minute, 3 * time.Minute, 5 * time.Minute} {
+			for p.press(" "); value[float64](p, `document.querySelector("video").currentTime`) < float64(noon.Add(after).Unix()); {
 				time.Sleep(time.Second)
 			}
-			b.ReportMetric(value[float64](p, "gc(), performance.memory.usedJSHeapSize")/(1<<20), fmt.Sprintf("heap-MiB-at-%v", after))
+			p.press(" ")
+			for range 3 { // array buffers are freed a while after a collection
+				time.Sleep(500 * ms)
+				value[bool](p, "!gc()")
+			}
+			b.ReportMetric(value[float64](p, "performance.memory.usedJSHeapSize")/(1<<20), fmt.Sprintf("heap-MiB-at-%v", after))
 			b.ReportMetric(value[float64](p, `(r => r.end(r.length - 1) - r.start(0))(document.querySelector("video").buffered)`), fmt.Sprintf("buffered-s-at-%v", after))
 		}
-		p.press(" [[")
 	})
 }

@@ -116,8 +116,8 @@ export class Feed {
     const pace = Math.max(1, rate);
     const left = this.until - Math.max(at, this.start);
     // Dropping up to anything but a key frame would take the frames after it too.
-    const old = this.#keys.findLast((key) => key < at - BEHIND * pace);
-    if (old && old > this.start + BEHIND * pace) {
+    const old = this.#keys.findLast((key) => key < at - BEHIND * this.#speed);
+    if (old && old > this.start + BEHIND * this.#speed) {
       [this.#keys, this.start, this.#from] = [this.#keys.filter((key) => key > old), old, old];
       this.#work((signal) => this.buffer.dropBefore(old / SECOND / this.#speed - 0.001, signal));
     } else if (left < AHEAD * pace && (this.#next === "more" || performance.now() - this.#asked > POLL_MS)) {

@@ -1,0 +1,188 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"genlock/config"
+	"genlock/internal/archive"
+	"genlock/internal/durable"
+	"genlock/internal/lab"
+	"genlock/internal/labreport"
+	"genlock/internal/segment"
+)
+
+// labOptions are the flags of the lab.
+type labOptions struct {
+	length             time.Duration
+	precision          float64
+	reference, out     string
+	transport          string
+	cameras            []string
+	history, calibrate bool
+	limits             lab.Limits
+	span               *rangeFlags
+}
+
+func (a *app) labCommand() *cobra.Command {
+	var o labOptions
+	command := &cobra.Command{
+		Use:   "lab [URL... | FILE]",
+		Short: "Measure cameras' clocks",
+		Long: `Measure the clocks of the cameras at some URLs or in a config file, and say what is
+wrong with them. Ctrl-C ends the run early, with a report. A FILE is a trace from an
+earlier run, or a pcap or pcapng capture. The exit status is 1 if a limit is broken or
+a camera could not be measured.`,
+		Example: `  genlock lab rtsp://admin:secret@camera.example/main --for 10m -o report
+  genlock lab --config genlock.toml --precision 0.1 --max-ppm 50
+  genlock lab capture.pcapng --json
+  genlock lab --history --from -7d`,
+	}
+	a.archiveFlags(command)
+	flags, asJSON := command.Flags(), jsonFlag(command)
+	forFlag(command, &o.length, time.Minute, "how long to measure; with --precision, the most (default then: no limit)")
+	flags.Float64Var(&o.precision, "precision", 0, "stop when every 95% interval is within this many ppm")
+	flags.StringVarP(&o.out, "output", "o", "", "write an HTML report, JSON, CSV and the trace into this folder")
+	flags.StringVar(&o.reference, "reference", "host", "host, or raw for the host's oscillator without NTP's corrections")
+	flags.StringVar(&o.transport, "transport", "", "tcp or udp, in place of the config's")
+	flags.StringArrayVar(&o.cameras, "camera", nil, "only these cameras of the config or archive")
+	flags.BoolVar(&o.history, "history", false, "analyse what the recorder stored in the archive")
+	flags.BoolVar(&o.calibrate, "calibrate", false, "store the rates in the archive, for the recorder to start from")
+	flags.Float64Var(&o.limits.PPM, "max-ppm", 0, "limit on each track's drift")
+	flags.Float64Var(&o.limits.AudioVideoPPM, "max-av-ppm", 0, "limit on the drift between sound and picture")
+	flags.Var(lengthValue{&o.limits.Offset}, "max-offset", "limit on the error of the camera's wall clock")
+	flags.Var(lengthValue{&o.limits.Jitter}, "max-jitter", "limit on the 99th percentile of jitter")
+	flags.BoolVar(&o.limits.HonestReports, "require-reports", false, "fail a camera without honest sender reports")
+	o.span = newRangeFlags(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		if o.precision > 0 && !flags.Changed("for") {
+			o.length = 0
+		}
+		if err := o.check(args); err != nil {
+			return err
+		}
+		report, err := a.measure(command.Context(), o, args)
+		if err != nil {
+			return err
+		}
+		return a.conclude(report, o, *asJSON)
+	}
+	return command
+}
+
+func isURL(arg string) bool { return strings.Contains(arg, "://") || strings.Contains(arg, "@") }
+
+func (o *labOptions) check(args []string) error {
+	switch file := slices.ContainsFunc(args, func(arg string) bool { return !isURL(arg) }); {
+	case file && len(args) > 1 || o.history && len(args) > 0:
+		return usagef("give URLs, one file or --history")
+	case !(min(o.precision, o.limits.PPM, o.limits.AudioVideoPPM) >= 0):
+		return usagef("a number of ppm cannot be negative")
+	case (o.span.from.set || o.span.to.set) && !o.history:
+		return usagef("--from and --to go with --history")
+	}
+	if err := errors.Join(oneOf("reference", &o.reference, "host", "raw"), oneOf("transport", &o.transport, "", "tcp", "udp")); err != nil || o.out == "" {
+		return err
+	}
+	return os.MkdirAll(o.out, 0o777)
+}
+
+func (a *app) measure(ctx context.Context, o labOptions, args []string) (report *lab.Report, err error) {
+	if o.history {
+		in, err := o.span.value()
+		if err != nil {
+			return nil, err
+		}
+		err = a.withArchive(ctx, func(arch *archive.Archive) error {
+			streams, err := arch.Named(ctx, o.cameras, segment.Main)
+			if err == nil {
+				report, err = lab.History(ctx, arch, streams, in)
+			}
+			return err
+		})
+		return report, err
+	}
+	run := &labreport.Run{Console: a.console, Log: a.log}
+	if o.out != "" {
+		run.TracePath = filepath.Join(o.out, "trace.jsonl")
+	}
+	if len(args) == 1 && !isURL(args[0]) {
+		show, end := a.progress()
+		defer end()
+		return run.File(ctx, args[0], func(done float64) { show("reading", done) })
+	}
+	cameras, err := a.chooseCameras(args, o.cameras)
+	if err != nil {
+		return nil, err
+	}
+	for i := range cameras {
+		if o.transport != "" {
+			cameras[i].Transport = config.Transport(o.transport)
+		}
+	}
+	return run.Live(ctx, cameras, o.reference == "raw", o.length, o.precision)
+}
+
+// chooseCameras returns those at some URLs, or else the named ones of the config, or all.
+func (a *app) chooseCameras(urls, names []string) ([]config.Camera, error) {
+	cfg, err := a.recordConfig(urls, "")
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range names {
+		if !slices.ContainsFunc(cfg.Cameras, func(c config.Camera) bool { return c.Name == name }) {
+			return nil, usagef("there is no camera %q", name)
+		}
+	}
+	if len(cfg.Cameras) == 0 {
+		return nil, &config.Error{File: cfg.Path, Msg: "there is no [[camera]]"}
+	}
+	return slices.DeleteFunc(cfg.Cameras, func(c config.Camera) bool { return names != nil && !slices.Contains(names, c.Name) }), nil
+}
+
+func (a *app) conclude(report *lab.Report, o labOptions, asJSON bool) (err error) {
+	if report.Check(o.limits); asJSON {
+		err = printJSON(report)
+	} else {
+		err = labreport.WriteText(os.Stdout, report)
+	}
+	if o.out != "" {
+		if err = errors.Join(err, labreport.Save(o.out, report)); err == nil {
+			fmt.Fprintln(a.console, "The report is", filepath.Join(o.out, "report.html"))
+		}
+	}
+	if o.calibrate {
+		err = errors.Join(err, a.calibrate(report))
+	}
+	if report.Failures != nil {
+		err = errors.Join(err, errors.New(strings.Join(report.Failures, "; ")))
+	}
+	return err
+}
+
+func (a *app) calibrate(report *lab.Report) error {
+	if report.Reference.Clock == "raw" {
+		return errors.New("the recorder goes by the host's clock, so rates against the raw oscillator cannot calibrate it")
+	}
+	cfg, err := a.archiveConfig()
+	if err == nil {
+		err = os.MkdirAll(cfg.Storage.Dir, durable.DirMode)
+	}
+	if err == nil {
+		err = archive.CheckOwner(cfg.Storage.Dir)
+	}
+	if err != nil {
+		return err
+	}
+	count, err := report.Calibrate(cfg.Storage.Dir)
+	a.log.Info("stored the calibration", "tracks", count, "dir", cfg.Storage.Dir)
+	return err
+}

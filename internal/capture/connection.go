@@ -1,0 +1,191 @@
+package capture
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/reassembly"
+
+	"genlock/config"
+	"genlock/internal/clock"
+	"genlock/internal/receiver"
+	"genlock/internal/rtsp"
+	"genlock/internal/sdp"
+	"genlock/internal/trace"
+)
+
+// route leads to a track that was set up.
+type route struct {
+	track *receiver.Track
+	rtcp  bool
+	heard *clock.UST
+}
+
+func (r route) deliver(data []byte, at clock.UST) {
+	if *r.heard = at; r.rtcp {
+		r.track.RTCP(data, at)
+	} else {
+		_ = r.track.RTP(data, at) // an oversized frame ends the track, and what came before stands
+	}
+}
+
+type question struct {
+	*rtsp.Message
+	at clock.UST
+}
+
+// connection is a TCP connection that may be RTSP.
+type connection struct {
+	*reader
+	// first is the flow of the first packet seen, which may be in either direction.
+	first   flow
+	buffers [2][]byte
+	asked   map[string]question
+	trips   []trace.Observation
+
+	description       *sdp.Session
+	described, camera string
+	heard             *clock.UST
+	kinds             []string
+	own               []flow
+}
+
+// New is part of reassembly.StreamFactory.
+func (r *reader) New(_, _ gopacket.Flow, _ *layers.TCP, _ reassembly.AssemblerContext) reassembly.Stream {
+	return &connection{reader: r, first: r.current, asked: map[string]question{}}
+}
+
+// Accept takes up a connection that began before the capture.
+func (*connection) Accept(_ *layers.TCP, _ gopacket.CaptureInfo, _ reassembly.TCPFlowDirection, _ reassembly.Sequence, start *bool, _ reassembly.AssemblerContext) bool {
+	*start = true
+	return true
+}
+
+func (c *connection) ReassemblyComplete(reassembly.AssemblerContext) bool {
+	if len(c.own) > 0 && c.own[0].channel > 0 {
+		*c.heard = 0
+		for _, f := range c.own {
+			c.routes[f].track.Flush()
+			delete(c.routes, f)
+		}
+		c.own = nil
+	}
+	return true
+}
+
+// ReassembledSG is given data when the packet in hand has completed it, which is
+// when a receiver's socket would have had it.
+func (c *connection) ReassembledSG(sg reassembly.ScatterGather, _ reassembly.AssemblerContext) {
+	direction, _, _, skipped := sg.Info()
+	f, buffer := c.first, &c.buffers[0]
+	if direction == reassembly.TCPDirServerToClient {
+		f, buffer = flow{from: f.to, to: f.from}, &c.buffers[1]
+	}
+	if skipped > 0 {
+		*buffer = nil
+		if c.camera != "" {
+			c.note("the capture lacks some of a TCP stream, which shows as loss that may not have happened")
+		}
+	}
+	length, _ := sg.Lengths()
+	data := append(*buffer, sg.Fetch(length)...) //nolint:gocritic // what is left goes back below
+	for {
+		item, size, err := rtsp.Next(data)
+		if err != nil {
+			size = len(data)
+		}
+		// After a hole, a dollar sign in the media can look like the start of a packet.
+		if len(data) > 4 && data[0] == '$' && (data[4]>>6 != 2 || data[1] > 63) {
+			item, size = rtsp.Item{}, 1
+		}
+		if size == 0 {
+			break
+		}
+		if data = data[size:]; item.Message != nil {
+			c.message(item.Message, f)
+		} else if item.Packet != nil {
+			c.interleaved(flow{f.from, f.to, item.Channel + 1}, item.Packet)
+		}
+	}
+	*buffer = append((*buffer)[:0], data...)
+}
+
+func (c *connection) interleaved(f flow, packet []byte) {
+	if route, ok := c.routes[f]; ok {
+		route.deliver(packet, c.now)
+	} else if c.camera == "" {
+		c.guess(f, packet)
+	}
+}
+
+func (c *connection) message(m *rtsp.Message, f flow) {
+	sequence := m.Header.Get("CSeq")
+	if m.Method != "" {
+		if len(c.asked) > 16 {
+			clear(c.asked)
+		}
+		c.asked[sequence] = question{m, c.now}
+		return
+	}
+	q, known := c.asked[sequence]
+	delete(c.asked, sequence)
+	if description, err := sdp.Parse(m.Body); err == nil {
+		if c.description = description; known {
+			c.described = q.URL
+		}
+	}
+	if !known {
+		return
+	}
+	if len(c.trips) < 16 {
+		c.trips = append(c.trips, trace.Observation{Kind: trace.KindRoundTrip, At: c.now, RoundTrip: c.now.Sub(q.at), Text: string(clock.RoundTripRTSP)})
+	}
+	if q.Method == "SETUP" && m.Status/100 == 2 && c.description != nil {
+		c.setup(q, rtsp.ParseTransport(m.Header.Get("Transport")), f)
+	}
+	if q.Method == "TEARDOWN" && c.heard != nil {
+		*c.heard = 0
+	}
+	if c.camera != "" {
+		for _, trip := range c.trips {
+			trace.Tap{Camera: c.camera, Emit: c.emit}.Add(trip)
+		}
+		c.trips = nil
+	}
+}
+
+// setup routes a track's packets. f is the flow from the camera.
+func (c *connection) setup(q question, transport rtsp.Transport, f flow) {
+	i := slices.IndexFunc(c.description.Tracks, func(t sdp.Track) bool {
+		return strings.HasSuffix(q.URL, t.Control[strings.LastIndex(t.Control, "/")+1:]) && !slices.Contains(c.kinds, t.Format.Codec.Kind())
+	})
+	if i < 0 || len(c.routes) > mostFlows {
+		return
+	}
+	t := c.description.Tracks[i]
+	if c.camera == "" {
+		// The config's naming leaves out whatever may be a password.
+		c.camera, c.heard = c.name(config.NameOf(cmp.Or(c.described, q.URL)))
+	}
+	c.kinds, c.found = append(c.kinds, t.Format.Codec.Kind()), true
+	track, err := receiver.New(t, !transport.Interleaved, trace.NewTap(c.camera, t, c.now, c.emit))
+	if err != nil {
+		return
+	}
+	if transport.ClientPorts[0] == 0 {
+		transport.ClientPorts = rtsp.ParseTransport(q.Header.Get("Transport")).ClientPorts
+	}
+	for which := range 2 {
+		to := flow{to: netip.AddrPortFrom(f.to.Addr(), uint16(transport.ClientPorts[which]))}
+		if transport.Interleaved {
+			to = flow{f.from, f.to, transport.Channels[which] + 1}
+		}
+		if _, twice := c.routes[to]; !twice || !transport.Interleaved {
+			c.routes[to], c.own = route{track, which == 1, c.heard}, append(c.own, to)
+		}
+	}
+}

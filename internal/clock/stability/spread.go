@@ -1,0 +1,50 @@
+package stability
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"time"
+)
+
+// binsPerE makes each bin of a Spread 1% wider than the last.
+const binsPerE = 100
+
+// Spread sums up durations in bounded memory. The zero value is ready.
+type Spread struct {
+	Count       int64
+	Least, Most time.Duration
+	mean, m2    float64
+	bins        map[int]int64
+}
+
+// Add takes a value.
+func (s *Spread) Add(d time.Duration) {
+	if s.Count++; s.Count == 1 {
+		s.Least, s.Most, s.bins = d, d, map[int]int64{}
+	}
+	s.Least, s.Most = min(s.Least, d), max(s.Most, d)
+	step := float64(d) - s.mean
+	s.mean += step / float64(s.Count)
+	s.m2 += step * (float64(d) - s.mean)
+	s.bins[int(math.Round(binsPerE*math.Asinh(float64(d)/1e4)))]++
+}
+
+// Mean is the mean.
+func (s *Spread) Mean() time.Duration { return time.Duration(s.mean) }
+
+// Deviation is the standard deviation.
+func (s *Spread) Deviation() time.Duration {
+	return time.Duration(math.Sqrt(s.m2 / float64(max(s.Count-1, 1))))
+}
+
+// Quantile is right to 0.5%.
+func (s *Spread) Quantile(q float64) time.Duration {
+	left := int64(math.Ceil(q * float64(s.Count)))
+	for _, bin := range slices.Sorted(maps.Keys(s.bins)) {
+		if left -= s.bins[bin]; left <= 0 {
+			return min(s.Most, max(s.Least, time.Duration(1e4*math.Sinh(float64(bin)/binsPerE))))
+		}
+	}
+	return s.Most
+}

@@ -1,0 +1,171 @@
+// Package lab measures cameras' clocks from observations, with the recorder's
+// own clock model and in bounded memory.
+package lab
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/clock/stability"
+	"genlock/internal/trace"
+	"genlock/internal/trust"
+)
+
+const (
+	mostCameras = 1000
+	mostNotes   = 20
+	mostEvents  = 200
+)
+
+// Lab takes observations in the order they were made. It is safe for concurrent use.
+type Lab struct {
+	mu        sync.Mutex
+	reference trace.Reference
+	cameras   []*camera
+	notes     []string
+	// wallOffset turns an instant into the observer's wall time.
+	wallOffset  time.Duration
+	first, last clock.UST
+}
+
+type camera struct {
+	name   string
+	model  clock.Camera
+	tracks []*track
+	notes  []string
+	events []trust.Event
+
+	// dial follows the wall clock in the reports of one track. A report waits for
+	// the next, which tells whether it was late or the clock stepped.
+	dial      stability.Survey
+	dialTrack *track
+	dialNext  *clock.Pair
+	offset    *time.Duration
+}
+
+// New returns a lab. The named cameras are reported on even if nothing is seen of them.
+func New(reference trace.Reference, cameras ...string) *Lab {
+	l := &Lab{reference: reference}
+	for _, name := range cameras {
+		l.camera(name)
+	}
+	return l
+}
+
+func (l *Lab) camera(name string) *camera {
+	if i := slices.IndexFunc(l.cameras, func(c *camera) bool { return c.name == name }); i >= 0 {
+		return l.cameras[i]
+	}
+	if len(l.cameras) == mostCameras {
+		return nil
+	}
+	l.cameras = append(l.cameras, &camera{name: name, dial: stability.Survey{NanosPerTick: 1000}})
+	return l.cameras[len(l.cameras)-1]
+}
+
+func note(notes *[]string, text string) {
+	if len(*notes) < mostNotes && !slices.Contains(*notes, text) {
+		*notes = append(*notes, text)
+	}
+}
+
+// Add takes an observation.
+func (l *Lab) Add(o trace.Observation) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch {
+	case o.Kind == trace.KindWall:
+		l.wallOffset = time.Duration(o.Wall) - time.Duration(o.At)
+		return
+	case o.Camera == "":
+		note(&l.notes, cmp.Or(o.Text, "an observation names no camera"))
+		return
+	}
+	c := l.camera(o.Camera)
+	if c == nil {
+		note(&l.notes, "there are too many cameras, and the rest are left out")
+		return
+	}
+	switch t := c.track(o.Track); {
+	case o.Kind == trace.KindNote:
+		note(&c.notes, o.Text)
+	case o.Kind == trace.KindRoundTrip:
+		c.model.AddRoundTrip(o.RoundTrip, clock.RoundTripSource(o.Text), o.At)
+	case o.Kind == trace.KindTrack && o.ClockRate > 0 && o.SampleRate >= 0 && (o.Track == "video" || o.Track == "audio"):
+		c.connect(t, o)
+	case t == nil:
+	case o.Kind == trace.KindFrame:
+		l.first, l.last = cmp.Or(l.first, o.At), max(l.last, o.At)
+		t.frame(o)
+		c.takeEvents(l.wallOffset)
+	case o.Kind == trace.KindReport:
+		c.report(t, o, l.wallOffset)
+	}
+}
+
+func (c *camera) track(kind string) *track {
+	for _, t := range c.tracks {
+		if t.kind == kind {
+			return t
+		}
+	}
+	return nil
+}
+
+func (c *camera) connect(t *track, o trace.Observation) {
+	if t == nil {
+		t = &track{kind: o.Track}
+		c.tracks = append(c.tracks, t)
+		slices.SortFunc(c.tracks, func(a, b *track) int { return cmp.Compare(b.kind, a.kind) })
+	}
+	t.release(0, true)
+	t.connect(c.model.Connect(clock.TrackConfig{Name: "main/" + o.Track, ClockRate: o.ClockRate, SampleRate: o.SampleRate}), o)
+}
+
+func (c *camera) report(t *track, o trace.Observation, wallOffset time.Duration) {
+	r := clock.SenderReport{RTP: o.RTP, NTP: o.NTP, Arrival: o.At}
+	t.report(r, clock.UST(r.NTP.CameraTime()).Add(-wallOffset))
+	c.takeEvents(wallOffset)
+	reading, running := c.model.CameraClock(o.At)
+	if !running {
+		c.offset = nil
+		return
+	}
+	c.offset = new(time.Duration(reading.Wall) - time.Duration(o.At) - wallOffset)
+	if c.dialTrack = cmp.Or(c.dialTrack, t); c.dialTrack == t && r.NTP != 0 {
+		if c.dialNext != nil {
+			c.dial.Add(*c.dialNext)
+		}
+		c.dialNext = &clock.Pair{MSC: clock.MSC(r.NTP.CameraTime() / 1000), UST: o.At}
+	}
+}
+
+func (c *camera) takeEvents(wallOffset time.Duration) {
+	for _, e := range c.model.TakeEvents() {
+		if e.Kind == clock.EventCameraClockStep {
+			c.dial.Break()
+			c.dialNext = nil
+		}
+		if len(c.events) < mostEvents {
+			c.events = append(c.events, trust.Event{
+				AtUS: clock.Wall(e.At).Add(wallOffset).Micros(), Kind: string(e.Kind), Track: e.Track, SizeUS: e.Size.Microseconds(),
+			})
+		}
+	}
+}
+
+// Finish takes the frames that are still held, and returns the report.
+func (l *Lab) Finish() *Report {
+	l.mu.Lock()
+	for _, c := range l.cameras {
+		for _, t := range c.tracks {
+			t.release(0, true)
+			t.methods.Flush()
+		}
+	}
+	l.mu.Unlock()
+	return l.Report()
+}

@@ -1,0 +1,277 @@
+package lab
+
+import (
+	"math"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/clock/methods"
+	"genlock/internal/clock/stability"
+	"genlock/internal/trace"
+	"genlock/internal/trust"
+)
+
+// mostPaired is how many cameras are compared with all the others.
+const mostPaired = 16
+
+// Report is the result of a measurement. What was not measured is nil.
+type Report struct {
+	Version   int             `json:"version"`
+	Reference trace.Reference `json:"reference"`
+	StartUS   int64           `json:"start_us"`
+	EndUS     int64           `json:"end_us"`
+	Cameras   []*Camera       `json:"cameras"`
+	Between   []Between       `json:"between"`
+	Notes     []string        `json:"notes,omitempty"`
+	// Failures are the limits that were broken.
+	Failures []string `json:"failures,omitempty"`
+}
+
+// Drift is a rate. Positive is fast.
+type Drift struct {
+	PPM           float64 `json:"ppm"`
+	CI95          float64 `json:"ppm_ci95"`
+	SecondsPerDay float64 `json:"seconds_per_day"`
+}
+
+func drift(r stability.Rate) *Drift { return &Drift{r.PPM, r.CI95, r.PPM * 0.0864} }
+
+func (d *Drift) rate() stability.Rate { return stability.Rate{PPM: d.PPM, CI95: d.CI95} }
+
+func (d *Drift) minus(o *Drift) *Drift { return drift(d.rate().Minus(o.rate())) }
+
+// Camera is the result for one camera.
+type Camera struct {
+	Name    string   `json:"name"`
+	Verdict []string `json:"verdict"`
+	// Config holds the lines, if any, to put in its [[camera]] table.
+	Config    []string      `json:"config,omitempty"`
+	Tracks    []*Track      `json:"tracks"`
+	Lips      *Lips         `json:"audio_video,omitempty"`
+	WallClock *WallClock    `json:"wall_clock,omitempty"`
+	RoundTrip *RoundTrip    `json:"round_trip,omitempty"`
+	Events    []trust.Event `json:"events,omitempty"`
+	Notes     []string      `json:"notes,omitempty"`
+}
+
+// Track is the result for one track.
+type Track struct {
+	Kind  string `json:"kind"`
+	Codec string `json:"codec"`
+	*Drift
+	NominalHz  int     `json:"nominal_rate_hz"`
+	MeasuredHz float64 `json:"measured_rate_hz,omitempty"`
+	// Span is the time that the rate rests on.
+	Span   float64 `json:"span_s"`
+	Frames int64   `json:"frames"`
+
+	IntervalMS          float64  `json:"interval_mean_ms,omitempty"`
+	IntervalDeviationMS *float64 `json:"interval_deviation_ms,omitempty"`
+	// Jitter is arrival after the envelope, and Delay arrival after capture.
+	Jitter *Percentiles `json:"jitter_ms,omitempty"`
+	Delay  *Percentiles `json:"delay_ms,omitempty"`
+
+	PacketsLost    int64    `json:"packets_lost"`
+	Gaps           int64    `json:"gaps"`
+	Missing        float64  `json:"missing_s"`
+	EncoderDelayMS *float64 `json:"encoder_delay_ms"`
+	Reports        Reports  `json:"reports"`
+
+	Stability []stability.Deviation `json:"stability"`
+	Methods   []Method              `json:"methods,omitempty"`
+	// Series is for plots.
+	Series []Point `json:"-"`
+
+	fit stability.Fit
+}
+
+// Point is a frame of the longest unbroken stretch. All is in seconds, and the
+// delays are against the nominal rate.
+type Point struct{ At, Delay, Envelope float64 }
+
+// Percentiles are in milliseconds.
+type Percentiles struct {
+	P50 float64 `json:"p50"`
+	P90 float64 `json:"p90"`
+	P99 float64 `json:"p99"`
+	Max float64 `json:"max"`
+}
+
+// Reports describes a track's sender reports.
+type Reports struct {
+	Count    int64   `json:"count"`
+	Interval float64 `json:"interval_s,omitempty"`
+	Verdict  string  `json:"verdict"`
+	Honest   bool    `json:"honest"`
+}
+
+// Method is how far another way of stamping is from genlock's, or in a
+// simulation from the truth.
+type Method struct {
+	Name     string  `json:"name"`
+	MedianMS float64 `json:"median_ms"`
+	WorstMS  float64 `json:"worst_ms"`
+	RangeMS  float64 `json:"range_ms"`
+}
+
+// Lips compares the audio clock with the video clock.
+type Lips struct {
+	Ratio float64 `json:"ratio"`
+	*Drift
+	// The times until sound and picture are that far apart, uncorrected. They are
+	// nil if the two rates cannot be told apart.
+	To15 *float64 `json:"seconds_to_15_ms"`
+	To45 *float64 `json:"seconds_to_45_ms"`
+}
+
+// WallClock is the clock in a camera's reports. Its offset is the last one seen.
+type WallClock struct {
+	Offset float64 `json:"offset_s"`
+	*Drift
+	Steps int `json:"steps"`
+}
+
+// RoundTrip is the fastest recent round trip.
+type RoundTrip struct {
+	MS     float64 `json:"ms"`
+	Source string  `json:"source"`
+}
+
+// Between is the drift of one camera's video against another's.
+type Between struct {
+	Camera  string `json:"camera"`
+	Against string `json:"against"`
+	*Drift
+}
+
+func ms(d time.Duration) float64 { return float64(d) / 1e6 }
+
+func percentiles(s *stability.Spread) *Percentiles {
+	if s.Count == 0 {
+		return nil
+	}
+	return &Percentiles{ms(s.Quantile(0.5)), ms(s.Quantile(0.9)), ms(s.Quantile(0.99)), ms(s.Most)}
+}
+
+// Report returns the results so far.
+func (l *Lab) Report() *Report {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	wall := func(u clock.UST) int64 { return clock.Wall(u).Add(l.wallOffset).Micros() }
+	r := &Report{Reference: l.reference, StartUS: wall(l.first), EndUS: wall(l.last), Notes: l.notes}
+	for _, c := range l.cameras {
+		out := &Camera{Name: c.name, Tracks: []*Track{}, Events: c.events, Notes: c.notes}
+		for _, t := range c.tracks {
+			out.Tracks = append(out.Tracks, t.result(l.first))
+		}
+		if trip, source := c.model.RoundTrip(); source != clock.RoundTripNone {
+			out.RoundTrip = &RoundTrip{ms(trip), string(source)}
+		}
+		if c.offset != nil {
+			out.WallClock = &WallClock{Offset: c.offset.Seconds()}
+			if fit, ok := c.dial.Fit(); ok {
+				out.WallClock.Drift = drift(fit.Rate)
+			}
+		}
+		c.tie(out)
+		r.Cameras = append(r.Cameras, out)
+	}
+	return r.complete()
+}
+
+// tie lets each track gain from the other's arrivals. Honest reports give both
+// rates against the camera's own clock, with no network in between.
+func (c *camera) tie(out *Camera) {
+	var ties []stability.Rate
+	for i, t := range c.tracks {
+		fit, ok := t.tie.Fit()
+		if !ok || out.Tracks[i].Drift == nil || out.Tracks[i].Reports.Verdict != string(clock.ReportsUsable) {
+			break
+		}
+		ties = append(ties, fit.Rate)
+	}
+	if len(ties) == 2 {
+		video, audio, lips := out.Tracks[0].rate(), out.Tracks[1].rate(), ties[1].Minus(ties[0])
+		shared := out.Tracks[0].fit.Correlation(out.Tracks[1].fit)
+		out.Tracks[0].Drift, out.Tracks[1].Drift = drift(video.With(audio.Minus(lips), shared)), drift(audio.With(video.Plus(lips), shared))
+		out.Lips = &Lips{Drift: drift(audio.Minus(video).With(lips, 0))}
+	}
+	if w := out.WallClock; len(ties) > 0 && w != nil && w.Drift != nil {
+		w.Drift = drift(w.rate().With(out.Tracks[0].rate().Minus(ties[0]), 0))
+	}
+}
+
+func (t *track) result(start clock.UST) *Track {
+	e := t.model.Estimate()
+	out := &Track{
+		Kind: t.kind, Codec: t.codec, NominalHz: t.rate, Frames: t.delay.Count,
+		IntervalMS: ms(t.interval.Mean()), IntervalDeviationMS: new(ms(t.interval.Deviation())), Jitter: percentiles(&t.jitter),
+		PacketsLost: t.lost, Gaps: t.gaps, Missing: t.missing.Seconds(), Stability: []stability.Deviation{},
+		Reports: Reports{Count: t.reports, Interval: t.reportInterval.Mean().Seconds(), Verdict: string(e.Reports)},
+	}
+	if e.Basis == clock.BasisReports {
+		out.EncoderDelayMS, out.Delay = new(ms(e.Delay)), percentiles(&t.delay)
+	}
+	for i := range t.methods.Errors {
+		if s := &t.methods.Errors[i]; s.Count > 0 {
+			out.Methods = append(out.Methods, Method{methods.Names[i], ms(s.Quantile(0.5)), ms(max(s.Most, -s.Least)), ms(s.Most - s.Least)})
+		}
+	}
+	fit, ok := t.survey.Fit()
+	if !ok {
+		return out
+	}
+	piece := t.survey.Longest()
+	out.fit, out.Drift, out.Span, out.Stability = fit, drift(fit.Rate), fit.Span.Seconds(), stability.Deviations(piece.Phase())
+	envelope, _ := piece.Envelope()
+	first := piece.Samples[0].MSC
+	nominal := clock.Line{Pair: clock.Pair{MSC: first, UST: envelope.At(first)}, NanosPerTick: t.survey.NanosPerTick}
+	for _, p := range piece.Samples {
+		at := envelope.At(p.MSC)
+		out.Series = append(out.Series, Point{at.Sub(start).Seconds(), nominal.Residual(p).Seconds(), at.Sub(nominal.At(p.MSC)).Seconds()})
+	}
+	return out
+}
+
+// Track returns the track of a kind if its rate was measured, or nil.
+func (c *Camera) Track(kind string) *Track {
+	for _, t := range c.Tracks {
+		if t.Kind == kind && t.Drift != nil {
+			return t
+		}
+	}
+	return nil
+}
+
+// complete fills in what follows from the tracks.
+func (r *Report) complete() *Report {
+	r.Version, r.Between, r.Cameras = 1, []Between{}, append([]*Camera{}, r.Cameras...)
+	for i, c := range r.Cameras {
+		for _, t := range c.Tracks {
+			if t.Reports.Honest = t.Reports.Verdict == string(clock.ReportsUsable); t.Drift != nil {
+				t.MeasuredHz = float64(t.NominalHz) * (1 + t.PPM*1e-6)
+			}
+		}
+		video, audio := c.Track("video"), c.Track("audio")
+		if video != nil && audio != nil && c.Lips == nil {
+			c.Lips = &Lips{Drift: audio.minus(video.Drift)}
+		}
+		if l := c.Lips; l != nil {
+			if l.Ratio = 1 + l.PPM*1e-6; math.Abs(l.PPM) > l.CI95 {
+				l.To15, l.To45 = new(15e3/math.Abs(l.PPM)), new(45e3/math.Abs(l.PPM))
+			}
+		}
+		for _, e := range c.Events {
+			if c.WallClock != nil && e.Kind == string(clock.EventCameraClockStep) {
+				c.WallClock.Steps++
+			}
+		}
+		for j, other := range r.Cameras[:i] {
+			if base := other.Track("video"); video != nil && base != nil && (j == 0 || len(r.Cameras) <= mostPaired) {
+				r.Between = append(r.Between, Between{c.Name, other.Name, video.minus(base.Drift)})
+			}
+		}
+		c.judge()
+	}
+	return r
+}

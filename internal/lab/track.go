@@ -1,0 +1,135 @@
+package lab
+
+import (
+	"slices"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/clock/methods"
+	"genlock/internal/clock/stability"
+	"genlock/internal/trace"
+)
+
+const (
+	mostHeld = 1 << 16
+	// reorderDepth is more frames than any encoder shows out of turn.
+	reorderDepth = 8
+)
+
+// held is a frame that waits for its time, or a report that waits behind one.
+type held struct {
+	mark     clock.Mark
+	frame    trace.Observation
+	report   *clock.SenderReport
+	reportAt clock.UST
+}
+
+// track stamps frames as the recorder would, and keeps statistics of them.
+type track struct {
+	kind, codec string
+	// rate is the nominal rate of the counter: samples for audio, else RTP ticks.
+	rate    int
+	counted bool
+	model   *clock.Track
+	held    []held
+
+	survey                  stability.Survey
+	methods                 methods.Comparison
+	interval, jitter, delay stability.Spread
+	reportInterval          stability.Spread
+	lastReport              clock.UST
+	reports, lost, gaps     int64
+	missing                 time.Duration
+	// tie is RTP time against the camera's own clock, from the reports.
+	tie     stability.Survey
+	tieLast clock.Pair
+	tieRTP  clock.Unwrapper
+	// recent are the latest frames' counters, in the order they are shown.
+	recent []clock.MSC
+}
+
+func (t *track) connect(model *clock.Track, o trace.Observation) {
+	t.model, t.codec, t.rate, t.counted, t.lastReport = model, o.Codec, o.ClockRate, o.SampleRate > 0, 0
+	if t.counted {
+		t.rate = o.SampleRate
+	}
+	if nominal := 1e9 / float64(t.rate); nominal != t.survey.NanosPerTick {
+		t.survey = stability.Survey{NanosPerTick: nominal}
+	}
+	t.methods.Connect(o.ClockRate)
+	t.tie = stability.Survey{NanosPerTick: 1e9 / float64(o.ClockRate)}
+}
+
+func (t *track) frame(o trace.Observation) {
+	t.lost += int64(o.Lost)
+	t.held = append(t.held, held{mark: t.model.Observe(clock.Frame{RTP: o.RTP, Arrival: o.At, Samples: o.Samples, Lost: o.Lost}), frame: o})
+	t.release(o.At, len(t.held) > mostHeld)
+}
+
+func (t *track) report(r clock.SenderReport, shown clock.UST) {
+	if t.reports++; t.lastReport != 0 {
+		t.reportInterval.Add(r.Arrival.Sub(t.lastReport))
+	}
+	t.lastReport = r.Arrival
+	t.model.Report(r)
+	p := clock.Pair{MSC: t.tieRTP.Next(r.RTP), UST: clock.UST(r.NTP.CameraTime())}
+	if (clock.Line{Pair: t.tieLast, NanosPerTick: t.tie.NanosPerTick}).Residual(p).Abs() > p.UST.Sub(t.tieLast.UST)/500 {
+		t.tie.Break()
+	}
+	t.tie.Add(p)
+	t.tieLast = p
+	t.held = append(t.held, held{report: &r, reportAt: shown})
+	t.release(r.Arrival, len(t.held) > mostHeld)
+}
+
+func (t *track) release(now clock.UST, all bool) {
+	done := 0
+	for _, h := range t.held {
+		if h.report != nil {
+			t.methods.Report(*h.report, h.reportAt)
+		} else if all || t.model.Ready(h.mark, now) {
+			t.measure(h.mark, h.frame)
+		} else {
+			break
+		}
+		done++
+	}
+	t.held = slices.Delete(t.held, 0, done)
+}
+
+func (t *track) measure(mark clock.Mark, f trace.Observation) {
+	stamp := t.model.Stamp(mark)
+	if stamp.Replayed {
+		return
+	}
+	if stamp.NewFit {
+		t.survey.Break()
+		t.recent = t.recent[:0]
+	}
+	stamped, against := clock.UST(stamp.Time), f.Captured
+	if against == 0 {
+		against = stamped
+	}
+	t.methods.Add(methods.Frame{RTP: f.RTP, Arrival: f.At, Stamped: stamped, Against: against})
+	t.delay.Add(f.At.Sub(stamped))
+
+	i, _ := slices.BinarySearch(t.recent, mark.MSC())
+	if i == len(t.recent) { // a B-frame's arrival says nothing of the network
+		t.jitter.Add(max(0, t.model.Estimate().Residual))
+		// A packet of sound leaves after its last sample.
+		t.survey.Add(clock.Pair{MSC: mark.MSC() + clock.MSC(f.Samples), UST: f.At})
+	}
+	if t.recent = slices.Insert(t.recent, i, mark.MSC()); len(t.recent) > reorderDepth {
+		t.step(time.Duration(float64(t.recent[1]-t.recent[0]) * t.survey.NanosPerTick * stamp.Stretch))
+		t.recent = slices.Delete(t.recent, 0, 1)
+	}
+}
+
+// step takes the true time from one frame to the next.
+func (t *track) step(d time.Duration) {
+	if usual := t.interval.Mean(); t.interval.Count >= 4 && d > usual*7/4+3*t.interval.Deviation() && t.gaps < 10+t.interval.Count/4 {
+		t.gaps, t.missing = t.gaps+1, t.missing+d-usual
+		return
+	}
+	t.interval.Add(d)
+}

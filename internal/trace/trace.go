@@ -1,0 +1,151 @@
+// Package trace holds the raw observations of the lab, and their file format:
+// one JSON object a line, after a header. docs/lab.md describes it.
+package trace
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"genlock/internal/clock"
+	"genlock/internal/depay"
+	"genlock/internal/sdp"
+)
+
+const version = 1
+
+// Magic starts every trace.
+const Magic = `{"genlock_trace":`
+
+// The kinds of observation.
+const (
+	// KindTrack starts a track, anew for each connection.
+	KindTrack     = "track"
+	KindFrame     = "frame"
+	KindReport    = "report"
+	KindRoundTrip = "round_trip"
+	// KindWall gives the observer's wall clock.
+	KindWall = "wall"
+	// KindNote says what went wrong or is missing.
+	KindNote = "note"
+)
+
+// Reference is the clock that everything was measured against.
+type Reference struct {
+	// Clock is host, raw, capture or archive.
+	Clock string `json:"clock"`
+	// Synced is nil if it is not known whether a time daemon disciplined the clock.
+	Synced  *bool `json:"synchronised"`
+	BoundUS int64 `json:"error_bound_us,omitempty"`
+}
+
+// Observation is one thing that was seen.
+type Observation struct {
+	Kind   string `json:"kind"`
+	Camera string `json:"camera,omitempty"`
+	// Track is "video" or "audio".
+	Track string    `json:"track,omitempty"`
+	At    clock.UST `json:"at_ns,omitempty"`
+
+	Codec      string `json:"codec,omitempty"`
+	ClockRate  int    `json:"clock_rate,omitempty"`
+	SampleRate int    `json:"sample_rate,omitempty"`
+
+	RTP     uint32    `json:"rtp,omitempty"`
+	Samples int       `json:"samples,omitempty"`
+	Lost    int       `json:"lost,omitempty"`
+	NTP     clock.NTP `json:"ntp,omitempty,string"`
+
+	RoundTrip time.Duration `json:"round_trip_ns,omitempty"`
+	Wall      clock.Wall    `json:"wall_ns,omitempty,string"`
+	// Text is a note, or the source of a round trip.
+	Text string `json:"text,omitempty"`
+
+	// Captured is known in simulations only.
+	Captured clock.UST `json:"-"`
+}
+
+type header struct {
+	Version   int       `json:"genlock_trace"`
+	Reference Reference `json:"reference"`
+}
+
+// Writer writes a trace. Its first error is kept for Flush.
+type Writer struct {
+	w       *bufio.Writer
+	encoder *json.Encoder
+}
+
+// NewWriter writes the header.
+func NewWriter(out io.Writer, r Reference) *Writer {
+	w := &Writer{w: bufio.NewWriter(out)}
+	w.encoder = json.NewEncoder(w.w)
+	_ = w.encoder.Encode(header{version, r})
+	return w
+}
+
+// Add writes an observation.
+func (w *Writer) Add(o Observation) { _ = w.encoder.Encode(o) }
+
+// Flush writes what is buffered.
+func (w *Writer) Flush() error { return w.w.Flush() }
+
+// Read passes on each observation. A line that cannot be read becomes a note.
+func Read(in io.Reader, begin func(Reference), emit func(Observation)) error {
+	lines := bufio.NewScanner(in)
+	var h header
+	if !lines.Scan() || json.Unmarshal(lines.Bytes(), &h) != nil || h.Version < 1 {
+		return errors.New("it is not a genlock trace")
+	}
+	if h.Version > version {
+		return fmt.Errorf("the trace has format %d, which needs a newer genlock", h.Version)
+	}
+	begin(h.Reference)
+	for number := 2; lines.Scan(); number++ {
+		var o Observation
+		if json.Unmarshal(lines.Bytes(), &o) == nil {
+			emit(o)
+		} else if len(bytes.TrimSpace(lines.Bytes())) > 0 {
+			emit(Observation{Kind: KindNote, Text: fmt.Sprintf("line %d of the trace is damaged or cut short", number)})
+		}
+	}
+	return lines.Err()
+}
+
+// Tap is a receiver.Handler that turns a track into observations.
+type Tap struct {
+	Camera, Track string
+	Emit          func(Observation)
+}
+
+// NewTap announces a track.
+func NewTap(camera string, t sdp.Track, at clock.UST, emit func(Observation)) Tap {
+	tap := Tap{camera, t.Format.Codec.Kind(), emit}
+	tap.Add(Observation{Kind: KindTrack, At: at, Codec: string(t.Format.Codec), ClockRate: t.ClockRate, SampleRate: t.Format.SampleRate})
+	return tap
+}
+
+// Add passes on an observation of the track.
+func (t Tap) Add(o Observation) {
+	o.Camera, o.Track = t.Camera, t.Track
+	t.Emit(o)
+}
+
+// Frame takes undecodable frames too: their timing is as good.
+func (t Tap) Frame(f depay.Frame) {
+	t.Add(Observation{Kind: KindFrame, At: f.Arrival, RTP: f.RTP, Samples: f.Samples, Lost: f.Lost})
+}
+
+// Report is part of receiver.Handler.
+func (t Tap) Report(r clock.SenderReport) {
+	t.Add(Observation{Kind: KindReport, At: r.Arrival, RTP: r.RTP, NTP: r.NTP})
+}
+
+// RoundTrip is part of receiver.Handler.
+func (t Tap) RoundTrip(value time.Duration, source clock.RoundTripSource, at clock.UST) {
+	t.Add(Observation{Kind: KindRoundTrip, At: at, RoundTrip: value, Text: string(source)})
+}
