@@ -13,8 +13,19 @@ import (
 
 // checkCamera moves credentials out of c's URLs and applies the rules that span keys.
 func checkCamera(c *Camera) (key string, err error) {
-	if c.URL == "" {
+	switch {
+	case c.URL == "" && c.SDP == "" && c.VideoSource == "":
 		return "url", errors.New(`is missing; add a line such as url = "rtsp://camera.example/main"`)
+	case c.URL != "" && c.SDP+c.VideoSource != "":
+		return "url", errors.New("is given with sdp or video_source; a camera has only one of the three")
+	case c.SDP != "" && c.VideoSource != "":
+		return "sdp", errors.New("is given with video_source; keep one of them")
+	case c.AudioSource != "" && c.VideoSource == "":
+		return "audio_source", errors.New("goes with video_source")
+	case c.URL == "" && c.SubURL != "":
+		return "sub_url", errors.New("goes with url")
+	case c.URL == "":
+		return "", nil
 	}
 	if err := takeCredentials(&c.URL, &c.Username, &c.Password); err != nil {
 		return "url", err
@@ -51,6 +62,21 @@ func takeCredentials(rawURL, username *string, password *Secret) error {
 		*password = Secret(addr.Password)
 	}
 	return nil
+}
+
+func cleanDescription(s string) (string, error) {
+	if strings.ContainsRune(s, 0) {
+		return "", errors.New("holds a NUL character")
+	}
+	return strings.TrimSpace(s), nil
+}
+
+func checkOutput(s string) error {
+	s, err := cleanDescription(s)
+	if err == nil && s == "" {
+		return errEmpty
+	}
+	return err
 }
 
 func checkSchedule(period string) error {

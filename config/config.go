@@ -12,6 +12,7 @@ type Config struct {
 	Time    Time
 	// Web is nil without a [web] table.
 	Web     *Web
+	Plugins Plugins
 	Cameras []Camera
 	// Path is the absolute path of the file, or "" if there is none.
 	Path string
@@ -53,6 +54,12 @@ type Web struct {
 	TLSCert, TLSKey string
 }
 
+// Plugins is the [plugins] table.
+type Plugins struct {
+	// Paths are GStreamer plugin files, or folders of them. They are absolute after Normalize.
+	Paths []string
+}
+
 // TimeSource is a choice of wall clock.
 type TimeSource string
 
@@ -73,6 +80,14 @@ type Camera struct {
 	// a password in the path or query, so mask them before logging.
 	URL    string
 	SubURL string
+	// SDP, the path of a file that describes plain RTP, or VideoSource stands in for URL.
+	SDP string
+
+	// These are GStreamer descriptions, as gst-launch-1.0 takes them. A filter is put
+	// into a track after it is retimed, and each output gets a copy of the track.
+	VideoSource, AudioSource   string
+	VideoFilter, AudioFilter   string
+	VideoOutputs, AudioOutputs []string
 
 	Username string
 	Password Secret

@@ -236,6 +236,20 @@ func listKey[T any](name string, field func(*T) *[]string, check func(string) er
 	}
 }
 
+// pathsKey is a list of paths relative to the file, made absolute.
+func pathsKey[T any](name string, field func(*T) *[]string) key[T] {
+	k := listKey(name, field, nil)
+	k.normalize = func(item *T, src *source) (err error) {
+		paths := slices.Clone(*field(item))
+		for i := 0; i < len(paths) && err == nil; i++ {
+			paths[i], err = src.resolve(paths[i])
+		}
+		*field(item) = paths
+		return err
+	}
+	return k
+}
+
 func asString(value any, expander func(string) (string, error)) (string, error) {
 	s, ok := value.(string)
 	if !ok {

@@ -5,14 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 
 	"github.com/go-gst/go-gst/gst"
 
-	"genlock/config"
-	"genlock/internal/caps"
 	"genlock/internal/gstc"
-	"genlock/internal/media"
-	"genlock/internal/segment"
 	"genlock/internal/share"
 	"genlock/pipeline/internal/graph"
 )
@@ -20,8 +17,14 @@ import (
 // attempt is one pipeline, which lives as long as one connection.
 type attempt struct {
 	*stream
-	graph        *graph.Graph
-	source, sink *gst.Element
+	graph *graph.Graph
+	sink  *gst.Element
+	// mu guards the rest, since each device has a thread of its own.
+	mu sync.Mutex
+	// retimers are those of devices, by kind.
+	retimers map[string]*gst.Element
+	// added are the elements that have yet to be started.
+	added []*gst.Element
 }
 
 // attempt records until the stream fails or the context ends.
@@ -35,7 +38,7 @@ func (s *stream) attempt(ctx context.Context) error {
 	_, release := share.Acquire(share.Key{Scope: pipeline.Root(), Name: s.camera.Name}, s.shared)
 	defer a.graph.Close()
 	defer release()
-	pipeline.RunOnUST()
+	pipeline.RunOnUST(0)
 
 	if err := a.build(); err != nil {
 		return err
@@ -69,67 +72,4 @@ func (a *attempt) explain(err error) error {
 		return fmt.Errorf("the audio track failed and is left out of the next attempt: %w", err)
 	}
 	return err
-}
-
-func (a *attempt) build() error {
-	c := a.camera
-	url, username, password := c.URL, c.Username, c.Password
-	if a.name == segment.Sub {
-		url, username, password = c.SubURL, c.SubUsername, c.SubPassword
-	}
-	var err error
-	a.source, err = a.graph.Add("genlocksrc", "source", graph.Props{
-		"location": url, "username": username, "password": password.Reveal(), "camera": c.Name,
-		"transport": string(c.Transport), "tls-fingerprint": c.TLSFingerprint,
-		"audio": a.name == segment.Main && c.Audio != config.AudioOff && !a.audioFailed,
-	})
-	if err != nil {
-		return err
-	}
-	a.audioFailed = false
-	graph.Raw(a.source).WatchPads(a.padAdded)
-	a.sink, err = a.graph.Add("genlocksink", "sink", graph.Props{
-		"dir": a.storage.Dir, "camera": c.Name, "stream": a.name, "segment-length": uint64(a.storage.Segment),
-	})
-	return err
-}
-
-// padAdded runs on the source's goroutine, before the pad has data.
-func (a *attempt) padAdded(kind string, outline gstc.Structure) {
-	format := media.Format{
-		Codec: caps.Codec(outline.Name), SampleRate: gstc.Get[int](outline, "rate"), Channels: gstc.Get[int](outline, "channels"),
-	}
-	switch err := a.connect(kind, format); {
-	case err == nil:
-		a.expectsAudio.CompareAndSwap(false, kind == "audio")
-	case kind == "audio":
-		a.warnOnce(fmt.Sprintf("the audio track is skipped: %v", err))
-	default:
-		a.graph.End(err)
-	}
-}
-
-func (a *attempt) connect(kind string, format media.Format) error {
-	delay := a.camera.VideoLatency
-	var steps []graph.Step
-	if kind == "audio" {
-		delay, steps = a.camera.AudioLatency, audioSteps(a.camera.Audio, format)
-		if a.camera.Audio == config.AudioCopy && len(steps) > 0 {
-			a.warnOnce(fmt.Sprintf("MP4 cannot hold %s, so the audio is resampled to AAC, not copied", format.Codec))
-		}
-	}
-	retime := graph.Step{Factory: "genlockretime", Props: graph.Props{
-		"camera": a.camera.Name, "stream": a.name, "encoder-delay": uint64(delay), "stats-interval": uint64(0),
-	}}
-	chain, err := a.graph.Chain(kind, append([]graph.Step{retime}, steps...)...)
-	if err != nil {
-		return err
-	}
-	if err := graph.Activate(chain); err != nil {
-		return err
-	}
-	if err := graph.Link(a.source, kind, chain[0], ""); err != nil {
-		return err
-	}
-	return graph.Link(chain[len(chain)-1], "", a.sink, kind)
 }

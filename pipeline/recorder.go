@@ -49,7 +49,7 @@ func NewRecorder(cfg *config.Config, options Options) (*Recorder, error) {
 	if len(cfg.Cameras) == 0 {
 		return nil, &config.Error{File: cfg.Path, Msg: "there is no [[camera]] to record"}
 	}
-	if err := graph.Init(); err != nil {
+	if err := graph.LoadPlugins(cfg.Plugins.Paths); err != nil {
 		return nil, err
 	}
 	r := &Recorder{config: cfg, started: time.Now(), log: cmp.Or(options.Log, slog.Default())}

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"strings"
@@ -35,6 +36,8 @@ type stream struct {
 	shared   *share.Camera
 	monitor  *status.Monitor
 	log      *slog.Logger
+	// branches are the extra outputs, by kind of track.
+	branches map[string][]*branch
 
 	stopping, expectsAudio atomic.Bool
 	audioFailed            bool
@@ -47,6 +50,7 @@ type stream struct {
 }
 
 func (s *stream) run(ctx context.Context) {
+	defer s.runBranches(ctx)()
 	backoff := firstBackoff
 	for {
 		frames := s.monitor.Frames()
@@ -77,6 +81,25 @@ func (s *stream) run(ctx context.Context) {
 			return
 		}
 		backoff = min(2*backoff, lastBackoff)
+	}
+}
+
+// runBranches starts the extra outputs, which outlast connections. They end, with
+// all that they have been given, when stop is called.
+func (s *stream) runBranches(ctx context.Context) (stop func()) {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	var running sync.WaitGroup
+	s.branches = map[string][]*branch{}
+	for kind, outputs := range map[string][]string{"video": s.camera.VideoOutputs, "audio": s.camera.AudioOutputs} {
+		for i := 0; i < len(outputs) && s.name == segment.Main; i++ {
+			b := &branch{description: outputs[i], log: s.log.With("output", fmt.Sprint(kind, " ", i+1)), queue: make(chan parcel, branchBuffers), broken: true}
+			s.branches[kind] = append(s.branches[kind], b)
+			running.Go(func() { b.run(ctx) })
+		}
+	}
+	return func() {
+		cancel()
+		running.Wait()
 	}
 }
 

@@ -108,7 +108,7 @@ func (t *Track) judge(p Pair) {
 		// Wait for the next report.
 	case newPace:
 		t.adopt(EventPaceChange, shift)
-	case !delayed && (shift.Abs() > jumpSize || d.witness == rtpSlipped):
+	case !delayed && (shift.Abs() > jumpSize || d.witness == rtpSlipped || t.config.Device):
 		t.adopt(EventRTPJump, -shift)
 	case shift < 0 || age >= anchorSpan:
 		d.run.seamless = true

@@ -7,6 +7,8 @@ const (
 	UnknownDelay = time.Second
 	// unknownPath is the one-way delay allowed for with no round trip measured.
 	unknownPath = 50 * time.Millisecond
+	// deviceSlack allows for a driver's timestamps, which nothing can check.
+	deviceSlack = 20 * time.Millisecond
 )
 
 // Basis names the evidence that a track's offset rests on.
@@ -15,6 +17,7 @@ type Basis string
 // The bases, from best to worst.
 const (
 	BasisReports  Basis = "reports"
+	BasisDevice   Basis = "device"
 	BasisManual   Basis = "manual"
 	BasisArrivals Basis = "arrivals"
 )
@@ -53,6 +56,8 @@ func (t *Track) Estimate() Estimate {
 	path := unknownPath
 	if trip := t.camera.roundTrips.best(); trip.source != RoundTripNone {
 		path = trip.value / 2
+	} else if t.config.Device {
+		path = deviceSlack
 	}
 	// Timestamps are whole ticks, and so are those of the reports.
 	e.Bound = path + t.output.remaining.Abs() + 3*t.cadence.sigma() + nanos(t.nominal())
@@ -71,6 +76,8 @@ func (t *Track) Estimate() Estimate {
 		if t.delay.verdict != ReportsUsable && t.delay.evidence < 3 {
 			e.Bound += UnknownDelay
 		}
+	case t.config.Device:
+		e.Basis = BasisDevice
 	case t.config.Latency > 0:
 		// Nothing can check the figure, so allow for half of it being wrong.
 		e.Basis = BasisManual

@@ -54,6 +54,9 @@ func (t *Track) Ready(m Mark, now UST) bool {
 	if r = t.current; r == nil || !r.expected() || r.sigma+t.cadence.sigma() > goodEnough {
 		return false
 	}
+	if t.config.Device {
+		return true
+	}
 	t.camera.review()
 	// One report alone may have been held up, with nothing to show it.
 	return t.delay.verdict == ReportsUsable && t.delay.evidence >= 2 && r.jitter <= goodEnough*time.Duration(t.delay.evidence)

@@ -17,6 +17,9 @@ type TrackConfig struct {
 	Latency time.Duration
 	// Calibration is the rate measured in earlier runs, if any.
 	Calibration Rate
+	// Device marks a local source. It has no reports, its Latency is known, and it
+	// has no network to delay it.
+	Device bool
 }
 
 // Frame is what is known of a video frame or audio packet as it arrives.

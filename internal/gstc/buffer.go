@@ -48,20 +48,20 @@ func NewFrame(data []byte, f clock.Frame) Buffer {
 	})}
 }
 
-// TakeArrival removes what NewFrame attached from a writable buffer.
-func (b Buffer) TakeArrival() (clock.Frame, bool) {
-	var a C.GenlockArrival
-	ok := C.gstc_take_arrival(b.p, &a) != 0
-	return clock.Frame{Arrival: clock.UST(a.arrival), RTP: uint32(a.rtp), Samples: int(a.samples), Lost: int(a.lost)}, ok
+// TakeArrival trades b for a buffer whose times, flags and metas may be changed,
+// and removes from it what NewFrame or WatchRTP attached.
+func (b Buffer) TakeArrival() (writable Buffer, f clock.Frame, session uint32, known bool) {
+	taken := C.gstc_take_arrival(b.p)
+	a := taken.arrival
+	f = clock.Frame{Arrival: clock.UST(a.arrival), RTP: uint32(a.rtp), Samples: int(a.samples), Lost: int(a.lost)}
+	return Buffer{taken.buffer}, f, uint32(a.session), a.arrival != 0
 }
 
 // Unref drops the reference.
 func (b Buffer) Unref() { C.gst_buffer_unref(b.p) }
 
-// Writable trades b for a buffer whose times, flags and metas may be changed.
-func (b Buffer) Writable() Buffer {
-	return Buffer{(*C.GstBuffer)(unsafe.Pointer(C.gst_mini_object_make_writable(&b.p.mini_object)))}
-}
+// Copy returns a buffer that shares no memory with b.
+func (b Buffer) Copy() Buffer { return Buffer{C.gst_buffer_copy_deep(b.p)} }
 
 // Size is the number of bytes.
 func (b Buffer) Size() int { return int(C.gst_buffer_get_size(b.p)) }
@@ -87,6 +87,9 @@ func (b Buffer) Duration() time.Duration { return time.Duration(b.p.duration) }
 
 // Offset is the source's count of frames or samples, or -1.
 func (b Buffer) Offset() int64 { return int64(b.p.offset) }
+
+// OffsetEnd is that count after the buffer, or -1.
+func (b Buffer) OffsetEnd() int64 { return int64(b.p.offset_end) }
 
 // SetTimes sets the times of a writable buffer.
 func (b Buffer) SetTimes(pts, dts, duration time.Duration) {

@@ -5,6 +5,7 @@ import "C"
 
 import (
 	"runtime/cgo"
+	"time"
 	"unsafe"
 
 	"genlock/internal/clock"
@@ -29,12 +30,14 @@ func (e Element) MarkSink() { e.object().flags |= C.GST_ELEMENT_FLAG_SINK }
 func (e Element) NoMorePads() { C.gst_element_no_more_pads(e.p) }
 
 // Root identifies the top-level pipeline that the element is in.
-func (e Element) Root() uintptr {
+func (e Element) Root() uintptr { return uintptr(unsafe.Pointer(e.root())) }
+
+func (e Element) root() *C.GstObject {
 	object := e.object()
 	for object.parent != nil {
 		object = object.parent
 	}
-	return uintptr(unsafe.Pointer(object))
+	return object
 }
 
 // Origin returns the UST at which running time was zero. It changes whenever
@@ -48,14 +51,14 @@ func (e Element) Origin() clock.UST {
 	return origin
 }
 
-// RunOnUST makes a pipeline's running time equal UST, so that frames captured
-// before it started still have a time.
-func (e Element) RunOnUST() {
+// RunOnUST makes a pipeline's running time equal UST less base. With 0, frames
+// captured before it started still have a time.
+func (e Element) RunOnUST(base time.Duration) {
 	system := C.gst_system_clock_obtain()
 	defer C.gst_object_unref(C.gpointer(system))
 	C.gst_pipeline_use_clock((*C.GstPipeline)(unsafe.Pointer(e.p)), system)
 	C.gst_element_set_start_time(e.p, C.GST_CLOCK_TIME_NONE)
-	C.gst_element_set_base_time(e.p, 0)
+	C.gst_element_set_base_time(e.p, C.GstClockTime(base))
 }
 
 // Error posts an error on the bus.

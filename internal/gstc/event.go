@@ -42,9 +42,13 @@ func NewCaps(s Structure) Event {
 }
 
 // NewSegment returns a segment in which timestamps are running time.
-func NewSegment() Event {
+func NewSegment() Event { return NewSegmentFrom(0) }
+
+// NewSegmentFrom returns a segment in which running time starts at a timestamp.
+func NewSegmentFrom(start time.Duration) Event {
 	var segment C.GstSegment
 	C.gst_segment_init(&segment, C.GST_FORMAT_TIME)
+	segment.start, segment.position = C.guint64(start), C.guint64(start)
 	return Event{C.gst_event_new_segment(&segment)}
 }
 
@@ -72,6 +76,9 @@ func (e Event) Type() EventType { return EventType(e.p._type) }
 
 // Serialized reports whether the event keeps its place among the buffers.
 func (e Event) Serialized() bool { return e.p._type&C.GST_EVENT_TYPE_SERIALIZED != 0 }
+
+// Ref returns another reference.
+func (e Event) Ref() Event { return Event{C.gst_event_ref(e.p)} }
 
 // Unref drops the reference.
 func (e Event) Unref() { C.gst_event_unref(e.p) }

@@ -28,19 +28,25 @@ static const GstMetaInfo *arrival_info(void) {
   return info;
 }
 
+void gstc_set_arrival(GstBuffer *buffer, GenlockArrival arrival) {
+  ((GenlockArrivalMeta *)gst_buffer_add_meta(buffer, arrival_info(), NULL))->value = arrival;
+}
+
 GstBuffer *gstc_frame_new(const void *data, gsize size, GenlockArrival arrival) {
   GstBuffer *buffer = gst_buffer_new_allocate(NULL, size, NULL);
   gst_buffer_fill(buffer, 0, data, size);
-  ((GenlockArrivalMeta *)gst_buffer_add_meta(buffer, arrival_info(), NULL))->value = arrival;
+  gstc_set_arrival(buffer, arrival);
   return buffer;
 }
 
-gboolean gstc_take_arrival(GstBuffer *buffer, GenlockArrival *arrival) {
-  GstMeta *meta = gst_buffer_get_meta(buffer, arrival_info()->api);
-  if (!meta)
-    return FALSE;
-  *arrival = ((GenlockArrivalMeta *)meta)->value;
-  return gst_buffer_remove_meta(buffer, meta);
+GenlockTaken gstc_take_arrival(GstBuffer *buffer) {
+  GenlockTaken taken = {gst_buffer_make_writable(buffer)};
+  GstMeta *meta = gst_buffer_get_meta(taken.buffer, arrival_info()->api);
+  if (meta) {
+    taken.arrival = ((GenlockArrivalMeta *)meta)->value;
+    gst_buffer_remove_meta(taken.buffer, meta);
+  }
+  return taken;
 }
 
 static GstCaps *unix_time_caps(void) {

@@ -10,11 +10,18 @@ typedef struct {
   guint32 rtp;
   gint32 samples;
   gint32 lost;
-  gboolean coarse;
+  /* session is not 0 for an RTP packet inside an rtpbin. */
+  guint32 session;
 } GenlockArrival;
 
+typedef struct {
+  GstBuffer *buffer;
+  GenlockArrival arrival;
+} GenlockTaken;
+
 GstBuffer *gstc_frame_new(const void *data, gsize size, GenlockArrival arrival);
-gboolean gstc_take_arrival(GstBuffer *buffer, GenlockArrival *arrival);
+void gstc_set_arrival(GstBuffer *buffer, GenlockArrival arrival);
+GenlockTaken gstc_take_arrival(GstBuffer *buffer);
 void gstc_set_capture(GstBuffer *buffer, guint64 unix_nanos);
 guint64 gstc_get_capture(GstBuffer *buffer);
 
@@ -25,5 +32,11 @@ void gstc_watch_bus(GstElement *pipeline, uintptr_t handle);
 /* Sets foreign_now to the time on the element's clock, or to -1 if that is CLOCK_MONOTONIC. */
 GstClockTime gstc_base_time(GstElement *element, gint64 *foreign_now);
 GType gstc_buffer_type(void);
+
+GstElement *gstc_parse(const char *description, GError **error);
+void gstc_probe(GstElement *element, const char *name, uintptr_t handle);
+void gstc_watch_rtp(GstElement *pipeline);
+void gstc_forget_plugin(const char *name);
+char *gstc_dot(GstElement *bin);
 
 #endif

@@ -106,13 +106,26 @@ func (e Element) WatchPads(added func(name string, caps Structure)) {
 //export gstcPadAdded
 func gstcPadAdded(handle C.uintptr_t, pad *C.GstPad) {
 	defer contain(pad)
-	var first Structure
+	cgo.Handle(handle).Value().(func(string, Structure))(C.GoString(pad.object.name), likelyCaps(pad))
+}
+
+func likelyCaps(pad *C.GstPad) Structure {
 	caps := C.gst_pad_query_caps(pad, nil)
-	if C.gst_caps_get_size(caps) > 0 {
-		first = structureOf(C.gst_caps_get_structure(caps, 0))
+	defer C.gst_caps_unref(caps)
+	if C.gst_caps_get_size(caps) == 0 {
+		return Structure{}
 	}
-	C.gst_caps_unref(caps)
-	cgo.Handle(handle).Value().(func(string, Structure))(C.GoString(pad.object.name), first)
+	return structureOf(C.gst_caps_get_structure(caps, 0))
+}
+
+// PadCaps returns the caps that a pad prefers, or nothing if it takes any.
+func (e Element) PadCaps(name string) Structure {
+	pad := withCString(name, func(name *C.char) *C.GstPad { return C.gst_element_get_static_pad(e.p, name) })
+	if pad == nil {
+		return Structure{}
+	}
+	defer C.gst_object_unref(C.gpointer(pad))
+	return likelyCaps(pad)
 }
 
 // Link joins a pad of e to a pad of next. An empty name means any that fits.

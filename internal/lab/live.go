@@ -74,7 +74,7 @@ func observeCamera(ctx context.Context, c config.Camera, emit func(trace.Observa
 // Play observes one connection to a camera's main stream, and returns why it ended.
 func Play(ctx context.Context, c config.Camera, quirks *rtsp.Quirks, emit func(trace.Observation)) error {
 	if c.URL == "" {
-		return errors.New("only RTSP cameras can be measured live")
+		return errors.New("only RTSP cameras can be measured live; for others, capture the packets or use --history")
 	}
 	tap := trace.Tap{Camera: c.Name, Emit: emit}
 	session, err := rtsp.Dial(ctx, rtsp.Options{

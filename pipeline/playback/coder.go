@@ -124,7 +124,8 @@ func rawAudio(rate, channels int) gstc.Structure {
 }
 
 func only(s gstc.Structure) graph.Step {
-	return graph.Step{Factory: "capsfilter", Props: graph.Props{"caps": s}}
+	_ = graph.Init() // which writing caps needs; newCoder reports its error
+	return graph.Only(s.String())
 }
 
 func decoder(in media.Format, out func(replay.Packet) error, steps ...graph.Step) (replay.Coder, error) {

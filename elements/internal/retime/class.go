@@ -14,15 +14,17 @@ type settings struct {
 	encoderDelay   time.Duration
 	latency        time.Duration
 	statsInterval  time.Duration
+	queue          bool
 }
 
 // Class describes the element.
 var Class = &define.Class[*retimer]{
 	Name: "genlockretime", LongName: "genlock retimer", Kind: "Filter/Network",
-	Description: "Gives each frame its true capture time, from arrivals and RTCP sender reports",
+	Description: "Gives each frame of genlocksrc, an RTP source or a device its true capture time, from arrivals and RTCP sender reports",
 	New:         newRetimer,
 	Pads: []define.Pad{
 		{Name: "sink", Caps: "ANY", Direction: gst.PadDirectionSink, Presence: gst.PadPresenceAlways},
+		{Name: "rtcp", Caps: "application/x-rtcp", Direction: gst.PadDirectionSink, Presence: gst.PadPresenceAlways},
 		{Name: "src", Caps: "ANY", Direction: gst.PadDirectionSource, Presence: gst.PadPresenceAlways},
 	},
 	Properties: []define.Property[*retimer]{
@@ -34,6 +36,8 @@ var Class = &define.Class[*retimer]{
 			func(r *retimer) *time.Duration { return &r.settings.latency }),
 		define.Duration("stats-interval", "Time between genlock-stats messages, or 0 for none", time.Second,
 			func(r *retimer) *time.Duration { return &r.settings.statsInterval }),
+		define.Bool("queue", "Pass frames on from a thread of its own, so that a waiting muxer cannot hold up the source", true,
+			func(r *retimer) *bool { return &r.settings.queue }),
 		define.Stats("The present estimates of rate, delay and error", (*retimer).stats),
 	},
 }

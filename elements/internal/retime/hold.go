@@ -23,29 +23,39 @@ type item struct {
 	buffer gstc.Buffer
 	size   int
 	mark   clock.Mark
-	event  *gstc.Event
+	// again marks a further packet of the frame before.
+	again bool
+	event *gstc.Event
 }
 
 // outlet is what has been sent so far.
 type outlet struct {
-	audio   bool
-	until   time.Duration
-	stretch float64
+	audio, packets bool
+	stamp          clock.Stamp
+	wall           clock.Wall
+	until          time.Duration
+	stretch        float64
 	// broken means a frame was dropped, so that those that depend on it must be.
 	broken bool
 	order  decodeOrder
 }
 
-func (r *retimer) hold(b gstc.Buffer, mark clock.Mark) {
+// observe gives the clock a frame, and holds the buffers that carry it.
+func (r *retimer) observe(f clock.Frame, buffers ...gstc.Buffer) {
 	const overhead = 512
-	size := b.Size() + overhead
-	r.held, r.heldBytes = append(r.held, item{buffer: b, size: size, mark: mark}), r.heldBytes+size
+	mark := r.track.Load().Observe(f)
+	for i, b := range buffers {
+		size := b.Size() + overhead
+		r.held, r.heldBytes = append(r.held, item{buffer: b, size: size, mark: mark, again: i > 0}), r.heldBytes+size
+	}
 	if !r.out.audio {
 		r.out.order.foresee(mark.MSC())
 	}
 }
 
 func (r *retimer) discard() {
+	r.flushInput()
+	r.input = nil
 	for _, it := range r.held {
 		if it.event != nil {
 			it.event.Unref()
@@ -64,16 +74,18 @@ func (r *retimer) drain(now clock.UST, all bool) gstc.Flow {
 	flow, sent := gstc.FlowOK, 0
 	for _, it := range r.held {
 		if it.event != nil {
-			r.sink.Forward(*it.event)
+			r.outbox.send(it)
 			sent++
 			continue
 		}
-		stamp, wall, ready := r.track.Load().Release(it.mark, now, all || r.heldBytes > mostHeld)
-		if !ready {
-			break
+		if !it.again {
+			var ready bool
+			if r.out.stamp, r.out.wall, ready = r.track.Load().Release(it.mark, now, all || r.heldBytes > mostHeld); !ready {
+				break
+			}
 		}
 		sent, r.heldBytes = sent+1, r.heldBytes-it.size
-		if flow = r.push(it.buffer, stamp, wall); flow != gstc.FlowOK && !all {
+		if flow = r.push(it); flow != gstc.FlowOK && !all {
 			break
 		}
 	}
@@ -81,8 +93,8 @@ func (r *retimer) drain(now clock.UST, all bool) gstc.Flow {
 	return flow
 }
 
-func (r *retimer) push(b gstc.Buffer, stamp clock.Stamp, wall clock.Wall) gstc.Flow {
-	out := &r.out
+func (r *retimer) push(it item) gstc.Flow {
+	out, b, stamp := &r.out, it.buffer, r.out.stamp
 	// A frame captured before the pipeline started has no running time.
 	pts := clock.UST(stamp.Time).Sub(r.element.Origin())
 	if stamp.Replayed || pts < 0 || out.broken && b.Has(gstc.DeltaUnit) {
@@ -94,15 +106,17 @@ func (r *retimer) push(b gstc.Buffer, stamp clock.Stamp, wall clock.Wall) gstc.F
 		b.SetTimes(pts, pts, stamp.Duration)
 		if math.Abs(stamp.Stretch-out.stretch) > 2e-6 {
 			out.stretch = stamp.Stretch
-			r.src.PushEvent(wire.Stretch(stamp.Stretch))
+			r.outbox.event(wire.Stretch(stamp.Stretch))
 		}
+	} else if out.packets {
+		b.SetTimes(pts, gstc.None, gstc.None)
 	} else {
 		b.SetTimes(pts, out.order.next(pts), gstc.None)
 	}
-	b.SetCapture(wall)
+	b.SetCapture(out.wall)
 	b.Set(gstc.Discont, out.broken || b.Has(gstc.Discont))
 	out.broken, out.until = false, max(out.until, pts+stamp.Duration)
-	return r.src.Push(b)
+	return r.outbox.send(it)
 }
 
 // gap handles the news that nothing has arrived until now.
@@ -110,7 +124,7 @@ func (r *retimer) gap(now clock.UST) {
 	r.drain(now, false)
 	end := clock.UST(r.clock.Steady(now)).Sub(r.element.Origin()) - gapMargin
 	if start := max(r.out.until, end-gapMargin); len(r.held) == 0 && end > start {
-		r.src.PushEvent(gstc.NewGap(start, end-start))
+		r.outbox.event(gstc.NewGap(start, end-start))
 		r.out.until = end
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"genlock/elements/internal/wire"
 	"genlock/internal/clock"
 	"genlock/internal/gstc"
+	"genlock/internal/hostclock"
 	"genlock/internal/share"
 	"genlock/internal/timing"
 )
@@ -22,11 +23,28 @@ type retimer struct {
 	// Set by Start.
 	active  settings
 	clock   *timing.Clock
-	release func()
+	outbox  *outbox
+	release []func()
 
-	// track is read by stats from any thread; the rest is the streaming thread's.
-	track atomic.Pointer[timing.Track]
+	// track is read by stats, and reports is filled, from any thread.
+	track   atomic.Pointer[timing.Track]
+	reports reportBox
+
+	// The rest is the streaming thread's. input is nil behind genlocksrc, whose
+	// frames carry all that is needed.
+	input     input
+	caps      gstc.Structure
+	announced bool
+	// offset turns PTS into running time.
+	offset time.Duration
 	state
+}
+
+// input makes frames of what a stock element sends.
+type input interface {
+	take(b gstc.Buffer, arrival clock.UST, session uint32)
+	// flush observes what it has gathered.
+	flush()
 }
 
 // state is what a flush or a stop forgets.
@@ -40,80 +58,138 @@ type state struct {
 func newRetimer(element gstc.Element) *retimer {
 	r := &retimer{element: element}
 	r.sink = element.AddPad(element.NewPad("sink", gstc.PadFuncs{Chain: r.chain, Event: r.event}).Proxy())
-	r.src = element.AddPad(element.NewPad("src", gstc.PadFuncs{Query: r.query}).Proxy())
+	r.src = element.AddPad(element.NewPad("src", gstc.PadFuncs{Query: r.query, Event: r.sink.PushEvent}))
+	element.AddPad(element.NewPad("rtcp", gstc.PadFuncs{Chain: r.chainRTCP, Event: drop}))
 	return r
+}
+
+func drop(e gstc.Event) bool {
+	e.Unref()
+	return true
 }
 
 func (r *retimer) Start() error {
 	camera, release := share.Acquire(share.Key{Scope: r.element.Root(), Name: r.settings.camera}, nil)
-	r.active, r.clock, r.release = r.settings, camera.Clock, release
+	r.active, r.clock, r.outbox = r.settings, camera.Clock, newOutbox(r.src, r.settings.queue)
+	r.release = []func(){release, r.element.WatchRTP(r.reports.hear)}
 	return nil
 }
 
 func (r *retimer) Stop() {
 	r.discard()
+	r.outbox.settle(true)
 	r.track.Store(nil)
-	r.release()
+	r.caps, r.announced = gstc.Structure{}, false
+	for _, release := range r.release {
+		release()
+	}
 }
 
+// query asks the sink pad's peer alone, and not that of the RTCP pad.
 func (r *retimer) query(q gstc.Query) bool {
-	if !q.IsLatency() {
-		return r.src.ForwardQuery(q)
-	}
 	ok := r.sink.PeerQuery(q)
-	if ok {
+	if ok && q.IsLatency() {
 		q.AddLatency(r.active.latency, clock.HoldLimit)
 	}
-	return ok
+	return ok || q.IsCaps() && r.src.ForwardQuery(q)
+}
+
+func (r *retimer) chainRTCP(b gstc.Buffer) gstc.Flow {
+	defer b.Unref()
+	r.reports.hear(0, b.AppendTo(nil), hostclock.Now())
+	return gstc.FlowOK
 }
 
 func (r *retimer) chain(b gstc.Buffer) gstc.Flow {
-	b = b.Writable()
-	frame, ok := b.TakeArrival()
-	track := r.track.Load()
-	if !ok || track == nil {
-		b.Unref()
-		r.element.Error(errors.New("genlockretime must come straight after genlocksrc"))
-		return gstc.FlowNotNegotiated
+	b, frame, session, known := b.TakeArrival()
+	if !known {
+		frame.Arrival = hostclock.Now()
 	}
-	r.hold(b, track.Observe(frame))
+	if r.announced && known {
+		r.observe(frame, b)
+	} else if err := r.chooseInput(); err != nil {
+		b.Unref()
+		r.element.Error(err)
+		return gstc.FlowNotNegotiated
+	} else {
+		r.input.take(b, frame.Arrival, session)
+	}
 	r.postStats(frame.Arrival)
 	return r.drain(frame.Arrival, false)
+}
+
+func (r *retimer) chooseInput() (err error) {
+	switch {
+	case r.input != nil:
+	case r.announced:
+		err = errors.New("genlockretime must come straight after genlocksrc")
+	case r.caps.Name == "":
+		err = errors.New("genlockretime needs caps; give udpsrc those of the RTP stream")
+	case r.caps.Name == "application/x-rtp":
+		r.input, err = newRTPInput(r, r.caps)
+	default:
+		r.input, err = newDeviceInput(r, r.caps)
+	}
+	return err
+}
+
+func (r *retimer) flushInput() {
+	if r.input != nil {
+		r.input.flush()
+	}
+}
+
+// setCaps keeps the input if nothing has changed that it goes by.
+func (r *retimer) setCaps(s gstc.Structure) {
+	for _, field := range []string{"clock-rate", "encoding-name", "rate", "channels", "format", "framerate"} {
+		if s.Name != r.caps.Name || s.Fields[field] != r.caps.Fields[field] {
+			r.flushInput()
+			r.input = nil
+		}
+	}
+	r.caps = s
 }
 
 func (r *retimer) event(e gstc.Event) bool {
 	switch e.Type() {
 	case gstc.EventFlushStop:
 		r.discard()
-		return r.sink.Forward(e)
+		r.outbox.settle(false)
+		return r.src.PushEvent(e)
 	case gstc.EventEOS:
+		r.flushInput()
 		r.drain(0, true)
-		return r.sink.Forward(e)
+	case gstc.EventCaps:
+		r.setCaps(e.Structure())
 	case gstc.EventSegment:
+		r.offset = e.RunningOffset()
 		e.Unref()
 		e = gstc.NewSegment()
 	case gstc.EventGap:
 		r.gap(r.element.Origin().Add(e.GapEnd()))
-		e.Unref()
-		return true
+		return drop(e)
 	case gstc.EventCustom, gstc.EventSticky:
 		if r.evidence(e.Structure()) {
-			e.Unref()
-			return true
+			return drop(e)
 		}
 	default:
 	}
-	if e.Serialized() && len(r.held) > 0 {
+	switch {
+	case !e.Serialized():
+		return r.src.PushEvent(e)
+	case len(r.held) > 0:
 		r.held = append(r.held, item{event: &e})
-		return true
+	default:
+		r.outbox.event(e)
 	}
-	return r.sink.Forward(e)
+	return true
 }
 
 // evidence takes one of genlocksrc's events, and reports whether it was one.
 func (r *retimer) evidence(s gstc.Structure) bool {
 	switch s.Name {
 	case wire.TrackName:
+		r.announced = true
 		r.connect(wire.ParseTrack(s))
 	case wire.ReportName:
 		if track := r.track.Load(); track != nil {
@@ -129,13 +205,13 @@ func (r *retimer) evidence(s gstc.Structure) bool {
 
 func (r *retimer) connect(config clock.TrackConfig) {
 	r.drain(0, true)
-	config.Latency = r.active.encoderDelay
+	config.Latency += r.active.encoderDelay
 	r.track.Store(r.clock.Connect(r.active.stream, config))
-	r.out.audio = config.SampleRate > 0
+	r.out.audio, r.out.packets = config.SampleRate > 0, false
 }
 
 func (r *retimer) postStats(now clock.UST) {
-	if r.active.statsInterval > 0 && now >= r.statsDue {
+	if r.active.statsInterval > 0 && now >= r.statsDue && r.track.Load() != nil {
 		r.statsDue = now.Add(r.active.statsInterval)
 		r.element.Post(r.stats())
 	}

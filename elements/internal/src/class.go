@@ -10,10 +10,10 @@ import (
 )
 
 type settings struct {
-	location, username, password string
-	transport, fingerprint       string
-	audio                        bool
-	camera                       string
+	location, sdp, username, password string
+	transport, fingerprint            string
+	audio                             bool
+	camera                            string
 }
 
 // Class describes the element.
@@ -28,6 +28,7 @@ var Class = &define.Class[*source]{
 	Properties: []define.Property[*source]{
 		define.Secret("location", "rtsp:// or rtsps:// URL, which may hold credentials; they read back masked",
 			rtspurl.Redact, func(s *source) *string { return &s.settings.location }),
+		define.String("sdp", "Path of an SDP file that describes plain RTP, in place of a location", "", func(s *source) *string { return &s.settings.sdp }),
 		define.String("username", "User name, if the URL has none", "", func(s *source) *string { return &s.settings.username }),
 		define.Secret("password", "Password, if the URL has none; it reads back empty",
 			func(string) string { return "" }, func(s *source) *string { return &s.settings.password }),

@@ -10,11 +10,13 @@ import (
 
 	"genlock/internal/clock"
 	"genlock/internal/gstc"
+	"genlock/internal/plainrtp"
+	"genlock/internal/receiver"
 	"genlock/internal/rtsp"
 	"genlock/internal/sdp"
 )
 
-// connect plays one RTSP session to its end. Fail ends it from a handler.
+// connect plays one session to its end. Fail ends it from a handler.
 func (s *source) connect(ctx context.Context, fail context.CancelCauseFunc) error {
 	// Round trips measured before there is a pad wait for the first.
 	var early []func()
@@ -28,13 +30,13 @@ func (s *source) connect(ctx context.Context, fail context.CancelCauseFunc) erro
 			send()
 		}
 	}
-	session, err := rtsp.Dial(ctx, options)
+	session, description, err := s.open(ctx, options)
 	if err != nil {
 		return err
 	}
 	defer session.Close()
 
-	tracks, err := s.choose(session.Description)
+	tracks, err := s.choose(description)
 	if err != nil {
 		return err
 	}
@@ -55,6 +57,28 @@ func (s *source) connect(ctx context.Context, fail context.CancelCauseFunc) erro
 		send()
 	}
 	return session.Play(ctx)
+}
+
+// session is an RTSP session, or plain RTP.
+type session interface {
+	Setup(context.Context, sdp.Track, receiver.Handler) (*receiver.Track, error)
+	Play(context.Context) error
+	Close()
+}
+
+func (s *source) open(ctx context.Context, options rtsp.Options) (session, *sdp.Session, error) {
+	if s.sdp != "" {
+		plain, err := plainrtp.Open(s.sdp)
+		if err != nil {
+			return nil, nil, err
+		}
+		return plain, plain.Description, nil
+	}
+	camera, err := rtsp.Dial(ctx, options)
+	if err != nil {
+		return nil, nil, err
+	}
+	return camera, camera.Description, nil
 }
 
 // handler receives a track that is set up before its pad exists.

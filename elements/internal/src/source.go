@@ -28,6 +28,7 @@ type source struct {
 
 	// Set by Start.
 	options  rtsp.Options
+	sdp      string
 	useAudio bool
 	release  func()
 
@@ -55,7 +56,7 @@ func (s *source) stats() gstc.Structure {
 func (s *source) Start() error {
 	set := s.settings
 	address, err := rtspurl.Parse(set.location)
-	if err != nil {
+	if err != nil && set.sdp == "" {
 		return fmt.Errorf("location: %w", err)
 	}
 	if address.Username == "" {
@@ -73,7 +74,7 @@ func (s *source) Start() error {
 		URL: address.URL, Username: address.Username, Password: address.Password, UDP: transport == "udp",
 		TLSFingerprint: strings.ToLower(strings.ReplaceAll(set.fingerprint, ":", "")), Quirks: &camera.Quirks,
 	}
-	s.useAudio, s.release = set.audio, release
+	s.sdp, s.useAudio, s.release = set.sdp, set.audio, release
 	return nil
 }
 

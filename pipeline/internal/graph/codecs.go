@@ -31,6 +31,6 @@ func H264Encoder(keyInterval uint, live bool) []Step {
 	}
 	return []Step{
 		{Factory: "x264enc", Props: props},
-		{Factory: "capsfilter", Props: Props{"caps": Text("video/x-h264, stream-format=avc, alignment=au")}},
+		Only("video/x-h264, stream-format=avc, alignment=au"),
 	}
 }

@@ -2,10 +2,13 @@
 package graph
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"runtime"
+	"strings"
 	"sync"
 	"time"
 
@@ -13,6 +16,7 @@ import (
 	"github.com/go-gst/go-gst/gst"
 
 	"genlock/internal/gstc"
+	"genlock/internal/rtspurl"
 )
 
 // stopWait is how long a pipeline may take to stop before it is abandoned.
@@ -22,8 +26,9 @@ const stopWait = 8 * time.Second
 type Graph struct {
 	Pipeline *gst.Pipeline
 
-	mu    sync.Mutex
-	owned []*glib.Object
+	mu      sync.Mutex
+	owned   []*glib.Object
+	secrets []string
 
 	ended   chan struct{}
 	endOnce sync.Once
@@ -52,7 +57,7 @@ func New(intercept func(gstc.Message) bool) (*Graph, error) {
 	g := &Graph{Pipeline: pipeline, ended: make(chan struct{})}
 	g.own(pipeline.Object.Object)
 	Raw(pipeline.Element).Watch(func(m gstc.Message) {
-		switch {
+		switch m.Text = g.scrub(m.Text); {
 		case intercept != nil && intercept(m):
 		case m.Kind == gstc.MessageError:
 			g.End(&Error{Element: m.Source, Text: m.Text})
@@ -83,9 +88,6 @@ func (g *Graph) Add(factory, name string, props Props) (*gst.Element, error) {
 	}
 	g.own(element.Object.Object)
 	for key, value := range props {
-		if caps, ok := value.(gstc.Structure); ok {
-			value = Text(caps.String())
-		}
 		if text, ok := value.(Text); ok {
 			element.SetArg(key, string(text))
 		} else if err := element.SetProperty(key, value); err != nil {
@@ -103,23 +105,47 @@ type Step struct {
 	Factory string
 	Props   Props
 	// Description, in place of a factory, is in the syntax of gst-launch-1.0. It is
-	// only ever a whole setting of the user's, never text put together here.
+	// only ever a whole setting of the user's, never text put together here. In and
+	// Out say which of its ends are to be linked.
 	Description string
+	In, Out     bool
 }
+
+// Only is a step that lets only some caps through.
+func Only(caps string) Step { return Step{Factory: "capsfilter", Props: Props{"caps": Text(caps)}} }
 
 func (g *Graph) addStep(name string, step Step) (*gst.Element, error) {
 	if step.Description == "" {
 		return g.Add(step.Factory, name+"-"+step.Factory, step.Props)
 	}
-	bin, err := gst.NewBinFromString(step.Description, true)
+	g.mu.Lock()
+	g.secrets = append(g.secrets, rtspurl.Secrets(step.Description)...)
+	g.mu.Unlock()
+	parsed, err := gstc.Parse(step.Description, step.In, step.Out)
 	if err != nil {
-		return nil, err
+		if match := noElement.FindStringSubmatch(err.Error()); match != nil {
+			err = missing(match[1])
+		}
+		return nil, errors.New(g.scrub(err.Error()))
 	}
+	bin := gst.FromGstElementUnsafeFull(parsed)
 	g.own(bin.Object.Object)
 	if err := bin.SetProperty("name", name); err != nil {
 		return nil, err
 	}
-	return bin.Element, g.Pipeline.Add(bin.Element)
+	return bin, g.Pipeline.Add(bin)
+}
+
+var noElement = regexp.MustCompile(`^no element "(.*)"$`)
+
+// scrub masks the passwords of descriptions, which elements quote in their messages.
+func (g *Graph) scrub(text string) string {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for _, secret := range g.secrets {
+		text = strings.ReplaceAll(text, secret, "xxxxx")
+	}
+	return text
 }
 
 // Chain adds elements and links them in a row. Their names start with prefix.
@@ -143,7 +169,11 @@ func (g *Graph) Chain(prefix string, steps ...Step) ([]*gst.Element, error) {
 // Link joins two elements by the named pads, or by any that fit.
 func Link(from *gst.Element, fromPad string, to *gst.Element, toPad string) error {
 	if !Raw(from).Link(fromPad, Raw(to), toPad) {
-		return fmt.Errorf("cannot link %s to %s", from.GetName(), to.GetName())
+		gives, takes := Raw(from).PadCaps(cmp.Or(fromPad, "src")).Name, Raw(to).PadCaps(cmp.Or(toPad, "sink")).Name
+		if gives == "" || takes == "" {
+			return fmt.Errorf("cannot link %s to %s", from.GetName(), to.GetName())
+		}
+		return fmt.Errorf("cannot link %s, which gives %s, to %s, which takes %s", from.GetName(), gives, to.GetName(), takes)
 	}
 	return nil
 }
@@ -213,11 +243,12 @@ func (g *Graph) Close() {
 		defer close(closed)
 		_ = g.Pipeline.SetState(gst.StateNull) // going down cannot fail
 		g.mu.Lock()
-		defer g.mu.Unlock()
-		for _, object := range g.owned {
+		owned := g.owned
+		g.owned = nil
+		g.mu.Unlock()
+		for _, object := range owned {
 			object.Unref()
 		}
-		g.owned = nil
 	}()
 	select {
 	case <-closed:

@@ -1,0 +1,151 @@
+package retime
+
+import (
+	"fmt"
+	"sync"
+
+	"github.com/pion/rtp"
+
+	"genlock/internal/clock"
+	"genlock/internal/depay"
+	"genlock/internal/gstc"
+	"genlock/internal/receiver"
+	"genlock/internal/sdp"
+)
+
+const (
+	mostReports = 64
+	// mostPackets ends a frame whose timestamp never changes.
+	mostPackets = 1 << 14
+)
+
+// rtpInput takes RTP packets, from rtspsrc or udpsrc.
+type rtpInput struct {
+	*retimer
+	// counter finds how many samples an audio packet has. It is nil for video.
+	counter depay.Depacketizer
+
+	packets  []gstc.Buffer
+	frame    clock.Frame
+	sequence uint16
+	started  bool
+	data     []byte
+}
+
+// trackOf reads RTP caps, which hold an SDP's lines as fields.
+func trackOf(s gstc.Structure) (sdp.Track, error) {
+	payload := gstc.Get[int](s, "payload")
+	text := fmt.Sprintf("v=0\nm=audio 0 RTP/AVP %d\n", payload)
+	if name := gstc.Get[string](s, "encoding-name"); name != "" {
+		text += fmt.Sprintf("a=rtpmap:%d %s/%d", payload, name, gstc.Get[int](s, "clock-rate"))
+		if channels := gstc.Get[string](s, "encoding-params"); channels != "" {
+			text += "/" + channels
+		}
+	}
+	text += fmt.Sprintf("\na=fmtp:%d ", payload)
+	for name := range s.Fields {
+		if value := gstc.Get[string](s, name); value != "" {
+			text += name + "=" + value + ";"
+		}
+	}
+	description, err := sdp.Parse([]byte(text + "\n"))
+	if err != nil {
+		return sdp.Track{}, err
+	}
+	if len(description.Tracks) == 0 {
+		return sdp.Track{}, fmt.Errorf("cannot count the samples of this sound: %q", description.Warnings)
+	}
+	return description.Tracks[0], nil
+}
+
+func newRTPInput(r *retimer, s gstc.Structure) (input, error) {
+	in, config := &rtpInput{retimer: r}, clock.TrackConfig{ClockRate: gstc.Get[int](s, "clock-rate")}
+	if gstc.Get[string](s, "media") == "audio" {
+		track, err := trackOf(s)
+		if err == nil {
+			in.counter, err = depay.New(track, func(f depay.Frame) { in.frame.Samples += f.Samples })
+		}
+		if err != nil {
+			return nil, err
+		}
+		config.ClockRate, config.SampleRate = track.ClockRate, track.Format.SampleRate
+	}
+	if config.ClockRate <= 0 {
+		return nil, fmt.Errorf("the RTP caps need a clock-rate: %v", s.Name)
+	}
+	r.connect(config)
+	r.out.packets = true
+	return in, nil
+}
+
+func (in *rtpInput) take(b gstc.Buffer, arrival clock.UST, session uint32) {
+	var p rtp.Packet
+	if in.data = b.AppendTo(in.data[:0]); p.Unmarshal(in.data) != nil {
+		b.Unref()
+		return
+	}
+	// Behind a jitter buffer, the decoding time is when udpsrc had the packet.
+	if session == 0 && b.DTS() != gstc.None {
+		arrival = in.element.Origin().Add(b.DTS())
+	}
+	if p.Timestamp != in.frame.RTP {
+		in.flush()
+	}
+	lost := 0
+	if step := int(int16(p.SequenceNumber - in.sequence)); step > 0 || !in.started {
+		if in.started {
+			lost = step - 1
+		}
+		in.sequence, in.started = p.SequenceNumber, true
+	}
+	in.reports.pass(session, p.SSRC, arrival, in.track.Load().Report)
+	in.packets, in.frame.RTP, in.frame.Arrival, in.frame.Lost = append(in.packets, b), p.Timestamp, max(arrival, in.frame.Arrival), in.frame.Lost+lost
+	if in.counter != nil {
+		_ = in.counter.Push(depay.Packet{RTP: p.Timestamp, Marker: p.Marker, Payload: p.Payload, Lost: lost}) // sound has no fatal errors
+	}
+	if in.frame.Samples > 0 || p.Marker && in.counter == nil || len(in.packets) == mostPackets {
+		in.flush()
+	}
+}
+
+func (in *rtpInput) flush() {
+	if len(in.packets) > 0 {
+		in.observe(in.frame, in.packets...)
+	}
+	in.packets, in.frame = in.packets[:0], clock.Frame{Arrival: in.frame.Arrival}
+}
+
+type heardReport struct {
+	session, ssrc uint32
+	clock.SenderReport
+}
+
+// reportBox holds sender reports until the packets that came before them have
+// been seen, which behind a jitter buffer takes a while.
+type reportBox struct {
+	mu  sync.Mutex
+	all []heardReport
+}
+
+// hear takes an RTCP packet. Session 0 is the element's own pad.
+func (b *reportBox) hear(session uint32, packet []byte, arrival clock.UST) {
+	const senderReport = 200
+	ssrc, report, ok := receiver.ParseSenderReport(packet)
+	if !ok || packet[1] != senderReport {
+		return
+	}
+	report.Arrival = arrival
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.all = append(b.all[max(0, len(b.all)-mostReports):], heardReport{session, ssrc, report})
+}
+
+func (b *reportBox) pass(session, ssrc uint32, until clock.UST, to func(clock.SenderReport)) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for ; len(b.all) > 0 && b.all[0].Arrival <= until; b.all = b.all[1:] {
+		if r := b.all[0]; r.session == session && session != 0 || r.session == 0 && r.ssrc == ssrc {
+			to(r.SenderReport)
+		}
+	}
+}

@@ -1,0 +1,114 @@
+#include "gstc.h"
+
+#include <stdio.h>
+#include <time.h>
+
+#include "_cgo_export.h"
+
+static void forget(gpointer handle) { gstcForget((uintptr_t)handle); }
+
+static void expose(GstElement *bin, const char *element_name, const char *pad_name, const char *as) {
+  GstElement *element = gst_bin_get_by_name(GST_BIN(bin), element_name);
+  if (!element)
+    return;
+  GstPad *pad = gst_element_get_static_pad(element, pad_name);
+  if (pad) {
+    if (!gst_pad_is_linked(pad))
+      gst_element_add_pad(bin, gst_ghost_pad_new(as, pad));
+    gst_object_unref(pad);
+  }
+  gst_object_unref(element);
+}
+
+GstElement *gstc_parse(const char *description, GError **error) {
+  GstElement *bin = gst_parse_bin_from_description_full(description, FALSE, NULL, GST_PARSE_FLAG_FATAL_ERRORS, error);
+  if (!bin)
+    return NULL;
+  expose(bin, "genlock-in", "sink", "sink");
+  expose(bin, "genlock-out", "src", "src");
+  expose(bin, "audio", "src", "audio");
+  return gst_object_ref_sink(bin);
+}
+
+static GstPadProbeReturn on_probe(GstPad *pad, GstPadProbeInfo *info, gpointer handle) {
+  if (info->type & GST_PAD_PROBE_TYPE_BUFFER)
+    gstcProbed((uintptr_t)handle, GST_PAD_PROBE_INFO_BUFFER(info), NULL);
+  else if (GST_EVENT_TYPE(GST_PAD_PROBE_INFO_EVENT(info)) == GST_EVENT_CAPS)
+    gstcProbed((uintptr_t)handle, NULL, GST_PAD_PROBE_INFO_EVENT(info));
+  return GST_PAD_PROBE_OK;
+}
+
+void gstc_probe(GstElement *element, const char *name, uintptr_t handle) {
+  GstPad *pad = gst_element_get_static_pad(element, name);
+  gst_pad_add_probe(pad, GST_PAD_PROBE_TYPE_BUFFER | GST_PAD_PROBE_TYPE_EVENT_DOWNSTREAM, on_probe, (gpointer)handle, forget);
+  gst_object_unref(pad);
+}
+
+static gint64 monotonic_now(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return GST_TIMESPEC_TO_TIME(now);
+}
+
+/* A session is told from all others by its rtpbin and its number. */
+static guint32 session_of(GstPad *pad) {
+  unsigned number = 0;
+  sscanf(strrchr(GST_PAD_NAME(pad), '_') + 1, "%u", &number);
+  return (g_direct_hash(GST_OBJECT_PARENT(pad)) + number) | 1u << 31;
+}
+
+static GstPadProbeReturn on_rtp(GstPad *pad, GstPadProbeInfo *info, gpointer unused) {
+  GstBuffer *buffer = info->data = gst_buffer_make_writable(GST_PAD_PROBE_INFO_BUFFER(info));
+  gstc_set_arrival(buffer, (GenlockArrival){.arrival = monotonic_now(), .session = session_of(pad)});
+  return GST_PAD_PROBE_OK;
+}
+
+static GstPadProbeReturn on_rtcp(GstPad *pad, GstPadProbeInfo *info, gpointer pipeline) {
+  gstcRTCP((uintptr_t)pipeline, session_of(pad), GST_PAD_PROBE_INFO_BUFFER(info));
+  return GST_PAD_PROBE_OK;
+}
+
+static void watch_pad(GstElement *rtpbin, GstPad *pad, gpointer pipeline) {
+  if (g_str_has_prefix(GST_PAD_NAME(pad), "recv_rtp_sink_"))
+    gst_pad_add_probe(pad, GST_PAD_PROBE_TYPE_BUFFER, on_rtp, NULL, NULL);
+  else if (g_str_has_prefix(GST_PAD_NAME(pad), "recv_rtcp_sink_"))
+    gst_pad_add_probe(pad, GST_PAD_PROBE_TYPE_BUFFER, on_rtcp, pipeline, NULL);
+}
+
+static gboolean watch_old_pad(GstElement *rtpbin, GstPad *pad, gpointer pipeline) {
+  watch_pad(rtpbin, pad, pipeline);
+  return TRUE;
+}
+
+static gboolean first_time(gpointer object) {
+  return g_object_replace_data(object, "genlock-watched", NULL, object, NULL, NULL);
+}
+
+static void watch_element(GstBin *pipeline, GstBin *parent, GstElement *element, gpointer unused) {
+  if (g_strcmp0(G_OBJECT_TYPE_NAME(element), "GstRtpBin") != 0 || !first_time(element))
+    return;
+  g_signal_connect(element, "pad-added", G_CALLBACK(watch_pad), pipeline);
+  gst_element_foreach_sink_pad(element, watch_old_pad, pipeline);
+}
+
+static void watch_old_element(const GValue *item, gpointer pipeline) { watch_element(pipeline, NULL, g_value_get_object(item), NULL); }
+
+void gstc_watch_rtp(GstElement *pipeline) {
+  if (!GST_IS_BIN(pipeline) || !first_time(pipeline))
+    return;
+  g_signal_connect(pipeline, "deep-element-added", G_CALLBACK(watch_element), NULL);
+  GstIterator *elements = gst_bin_iterate_recurse(GST_BIN(pipeline));
+  while (gst_iterator_foreach(elements, watch_old_element, pipeline) == GST_ITERATOR_RESYNC)
+    gst_iterator_resync(elements);
+  gst_iterator_free(elements);
+}
+
+void gstc_forget_plugin(const char *name) {
+  GstPlugin *plugin = gst_registry_find_plugin(gst_registry_get(), name);
+  if (plugin) {
+    gst_registry_remove_plugin(gst_registry_get(), plugin);
+    gst_object_unref(plugin);
+  }
+}
+
+char *gstc_dot(GstElement *bin) { return gst_debug_bin_to_dot_data(GST_BIN(bin), GST_DEBUG_GRAPH_SHOW_MEDIA_TYPE); }

@@ -1,0 +1,126 @@
+package gstc
+
+// #include "gstc.h"
+import "C"
+
+import (
+	"errors"
+	"runtime/cgo"
+	"slices"
+	"sync"
+	"unsafe"
+
+	"genlock/internal/clock"
+	"genlock/internal/hostclock"
+)
+
+// Parse makes a bin from a description in the syntax of gst-launch-1.0, and
+// returns a reference to it. With in and out it gets the pads sink and src, at the
+// start and the end. An unlinked element named audio gives it a pad of that name.
+func Parse(description string, in, out bool) (unsafe.Pointer, error) {
+	// GStreamer's own ghosting would also take pads that wait for a demuxer's.
+	if in {
+		description = "identity name=genlock-in ! " + description
+	}
+	if out {
+		description += " ! identity name=genlock-out"
+	}
+	var problem *C.GError
+	bin := withCString(description, func(text *C.char) *C.GstElement { return C.gstc_parse(text, &problem) })
+	if problem != nil {
+		defer C.g_error_free(problem)
+	}
+	switch {
+	case bin != nil:
+		return unsafe.Pointer(bin), nil
+	case problem != nil:
+		return nil, errors.New(C.GoString(problem.message))
+	default:
+		return nil, errors.New("it is not a pipeline description")
+	}
+}
+
+// HasPad reports whether the element has a pad of that name.
+func (e Element) HasPad(name string) bool {
+	pad := withCString(name, func(name *C.char) *C.GstPad { return C.gst_element_get_static_pad(e.p, name) })
+	if pad != nil {
+		C.gst_object_unref(C.gpointer(pad))
+	}
+	return pad != nil
+}
+
+// Probe sees what passes a pad, and only borrows it. Either function may be nil.
+type Probe struct {
+	Buffer func(Buffer)
+	Caps   func(Event)
+}
+
+// Probe watches a pad for as long as it exists.
+func (e Element) Probe(pad string, p Probe) {
+	withCString(pad, func(name *C.char) bool {
+		C.gstc_probe(e.p, name, C.uintptr_t(cgo.NewHandle(p)))
+		return true
+	})
+}
+
+//export gstcProbed
+func gstcProbed(handle C.uintptr_t, buffer *C.GstBuffer, caps *C.GstEvent) {
+	switch p := cgo.Handle(handle).Value().(Probe); {
+	case buffer != nil && p.Buffer != nil:
+		p.Buffer(Buffer{buffer})
+	case caps != nil && p.Caps != nil:
+		p.Caps(Event{caps})
+	}
+}
+
+type rtcpWatcher struct {
+	pipeline uintptr
+	hear     func(session uint32, packet []byte, arrival clock.UST)
+}
+
+var rtcpWatchers struct {
+	sync.Mutex
+	all []*rtcpWatcher
+}
+
+// WatchRTP looks into each rtpbin of the element's pipeline, as rtspsrc has one.
+// It notes when RTP packets arrive, before the jitter buffer hides that, and passes
+// RTCP to hear until stop is called.
+func (e Element) WatchRTP(hear func(session uint32, packet []byte, arrival clock.UST)) (stop func()) {
+	w := &rtcpWatcher{e.Root(), hear}
+	rtcpWatchers.Lock()
+	defer rtcpWatchers.Unlock()
+	rtcpWatchers.all = append(rtcpWatchers.all, w)
+	C.gstc_watch_rtp((*C.GstElement)(unsafe.Pointer(e.root())))
+	return func() {
+		rtcpWatchers.Lock()
+		defer rtcpWatchers.Unlock()
+		rtcpWatchers.all = slices.DeleteFunc(rtcpWatchers.all, func(o *rtcpWatcher) bool { return o == w })
+	}
+}
+
+//export gstcRTCP
+func gstcRTCP(pipeline C.uintptr_t, session C.guint32, buffer *C.GstBuffer) {
+	arrival, packet := hostclock.Now(), Buffer{buffer}.AppendTo(nil)
+	rtcpWatchers.Lock()
+	defer rtcpWatchers.Unlock()
+	for _, w := range rtcpWatchers.all {
+		if w.pipeline == uintptr(pipeline) {
+			w.hear(uint32(session), packet, arrival)
+		}
+	}
+}
+
+// ForgetPlugin takes a plugin out of this process's registry, so that it is never loaded.
+func ForgetPlugin(name string) {
+	withCString(name, func(name *C.char) bool {
+		C.gstc_forget_plugin(name)
+		return true
+	})
+}
+
+// Dot draws a pipeline in Graphviz's language, without the values of properties.
+func (e Element) Dot() string { return takeString(C.gstc_dot(e.p)) }
+
+// Version names the GStreamer in use.
+func Version() string { return takeString(C.gst_version_string()) }

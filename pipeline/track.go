@@ -1,0 +1,69 @@
+package pipeline
+
+import (
+	"slices"
+
+	"genlock/config"
+	"genlock/internal/caps"
+	"genlock/internal/media"
+	"genlock/internal/segment"
+	"genlock/pipeline/internal/graph"
+)
+
+var aacRates = []int{8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 64000, 88200, 96000}
+
+// plan is what lies between a track's retimer and the sink. The extra outputs
+// get what leaves prepare.
+type plan struct {
+	prepare, finish []graph.Step
+	warning         string
+}
+
+func filter(description, stream string) []graph.Step {
+	if description == "" || stream != segment.Main {
+		return nil
+	}
+	return []graph.Step{{Description: description, In: true, Out: true}}
+}
+
+// planVideo takes the media type of the source. Raw video is encoded, and a
+// device's coded video is brought into the form that MP4 has.
+func planVideo(c config.Camera, stream, mediaType string) plan {
+	p := plan{finish: filter(c.VideoFilter, stream)}
+	parser := map[media.Codec]string{media.H264: "h264parse", media.H265: "h265parse"}[caps.Codec(mediaType)]
+	switch {
+	case mediaType == "video/x-raw":
+		p.finish = append(p.finish, graph.Step{Factory: "videoconvert"}, graph.Only("video/x-raw, format=I420"))
+		p.finish = append(p.finish, graph.H264Encoder(50, true)...)
+	case c.VideoSource != "" && parser != "":
+		p.prepare = []graph.Step{{Factory: parser, Props: graph.Props{"config-interval": -1}}, graph.Only(caps.Video)}
+	}
+	return p
+}
+
+func planAudio(c config.Camera, format media.Format) (p plan) {
+	if p.finish = filter(c.AudioFilter, segment.Main); c.Audio == config.AudioCopy {
+		if format.Codec.FitsMP4() && c.VideoSource == "" {
+			return p
+		}
+		p.warning = "MP4 cannot hold this sound as it comes, so it is resampled to AAC, not copied"
+	}
+	if decoder := graph.Decoders[format.Codec]; decoder != "" {
+		p.prepare = append(p.prepare, graph.Step{Factory: decoder})
+	}
+	if p.prepare = append(p.prepare, graph.Step{Factory: "audioconvert"}); !slices.Contains(aacRates, format.SampleRate) {
+		p.prepare = append(p.prepare, graph.Step{Factory: "audioresample"}, graph.Only("audio/x-raw, rate=48000"))
+	}
+	if p.finish != nil {
+		p.finish = append(p.finish, graph.Step{Factory: "audioconvert"})
+	}
+	// Sound that is stretched already passes a second time unchanged.
+	if len(c.AudioOutputs) > 0 {
+		p.prepare = append(p.prepare, graph.Step{Factory: "genlockresample"})
+	}
+	p.finish = append(p.finish,
+		graph.Step{Factory: "genlockresample", Props: graph.Props{"priming": media.AACFrameLength}},
+		graph.AACEncoder(format.SampleRate, format.Channels),
+	)
+	return p
+}
