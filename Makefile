@@ -1,36 +1,66 @@
 # Run `make` for the list of targets.
 
 GO ?= go
-VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
+# Position-independent code is also what the plugin needs, so the bindings are compiled once for both.
+export GOFLAGS := $(shell $(GO) env GOFLAGS 2>/dev/null) -buildmode=pie
+PREFIX ?= /usr/local
+# With no tag, the number of commits keeps versions in order.
+VERSION ?= $(or $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null),0.1.$(shell git rev-list --count HEAD 2>/dev/null || echo 0))
 LDFLAGS = -X genlock/internal/version.Version=$(VERSION)
+SOURCES = go.mod $(shell find cmd config elements internal pipeline -type f -not -name '*_test.go' -not -path '*/testdata/*')
 
 .DEFAULT_GOAL := help
-.PHONY: help build plugin demo test lint clean
+.PHONY: help build plugin demo test race lint bench soak install deb clean
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
-build: ## Build bin/genlock
-	@ci/deps build
-	$(GO) build -ldflags '$(LDFLAGS)' -o bin/genlock ./cmd/genlock
+build: bin/genlock ## Build bin/genlock
 
-plugin: ## Build bin/libgstgenlock.so, for other GStreamer programs
+plugin: bin/libgstgenlock.so ## Build bin/libgstgenlock.so, for other GStreamer programs
+
+# These are real targets, so that `sudo make install` needs no Go once they are built.
+bin/genlock: $(SOURCES)
 	@ci/deps build
-	$(GO) build -buildmode=c-shared -ldflags '$(LDFLAGS)' -o bin/libgstgenlock.so ./cmd/plugin
+	$(GO) build -ldflags '$(LDFLAGS)' -o $@ ./cmd/genlock
+	@touch $@
+
+bin/libgstgenlock.so: $(SOURCES)
+	@ci/deps build
+	$(GO) build -buildmode=c-shared -ldflags '$(LDFLAGS)' -o $@ ./cmd/plugin
 	@rm -f bin/libgstgenlock.h
+	@touch $@
 
-demo: build ## Record simulated cameras and show how true the times are
+demo: build ## Record simulated cameras, show how true the times are, and serve the player
 	bin/genlock demo
 
-test: ## Run the tests
+test: build plugin ## Run the tests
 	@ci/deps test
-	$(GO) build ./...
 	@# One package at a time: many tests record in real time, and judge milliseconds.
 	$(GO) test -p 1 -timeout 15m ./...
 
-lint: ## Run the linters
+race: ## Run a short soak, and the concurrent packages, under the race detector
+	@ci/deps test
+	$(GO) test -race -p 1 ./internal/rtsp ./internal/timing ./internal/reference ./internal/archive ./ci/soak
+
+lint: ## Run the linters and the type checker
 	@ci/deps lint
 	ci/lint
+
+bench: build ## Compare CPU and memory with ffmpeg, gst-launch and a bare copy
+	@ci/deps test
+	$(GO) run ./ci/bench $(BENCH)
+
+soak: ## Look for leaks in 30 minutes of cameras that come and go
+	@ci/deps test
+	$(GO) test -v -count=1 -timeout 40m ./ci/soak -for 30m
+
+install: build plugin ## Install under DESTDIR and PREFIX
+	DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' ci/install
+
+deb: build plugin ## Build dist/genlock_*.deb
+	@ci/deps deb
+	VERSION='$(VERSION)' ci/deb
 
 clean: ## Remove what was built
 	rm -rf bin dist

@@ -13,6 +13,7 @@ type Config struct {
 	// Web is nil without a [web] table.
 	Web     *Web
 	Plugins Plugins
+	Alerts  Alerts
 	Cameras []Camera
 	// Path is the absolute path of the file, or "" if there is none.
 	Path string
@@ -52,6 +53,14 @@ type Web struct {
 	Hosts []string
 	// TLSCert and TLSKey are PEM files. They are absolute after Normalize.
 	TLSCert, TLSKey string
+}
+
+// Alerts is the [alerts] table.
+type Alerts struct {
+	// Webhook is an http or https URL, or "". Such URLs are often their own password.
+	Webhook Secret
+	// DownAfter is how long a stream may write nothing before it counts as down.
+	DownAfter time.Duration
 }
 
 // Plugins is the [plugins] table.

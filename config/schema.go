@@ -49,6 +49,15 @@ var tables = []table{
 		},
 		check: checkWeb,
 	},
+	tableOf[Alerts]{
+		name: "alerts",
+		open: func(c *Config) *Alerts { return &c.Alerts },
+		all:  func(c *Config) []*Alerts { return []*Alerts{&c.Alerts} },
+		keys: []key[Alerts]{
+			textKey("webhook", func(a *Alerts) *Secret { return &a.Webhook }, cleanWebhook).mistakenFor("hook"),
+			durationKey("down_after", func(a *Alerts) *time.Duration { return &a.DownAfter }, 30*time.Second, 2*time.Second, 24*time.Hour),
+		},
+	},
 	tableOf[Plugins]{
 		name: "plugins",
 		open: func(c *Config) *Plugins { return &c.Plugins },

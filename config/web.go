@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/url"
+	"strings"
 
 	"genlock/internal/auth"
 )
@@ -14,6 +16,14 @@ const shortestToken = 16
 func cleanWebAddress(s string) (string, error) {
 	s, err := cleanAddress(s)
 	return cmp.Or(s, "127.0.0.1:8642"), err
+}
+
+func cleanWebhook(s string) (string, error) {
+	s = strings.TrimSpace(s)
+	if u, err := url.Parse(s); s != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
+		return "", errors.New("must be an http:// or https:// URL")
+	}
+	return s, nil
 }
 
 func checkWeb(w *Web) (string, error) {

@@ -1,11 +1,13 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/go-gst/go-gst/gst"
 
@@ -13,6 +15,8 @@ import (
 	"genlock/internal/share"
 	"genlock/pipeline/internal/graph"
 )
+
+const hostedSilence = 30 * time.Second
 
 // attempt is one pipeline, which lives as long as one connection.
 type attempt struct {
@@ -23,6 +27,8 @@ type attempt struct {
 	mu sync.Mutex
 	// retimers are those of devices, by kind.
 	retimers map[string]*gst.Element
+	// onCaps builds on from a device's retimer.
+	onCaps func(kind string, retimer *gst.Element, outline gstc.Structure) error
 	// added are the elements that have yet to be started.
 	added []*gst.Element
 }
@@ -46,22 +52,34 @@ func (s *stream) attempt(ctx context.Context) error {
 	if err := a.graph.SetState(gst.StatePlaying); err != nil {
 		return err
 	}
-	select {
-	case <-a.graph.Ended():
-		return a.explain(a.graph.Err())
-	case <-ctx.Done():
-		a.stopping.Store(true)
-		return a.graph.Drain()
+	// Our own source notices a camera that falls silent; others' elements may not.
+	var watchdog <-chan time.Time
+	if s.camera.VideoSource+s.camera.VideoFilter+s.camera.AudioFilter != "" {
+		watchdog = time.Tick(hostedSilence)
+	}
+	for frames := s.monitor.Frames(); ; {
+		select {
+		case <-a.graph.Ended():
+			return a.explain(cmp.Or(a.graph.Err(), errors.New("the source has ended")))
+		case <-watchdog:
+			if frames == s.monitor.Frames() {
+				return fmt.Errorf("no frame has come through for %v", hostedSilence)
+			}
+			frames = s.monitor.Frames()
+		case <-ctx.Done():
+			a.stopping.Store(true)
+			return a.graph.Drain()
+		}
 	}
 }
 
-// intercept logs warnings. It passes over the EOS that comes before a source's
+// intercept logs warnings. It passes over the EOS that comes before genlocksrc's
 // error, so that the error is what ends the pipeline.
 func (a *attempt) intercept(m gstc.Message) bool {
 	if m.Kind == gstc.MessageWarning {
 		a.warnOnce(m.Text)
 	}
-	return m.Kind == gstc.MessageEOS && !a.stopping.Load()
+	return m.Kind == gstc.MessageEOS && !a.stopping.Load() && a.camera.VideoSource == ""
 }
 
 // explain gives up the sound if it is what failed, so that the video goes on.

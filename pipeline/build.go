@@ -18,12 +18,12 @@ import (
 func (a *attempt) build() (err error) {
 	c := a.camera
 	if a.sink, err = a.graph.Add("genlocksink", "sink", graph.Props{
-		"dir": a.storage.Dir, "camera": c.Name, "stream": a.name, "segment-length": uint64(a.storage.Segment),
+		"dir": a.dir, "camera": c.Name, "stream": a.name,
 	}); err != nil {
 		return err
 	}
 	audio := a.name == segment.Main && c.Audio != config.AudioOff && !a.audioFailed
-	if a.audioFailed = false; c.VideoSource != "" {
+	if a.audioFailed, a.onCaps = false, a.addTrack; c.VideoSource != "" {
 		return a.addDevices(audio)
 	}
 	url, username, password := c.URL, c.Username, c.Password
@@ -83,7 +83,7 @@ func (a *attempt) addDevice(kind string, source *gst.Element, pad string) error 
 	graph.Raw(retimer).Probe("sink", gstc.Probe{Caps: func(e gstc.Event) {
 		if !linked {
 			linked = true
-			a.grow(kind, func() error { return a.addTrack(kind, retimer, e.Structure()) })
+			a.grow(kind, func() error { return a.onCaps(kind, retimer, e.Structure()) })
 		}
 	}})
 	return nil
@@ -100,7 +100,7 @@ func (a *attempt) grow(kind string, add func() error) {
 	switch a.added = nil; {
 	case err == nil:
 		a.expectsAudio.CompareAndSwap(false, kind == "audio")
-	case kind == "audio":
+	case kind == "audio" && a.log != nil:
 		a.warnOnce(fmt.Sprintf("the audio track is skipped: %v", err))
 	default:
 		a.graph.End(err)

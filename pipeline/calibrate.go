@@ -14,7 +14,7 @@ const (
 )
 
 func (c *camera) calibratedRate(track string) clock.Rate {
-	return calibration.Load(c.storage.Dir, c.config.Name).Tracks[track].Rate(c.recorder.time.now())
+	return calibration.Load(c.recorder.keeper.Dir, c.config.Name).Tracks[track].Rate(c.recorder.time.now())
 }
 
 // calibrate stores the rates measured since the last call.
@@ -29,7 +29,7 @@ func (c *camera) calibrate() {
 	if len(measurements) == 0 || c.Writable() != nil {
 		return
 	}
-	replacements, err := calibration.Add(c.storage.Dir, c.config.Name, c.recorder.time.now(), measurements)
+	replacements, err := calibration.Add(c.recorder.keeper.Dir, c.config.Name, c.recorder.time.now(), measurements)
 	if err != nil {
 		c.log.Warn("cannot store the calibration", "cause", err)
 	}

@@ -21,7 +21,8 @@ import (
 type camera struct {
 	recorder *Recorder
 	config   config.Camera
-	storage  config.Storage
+	stop     func()
+	done     chan struct{}
 	log      *slog.Logger
 	shared   share.Camera
 	streams  []*stream
@@ -30,18 +31,19 @@ type camera struct {
 }
 
 func (r *Recorder) newCamera(settings config.Camera) *camera {
-	c := &camera{recorder: r, config: settings, storage: r.config.Storage, log: r.log.With("camera", settings.Name), calibrated: map[string]clock.UST{}}
+	c := &camera{recorder: r, config: settings, log: r.log.With("camera", settings.Name), calibrated: map[string]clock.UST{}}
 	c.shared.Clock = timing.New(timing.Options{
-		Source: string(r.config.Time.Source), Host: r.time.host, Reference: r.time.reading(),
+		Source: string(r.settings().Time.Source), Host: r.time.host, Reference: r.time.reading(),
 		Calibration: c.calibratedRate, OnEvent: c.clockEvent,
 	})
 	c.shared.Observer = c
+	c.shared.SegmentLength.Store(int64(r.settings().Storage.Segment))
 	names := []string{segment.Main}
 	if settings.SubURL != "" {
 		names = append(names, segment.Sub)
 	}
 	for _, name := range names {
-		s := &stream{recorder: r, name: name, camera: settings, storage: r.config.Storage, shared: &c.shared, log: c.log}
+		s := &stream{recorder: r, name: name, camera: settings, dir: r.keeper.Dir, shared: &c.shared, log: c.log}
 		s.monitor = status.NewMonitor(settings.Name, name, func() trust.Time { return c.shared.Clock.Trust(name) })
 		if name != segment.Main {
 			s.log = c.log.With("stream", name)
@@ -72,6 +74,7 @@ func (c *camera) stream(name string) *stream {
 
 func (c *camera) clockEvent(e trust.Event) {
 	c.log.Warn(e.Describe(), "event", e.Kind)
+	c.recorder.alerts.ClockEvent(c.config.Name, e)
 }
 
 // Writable is part of segment.Observer.

@@ -1,7 +1,13 @@
 package pipeline
 
 import (
+	"cmp"
+	"context"
 	"fmt"
+	"maps"
+	"time"
+
+	"github.com/go-gst/go-gst/gst"
 
 	"genlock/config"
 	"genlock/internal/caps"
@@ -21,7 +27,7 @@ func Check(cfg *config.Config, c config.Camera, formats ...Format) (dot string, 
 	if err := graph.LoadPlugins(cfg.Plugins.Paths); err != nil {
 		return "", err
 	}
-	a := &attempt{stream: &stream{name: segment.Main, camera: c, storage: cfg.Storage}}
+	a := &attempt{stream: &stream{name: segment.Main, camera: c}}
 	if a.graph, err = graph.New(nil); err != nil {
 		return "", err
 	}
@@ -29,19 +35,16 @@ func Check(cfg *config.Config, c config.Camera, formats ...Format) (dot string, 
 	if err := a.build(); err != nil {
 		return "", err
 	}
-	video, audio := gstc.Structure{}, caps.Outline(media.Format{Codec: media.AAC, SampleRate: 16000, Channels: 1, Config: []byte{0x14, 0x08}})
-	for _, f := range formats {
-		if f.Codec.IsVideo() {
-			video = caps.Outline(f)
-		} else {
-			audio = caps.Outline(f)
-		}
+	outlines := map[string]gstc.Structure{}
+	for _, f := range append([]Format{{Codec: media.AAC, SampleRate: 16000, Channels: 1}}, formats...) {
+		outlines[f.Codec.Kind()] = caps.Outline(f)
+		delete(outlines[f.Codec.Kind()].Fields, "codec_data")
 	}
-	for kind, outputs := range map[string][]string{"video": c.VideoOutputs, "audio": c.AudioOutputs} {
+	for _, kind := range []string{"video", "audio"} {
 		if kind == "audio" && (c.Audio == config.AudioOff || c.VideoSource != "" && a.retimers[kind] == nil) {
 			continue
 		}
-		if err := a.checkTrack(kind, map[string]gstc.Structure{"video": video, "audio": audio}[kind], outputs); err != nil {
+		if err := a.checkTrack(kind, outlines[kind], outputs(c)[kind]); err != nil {
 			return "", err
 		}
 	}
@@ -81,4 +84,35 @@ func (a *attempt) checkTrack(kind string, outline gstc.Structure, outputs []stri
 		}
 	}
 	return a.finish(kind, tee, p)
+}
+
+// TryDevices runs the sources of a camera that has a VideoSource until each has
+// given a buffer, and returns their media types by kind of track.
+func TryDevices(ctx context.Context, c config.Camera) (map[string]string, error) {
+	const patience = 10 * time.Second
+	a := &attempt{stream: &stream{name: segment.Main, camera: c}}
+	var err error
+	if a.graph, err = graph.New(nil); err != nil {
+		return nil, err
+	}
+	defer a.graph.Close()
+	types := map[string]string{}
+	a.onCaps = func(kind string, retimer *gst.Element, outline gstc.Structure) error {
+		if types[kind] = outline.Name; len(types) == len(a.retimers) {
+			a.graph.End(nil)
+		}
+		_, err := a.extend(kind, retimer, []graph.Step{{Factory: "fakesink"}})
+		return err
+	}
+	if err = a.addDevices(c.Audio != config.AudioOff); err == nil {
+		err = a.graph.SetState(gst.StatePlaying)
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("a source gave nothing for %v", patience))
+	defer cancel()
+	if err == nil {
+		err = a.graph.Wait(ctx)
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return maps.Clone(types), cmp.Or(context.Cause(ctx), err)
 }

@@ -1,6 +1,7 @@
 package pipeline_test
 
 import (
+	"cmp"
 	"context"
 	"path/filepath"
 	"sync"
@@ -32,7 +33,7 @@ func record(t *testing.T, cameras ...config.Camera) *run {
 func recordWith(t *testing.T, cfg *config.Config, now func() time.Time) *run {
 	t.Helper()
 	r := &run{dir: t.TempDir(), log: testkit.NewLog(t)}
-	cfg.Storage = config.Storage{Dir: r.dir, Segment: 2 * time.Second}
+	cfg.Storage = config.Storage{Dir: r.dir, Segment: cmp.Or(cfg.Storage.Segment, 2*time.Second)}
 	var err error
 	if r.recorder, err = pipeline.NewRecorder(cfg, pipeline.Options{Log: r.log.Logger(), Now: now}); err != nil {
 		t.Fatal(err)

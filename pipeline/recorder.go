@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"genlock/config"
+	"genlock/internal/alert"
 	"genlock/internal/archive"
 	"genlock/internal/hostclock"
 	"genlock/internal/status"
 	"genlock/internal/version"
-	"genlock/pipeline/internal/graph"
 )
 
 // Options are what a program may change about a Recorder.
@@ -29,12 +29,19 @@ type Options struct {
 
 // Recorder records the cameras of a configuration.
 type Recorder struct {
-	config  *config.Config
 	log     *slog.Logger
 	time    *hostTime
 	keeper  *archive.Keeper
-	cameras []*camera
+	alerts  *alert.Notifier
 	started time.Time
+
+	// reloading guards running, and is held to start and stop cameras.
+	reloading sync.Mutex
+	running   context.Context
+	// mu guards config and cameras, which change only under both locks.
+	mu      sync.Mutex
+	config  *config.Config
+	cameras []*camera
 }
 
 // StreamStatus is the state of one stream of a camera.
@@ -43,16 +50,11 @@ type StreamStatus = status.Stream
 // NewRecorder checks the configuration and claims its folder, which no other
 // recorder may be using. It contacts no camera. Call Run or Close next.
 func NewRecorder(cfg *config.Config, options Options) (*Recorder, error) {
-	if err := cfg.Normalize(); err != nil {
-		return nil, err
-	}
-	if len(cfg.Cameras) == 0 {
-		return nil, &config.Error{File: cfg.Path, Msg: "there is no [[camera]] to record"}
-	}
-	if err := graph.LoadPlugins(cfg.Plugins.Paths); err != nil {
+	if err := prepare(cfg); err != nil {
 		return nil, err
 	}
 	r := &Recorder{config: cfg, started: time.Now(), log: cmp.Or(options.Log, slog.Default())}
+	r.alerts = alert.New(func() config.Alerts { return r.settings().Alerts }, r.log)
 	host := hostclock.System
 	if options.Now != nil {
 		host = hostclock.Injected(options.Now)
@@ -71,6 +73,12 @@ func NewRecorder(cfg *config.Config, options Options) (*Recorder, error) {
 	return r, nil
 }
 
+func (r *Recorder) settings() *config.Config {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.config
+}
+
 func retention(cfg *config.Config) archive.Retention {
 	s := cfg.Storage
 	r := archive.Retention{All: archive.Limit{Age: s.MaxAge, Size: s.MaxSize}, MinFree: s.MinFree, Cameras: map[string]archive.Limit{}}
@@ -87,16 +95,26 @@ func retention(cfg *config.Config) archive.Retention {
 func (r *Recorder) Run(ctx context.Context) error {
 	// The archive's keeper outlasts the cameras, to index their last files.
 	keeping, stopKeeping := context.WithCancel(context.WithoutCancel(ctx))
-	var keeper, cameras sync.WaitGroup
-	keeper.Go(func() { r.keeper.Run(keeping) })
-	cameras.Go(func() { r.time.run(ctx, r.log) })
-	cameras.Go(func() { status.Serve(ctx, archive.StateDir(r.keeper.Dir), r.Report) })
+	var helpers sync.WaitGroup
+	helpers.Go(func() { r.keeper.Run(keeping) })
+	helpers.Go(func() { r.time.run(ctx, r.log) })
+	helpers.Go(func() { r.alerts.Run(ctx, r.Report) })
+	helpers.Go(func() { status.Serve(ctx, archive.StateDir(r.keeper.Dir), r.Report) })
+	r.reloading.Lock()
+	r.running = ctx
 	for _, c := range r.cameras {
-		cameras.Go(func() { c.run(ctx) })
+		r.start(c)
 	}
-	cameras.Wait()
+	r.reloading.Unlock()
+
+	<-ctx.Done()
+	r.reloading.Lock()
+	defer r.reloading.Unlock()
+	for _, c := range r.cameras {
+		<-c.done
+	}
 	stopKeeping()
-	keeper.Wait()
+	helpers.Wait()
 	return r.Close()
 }
 
@@ -111,13 +129,16 @@ type Report = status.Report
 
 // Report returns the state of the recorder. It may be called at any time.
 func (r *Recorder) Report() Report {
-	return Report{Version: version.Version, PID: os.Getpid(), StartedUS: r.started.UnixMicro(), Streams: r.Status()}
+	return Report{Version: version.Version, PID: os.Getpid(), StartedUS: r.started.UnixMicro(), Streams: r.Status(), DiskProblem: r.keeper.Problem()}
 }
 
 // Status returns the state of every stream. It may be called at any time.
 func (r *Recorder) Status() []StreamStatus {
+	r.mu.Lock()
+	cameras := r.cameras
+	r.mu.Unlock()
 	var streams []StreamStatus
-	for _, c := range r.cameras {
+	for _, c := range cameras {
 		for _, s := range c.streams {
 			streams = append(streams, s.monitor.Snapshot())
 		}

@@ -32,7 +32,7 @@ type stream struct {
 	recorder *Recorder
 	name     string
 	camera   config.Camera
-	storage  config.Storage
+	dir      string
 	shared   *share.Camera
 	monitor  *status.Monitor
 	log      *slog.Logger
@@ -90,7 +90,7 @@ func (s *stream) runBranches(ctx context.Context) (stop func()) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	var running sync.WaitGroup
 	s.branches = map[string][]*branch{}
-	for kind, outputs := range map[string][]string{"video": s.camera.VideoOutputs, "audio": s.camera.AudioOutputs} {
+	for kind, outputs := range outputs(s.camera) {
 		for i := 0; i < len(outputs) && s.name == segment.Main; i++ {
 			b := &branch{description: outputs[i], log: s.log.With("output", fmt.Sprint(kind, " ", i+1)), queue: make(chan parcel, branchBuffers), broken: true}
 			s.branches[kind] = append(s.branches[kind], b)

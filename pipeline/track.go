@@ -19,6 +19,10 @@ type plan struct {
 	warning         string
 }
 
+func outputs(c config.Camera) map[string][]string {
+	return map[string][]string{"video": c.VideoOutputs, "audio": c.AudioOutputs}
+}
+
 func filter(description, stream string) []graph.Step {
 	if description == "" || stream != segment.Main {
 		return nil

@@ -24,7 +24,10 @@ func (a *app) archiveConfig() (*config.Config, error) {
 	if a.dir != "" && a.configPath != "" {
 		return nil, usagef("give either --dir or --config, not both")
 	}
-	if a.dir == "" {
+	// What was recorded here without a config comes before the service's archive.
+	_, noFile := os.Stat(defaultConfigs[0])
+	_, noFolder := os.Stat("recordings")
+	if a.configPath != "" || a.dir == "" && (noFile == nil || noFolder != nil) {
 		if cfg, err := a.loadConfig(); !errors.Is(err, errNoConfig) {
 			return cfg, err
 		}

@@ -119,9 +119,13 @@ func (a *app) measure(ctx context.Context, o labOptions, args []string) (report 
 		defer end()
 		return run.File(ctx, args[0], func(done float64) { show("reading", done) })
 	}
-	cameras, err := a.chooseCameras(args, o.cameras)
+	cfg, err := a.chooseCameras(args, o.cameras)
 	if err != nil {
 		return nil, err
+	}
+	cameras := cfg.Cameras
+	if len(cameras) == 0 {
+		return nil, &config.Error{File: cfg.Path, Msg: "there is no [[camera]] to measure"}
 	}
 	for i := range cameras {
 		if o.transport != "" {
@@ -129,23 +133,6 @@ func (a *app) measure(ctx context.Context, o labOptions, args []string) (report 
 		}
 	}
 	return run.Live(ctx, cameras, o.reference == "raw", o.length, o.precision)
-}
-
-// chooseCameras returns those at some URLs, or else the named ones of the config, or all.
-func (a *app) chooseCameras(urls, names []string) ([]config.Camera, error) {
-	cfg, err := a.recordConfig(urls, "")
-	if err != nil {
-		return nil, err
-	}
-	for _, name := range names {
-		if !slices.ContainsFunc(cfg.Cameras, func(c config.Camera) bool { return c.Name == name }) {
-			return nil, usagef("there is no camera %q", name)
-		}
-	}
-	if len(cfg.Cameras) == 0 {
-		return nil, &config.Error{File: cfg.Path, Msg: "there is no [[camera]]"}
-	}
-	return slices.DeleteFunc(cfg.Cameras, func(c config.Camera) bool { return names != nil && !slices.Contains(names, c.Name) }), nil
 }
 
 func (a *app) conclude(report *lab.Report, o labOptions, asJSON bool) (err error) {

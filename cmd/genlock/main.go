@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"genlock/config"
+	"genlock/internal/gstc"
+	"genlock/internal/version"
 )
 
 // usageError is a mistake in the command line.
@@ -27,6 +30,7 @@ func run() int {
 	// A second signal ends the process at once.
 	context.AfterFunc(ctx, stop)
 
+	cobra.EnableCommandSorting = false
 	app := newApp()
 	command, err := app.root().ExecuteContextC(ctx)
 	if err == nil {
@@ -54,13 +58,33 @@ func (a *app) root() *cobra.Command {
 		Short: "Record IP cameras with true timestamps",
 		Example: `  genlock demo
   genlock record rtsp://admin:secret@camera.example/main --dir recordings`,
+		Version:       version.Version + ", with " + gstc.Version(),
 		SilenceErrors: true, SilenceUsage: true,
 		PersistentPreRunE: func(*cobra.Command, []string) error { return a.start() },
 	}
 	root.PersistentFlags().StringVar(&a.logLevel, "log-level", "info", "debug, info, warn or error")
 	root.PersistentFlags().StringVar(&a.logFormat, "log-format", "text", "text or json")
-	root.AddCommand(a.recordCommand(), a.demoCommand(), a.simCommand(),
-		a.lsCommand(), a.verifyCommand(), a.retimeCommand(), a.exportCommand(),
-		a.serveCommand(), a.passwdCommand(), a.playCommand(), a.labCommand())
+	for _, group := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"Set up:", []*cobra.Command{a.demoCommand(), a.discoverCommand(), a.initCommand(), a.checkCommand(), a.passwdCommand()}},
+		{"Record:", []*cobra.Command{a.recordCommand(), a.statusCommand()}},
+		{"Use the archive:", []*cobra.Command{a.lsCommand(), a.serveCommand(), a.playCommand(), a.exportCommand(), a.verifyCommand(), a.retimeCommand()}},
+		{"Measure:", []*cobra.Command{a.labCommand(), a.simCommand()}},
+	} {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
+		for _, command := range group.commands {
+			command.GroupID = group.title
+			root.AddCommand(command)
+		}
+	}
+	root.AddCommand(manCommand())
+	root.InitDefaultCompletionCmd()
+	root.InitDefaultHelpCmd()
+	examples := map[string]string{"completion": "  source <(genlock completion bash)", "help": "  genlock help record"}
+	for _, command := range root.Commands() {
+		command.Example = cmp.Or(command.Example, examples[command.Name()])
+	}
 	return root
 }

@@ -4,7 +4,11 @@ import (
 	"context"
 	"errors"
 	"io"
+	"os"
+	"os/signal"
 	"slices"
+	"sync"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -21,7 +25,8 @@ func (a *app) recordCommand() *cobra.Command {
 		Use:   "record [URL...]",
 		Short: "Record cameras until interrupted",
 		Long: `Record the cameras of a config file, or those at the given URLs, until SIGINT or
-SIGTERM. A camera that is down is retried while the others carry on.`,
+SIGTERM. A camera that is down is retried while the others carry on. SIGHUP reloads
+the config.`,
 		Example: `  genlock record --config genlock.toml
   genlock record rtsp://admin:secret@camera.example/main --dir recordings --for 30s`,
 		RunE: func(command *cobra.Command, urls []string) error {
@@ -54,20 +59,38 @@ func (a *app) recordConfig(urls []string, dir string) (*config.Config, error) {
 	return cfg, err
 }
 
+// chooseCameras returns the config of the cameras at some URLs, or else of the
+// named ones of the file, or of all.
+func (a *app) chooseCameras(urls, names []string) (*config.Config, error) {
+	cfg, err := a.recordConfig(urls, "")
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range names {
+		if !slices.ContainsFunc(cfg.Cameras, func(c config.Camera) bool { return c.Name == name }) {
+			return nil, usagef("there is no camera %q", name)
+		}
+	}
+	cfg.Cameras = slices.DeleteFunc(cfg.Cameras, func(c config.Camera) bool { return names != nil && !slices.Contains(names, c.Name) })
+	return cfg, nil
+}
+
 func (a *app) record(interrupt context.Context, cfg *config.Config, length time.Duration) error {
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP)
 	recorder, err := pipeline.NewRecorder(cfg, pipeline.Options{Log: a.log})
 	if err != nil {
 		return err
 	}
 	ctx, cancel := limit(interrupt, length)
 	defer cancel()
-	if cfg.Web != nil {
-		_, wait, err := a.serve(ctx, cfg, recorder.Report)
-		if err != nil {
-			return errors.Join(err, recorder.Close())
-		}
-		defer func() { _ = wait() }() // it ends with the recorder
+	s := &service{app: a, recorder: recorder, config: cfg}
+	if err := s.startWeb(ctx, cfg); err != nil {
+		return errors.Join(err, recorder.Close())
 	}
+	var beside sync.WaitGroup
+	defer beside.Wait()
+	beside.Go(func() { s.run(ctx, hangUps) })
 	a.log.Info("starting", "cameras", len(cfg.Cameras), "dir", cfg.Storage.Dir)
 	hide := a.console.Show(func(w io.Writer) { _ = status.WriteTable(w, recorder.Status()) })
 	err = recorder.Run(ctx)

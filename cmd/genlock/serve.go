@@ -63,7 +63,7 @@ func (a *app) serve(ctx context.Context, cfg *config.Config, report func() statu
 		return "", nil, err
 	}
 	server, err := web.Listen(web.Options{
-		Config: *cfg.Web, Archive: arch, Codecs: playback.Codecs{}, Log: a.log,
+		Config: *cfg.Web, DownAfter: cfg.Alerts.DownAfter, Archive: arch, Codecs: playback.Codecs{}, Log: a.log,
 		Status: func(ctx context.Context) (status.Report, error) {
 			if report != nil {
 				return report(), nil

@@ -77,6 +77,19 @@ func (h *home) claim() error {
 	return nil
 }
 
+// CheckWritable says why this user could not record into a folder. It changes nothing.
+func CheckWritable(dir string) error {
+	for path := dir; ; path = filepath.Dir(path) {
+		err := unix.Access(path+"/.", unix.W_OK)
+		if err == nil {
+			return nil
+		}
+		if !errors.Is(err, fs.ErrNotExist) || path == filepath.Dir(path) {
+			return segment.DiskError(dir, err)
+		}
+	}
+}
+
 // probe passes a full disk, which retention may be about to clear.
 func probe(dir string) error {
 	err := durable.MkdirIn(dir, stateDir)

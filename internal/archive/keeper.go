@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -21,6 +22,9 @@ const (
 	refreshInterval = 5 * time.Minute
 	// lastWait is how long a recorder that stops goes on with its index.
 	lastWait = 3 * time.Second
+
+	indexTrouble = "cannot update the index"
+	limitTrouble = "cannot keep to the limits"
 )
 
 // Keeper is the recorder's side of an archive. There is one to a folder.
@@ -33,7 +37,8 @@ type Keeper struct {
 	retention atomic.Pointer[Retention]
 	news      chan index.File
 	// behind is set when the index may lack something.
-	behind atomic.Bool
+	behind  atomic.Bool
+	problem atomic.Value
 
 	// The rest belongs to Run.
 	today      ageClock
@@ -69,6 +74,12 @@ func (k *Keeper) Retain(r Retention) {
 // Writable returns why no segment can be begun, if none can.
 func (k *Keeper) Writable() error { return k.home.check() }
 
+// Problem says why the folder, its index or its limits cannot be kept, or is "".
+func (k *Keeper) Problem() string {
+	text, _ := k.problem.Load().(string)
+	return text
+}
+
 // Note tells the index of a file. It does not block.
 func (k *Keeper) Note(f index.File) {
 	select {
@@ -95,12 +106,15 @@ func (k *Keeper) Run(stop context.Context) {
 	defer tick.Stop()
 	var refreshed time.Time
 	for last := false; ; {
-		if k.home.check() == nil {
+		if err := k.home.check(); err != nil {
+			k.problem.Store(segment.DiskError(k.Dir, err).Error())
+		} else {
 			due := time.Since(refreshed) > refreshInterval
 			if due {
 				refreshed = time.Now()
 			}
 			k.tidy(ctx, due)
+			k.problem.Store(cmp.Or(k.complaints[indexTrouble], k.complaints[limitTrouble]))
 		}
 		if last {
 			return
@@ -128,7 +142,7 @@ func (k *Keeper) tidy(ctx context.Context, refresh bool) {
 			k.complain(ctx, "cannot finish re-dating", k.resumeRetime(ctx))
 		}
 	}
-	if k.complain(ctx, "cannot update the index", err); err != nil {
+	if k.complain(ctx, indexTrouble, err); err != nil {
 		k.behind.Store(true)
 		return
 	}
@@ -136,7 +150,7 @@ func (k *Keeper) tidy(ctx context.Context, refresh bool) {
 	k.grown = k.grown || change.Put != nil || refresh
 	start := time.Now()
 	all := k.grown && start.After(k.nextPrune)
-	k.complain(ctx, "cannot keep to the limits", k.prune(ctx, *k.retention.Load(), k.today.read(k.host()), all))
+	k.complain(ctx, limitTrouble, k.prune(ctx, *k.retention.Load(), k.today.read(k.host()), all))
 	if all {
 		k.grown, k.nextPrune = false, start.Add(min(100*time.Since(start), time.Minute))
 	}

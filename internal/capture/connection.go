@@ -92,7 +92,7 @@ func (c *connection) ReassembledSG(sg reassembly.ScatterGather, _ reassembly.Ass
 		}
 	}
 	length, _ := sg.Lengths()
-	data := append(*buffer, sg.Fetch(length)...) //nolint:gocritic // what is left goes back below
+	data := append(*buffer, sg.Fetch(length)...)
 	for {
 		item, size, err := rtsp.Next(data)
 		if err != nil {

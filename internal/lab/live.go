@@ -9,6 +9,7 @@ import (
 
 	"genlock/config"
 	"genlock/internal/clock"
+	"genlock/internal/connect"
 	"genlock/internal/hostclock"
 	"genlock/internal/rtsp"
 	"genlock/internal/sdp"
@@ -73,11 +74,11 @@ func observeCamera(ctx context.Context, c config.Camera, emit func(trace.Observa
 
 // Play observes one connection to a camera's main stream, and returns why it ended.
 func Play(ctx context.Context, c config.Camera, quirks *rtsp.Quirks, emit func(trace.Observation)) error {
-	if c.URL == "" {
-		return errors.New("only RTSP cameras can be measured live; for others, capture the packets or use --history")
+	if c.VideoSource != "" {
+		return errors.New("a video_source cannot be measured live; record it, and use --history")
 	}
 	tap := trace.Tap{Camera: c.Name, Emit: emit}
-	session, err := rtsp.Dial(ctx, rtsp.Options{
+	session, description, err := connect.Open(ctx, c.SDP, rtsp.Options{
 		URL: c.URL, Username: c.Username, Password: c.Password.Reveal(), UDP: c.Transport == config.UDP, TLSFingerprint: c.TLSFingerprint,
 		Quirks: quirks, RoundTrip: func(value time.Duration, at clock.UST) { tap.RoundTrip(value, clock.RoundTripRTSP, at) },
 	})
@@ -85,11 +86,11 @@ func Play(ctx context.Context, c config.Camera, quirks *rtsp.Quirks, emit func(t
 		return err
 	}
 	defer session.Close()
-	video, audio := session.Description.Choose()
+	video, audio := description.Choose()
 	if video == nil && audio == nil {
-		return errors.New(strings.Join(append([]string{"the camera offers no usable track"}, session.Description.Warnings...), "; "))
+		return errors.New(strings.Join(append([]string{"the camera offers no usable track"}, description.Warnings...), "; "))
 	}
-	for _, warning := range session.Description.Warnings {
+	for _, warning := range description.Warnings {
 		tap.Add(trace.Observation{Kind: trace.KindNote, Text: warning})
 	}
 	for _, t := range []*sdp.Track{video, audio} {

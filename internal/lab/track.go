@@ -85,14 +85,14 @@ func (t *track) report(r clock.SenderReport, shown clock.UST) {
 func (t *track) release(now clock.UST, all bool) {
 	done := 0
 	for _, h := range t.held {
-		if h.report != nil {
-			t.methods.Report(*h.report, h.reportAt)
-		} else if all || t.model.Ready(h.mark, now) {
-			t.measure(h.mark, h.frame)
-		} else {
+		if h.report == nil && !all && !t.model.Ready(h.mark, now) {
 			break
 		}
-		done++
+		if done++; h.report != nil {
+			t.methods.Report(*h.report, h.reportAt)
+		} else {
+			t.measure(h.mark, h.frame)
+		}
 	}
 	t.held = slices.Delete(t.held, 0, done)
 }

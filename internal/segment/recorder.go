@@ -90,6 +90,9 @@ func NewRecorder(options Options) *Recorder {
 	return &Recorder{options: options, disk: newDisk(options), run: options.Run}
 }
 
+// SetLength changes the length of segments, from the open one on.
+func (r *Recorder) SetLength(length time.Duration) { r.options.Length = length }
+
 // Video adds a frame. After an error the recorder can only be closed.
 func (r *Recorder) Video(s Sample) error {
 	if len(r.files) == 0 && len(r.early) == 0 && !s.Key {

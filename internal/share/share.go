@@ -4,6 +4,7 @@ package share
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"genlock/internal/rtsp"
 	"genlock/internal/segment"
@@ -17,6 +18,8 @@ type Camera struct {
 	Quirks rtsp.Quirks
 	// Observer, if set, hears of what is written.
 	Observer segment.Observer
+	// SegmentLength, if not zero, stands in for the sink's property, and may change.
+	SegmentLength atomic.Int64
 }
 
 // Key names a camera within a scope: the address of its top-level pipeline.

@@ -50,6 +50,11 @@ type Stream struct {
 	Time *trust.Time `json:"time,omitempty"`
 }
 
+// Stopped reports whether the stream should be writing, and has not for some time.
+func (s Stream) Stopped(after time.Duration) bool {
+	return s.State != OffSchedule && s.LastWriteAge > after.Seconds()
+}
+
 type progress struct {
 	until         clock.Wall
 	frames, bytes int64
@@ -124,11 +129,10 @@ func (m *Monitor) Wrote(frames int, bytes int64, until clock.Wall) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s := &m.stream
-	s.Frames, s.Bytes, m.lastWrite = s.Frames+int64(frames), s.Bytes+bytes, time.Now()
-	if frames == 0 {
+	if s.Frames, s.Bytes = s.Frames+int64(frames), s.Bytes+bytes; frames == 0 {
 		return
 	}
-	s.LastFrameUS = until.Micros()
+	s.LastFrameUS, m.lastWrite = until.Micros(), time.Now()
 	m.recent = append(m.recent, progress{until: until, frames: s.Frames, bytes: s.Bytes})
 	for len(m.recent) > 2 && until.Sub(m.recent[1].until).Abs() >= rateSpan {
 		m.recent = m.recent[:copy(m.recent, m.recent[1:])]

@@ -24,6 +24,8 @@ type Report struct {
 	PID       int      `json:"pid"`
 	StartedUS int64    `json:"started_us"`
 	Streams   []Stream `json:"streams"`
+	// DiskProblem is why the folder, its index or its limits cannot be kept, if so.
+	DiskProblem string `json:"disk_problem,omitempty"`
 }
 
 // ErrNotRunning means that no recorder answers in a folder.

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"fmt"
 	"net/http"
 	"time"
 
@@ -30,6 +31,22 @@ func (s *Server) health(w http.ResponseWriter, r *request) error {
 		out.Disk = &outlook
 	}
 	return reply(w, http.StatusOK, out)
+}
+
+// healthz needs no login, so it gives counts and no names.
+func (s *Server) healthz(w http.ResponseWriter, r *http.Request) {
+	report, _ := s.Status(r.Context()) // a server with no recorder is well
+	stopped := 0
+	for _, stream := range report.Streams {
+		if stream.Stopped(s.DownAfter) {
+			stopped++
+		}
+	}
+	if stopped > 0 {
+		http.Error(w, fmt.Sprintf("%d of %d streams are not reaching the disk", stopped, len(report.Streams)), http.StatusServiceUnavailable)
+		return
+	}
+	fmt.Fprintln(w, "ok")
 }
 
 func (s *Server) observations(r *request) ([]index.Observation, error) {

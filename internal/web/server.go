@@ -19,6 +19,7 @@ import (
 	"genlock/config"
 	"genlock/internal/archive"
 	"genlock/internal/auth"
+	"genlock/internal/metrics"
 	"genlock/internal/replay"
 	"genlock/internal/status"
 )
@@ -37,9 +38,11 @@ const (
 
 // Options say what to serve.
 type Options struct {
-	Config  config.Web
-	Archive *archive.Archive
-	Codecs  replay.Codecs
+	Config config.Web
+	// DownAfter is how long a stream may write nothing before /healthz fails.
+	DownAfter time.Duration
+	Archive   *archive.Archive
+	Codecs    replay.Codecs
 	// Status returns the state of the archive's recorder, or an error if none runs.
 	Status func(context.Context) (status.Report, error)
 	Log    *slog.Logger
@@ -158,6 +161,12 @@ func (s *Server) routes() http.Handler {
 		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 		http.ServeFileFS(w, r, files, "openapi.yaml")
 	})
+	exporter := metrics.Handler(func() (status.Report, error) { return s.Status(context.Background()) }, s.Archive.Space)
+	mux.Handle("GET /metrics", s.handle(s.private(func(w http.ResponseWriter, r *request) error {
+		exporter.ServeHTTP(w, r.Request)
+		return nil
+	})))
+	mux.HandleFunc("GET /healthz", s.healthz)
 	mux.Handle("POST /api/v1/login", s.handle(s.login))
 	mux.Handle("POST /api/v1/logout", s.handle(s.logout))
 	return mux

@@ -3,7 +3,6 @@ package playback_test
 import (
 	"bytes"
 	"crypto/sha256"
-	"encoding/binary"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -11,13 +10,9 @@ import (
 	"image"
 	"io"
 	"log/slog"
-	"math"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
-	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -75,64 +70,14 @@ func save(t *testing.T, r export.Request) (string, export.Record) {
 	return path, e.Record
 }
 
-// shown is a picture as ffmpeg shows it.
-type shown struct {
-	at time.Duration
-	*image.Gray
-}
-
-// captured reads the burned-in time of a part of the picture, as time after noon.
-func (s shown) captured(t *testing.T, box image.Rectangle) time.Duration {
+// captured reads the burned-in time of a part of a picture, as time after noon.
+func captured(t *testing.T, p testkit.Shown, box image.Rectangle) time.Duration {
 	t.Helper()
-	at, ok := picture.Read(s.SubImage(box))
+	at, ok := picture.Read(p.SubImage(box))
 	if !ok {
-		t.Fatalf("the picture at %v cannot be read", s.at)
+		t.Fatalf("the picture at %v cannot be read", p.At)
 	}
 	return at.Sub(noon)
-}
-
-func watch(t *testing.T, path string, width, height int) (pictures []shown) {
-	t.Helper()
-	times, err := exec.Command("ffprobe", "-v", "error", "-select_streams", "v", "-show_entries", "frame=pts_time", "-of", "default=nw=1:nk=1", path).Output()
-	must(t, err)
-	pixels := testkit.FFmpeg(t, "-i", path, "-map", "0:v", "-fps_mode", "passthrough", "-enc_time_base", "-1",
-		"-s", fmt.Sprintf("%dx%d", width, height), "-pix_fmt", "gray", "-f", "rawvideo", "-")
-	for i, text := range strings.Fields(string(times)) {
-		at, err := strconv.ParseFloat(text, 64)
-		must(t, err)
-		gray := &image.Gray{Pix: pixels[i*width*height:][:width*height], Stride: width, Rect: image.Rect(0, 0, width, height)}
-		pictures = append(pictures, shown{time.Duration(at * 1e9), gray})
-	}
-	return pictures
-}
-
-// checkLips counts samples to each beep, and demands a flash within 3 ms of it.
-func checkLips(t *testing.T, path string, pictures []shown, box image.Rectangle, least int) {
-	t.Helper()
-	const rate = 16000
-	raw := testkit.FFmpeg(t, "-i", path, "-map", "0:a", "-ar", strconv.Itoa(rate), "-f", "f32le", "-")
-	samples := make([]float32, len(raw)/4)
-	for i := range samples {
-		samples[i] = math.Float32frombits(binary.LittleEndian.Uint32(raw[4*i:]))
-	}
-	text, err := exec.Command("ffprobe", "-v", "error", "-select_streams", "a", "-show_entries", "stream=start_time", "-of", "csv=p=0", path).Output()
-	must(t, err)
-	start, err := time.ParseDuration(strings.TrimSpace(string(text)) + "s")
-	must(t, err)
-	var flashes []time.Duration
-	for _, p := range pictures {
-		if picture.Flash(p.SubImage(box)) {
-			flashes = append(flashes, p.at)
-		}
-	}
-	beeps, worst := sim.BeepOnsets(samples, rate), time.Duration(0)
-	for _, beep := range beeps {
-		i, _ := slices.BinarySearch(flashes, start+beep-100*ms)
-		worst = max(worst, (flashes[min(i, len(flashes)-1)] - start - beep).Abs())
-	}
-	if t.Logf("%d beeps, at worst %v from their flash", len(beeps), worst); len(beeps) < least || worst > 3*ms {
-		t.Errorf("want %d beeps within 3 ms", least)
-	}
 }
 
 var small = image.Rect(0, 0, 160, 90)
@@ -142,16 +87,16 @@ func TestExportStartsOnTheFrameAskedFor(t *testing.T) {
 	r := request(a, 1530*ms, 7010*ms, "door")
 	r.Subtitles = true
 	path, record := save(t, r)
-	pictures := watch(t, path, 160, 90)
+	pictures := testkit.Watch(t, path, 160, 90)
 	for i, p := range pictures {
-		if want := time.Duration(i) * 40 * ms; (p.at-want).Abs() > 20*time.Microsecond || p.captured(t, small) != 1520*ms+want {
-			t.Fatalf("picture %d is at %v and shows %v", i, p.at, p.captured(t, small))
+		if want := time.Duration(i) * 40 * ms; (p.At-want).Abs() > 20*time.Microsecond || captured(t, p, small) != 1520*ms+want {
+			t.Fatalf("picture %d is at %v and shows %v", i, p.At, captured(t, p, small))
 		}
 	}
 	if len(pictures) != 138 || record.Audio != "copied" || record.StartUS != noon.Add(1520*ms).UnixMicro() || filepath.Base(path) != "20260601T120001.123456Z.mp4" {
 		t.Errorf("%s has %d pictures: %+v", path, len(pictures), record)
 	}
-	checkLips(t, path, pictures, small, 5)
+	testkit.CheckLips(t, path, pictures, small, 5, 3*ms)
 
 	content, err := os.ReadFile(path)
 	must(t, err)
@@ -178,14 +123,14 @@ func TestExportOverGaps(t *testing.T) {
 			r := request(a, -time.Hour, 8*time.Hour, "door")
 			r.CutGaps = cut
 			path, record := save(t, r)
-			pictures := watch(t, path, 160, 90)
+			pictures := testkit.Watch(t, path, 160, 90)
 			if len(pictures) != 250 || len(record.Spans) != 3 || (len(record.Warnings) == 1) == cut {
 				t.Fatalf("%d pictures: %+v", len(pictures), record)
 			}
-			if p := pictures[100]; (p.at-secondRun).Abs() > ms || p.captured(t, small) != 6217*ms || (pictures[200].at-secondRun-4*second).Abs() > ms {
-				t.Errorf("the second run is at %v, and the third at %v", p.at, pictures[200].at)
+			if p := pictures[100]; (p.At-secondRun).Abs() > ms || captured(t, p, small) != 6217*ms || (pictures[200].At-secondRun-4*second).Abs() > ms {
+				t.Errorf("the second run is at %v, and the third at %v", p.At, pictures[200].At)
 			}
-			checkLips(t, path, pictures, small, 9)
+			testkit.CheckLips(t, path, pictures, small, 9, 3*ms)
 		})
 	}
 	t.Run("an empty range says where footage is", func(t *testing.T) {
@@ -198,10 +143,10 @@ func TestExportOverGaps(t *testing.T) {
 
 func TestExportFollowsOneOfTwoOverlappingRuns(t *testing.T) {
 	path, record := save(t, request(archiveOf(t, take("door", 0, 6*second), take("door", 1500*ms, 8*second)), 0, time.Minute, "door"))
-	pictures := watch(t, path, 160, 90)
+	pictures := testkit.Watch(t, path, 160, 90)
 	for _, p := range pictures {
-		if (p.captured(t, small) - p.at).Abs() > ms {
-			t.Fatalf("the picture at %v shows %v", p.at, p.captured(t, small))
+		if (captured(t, p, small) - p.At).Abs() > ms {
+			t.Fatalf("the picture at %v shows %v", p.At, captured(t, p, small))
 		}
 	}
 	if len(pictures) != 150+75 || len(record.Warnings) != 1 {
@@ -217,10 +162,10 @@ func TestExportLeavesOutDamage(t *testing.T) {
 	content[len(content)/2] ^= 1
 	must(t, errors.Join(os.WriteFile(paths[1], content, 0o600), os.WriteFile(paths[3], []byte("junk"), 0o600)))
 	path, record := save(t, request(a, 0, time.Minute, "door"))
-	pictures := watch(t, path, 160, 90)
+	pictures := testkit.Watch(t, path, 160, 90)
 	for _, p := range pictures {
-		if (p.captured(t, small) - p.at).Abs() > ms {
-			t.Fatalf("the picture at %v shows %v", p.at, p.captured(t, small))
+		if (captured(t, p, small) - p.At).Abs() > ms {
+			t.Fatalf("the picture at %v shows %v", p.At, captured(t, p, small))
 		}
 	}
 	if len(pictures) < 170 || len(record.Warnings) != 2 {
@@ -235,7 +180,7 @@ func TestAnHourAt500PPMKeepsItsLips(t *testing.T) {
 	if record.Audio != "encoded again" {
 		t.Errorf("got %+v", record)
 	}
-	checkLips(t, path, watch(t, path, 160, 90), small, 3590)
+	testkit.CheckLips(t, path, testkit.Watch(t, path, 160, 90), small, 3590, 3*ms)
 }
 
 func TestGrid(t *testing.T) {
@@ -245,12 +190,12 @@ func TestGrid(t *testing.T) {
 	r.Grid, r.Width = true, 640
 	path, _ := save(t, r)
 	layout := mosaic.Arrange(2, 640)
-	pictures, together := watch(t, path, layout.Width, layout.Height), 0
+	pictures, together := testkit.Watch(t, path, layout.Width, layout.Height), 0
 	for _, p := range pictures {
-		now := p.captured(t, layout.Tiles[0])
+		now := captured(t, p, layout.Tiles[0])
 		at, present := picture.Read(p.SubImage(layout.Tiles[1]))
-		if (now-500*ms-p.at).Abs() > 41*ms || present && (now < 990*ms || now > 3100*ms) {
-			t.Fatalf("the picture at %v shows %v and %v", p.at, now, at)
+		if (now-500*ms-p.At).Abs() > 41*ms || present && (now < 990*ms || now > 3100*ms) {
+			t.Fatalf("the picture at %v shows %v and %v", p.At, now, at)
 		}
 		if present && (at.Sub(noon)-now).Abs() <= 17*ms {
 			together++
@@ -259,7 +204,7 @@ func TestGrid(t *testing.T) {
 	if together < 49 {
 		t.Errorf("only %d pictures show both at one time", together)
 	}
-	checkLips(t, path, pictures, layout.Tiles[0], 4)
+	testkit.CheckLips(t, path, pictures, layout.Tiles[0], 4, 3*ms)
 }
 
 // BenchmarkExportMemory shows the live heap at its largest, for ranges 60 times apart.

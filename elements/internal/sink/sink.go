@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"genlock/internal/caps"
@@ -26,6 +27,7 @@ type sink struct {
 	video, audio input
 	options      segment.Options
 	release      func()
+	length       *atomic.Int64
 	recorder     *segment.Recorder
 	failed       bool
 	data         []byte
@@ -75,7 +77,7 @@ func (s *sink) Start() error {
 		Clock: camera.Clock, Observer: camera.Observer,
 	}
 	s.video, s.audio = input{pad: s.video.pad}, input{pad: s.audio.pad}
-	s.release, s.failed = release, false
+	s.length, s.release, s.failed = &camera.SegmentLength, release, false
 	return nil
 }
 
@@ -124,6 +126,9 @@ func (s *sink) chain(in *input, b gstc.Buffer) gstc.Flow {
 	sample := segment.Sample{
 		Time: clock.Steady(s.element.Origin().Add(b.PTS() + in.offset)), Duration: b.Duration(),
 		Key: !b.Has(gstc.DeltaUnit), Data: s.data, Format: in.format,
+	}
+	if length := s.length.Load(); length != 0 {
+		s.recorder.SetLength(time.Duration(length))
 	}
 	if in == &s.video {
 		return s.check(s.recorder.Video(sample))

@@ -9,10 +9,8 @@ import (
 	"time"
 
 	"genlock/internal/clock"
+	"genlock/internal/connect"
 	"genlock/internal/gstc"
-	"genlock/internal/plainrtp"
-	"genlock/internal/receiver"
-	"genlock/internal/rtsp"
 	"genlock/internal/sdp"
 )
 
@@ -30,7 +28,7 @@ func (s *source) connect(ctx context.Context, fail context.CancelCauseFunc) erro
 			send()
 		}
 	}
-	session, description, err := s.open(ctx, options)
+	session, description, err := connect.Open(ctx, s.sdp, options)
 	if err != nil {
 		return err
 	}
@@ -57,28 +55,6 @@ func (s *source) connect(ctx context.Context, fail context.CancelCauseFunc) erro
 		send()
 	}
 	return session.Play(ctx)
-}
-
-// session is an RTSP session, or plain RTP.
-type session interface {
-	Setup(context.Context, sdp.Track, receiver.Handler) (*receiver.Track, error)
-	Play(context.Context) error
-	Close()
-}
-
-func (s *source) open(ctx context.Context, options rtsp.Options) (session, *sdp.Session, error) {
-	if s.sdp != "" {
-		plain, err := plainrtp.Open(s.sdp)
-		if err != nil {
-			return nil, nil, err
-		}
-		return plain, plain.Description, nil
-	}
-	camera, err := rtsp.Dial(ctx, options)
-	if err != nil {
-		return nil, nil, err
-	}
-	return camera, camera.Description, nil
 }
 
 // handler receives a track that is set up before its pad exists.

@@ -1,0 +1,150 @@
+// Command bench measures what it costs to record the same cameras with genlock
+// and with others. This process serves the cameras, and is not counted.
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"net"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/prometheus/procfs"
+	"golang.org/x/sys/unix"
+)
+
+var (
+	cameras    = flag.Int("cameras", 16, "number of cameras")
+	size       = flag.String("size", "1920x1080", "size of the picture")
+	bitrate    = flag.Int("bitrate", 4_000_000, "bit rate of the video")
+	warmUp     = flag.Duration("warm-up", 15*time.Second, "how long each recorder runs before it is measured")
+	length     = flag.Duration("for", 30*time.Second, "how long each recorder is measured")
+	only       = flag.String("only", "", "measure only these, with commas: ffmpeg, gst-launch, bare-copy, genlock-copy, genlock-resample")
+	binaryPath = flag.String("bin", "bin/genlock", "the genlock to measure")
+	copyTo     = flag.String("copy-to", "", "be the bare copy, of the URLs given, into this folder")
+)
+
+// usage is that of all of a recorder's processes.
+type usage struct {
+	cpu                 time.Duration
+	resident, shared    float64 // MiB: in all, and with shared pages divided among their users
+	threads             int
+	percent, leastShare float64
+}
+
+func main() {
+	if flag.Parse(); *copyTo != "" {
+		log.Fatal(bareCopy(flag.Args(), *copyTo))
+	}
+	if err := run(); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run() error {
+	l, err := newLoad(*size, *bitrate)
+	if err != nil {
+		return fmt.Errorf("cannot make the load with ffmpeg: %w", err)
+	}
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	go l.serve(listener)
+	var urls []string
+	for i := range *cameras {
+		urls = append(urls, fmt.Sprintf("rtsp://%s/cam%d", listener.Addr(), i))
+	}
+	results, failures := map[string]usage{}, error(nil)
+	chosen := slices.DeleteFunc(recorders, func(r recorder) bool { return *only != "" && !slices.Contains(strings.Split(*only, ","), r.name) })
+	for _, r := range chosen {
+		log.Printf("measuring %s", r.name)
+		if results[r.name], err = measure(r, urls); err != nil {
+			failures = errors.Join(failures, fmt.Errorf("%s: %w", r.name, err))
+		}
+	}
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)
+	fmt.Printf("%d simulated cameras, %s at %.1f Mbit/s with AAC\n", *cameras, *size, float64(*bitrate)/1e6)
+	fmt.Fprintln(table, "recorder\tCPU, % of a core\tof ffmpeg's\tof the bare copy's\tRSS, MiB\tPSS, MiB\tof ffmpeg's\tthreads\tframes\t")
+	ratio := func(a, b float64) string { return map[bool]string{true: "-", false: fmt.Sprintf("%.2f", a/b)}[b == 0] }
+	for _, r := range chosen {
+		u, ffmpeg := results[r.name], results["ffmpeg"]
+		fmt.Fprintf(table, "%s\t%.1f\t%s\t%s\t%.0f\t%.0f\t%s\t%d\t%.0f%%\t\n", r.name, u.percent, ratio(u.percent, ffmpeg.percent),
+			ratio(u.percent, results["bare-copy"].percent), u.resident, u.shared, ratio(u.shared, ffmpeg.shared), u.threads, 100*u.leastShare)
+	}
+	return errors.Join(table.Flush(), failures)
+}
+
+func measure(r recorder, urls []string) (u usage, err error) {
+	dir, err := os.MkdirTemp("", "genlock-bench")
+	if err != nil {
+		return u, err
+	}
+	defer func() { _ = os.RemoveAll(dir) }()
+	commands, err := r.commands(urls, dir)
+	var processes []*exec.Cmd
+	for i := 0; i < len(commands) && err == nil; i++ {
+		p := exec.Command(commands[i][0], commands[i][1:]...)
+		if err = p.Start(); err == nil {
+			processes = append(processes, p)
+		}
+	}
+	started := time.Now()
+	if err == nil {
+		u, err = watch(processes)
+	}
+	ran := time.Since(started)
+	for _, p := range processes {
+		_ = p.Process.Signal(os.Interrupt)
+		defer time.AfterFunc(15*time.Second, func() { _ = p.Process.Kill() }).Stop()
+	}
+	for _, p := range processes {
+		_ = p.Wait() // the frames tell how it went
+	}
+	// A camera starts within a second, and a recorder may miss its first key frame.
+	const startUp = 4 * time.Second
+	u.leastShare = 1
+	for i := 0; i < len(urls) && err == nil; i++ {
+		var frames int
+		frames, err = r.frames(dir, i)
+		if u.leastShare = min(u.leastShare, float64(frames)/fps/(ran-startUp).Seconds()); err == nil && u.leastShare < 1 {
+			err = fmt.Errorf("camera %d has only %d frames in %v", i, frames, ran)
+		}
+	}
+	return u, err
+}
+
+func watch(processes []*exec.Cmd) (usage, error) {
+	time.Sleep(*warmUp)
+	before, err := read(processes)
+	began := time.Now()
+	time.Sleep(*length)
+	after, laterErr := read(processes)
+	after.percent = 100 * float64(after.cpu-before.cpu) / float64(time.Since(began))
+	return after, errors.Join(err, laterErr)
+}
+
+func read(processes []*exec.Cmd) (u usage, err error) {
+	for _, p := range processes {
+		// This is the clock that clock_getcpuclockid names: user and system time, in ns.
+		var cpu unix.Timespec
+		proc, err := procfs.NewProc(p.Process.Pid)
+		if err = errors.Join(err, unix.ClockGettime(int32(^p.Process.Pid<<3|2), &cpu)); err != nil {
+			return u, err
+		}
+		stat, err := proc.Stat()
+		memory, memoryErr := proc.ProcSMapsRollup()
+		if err = errors.Join(err, memoryErr); err != nil {
+			return u, err
+		}
+		u.cpu, u.threads = u.cpu+time.Duration(cpu.Nano()), u.threads+stat.NumThreads
+		u.resident, u.shared = u.resident+float64(memory.Rss)/(1<<20), u.shared+float64(memory.Pss)/(1<<20)
+	}
+	return u, nil
+}

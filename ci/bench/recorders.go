@@ -1,0 +1,126 @@
+package main
+
+import (
+	"bufio"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+// recorder is one of those compared. Each camera's files go under dir.
+type recorder struct {
+	name     string
+	commands func(urls []string, dir string) ([][]string, error)
+	// frames counts the video frames of a camera.
+	frames func(dir string, camera int) (int, error)
+}
+
+func output(dir string, camera int) string { return filepath.Join(dir, fmt.Sprint("cam", camera)) }
+
+func each(line string) func([]string, string) ([][]string, error) {
+	return func(urls []string, dir string) (commands [][]string, _ error) {
+		for i, url := range urls {
+			commands = append(commands, strings.Fields(strings.NewReplacer("URL", url, "FILE", output(dir, i)).Replace(line)))
+		}
+		return commands, nil
+	}
+}
+
+func genlock(audio string) recorder {
+	return recorder{"genlock-" + audio, func(urls []string, dir string) ([][]string, error) {
+		text := "[storage]\ndir = '.'\n"
+		for i, url := range urls {
+			text += fmt.Sprintf("[[camera]]\nname = 'cam%d'\nurl = %q\naudio = %q\n", i, url, audio)
+		}
+		config := filepath.Join(dir, "genlock.toml")
+		return [][]string{{*binaryPath, "record", "--config", config}}, os.WriteFile(config, []byte(text), 0o600)
+	}, func(dir string, camera int) (frames int, err error) {
+		var segments []struct {
+			Frames  int
+			Missing int `json:"missing_frames"`
+			Run     string
+		}
+		text, err := exec.Command(*binaryPath, "ls", "--dir", dir, "--camera", fmt.Sprint("cam", camera), "--json").Output()
+		err = errors.Join(err, json.Unmarshal(text, &segments))
+		for _, s := range segments {
+			if frames += s.Frames; s.Missing > 0 || s.Run != segments[0].Run {
+				err = errors.New("frames were lost")
+			}
+		}
+		return frames, err
+	}}
+}
+
+func probedFrames(dir string, camera int) (int, error) {
+	text, err := exec.Command("ffprobe", "-v", "error", "-select_streams", "v", "-count_packets", "-show_entries", "stream=nb_read_packets", "-of", "csv=p=0", output(dir, camera)).Output()
+	if err != nil {
+		return 0, err
+	}
+	return strconv.Atoi(strings.Trim(string(text), ",\n"))
+}
+
+var recorders = []recorder{
+	{"ffmpeg", each("ffmpeg -nostdin -v error -rtsp_transport tcp -i URL -c copy -movflags frag_keyframe+empty_moov -f mp4 FILE"), probedFrames},
+	{"gst-launch", func(urls []string, dir string) ([][]string, error) {
+		command := []string{"gst-launch-1.0", "-q", "-e"}
+		for i, url := range urls {
+			command = append(command, strings.Fields(fmt.Sprintf("rtspsrc protocols=tcp latency=200 location=%s name=c%d c%[2]d. ! rtph264depay ! h264parse ! "+
+				"mp4mux fragment-duration=1000 name=m%[2]d ! filesink location=%s c%[2]d. ! rtpmp4gdepay ! aacparse ! m%[2]d.", url, i, output(dir, i)))...)
+		}
+		return [][]string{command}, nil
+	}, probedFrames},
+	{"bare-copy", func(urls []string, dir string) ([][]string, error) {
+		return [][]string{append([]string{os.Args[0], "-copy-to", dir}, urls...)}, nil
+	}, copiedFrames},
+	genlock("copy"),
+	genlock("resample"),
+}
+
+// bareCopy asks each camera to play, and copies its socket to a file.
+func bareCopy(urls []string, dir string) error {
+	failed := make(chan error)
+	for i, url := range urls {
+		conn, err := net.Dial("tcp", strings.Split(url, "/")[2])
+		if err != nil {
+			return err
+		}
+		file, err := os.Create(output(dir, i))
+		if err != nil {
+			return err
+		}
+		fmt.Fprintf(conn, "PLAY %s RTSP/1.0\r\nCSeq: 1\r\n\r\n", url)
+		go func() {
+			_, err := io.CopyBuffer(struct{ io.Writer }{file}, struct{ io.Reader }{conn}, make([]byte, 128<<10))
+			failed <- err
+		}()
+	}
+	return <-failed
+}
+
+func copiedFrames(dir string, camera int) (frames int, err error) {
+	file, err := os.Open(output(dir, camera))
+	if err != nil {
+		return 0, err
+	}
+	defer func() { _ = file.Close() }()
+	in := bufio.NewReader(file)
+	for {
+		_, _ = in.ReadString('$')
+		head, _ := in.Peek(5)
+		if len(head) < 5 {
+			return frames, nil
+		}
+		if head[0] == 0 && head[4]&0x80 != 0 {
+			frames++
+		}
+		_, _ = in.Discard(3 + int(binary.BigEndian.Uint16(head[1:])))
+	}
+}

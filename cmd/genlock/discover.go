@@ -1,0 +1,82 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"genlock/internal/onvif"
+)
+
+func (a *app) discoverCommand() *cobra.Command {
+	var username, password, network string
+	var wait time.Duration
+	command := &cobra.Command{
+		Use:   "discover [ADDRESS]",
+		Short: "Find ONVIF cameras, and print their config",
+		Long: `Find ONVIF cameras on the local networks, or ask the one at an address. Print their
+streams and clock offset as comments, and a [[camera]] table for each. The password is
+taken from CAMERA_PASSWORD or asked for, and is never printed.`,
+		Example: `  genlock discover --username admin >> genlock.toml
+  genlock discover camera.example:8000 --username admin`,
+		Args: cobra.MaximumNArgs(1),
+	}
+	asJSON := jsonFlag(command)
+	command.Flags().StringVarP(&username, "username", "u", "", "log in as this user")
+	command.Flags().StringVar(&password, "password", "", "the password; other users of this machine can see it here")
+	command.Flags().StringVar(&network, "interface", "", "search only on this network interface")
+	forFlag(command, &wait, 3*time.Second, "how long to wait for answers")
+	command.RunE = func(command *cobra.Command, addresses []string) (err error) {
+		if len(addresses) == 1 {
+			address, name, secret, err := onvif.ServiceAddress(addresses[0])
+			if err != nil {
+				return usageError{err}
+			}
+			addresses, username, password = []string{address}, cmp.Or(username, name), cmp.Or(password, secret)
+		} else if addresses, err = onvif.Probe(command.Context(), network, wait); err != nil {
+			return err
+		}
+		if password = cmp.Or(password, os.Getenv("CAMERA_PASSWORD")); username != "" && password == "" && len(addresses) > 0 {
+			if password, err = readPassword(); err != nil {
+				return err
+			}
+		}
+		devices := make([]onvif.Device, len(addresses))
+		var asking errgroup.Group
+		asking.SetLimit(16)
+		for i, address := range addresses {
+			asking.Go(func() error { devices[i] = onvif.Ask(command.Context(), address, username, password); return nil })
+		}
+		_ = asking.Wait()
+		return printDevices(devices, username, *asJSON)
+	}
+	return command
+}
+
+func printDevices(devices []onvif.Device, username string, asJSON bool) (err error) {
+	if asJSON {
+		err = printJSON(devices)
+	} else {
+		var blocks []string
+		taken := map[string]bool{}
+		for _, d := range devices {
+			blocks = append(blocks, "\n"+d.Blocks(username, taken))
+		}
+		_, err = fmt.Print(strings.Join(blocks, ""))
+	}
+	switch {
+	case err != nil || slices.ContainsFunc(devices, func(d onvif.Device) bool { return d.Error == "" }):
+		return err
+	case len(devices) == 0:
+		return errors.New("no camera answered; turn ONVIF on in the camera, or give its address")
+	default:
+		return errors.New(devices[0].Error)
+	}
+}

@@ -1,0 +1,49 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"genlock/internal/archive"
+	"genlock/internal/status"
+	"genlock/internal/when"
+)
+
+func (a *app) statusCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "status",
+		Short: "Show a running recorder",
+		Long:  `Show the recorder that is using an archive. The exit status is 1 if none is.`,
+		Example: `  genlock status
+  genlock status --dir /var/lib/genlock --json`,
+		Args: cobra.NoArgs,
+	}
+	a.archiveFlags(command)
+	asJSON := jsonFlag(command)
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		cfg, err := a.archiveConfig()
+		if err != nil {
+			return err
+		}
+		r, err := status.Ask(command.Context(), archive.StateDir(cfg.Storage.Dir))
+		switch {
+		case errors.Is(err, status.ErrNotRunning):
+			return fmt.Errorf("%w in %s", err, cfg.Storage.Dir)
+		case err != nil:
+			return err
+		case *asJSON:
+			return printJSON(r)
+		}
+		fmt.Printf("genlock %s, process %d, has run for %s in %s.\n", r.Version, r.PID,
+			when.FormatLength(time.Since(time.UnixMicro(r.StartedUS)).Round(time.Second)), cfg.Storage.Dir)
+		if r.DiskProblem != "" {
+			fmt.Println("Disk trouble:", r.DiskProblem)
+		}
+		return status.WriteTable(os.Stdout, r.Streams)
+	}
+	return command
+}

@@ -1,0 +1,90 @@
+package main
+
+import (
+	"fmt"
+	"image"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"genlock/internal/sim"
+	"genlock/internal/sim/picture"
+	"genlock/internal/testkit"
+)
+
+func TestPlugin(t *testing.T) {
+	dir := t.TempDir()
+	plugin := filepath.Join(dir, "libgstgenlock.so")
+	for _, args := range [][]string{{"-buildmode=c-shared", "-o", plugin, "."}, {"-o", filepath.Join(dir, "genlock"), "../genlock"}} {
+		if out, err := exec.Command("go", append([]string{"build"}, args...)...).CombinedOutput(); err != nil {
+			t.Fatalf("%v: %s", err, out)
+		}
+	}
+	t.Setenv("GST_PLUGIN_PATH", dir)
+	t.Setenv("GST_REGISTRY", filepath.Join(t.TempDir(), "registry"))
+	t.Setenv("G_DEBUG", "fatal-warnings")
+	camera := sim.Camera{Name: "door", VideoPPM: -300, AudioPPM: 400, ReportInterval: 300 * time.Millisecond}
+	server := testkit.Serve(t, camera)
+
+	t.Run("is described", func(t *testing.T) {
+		for element, property := range map[string]string{"src": "location", "retime": "stats", "resample": "tolerance", "sink": "segment-length"} {
+			if out, err := exec.Command("gst-inspect-1.0", "genlock"+element).CombinedOutput(); err != nil || !regexp.MustCompile(property+` +: \w`).Match(out) {
+				t.Errorf("%v: %s", err, out)
+			}
+		}
+	})
+	t.Run("is not loaded by the recorder", func(t *testing.T) {
+		config := filepath.Join(t.TempDir(), "genlock.toml")
+		testkit.Must(t, os.WriteFile(config, fmt.Appendf(nil, "[plugins]\npaths = [%q, %q]\n[[camera]]\nname = 'door'\nurl = %q\n", dir, plugin, server.URL("door")), 0o600))
+		recorder, log := exec.CommandContext(t.Context(), filepath.Join(dir, "genlock"), "record", "--config", config), testkit.NewLog(t)
+		recorder.Stderr = log
+		testkit.Must(t, recorder.Start())
+		testkit.Until(t, "a recording", func() bool { return len(log.Lines("msg=recording")) > 0 })
+		if maps, err := os.ReadFile(fmt.Sprintf("/proc/%d/maps", recorder.Process.Pid)); err != nil || strings.Contains(string(maps), "libgstgenlock") {
+			t.Errorf("it is loaded: %v", err)
+		}
+		testkit.Must(t, recorder.Process.Signal(syscall.SIGINT))
+		testkit.Must(t, recorder.Wait())
+	})
+
+	page, err := os.ReadFile("../../docs/elements.md")
+	testkit.Must(t, err)
+	lines, port := regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllSubmatch(page, -1), testkit.FreePorts(t)
+	if len(lines) != 3 {
+		t.Fatalf("the page has %d lines to run", len(lines))
+	}
+	testkit.SendRTP(t, camera, port)
+	local := []string{"rtsp://camera.example/main", server.URL("door"), "0.0.0.0", "127.0.0.1"}
+	for i := range 4 {
+		local = append(local, fmt.Sprint(5004+i), fmt.Sprint(port+i))
+	}
+	var launched []*exec.Cmd
+	for _, line := range lines {
+		launch := exec.Command("sh", "-c", "exec timeout --preserve-status --foreground -s INT -k 20 14 "+strings.NewReplacer(local...).Replace(string(line[1])))
+		launch.Dir, launch.Stdout = t.TempDir(), testkit.NewLog(t)
+		launch.Stderr = launch.Stdout
+		testkit.Must(t, launch.Start())
+		launched = append(launched, launch)
+	}
+	for _, launch := range launched {
+		testkit.Must(t, launch.Wait())
+	}
+	for i, name := range []string{"genlocksrc", "rtspsrc", "udpsrc"} {
+		t.Run("records from "+name+" as documented", func(t *testing.T) {
+			path := filepath.Join(launched[i].Dir, "out.mkv")
+			pictures := testkit.Watch(t, path, 160, 90)
+			first, _ := picture.Read(pictures[0].Gray)
+			for _, p := range pictures {
+				if at, _ := picture.Read(p.Gray); (at.Sub(first) - (p.At - pictures[0].At)).Abs() > 3*time.Millisecond {
+					t.Fatalf("the picture at %v was captured %v after the one at %v", p.At, at.Sub(first), pictures[0].At)
+				}
+			}
+			testkit.CheckLips(t, path, pictures, image.Rect(0, 0, 160, 90), 8, 5*time.Millisecond)
+		})
+	}
+}

@@ -1,0 +1,148 @@
+package elements_test
+
+import (
+	"runtime"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/go-gst/go-gst/gst"
+
+	"genlock/elements"
+	"genlock/internal/clock"
+	"genlock/internal/gstc"
+	"genlock/internal/sim"
+	"genlock/internal/testkit"
+)
+
+// bench is a pipeline, with a record of what reaches its element named out.
+type bench struct {
+	*gst.Pipeline
+	t *testing.T
+
+	mu       sync.Mutex
+	captures []clock.Wall
+	caps     []gstc.Structure
+	messages []gstc.Message
+}
+
+func newBench(t *testing.T, description string) *bench {
+	gst.Init(nil)
+	testkit.Must(t, elements.Register(nil))
+	pipeline, err := gst.NewPipelineFromString(description)
+	testkit.Must(t, err)
+	b := &bench{Pipeline: pipeline, t: t}
+	gstc.ElementAt(pipeline.Unsafe()).Watch(func(m gstc.Message) { b.with(func() { b.messages = append(b.messages, m) }) })
+	gstc.ElementAt(b.element("out").Unsafe()).Probe("sink", gstc.Probe{
+		Buffer: func(buffer gstc.Buffer) {
+			captured, _ := buffer.Capture()
+			b.with(func() { b.captures = append(b.captures, captured) })
+		},
+		Caps: func(e gstc.Event) { b.with(func() { b.caps = append(b.caps, e.Structure()) }) },
+	})
+	t.Cleanup(func() { b.to(gst.StateNull) })
+	return b
+}
+
+func (b *bench) with(use func()) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	use()
+}
+
+func (b *bench) element(name string) *gst.Element {
+	e, err := b.GetElementByName(name)
+	testkit.Must(b.t, err)
+	b.t.Cleanup(func() { runtime.KeepAlive(e) })
+	return e
+}
+
+func (b *bench) to(state gst.State) { testkit.Must(b.t, b.SetState(state)) }
+
+func (b *bench) until(what string, ok func() bool) {
+	b.t.Helper()
+	testkit.Until(b.t, what, func() (done bool) {
+		b.with(func() { done = ok() })
+		return done
+	})
+}
+
+// flows waits for fresh buffers, each with a capture time that is just past.
+func (b *bench) flows() {
+	b.t.Helper()
+	since := clock.WallOf(time.Now())
+	b.until("buffers", func() bool { return len(b.captures) > 0 && b.captures[len(b.captures)-1] > since })
+	b.with(func() {
+		if ahead := time.Until(b.captures[len(b.captures)-1].Time()); ahead > 50*time.Millisecond {
+			b.t.Errorf("a buffer is captured %v from now", ahead)
+		}
+	})
+}
+
+func (b *bench) posts(kind gstc.MessageKind, text string) {
+	b.t.Helper()
+	b.until("a message with "+text, func() bool {
+		for _, m := range b.messages {
+			if m.Kind == kind && strings.Contains(m.Text+m.Structure.Name, text) {
+				return true
+			}
+		}
+		return false
+	})
+}
+
+func TestCameraPipeline(t *testing.T) {
+	t.Parallel()
+	server := testkit.Serve(t, sim.Camera{Name: "door", GOP: 5, FirstReport: 50 * time.Millisecond, ReportInterval: 200 * time.Millisecond})
+	b := newBench(t, "genlocksrc audio=false location="+server.URL("door")+" ! genlockretime name=retime ! fakesink name=out")
+	for _, state := range []gst.State{gst.StatePaused, gst.StateReady, gst.StateNull} {
+		b.to(gst.StatePlaying)
+		b.flows()
+		b.to(state)
+	}
+	b.to(gst.StatePlaying)
+	b.flows()
+
+	query := gst.NewLatencyQuery()
+	if ok := b.element("retime").GetStaticPad("src").Query(query); !ok {
+		t.Error("the latency query fails")
+	} else if live, least, _ := query.ParseLatency(); !live || least != gst.ClockTime(500*time.Millisecond) {
+		t.Errorf("live is %v, and the latency %v", live, least)
+	}
+	b.posts(gstc.MessageElement, "genlock-stats")
+	if stats, err := b.element("retime").GetProperty("stats"); err != nil || !strings.Contains(stats.(*gst.Structure).String(), "main/video") {
+		t.Errorf("the stats are %v: %v", stats, err)
+	}
+	server.Resize("door", 480, 270)
+	b.until("new caps", func() bool { return gstc.Get[int](b.caps[len(b.caps)-1], "width") == 480 })
+	gstc.ElementAt(b.Unsafe()).RequestEOS()
+	b.posts(gstc.MessageEOS, "")
+}
+
+func TestFlush(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "audiotestsrc is-live=true name=source ! genlockretime ! genlockresample ! fakesink name=out")
+	b.to(gst.StatePlaying)
+	b.flows()
+	source := b.element("source")
+	if !source.SendEvent(gst.NewFlushStartEvent()) || !source.SendEvent(gst.NewFlushStopEvent(false)) {
+		t.Fatal("the flush is refused")
+	}
+	b.flows()
+	gstc.ElementAt(b.Unsafe()).RequestEOS()
+	b.posts(gstc.MessageEOS, "")
+}
+
+func TestErrorsReachTheBus(t *testing.T) {
+	for description, want := range map[string]string{
+		"genlocksrc location=rtsp://" + testkit.RefusingAddress(t) + "/ ! fakesink name=out": "refused",
+		"genlocksrc sdp=/nonexistent.sdp ! fakesink name=out":                                "no such file",
+		"fakesrc ! genlockretime ! fakesink name=out":                                        "needs caps",
+		"fakesrc ! capsfilter caps=application/x-rtp ! genlockretime ! fakesink name=out":    "clock-rate",
+	} {
+		b := newBench(t, description)
+		b.to(gst.StatePlaying)
+		b.posts(gstc.MessageError, want)
+	}
+}

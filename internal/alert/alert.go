@@ -1,0 +1,178 @@
+// Package alert tells a webhook when recording stops or a clock steps.
+package alert
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"genlock/config"
+	"genlock/internal/segment"
+	"genlock/internal/status"
+	"genlock/internal/trust"
+)
+
+const (
+	timeout = 10 * time.Second
+	tries   = 5
+	// stepSilence is how long further steps of the same clock go untold.
+	stepSilence = time.Minute
+)
+
+var steps = []string{"camera_clock_step", "host_clock_step", "reference_step", "leap_second", "host_suspend"}
+
+// Message is what is posted.
+type Message struct {
+	// Event is camera_down, camera_up, disk_trouble, disk_ok or clock_step.
+	Event  string `json:"event"`
+	Host   string `json:"host"`
+	Camera string `json:"camera,omitempty"`
+	Stream string `json:"stream,omitempty"`
+	AtUS   int64  `json:"at_us"`
+	Text   string `json:"text"`
+}
+
+// Notifier watches a recorder.
+type Notifier struct {
+	settings func() config.Alerts
+	log      *slog.Logger
+	queue    chan Message
+
+	mu      sync.Mutex
+	stepped map[string]time.Time
+	// down holds the streams that have been told of, and disk whether it has.
+	down map[[2]string]bool
+	disk bool
+}
+
+// New takes a way to read the settings, which may change.
+func New(settings func() config.Alerts, log *slog.Logger) *Notifier {
+	return &Notifier{settings: settings, log: log, queue: make(chan Message, 2048), stepped: map[string]time.Time{}, down: map[[2]string]bool{}}
+}
+
+func (n *Notifier) send(m Message) {
+	m.AtUS = time.Now().UnixMicro()
+	m.Host, _ = os.Hostname()
+	select {
+	case n.queue <- m:
+	default:
+	}
+}
+
+// ClockEvent passes on a step. Every camera notices the host's, and it is told once.
+func (n *Notifier) ClockEvent(camera string, e trust.Event) {
+	text := camera + ": " + e.Describe()
+	if e.Kind != "camera_clock_step" {
+		camera, text = "", e.Describe()
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if slices.Contains(steps, e.Kind) && time.Since(n.stepped[camera]) > stepSilence {
+		n.stepped[camera] = time.Now()
+		n.send(Message{Event: "clock_step", Camera: camera, Text: text})
+	}
+}
+
+// review compares the streams with what has been told. diskProblem may be "".
+func (n *Notifier) review(streams []status.Stream, diskProblem string, after time.Duration) {
+	for _, s := range streams {
+		key, label := [2]string{s.Camera, s.Stream}, status.Label(s.Camera, s.Stream)
+		switch stopped := s.Stopped(after); {
+		case s.State == status.Down && strings.HasPrefix(s.LastError, segment.ErrDisk.Error()):
+			diskProblem = s.LastError
+		case stopped && !n.down[key]:
+			n.down[key] = true
+			text := fmt.Sprintf("%s has written nothing for %.0f s", label, s.LastWriteAge)
+			if s.State == status.Down {
+				text += ": " + s.LastError
+			}
+			n.send(Message{Event: "camera_down", Camera: s.Camera, Stream: s.Stream, Text: text})
+		case !stopped && n.down[key] && s.State == status.Recording:
+			delete(n.down, key)
+			n.send(Message{Event: "camera_up", Camera: s.Camera, Stream: s.Stream, Text: label + " is recording again"})
+		}
+	}
+	if trouble := diskProblem != ""; trouble && !n.disk {
+		n.send(Message{Event: "disk_trouble", Text: diskProblem})
+	} else if !trouble && n.disk {
+		n.send(Message{Event: "disk_ok", Text: "the disk is in order again"})
+	}
+	n.disk = diskProblem != ""
+}
+
+// Run looks at the recorder every second until the context ends.
+func (n *Notifier) Run(ctx context.Context, report func() status.Report) {
+	var poster sync.WaitGroup
+	defer poster.Wait()
+	poster.Go(func() {
+		for {
+			select {
+			case m := <-n.queue:
+				n.deliver(ctx, m)
+			case <-ctx.Done():
+				return
+			}
+		}
+	})
+	for pause(ctx, time.Second) {
+		if settings := n.settings(); settings.Webhook != "" {
+			r := report()
+			n.review(r.Streams, r.DiskProblem, settings.DownAfter)
+		}
+	}
+}
+
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
+
+func (n *Notifier) deliver(ctx context.Context, m Message) {
+	body, _ := json.Marshal(m) // of text and numbers
+	for try := 1; n.settings().Webhook != ""; try++ {
+		err := post(ctx, n.settings().Webhook.Reveal(), body)
+		if err != nil && try == tries {
+			n.log.Error("the webhook failed", "event", m.Event, "cause", err)
+		}
+		if err == nil || try == tries || !pause(ctx, time.Second<<(try-1)) {
+			return
+		}
+	}
+}
+
+// post keeps the address out of its errors, since that is often the secret.
+func post(ctx context.Context, address string, body []byte) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, address, bytes.NewReader(body))
+	if err != nil {
+		return errors.New("its address is not valid")
+	}
+	request.Header.Set("Content-Type", "application/json")
+	client := http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	response, err := client.Do(request)
+	if err != nil {
+		if wrapped, ok := errors.AsType[*url.Error](err); ok {
+			return wrapped.Err
+		}
+		return err
+	}
+	if _ = response.Body.Close(); response.StatusCode/100 != 2 {
+		return fmt.Errorf("it answered %d", response.StatusCode)
+	}
+	return nil
+}

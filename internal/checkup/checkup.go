@@ -1,0 +1,145 @@
+// Package checkup tries a camera for a few seconds, and says what to fix.
+package checkup
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"genlock/config"
+	"genlock/internal/clock"
+	"genlock/internal/lab"
+	"genlock/internal/media"
+	"genlock/internal/segment"
+	"genlock/internal/trace"
+)
+
+// patience is how long a camera's first sender reports are waited for, as the recorder does.
+const patience = clock.HoldLimit
+
+// Camera is the result for one camera. It passes if it has no errors.
+type Camera struct {
+	Name   string   `json:"name"`
+	Tracks []Track  `json:"tracks"`
+	Errors []string `json:"errors"`
+	Advice []string `json:"advice"`
+
+	// Formats are those of the main stream.
+	Formats []media.Format `json:"-"`
+}
+
+// Track is what a track sent.
+type Track struct {
+	Stream  string `json:"stream"`
+	Kind    string `json:"kind"`
+	Codec   string `json:"codec"`
+	Detail  string `json:"detail,omitempty"`
+	Reports string `json:"reports,omitempty"`
+}
+
+// New returns a result with nothing in it.
+func New(name string) *Camera {
+	return &Camera{Name: name, Tracks: []Track{}, Errors: []string{}, Advice: []string{}}
+}
+
+// Try plays the streams of an RTSP or SDP camera.
+func (c *Camera) Try(ctx context.Context, settings config.Camera) {
+	c.try(ctx, settings, segment.Main)
+	// A second failed login could lock the account.
+	if settings.SubURL != "" && len(c.Errors) == 0 {
+		settings.URL, settings.Username, settings.Password, settings.Audio = settings.SubURL, settings.SubUsername, settings.SubPassword, config.AudioOff
+		c.try(ctx, settings, segment.Sub)
+	}
+}
+
+func (c *Camera) try(ctx context.Context, settings config.Camera, stream string) {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	l, reports := lab.New(trace.Reference{}, c.Name), map[string]int{}
+	var first clock.UST
+	err := lab.Play(ctx, settings, nil, func(o trace.Observation) {
+		switch l.Add(o); o.Kind {
+		case trace.KindTrack:
+			reports[o.Track] = 0
+		case trace.KindReport:
+			reports[o.Track]++
+		case trace.KindFrame:
+			if first == 0 {
+				first = o.At
+			}
+			heard := true
+			for _, n := range reports {
+				heard = heard && n > 0
+			}
+			if waited := o.At.Sub(first); waited > patience || heard && waited > 2*time.Second {
+				stop()
+			}
+		}
+	})
+	prefix := map[string]string{segment.Sub: "sub stream: "}[stream]
+	if ctx.Err() == nil || first == 0 {
+		c.Errors = append(c.Errors, prefix+err.Error())
+		return
+	}
+	found := l.Finish().Cameras[0]
+	for _, note := range found.Notes {
+		c.Advice = append(c.Advice, prefix+note)
+	}
+	if found.Tracks[0].Kind != "video" {
+		c.Errors = append(c.Errors, prefix+"the camera offers no usable video")
+	}
+	for _, t := range found.Tracks {
+		if t.Kind == "video" || settings.Audio != config.AudioOff {
+			c.addTrack(settings, stream, t)
+		}
+	}
+	if w := found.WallClock; w != nil && stream == segment.Main && max(w.Offset, -w.Offset) > 5 {
+		c.Advice = append(c.Advice, fmt.Sprintf(`its clock is %s off, which does no harm while [time] source is "host"`, lab.Seconds(w.Offset)))
+	}
+}
+
+func (c *Camera) addTrack(settings config.Camera, stream string, t *lab.Track) {
+	format, detail, latency := media.Format{Codec: media.Codec(t.Codec)}, fmt.Sprintf("%.0f fps", 1e3/max(t.IntervalMS, 1e-9)), settings.VideoLatency
+	if t.IntervalMS == 0 {
+		detail = "under 2 fps"
+	}
+	if t.Kind == "audio" {
+		format.SampleRate, format.Channels, format.BitsPerSample = t.NominalHz, 1, 4
+		detail, latency = fmt.Sprintf("%d Hz", t.NominalHz), settings.AudioLatency
+	}
+	if c.Tracks = append(c.Tracks, Track{stream, t.Kind, t.Codec, detail, t.Reports.Verdict}); stream != segment.Main {
+		return
+	}
+	c.Formats = append(c.Formats, format)
+	advise := func(needed bool, format string, args ...any) {
+		if needed {
+			c.Advice = append(c.Advice, fmt.Sprintf(format, args...))
+		}
+	}
+	advise(t.Frames == 0, "the camera offers %s but sends none", t.Kind)
+	advise(t.Frames > 0 && !t.Reports.Honest && latency == 0,
+		"without usable sender reports, %s times are late by the encoder's delay; set %[1]s_latency", t.Kind)
+	advise(t.PacketsLost > 0 && settings.Transport == config.UDP, `%d %s packets were lost; set transport = "tcp"`, t.PacketsLost, t.Kind)
+	advise(t.Kind == "audio" && settings.Audio == config.AudioCopy && !format.Codec.FitsMP4(), `MP4 cannot hold %s, so audio = "copy" has no effect`, t.Codec)
+	advise(format.Codec == media.MJPEG, "browsers cannot play MJPEG; set the camera to H.264 if it has that")
+}
+
+// Write writes the result for people.
+func (c *Camera) Write(w io.Writer) {
+	fmt.Fprintf(w, "%s: %s\n", c.Name, map[bool]string{true: "ok", false: "FAILED"}[len(c.Errors) == 0])
+	for _, t := range c.Tracks {
+		line := strings.TrimSuffix(fmt.Sprintf("%s %s: %s, %s", t.Stream, t.Kind, t.Codec, t.Detail), ", ")
+		if t.Reports != "" {
+			line += "; sender reports: " + t.Reports
+		}
+		fmt.Fprintln(w, "  "+line)
+	}
+	for _, text := range c.Errors {
+		fmt.Fprintln(w, "  error: "+text)
+	}
+	for _, text := range c.Advice {
+		fmt.Fprintln(w, "  note: "+text)
+	}
+}

@@ -1,0 +1,100 @@
+// Package metrics gives a recorder's state to Prometheus.
+package metrics
+
+import (
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"genlock/internal/archive"
+	"genlock/internal/status"
+)
+
+// Handler serves the metrics of a recorder, if one is running, and of its disk.
+func Handler(report func() (status.Report, error), space func() (archive.Space, error)) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), collector{report, space})
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
+}
+
+type collector struct {
+	report func() (status.Report, error)
+	space  func() (archive.Space, error)
+}
+
+// Describe says nothing, since cameras come and go.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+// sink makes metrics that share some labels.
+type sink struct {
+	out    chan<- prometheus.Metric
+	labels prometheus.Labels
+}
+
+func (s sink) with(pairs ...string) sink {
+	labels := prometheus.Labels{}
+	for name, value := range s.labels {
+		labels[name] = value
+	}
+	for i := 0; i < len(pairs); i += 2 {
+		labels[pairs[i]] = pairs[i+1]
+	}
+	return sink{s.out, labels}
+}
+
+func (s sink) add(kind prometheus.ValueType, name, help string, value float64) {
+	if m, err := prometheus.NewConstMetric(prometheus.NewDesc("genlock_"+name, help, nil, s.labels), kind, value); err == nil {
+		s.out <- m
+	}
+}
+
+func (s sink) gauge(name, help string, value float64) {
+	s.add(prometheus.GaugeValue, name, help, value)
+}
+
+func (s sink) flag(name, help string, on bool) { s.gauge(name, help, map[bool]float64{true: 1}[on]) }
+
+func (s sink) count(name, help string, n int64) {
+	s.add(prometheus.CounterValue, name+"_total", help, float64(n))
+}
+
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	all := sink{out: out}
+	if space, err := c.space(); err == nil {
+		all.gauge("disk_free_bytes", "Free space on the archive's disk.", float64(space.Free))
+		all.gauge("disk_size_bytes", "Size of the archive's disk.", float64(space.Total))
+	}
+	report, err := c.report()
+	if all.flag("recorder_running", "Whether a recorder is using the archive.", err == nil); err != nil {
+		return
+	}
+	all.with("version", report.Version).gauge("build_info", "The recorder's version.", 1)
+	all.flag("disk_trouble", "Whether the archive's folder, index or limits cannot be kept.", report.DiskProblem != "")
+	for _, s := range report.Streams {
+		stream(all.with("camera", s.Camera, "stream", s.Stream), s)
+	}
+}
+
+func stream(m sink, s status.Stream) {
+	m.flag("recording", "Whether the stream is being recorded.", s.State == status.Recording)
+	m.flag("scheduled", "Whether the schedule wants the stream recorded.", s.State != status.OffSchedule)
+	m.gauge("last_frame_age_seconds", "Time since a frame was last synced to the disk, or since the start.", s.LastWriteAge)
+	m.count("written_frames", "Video frames synced to the disk.", s.Frames)
+	m.count("written_bytes", "Bytes synced to the disk.", s.Bytes)
+	m.count("gaps", "Breaks in the recording, and places where frames are missing.", s.Gaps)
+	m.count("reconnects", "Attempts to connect after a failure.", s.Reconnects)
+	if s.Time == nil {
+		return
+	}
+	m.gauge("time_error_bound_seconds", "The most that a timestamp is off against its source.", float64(s.Time.BoundUS)/1e6)
+	m.flag("host_clock_synchronised", "Whether a time daemon disciplines the host's clock.", s.Time.HostSynced)
+	if offset := s.Time.CameraOffsetUS; offset != nil {
+		m.gauge("camera_clock_offset_seconds", "The camera's wall clock less the host's.", float64(*offset)/1e6)
+	}
+	for _, t := range s.Time.Tracks {
+		m.with("track", t.Kind).gauge("clock_drift_ppm", "The rate of the track's clock; positive is fast.", t.PPM)
+		m.with("track", t.Kind, "source", s.Time.Source, "basis", t.Basis).gauge("time_source_info", "The wall clock and the evidence in use.", 1)
+	}
+}

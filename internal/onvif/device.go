@@ -1,0 +1,226 @@
+// Package onvif finds cameras, and asks them for their streams and their time.
+package onvif
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"genlock/internal/rtsp"
+	"genlock/internal/rtspurl"
+)
+
+const (
+	deviceService = "http://www.onvif.org/ver10/device/wsdl"
+	mediaService  = "http://www.onvif.org/ver10/media/wsdl"
+	media2Service = "http://www.onvif.org/ver20/media/wsdl"
+	mostProfiles  = 32
+)
+
+// PasswordVariable stands for the password wherever that would be shown.
+const PasswordVariable = "${CAMERA_PASSWORD}"
+
+// Device is what a camera says of itself. Error is why that is not all.
+type Device struct {
+	Address string `json:"address"`
+	Model   string `json:"model,omitempty"`
+	// ClockOffset is its clock less ours, in seconds, good to about one.
+	ClockOffset *float64 `json:"clock_offset_s"`
+	// Streams come largest first.
+	Streams []Stream `json:"streams"`
+	Error   string   `json:"error,omitempty"`
+}
+
+// Stream is one of a camera's profiles.
+type Stream struct {
+	Name   string `json:"name"`
+	Codec  string `json:"codec"`
+	Width  int    `json:"width"`
+	Height int    `json:"height"`
+	URL    string `json:"url"`
+	// Source tells the sensors of a camera, or the channels of a recorder, apart.
+	Source string `json:"source,omitempty"`
+}
+
+// ServiceAddress completes a host, a host and port, or a URL, and takes the
+// credentials out of it.
+func ServiceAddress(given string) (address, username, password string, err error) {
+	if ip := net.ParseIP(given); ip != nil && ip.To4() == nil {
+		given = "[" + given + "]"
+	}
+	if !strings.Contains(given, "://") {
+		given = "http://" + given
+	}
+	u, err := url.Parse(given)
+	if err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" {
+		return "", "", "", errors.New("the address must be a host, a host and port, or an http:// URL")
+	}
+	password, _ = u.User.Password()
+	if username, u.User = u.User.Username(), nil; strings.Trim(u.Path, "/") == "" {
+		u.Path = "/onvif/device_service"
+	}
+	return u.String(), username, password, nil
+}
+
+// onHost moves an address that a camera names onto the host at which it was
+// reached. Behind a NAT it names another, and a login must go to no other.
+func onHost(address, host string) string {
+	u, err := url.Parse(strings.TrimSpace(address))
+	if err != nil || u.Host == "" {
+		return ""
+	}
+	if u.Port() != "" {
+		u.Host = net.JoinHostPort(host, u.Port())
+	} else if u.Host = host; strings.Contains(host, ":") {
+		u.Host = "[" + host + "]"
+	}
+	u.User = nil
+	return u.String()
+}
+
+// Ask asks the device service at an address.
+func Ask(ctx context.Context, address, username, password string) Device {
+	d := Device{Address: address, Streams: []Stream{}}
+	if err := d.ask(ctx, username, password); err != nil {
+		d.Error = err.Error()
+	}
+	slices.SortStableFunc(d.Streams, func(a, b Stream) int { return b.Width*b.Height - a.Width*a.Height })
+	return d
+}
+
+func (d *Device) ask(ctx context.Context, username, password string) error {
+	c := &caller{}
+	err := d.askTime(ctx, c)
+	if _, unreachable := errors.AsType[*net.OpError](err); unreachable {
+		return err
+	}
+	c.username, c.password, c.digest = username, password, rtsp.Authenticator{Username: username, Password: password}
+	if errors.Is(err, ErrLogin) && username != "" {
+		_ = d.askTime(ctx, c) // against the standard, but some want a login for this too
+	}
+	var info struct{ Manufacturer, Model string }
+	if err := c.call(ctx, d.Address, deviceService, "GetDeviceInformation", "", &info); errors.Is(err, ErrLogin) {
+		return err
+	}
+	d.Model = strings.TrimSpace(info.Manufacturer + " " + info.Model)
+	service, address, err := d.findMedia(ctx, c)
+	if err != nil {
+		return err
+	}
+	return d.askStreams(ctx, c, service, address)
+}
+
+func (d *Device) askTime(ctx context.Context, c *caller) error {
+	var reply struct {
+		Date struct{ Year, Month, Day int }     `xml:"SystemDateAndTime>UTCDateTime>Date"`
+		Time struct{ Hour, Minute, Second int } `xml:"SystemDateAndTime>UTCDateTime>Time"`
+	}
+	if err := c.call(ctx, d.Address, deviceService, "GetSystemDateAndTime", "", &reply); err != nil || reply.Date.Year == 0 {
+		return err
+	}
+	date, clock := reply.Date, reply.Time
+	// It shows whole seconds, so on average half of one has passed.
+	c.offset = time.Until(time.Date(date.Year, time.Month(date.Month), date.Day, clock.Hour, clock.Minute, clock.Second, 5e8, time.UTC))
+	d.ClockOffset = new(c.offset.Round(time.Second).Seconds())
+	return nil
+}
+
+func (d *Device) host() string {
+	u, _ := url.Parse(d.Address)
+	return u.Hostname()
+}
+
+func (d *Device) findMedia(ctx context.Context, c *caller) (service, address string, err error) {
+	var services struct {
+		Service []struct{ Namespace, XAddr string }
+	}
+	_ = c.call(ctx, d.Address, deviceService, "GetServices", "<IncludeCapability>false</IncludeCapability>", &services) // old cameras lack it
+	// Only the second media service knows H.265.
+	for _, service := range []string{media2Service, mediaService} {
+		for _, s := range services.Service {
+			if strings.TrimSpace(s.Namespace) == service {
+				return service, d.near(s.XAddr), nil
+			}
+		}
+	}
+	var capabilities struct {
+		XAddr string `xml:"Capabilities>Media>XAddr"`
+	}
+	err = c.call(ctx, d.Address, deviceService, "GetCapabilities", "<Category>Media</Category>", &capabilities)
+	return mediaService, d.near(capabilities.XAddr), err
+}
+
+// near returns the address of another service. One on another host is taken to be
+// behind a NAT, and so at the port that reached the camera.
+func (d *Device) near(address string) string {
+	u, err := url.Parse(strings.TrimSpace(address))
+	own, _ := url.Parse(d.Address)
+	if err != nil || u.Host == "" {
+		return d.Address
+	}
+	if u.User = nil; u.Hostname() != own.Hostname() {
+		u.Scheme, u.Host = own.Scheme, own.Host
+	}
+	return u.String()
+}
+
+type encoder struct {
+	Encoding   string
+	Resolution struct{ Width, Height int }
+}
+
+func (d *Device) askStreams(ctx context.Context, c *caller, service, address string) error {
+	var reply struct {
+		Profiles []struct {
+			Token    string `xml:"token,attr"`
+			Name     string
+			Encoder  encoder `xml:"VideoEncoderConfiguration"`
+			Encoder2 encoder `xml:"Configurations>VideoEncoder"`
+			Source   string  `xml:"VideoSourceConfiguration>SourceToken"`
+			Source2  string  `xml:"Configurations>VideoSource>SourceToken"`
+		}
+	}
+	all, setup := "", `<StreamSetup><tt:Stream>RTP-Unicast</tt:Stream><tt:Transport><tt:Protocol>RTSP</tt:Protocol></tt:Transport></StreamSetup>`
+	if service == media2Service {
+		all, setup = "<Type>All</Type>", "<Protocol>RTSP</Protocol>"
+	}
+	err := c.call(ctx, address, service, "GetProfiles", all, &reply)
+	for _, p := range reply.Profiles[:min(len(reply.Profiles), mostProfiles)] {
+		var uri struct {
+			URI  string `xml:"MediaUri>Uri"`
+			URI2 string `xml:"Uri"`
+		}
+		if err = c.call(ctx, address, service, "GetStreamUri", setup+"<ProfileToken>"+escape(p.Token)+"</ProfileToken>", &uri); err != nil {
+			continue
+		}
+		if parsed, err := rtspurl.Parse(strings.TrimSpace(cmp.Or(uri.URI, uri.URI2))); err == nil {
+			e := cmp.Or(p.Encoder, p.Encoder2)
+			d.Streams = append(d.Streams, Stream{
+				Name: p.Name, Codec: e.Encoding, Width: e.Resolution.Width, Height: e.Resolution.Height,
+				URL: hidePassword(onHost(parsed.URL, d.host()), c.password), Source: cmp.Or(p.Source, p.Source2),
+			})
+		}
+	}
+	if len(d.Streams) > 0 {
+		return nil
+	}
+	return cmp.Or(err, errors.New("the camera lists no RTSP stream"))
+}
+
+// hidePassword is for cameras that repeat it as a parameter of the stream's address.
+func hidePassword(address, password string) string {
+	address = strings.ReplaceAll(address, "${", "%24%7B")
+	for _, form := range []string{password, url.QueryEscape(password), url.PathEscape(password)} {
+		if form != "" {
+			parameter := regexp.MustCompile(`(?i)((?:pass\w*|pwd)=)` + regexp.QuoteMeta(form))
+			address = parameter.ReplaceAllString(address, "${1}$"+PasswordVariable)
+		}
+	}
+	return address
+}

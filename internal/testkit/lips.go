@@ -1,0 +1,74 @@
+package testkit
+
+import (
+	"encoding/binary"
+	"fmt"
+	"image"
+	"math"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"genlock/internal/sim"
+	"genlock/internal/sim/picture"
+)
+
+// Shown is a picture as ffmpeg shows it, at its time in the file.
+type Shown struct {
+	At time.Duration
+	*image.Gray
+}
+
+func frameTimes(t testing.TB, path, stream string) (times []time.Duration) {
+	t.Helper()
+	text, err := exec.Command("ffprobe", "-v", "error", "-select_streams", stream, "-show_entries", "frame=pts_time", "-of", "default=nw=1:nk=1", path).Output()
+	Must(t, err)
+	for field := range strings.FieldsSeq(string(text)) {
+		at, err := time.ParseDuration(field + "s")
+		Must(t, err)
+		times = append(times, at)
+	}
+	return times
+}
+
+// Watch decodes a file's video at a size.
+func Watch(t testing.TB, path string, width, height int) (pictures []Shown) {
+	t.Helper()
+	pixels := FFmpeg(t, "-i", path, "-map", "0:v", "-fps_mode", "passthrough", "-enc_time_base", "1:90000",
+		"-s", fmt.Sprintf("%dx%d", width, height), "-pix_fmt", "gray", "-f", "rawvideo", "-")
+	for i, at := range frameTimes(t, path, "v") {
+		pictures = append(pictures, Shown{at, &image.Gray{Pix: pixels[i*width*height:][:width*height], Stride: width, Rect: image.Rect(0, 0, width, height)}})
+	}
+	return pictures
+}
+
+// CheckLips counts samples to each of at least so many beeps, and demands a flash
+// in a part of the pictures within a limit of it.
+func CheckLips(t testing.TB, path string, pictures []Shown, box image.Rectangle, least int, limit time.Duration) {
+	t.Helper()
+	const rate = 16000
+	raw := FFmpeg(t, "-i", path, "-map", "0:a", "-ar", strconv.Itoa(rate), "-f", "f32le", "-")
+	samples := make([]float32, len(raw)/4)
+	for i := range samples {
+		samples[i] = math.Float32frombits(binary.LittleEndian.Uint32(raw[4*i:]))
+	}
+	var flashes []time.Duration
+	for _, p := range pictures {
+		if picture.Flash(p.SubImage(box)) {
+			flashes = append(flashes, p.At)
+		}
+	}
+	start, count, worst := frameTimes(t, path, "a")[0], 0, time.Duration(0)
+	for _, beep := range sim.BeepOnsets(samples, rate) {
+		if beep += start; beep > pictures[0].At-limit && beep < pictures[len(pictures)-1].At && flashes != nil {
+			i, _ := slices.BinarySearch(flashes, beep-100*time.Millisecond)
+			count, worst = count+1, max(worst, (flashes[min(i, len(flashes)-1)]-beep).Abs())
+		}
+	}
+	if t.Logf("%d beeps, at worst %v from their flash", count, worst); count < least || worst > limit {
+		t.Errorf("want %d beeps within %v", least, limit)
+	}
+}

@@ -1,0 +1,37 @@
+# Prometheus rules for genlock. They assume a scrape job named genlock.
+groups:
+  - name: genlock
+    rules:
+      - alert: GenlockDown
+        expr: up{job="genlock"} == 0 or genlock_recorder_running == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "The recorder on {{ $labels.instance }} is not running."}
+      - alert: GenlockNotRecording
+        expr: genlock_last_frame_age_seconds > 60 and genlock_scheduled == 1
+        labels: {severity: critical}
+        annotations: {summary: "No frame of {{ $labels.camera }} ({{ $labels.stream }}) has reached the disk for {{ $value | humanizeDuration }}."}
+      - alert: GenlockGaps
+        expr: increase(genlock_gaps_total[1h]) > 10
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.camera }} ({{ $labels.stream }}) keeps losing footage."}
+      - alert: GenlockDiskTrouble
+        expr: genlock_disk_trouble == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "The archive on {{ $labels.instance }} is in trouble; see genlock status."}
+      - alert: GenlockDiskFilling
+        expr: predict_linear(genlock_disk_free_bytes[3h], 86400) < 0
+        for: 1h
+        labels: {severity: warning}
+        annotations: {summary: "The disk of {{ $labels.instance }} will be full within a day, unless a limit takes hold."}
+      - alert: GenlockTimeUncertain
+        expr: genlock_time_error_bound_seconds > 0.1 and genlock_recording == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations: {summary: "The times of {{ $labels.camera }} may be {{ $value | humanizeDuration }} off; see genlock check."}
+      - alert: GenlockHostClockFree
+        expr: max by (instance) (genlock_host_clock_synchronised) == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations: {summary: "The clock of {{ $labels.instance }} is not synchronised."}

@@ -1,0 +1,87 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"reflect"
+	"slices"
+
+	"genlock/config"
+	"genlock/pipeline/internal/graph"
+)
+
+// Reload applies a new configuration to a running recorder. Cameras whose
+// settings are the same record on undisturbed. On an error nothing is changed.
+func (r *Recorder) Reload(cfg *config.Config) error {
+	if err := prepare(cfg); err != nil {
+		return err
+	}
+	r.reloading.Lock()
+	defer r.reloading.Unlock()
+	old := r.settings()
+	switch {
+	case r.running == nil || r.running.Err() != nil:
+		return errors.New("the recorder is not running")
+	case cfg.Storage.Dir != old.Storage.Dir:
+		return errors.New("a change of [storage] dir needs a restart")
+	case cfg.Time != old.Time:
+		return errors.New("a change of [time] needs a restart")
+	}
+	var next, fresh []*camera
+	going := slices.Clone(r.cameras)
+	for _, settings := range cfg.Cameras {
+		if i := slices.IndexFunc(going, func(c *camera) bool { return sameRecording(c.config, settings) }); i >= 0 {
+			next, going = append(next, going[i]), slices.Delete(going, i, i+1)
+			continue
+		}
+		if _, err := Check(cfg, settings); err != nil {
+			return &config.Error{File: cfg.Path, Msg: "camera " + settings.Name + ": " + err.Error()}
+		}
+		c := r.newCamera(settings)
+		next, fresh = append(next, c), append(fresh, c)
+	}
+	for _, c := range going {
+		c.stop()
+	}
+	for _, c := range going {
+		<-c.done
+	}
+	r.mu.Lock()
+	r.config, r.cameras = cfg, next
+	r.mu.Unlock()
+	r.keeper.Retain(retention(cfg))
+	for _, c := range next {
+		c.shared.SegmentLength.Store(int64(cfg.Storage.Segment))
+	}
+	for _, c := range fresh {
+		r.start(c)
+	}
+	r.log.Info("reloaded", "unchanged", len(next)-len(fresh), "started", len(fresh), "stopped", len(going))
+	return nil
+}
+
+func prepare(cfg *config.Config) error {
+	if err := cfg.Normalize(); err != nil {
+		return err
+	}
+	if len(cfg.Cameras) == 0 {
+		return &config.Error{File: cfg.Path, Msg: "there is no [[camera]] to record"}
+	}
+	return graph.LoadPlugins(cfg.Plugins.Paths)
+}
+
+// sameRecording leaves out the limits, which are the archive's business.
+func sameRecording(a, b config.Camera) bool {
+	a.MaxAge, a.MaxSize = b.MaxAge, b.MaxSize
+	return reflect.DeepEqual(a, b)
+}
+
+func (r *Recorder) start(c *camera) {
+	ctx, stop := context.WithCancel(r.running)
+	c.stop, c.done = stop, make(chan struct{})
+	go func() {
+		defer close(c.done)
+		defer stop()
+		c.run(ctx)
+	}()
+}
