@@ -1,8 +1,6 @@
 # Run `make` for the list of targets.
 
 GO ?= go
-# Position-independent code is also what the plugin needs, so the bindings are compiled once for both.
-export GOFLAGS := $(shell $(GO) env GOFLAGS 2>/dev/null) -buildmode=pie
 PREFIX ?= /usr/local
 # With no tag, the number of commits keeps versions in order.
 VERSION ?= $(or $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null),0.1.$(shell git rev-list --count HEAD 2>/dev/null || echo 0))

@@ -64,6 +64,7 @@ func TestLoad(t *testing.T) {
 		equal(t, mustLoad(t, dir, door), &Config{
 			Storage: Storage{Dir: filepath.Join(dir, "recordings"), Segment: time.Minute},
 			Time:    Time{Source: TimeHost},
+			Alerts:  Alerts{DownAfter: 30 * time.Second},
 			Cameras: []Camera{{Name: "door", URL: mainURL, Transport: TCP, Audio: AudioResample}},
 			Path:    filepath.Join(dir, "genlock.toml"),
 		})

@@ -73,7 +73,7 @@ func (s *service) reload(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	newWeb := !reflect.DeepEqual(cfg.Web, s.config.Web)
+	newWeb := !reflect.DeepEqual(cfg.Web, s.config.Web) || cfg.Alerts.DownAfter != s.config.Alerts.DownAfter
 	if newWeb {
 		s.stopWeb()
 		err = s.startWeb(ctx, cfg)

@@ -25,6 +25,7 @@ func (s *Server) health(w http.ResponseWriter, r *request) error {
 	}
 	report, err := s.Status(r.Context())
 	out.NowUS, out.Login, out.Running, out.Streams = time.Now().UnixMicro(), !s.gate.Open(), err == nil, list(report.Streams)
+	out.DiskFail = report.DiskProblem
 	if outlook, err := s.Archive.Outlook(r.Context()); err != nil {
 		out.DiskFail = err.Error()
 	} else {

@@ -78,20 +78,24 @@ func (s *source) choose(description *sdp.Session) ([]sdp.Track, error) {
 	return []sdp.Track{*video, *audio}, nil
 }
 
-// expose gives each track a pad: the one it had before a pause, or a new one.
+// expose gives each track a pad: the one it had before, or a new one.
 func (s *source) expose(handlers []*handler, fail context.CancelCauseFunc) {
-	group, fresh := gstc.NewGroup(), len(s.outputs) == 0
+	group, fresh := gstc.NewGroup(), !s.exposed
+	s.removeOutputs(func(o *output) bool {
+		offered := slices.ContainsFunc(handlers, func(h *handler) bool { return h.track.Format.Codec.Kind() == o.kind })
+		return fresh && !(offered && o.pad.Linked())
+	})
 	for _, h := range handlers {
 		kind := h.track.Format.Codec.Kind()
-		if i := slices.IndexFunc(s.outputs, func(o *output) bool { return o.kind == kind }); i >= 0 {
-			h.output = s.outputs[i]
-		} else {
+		if i := slices.IndexFunc(s.outputs, func(o *output) bool { return o.kind == kind }); i < 0 {
 			h.output = newOutput(s, h.track.Format, group)
 			s.outputs = append(s.outputs, h.output)
+		} else if h.output = s.outputs[i]; fresh {
+			h.startStream(h.track.Format, group)
 		}
 		h.begin(h.track, fail)
 	}
-	if fresh {
+	if s.exposed = true; fresh {
 		s.element.NoMorePads()
 	}
 }

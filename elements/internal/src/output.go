@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"genlock/elements/internal/wire"
@@ -30,6 +31,8 @@ type output struct {
 	pad    gstc.Pad
 	kind   string
 	fail   context.CancelCauseFunc
+	// outline answers caps queries, from any thread.
+	outline atomic.Pointer[gstc.Structure]
 
 	// format is that of the caps sent; until there are any, events wait.
 	format  *media.Format
@@ -42,14 +45,13 @@ type output struct {
 
 func newOutput(s *source, format media.Format, group uint) *output {
 	o := &output{source: s, kind: format.Codec.Kind()}
-	outline := caps.Outline(format)
 	o.pad = s.element.NewPad(o.kind, gstc.PadFuncs{
 		Query: func(q gstc.Query) bool {
 			switch {
 			case q.IsLatency():
 				q.SetLatency(0, gstc.None)
 			case q.IsCaps():
-				q.SetCaps(outline)
+				q.SetCaps(*o.outline.Load())
 			default:
 				return o.pad.ForwardQuery(q)
 			}
@@ -57,9 +59,15 @@ func newOutput(s *source, format media.Format, group uint) *output {
 		},
 	})
 	o.pad.Activate()
-	o.pad.PushEvent(gstc.NewStreamStart(fmt.Sprintf("genlock-%d/%s", group, o.kind), group))
+	o.startStream(format, group)
 	s.element.AddPad(o.pad)
 	return o
+}
+
+func (o *output) startStream(format media.Format, group uint) {
+	o.outline.Store(new(caps.Outline(format)))
+	o.format, o.flow, o.ended = nil, gstc.FlowOK, false
+	o.pad.PushEvent(gstc.NewStreamStart(fmt.Sprintf("genlock-%d/%s", group, o.kind), group))
 }
 
 // begin starts a connection.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -39,6 +40,8 @@ type source struct {
 
 	// outputs belong to the connection's goroutine until Stop has waited for it.
 	outputs []*output
+	// exposed is set once the pads have begun their streams, until Stop.
+	exposed bool
 	counts  struct{ frames, undecodable, lost atomic.Int64 }
 }
 
@@ -119,11 +122,20 @@ func (s *source) Stop() {
 	if done != nil {
 		<-done
 	}
-	for _, o := range s.outputs {
-		s.element.RemovePad(o.pad)
-	}
-	s.outputs = nil
+	// A linked pad stays, since gst_parse_launch links a new one only once.
+	s.removeOutputs(func(o *output) bool { return !o.pad.Linked() })
+	s.exposed = false
 	s.release()
+}
+
+func (s *source) removeOutputs(unwanted func(*output) bool) {
+	s.outputs = slices.DeleteFunc(s.outputs, func(o *output) bool {
+		if !unwanted(o) {
+			return false
+		}
+		s.element.RemovePad(o.pad)
+		return true
+	})
 }
 
 // finish sends EOS before any error, so that all that is held downstream has
@@ -135,13 +147,13 @@ func (s *source) finish(ctx context.Context, err error) {
 	if errors.Is(err, errPaused) {
 		return
 	}
-	for _, o := range s.outputs {
-		o.end()
+	for i := 0; i < len(s.outputs) && s.exposed; i++ {
+		s.outputs[i].end()
 	}
 	switch {
 	case !errors.Is(err, errEOS):
 		s.element.Error(err)
-	case len(s.outputs) == 0:
+	case !s.exposed:
 		// With no pad, no sink would ever hear of the end.
 		s.element.Error(errors.New("stopped before the camera answered"))
 	}

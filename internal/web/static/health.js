@@ -26,7 +26,8 @@ function summary({ disk, disk_error, streams, recorder_running }) {
           [scaled(disk.archive_bytes, "B"), "of footage"],
           [scaled(disk.bytes_per_day, "B"), "recorded a day"],
         ]
-      : [["Disk trouble", disk_error ?? ""]]),
+      : []),
+    ...(disk_error ? [["Disk trouble", disk_error]] : []),
   ].map(([figure, text]) => make("div", {}, make("b", {}, figure), make("span", {}, text)));
 }
 
