@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/go-gst/go-gst/gst"
 
@@ -12,6 +13,9 @@ import (
 	"genlock/internal/segment"
 	"genlock/pipeline/internal/graph"
 )
+
+// readBatch is how long packets may wait to be handled. A crash loses them, on top of a fragment.
+const readBatch = 200 * time.Millisecond
 
 // build adds the sink and the sources. The rest of each track is added when its
 // format is known.
@@ -30,9 +34,13 @@ func (a *attempt) build() (err error) {
 	if a.name == segment.Sub {
 		url, username, password = c.SubURL, c.SubUsername, c.SubPassword
 	}
+	batch := readBatch
+	if len(a.branches) > 0 {
+		batch = 0 // an output may be watched live
+	}
 	source, err := a.graph.Add("genlocksrc", "source", graph.Props{
 		"location": url, "sdp": c.SDP, "username": username, "password": password.Reveal(), "camera": c.Name,
-		"transport": string(c.Transport), "tls-fingerprint": c.TLSFingerprint, "audio": audio,
+		"transport": string(c.Transport), "tls-fingerprint": c.TLSFingerprint, "audio": audio, "batch": uint64(batch),
 	})
 	if err != nil {
 		return err

@@ -52,7 +52,7 @@ func newLoad(size string, bitrate int) (*load, error) {
 	if err != nil {
 		return nil, err
 	}
-	audio, err := encode(fmt.Sprintf("anoisesrc=color=pink:amplitude=0.1:rate=%d:duration=4 -c:a aac -b:a 32k -f adts", audioRate))
+	audio, err := encode(fmt.Sprintf("anoisesrc=color=pink:amplitude=0.1:sample_rate=%d:duration=4 -c:a aac -b:a 32k -f adts", audioRate))
 	if err != nil {
 		return nil, err
 	}

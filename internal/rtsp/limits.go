@@ -1,6 +1,10 @@
 package rtsp
 
-import "time"
+import (
+	"time"
+
+	"genlock/internal/clock"
+)
 
 // limits are the times that a session runs by.
 type limits struct {
@@ -11,9 +15,11 @@ type limits struct {
 	// silence is longer than the network stalls that are ridden out.
 	silence              time.Duration
 	firstFrame, keyFrame time.Duration
+	// exact is how long a stream plays before it is read in batches.
+	exact time.Duration
 }
 
 var defaultLimits = limits{
 	tick: 500 * time.Millisecond, report: 5 * time.Second, reply: 8 * time.Second,
-	silence: 5 * time.Second, firstFrame: 12 * time.Second, keyFrame: time.Minute,
+	silence: 5 * time.Second, firstFrame: 12 * time.Second, keyFrame: time.Minute, exact: clock.HoldLimit,
 }

@@ -66,10 +66,16 @@ func (s *Session) Play(ctx context.Context) error {
 }
 
 func (s *Session) readConnection() error {
+	// The first frames are dated from few packets, so each of those is read as it comes.
+	exact, exactUntil := true, hostclock.Now().Add(s.options.limits.exact)
 	for {
 		item, arrival, err := s.conn.next()
 		if err != nil {
 			return err
+		}
+		if exact && arrival > exactUntil && item.Packet != nil && s.options.Batch > 0 && !s.options.UDP {
+			exact = false
+			s.conn.reader.Batch(s.options.Batch)
 		}
 		s.mu.Lock()
 		if item.Message != nil {

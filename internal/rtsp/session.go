@@ -31,6 +31,8 @@ type Options struct {
 	Quirks *Quirks
 	// RoundTrip, if set, is told how long each request took.
 	RoundTrip func(value time.Duration, at clock.UST)
+	// Batch, if set, is how long packets may wait over TCP, to be handled together.
+	Batch time.Duration
 
 	limits *limits
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"syscall"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -23,13 +24,15 @@ const oldestStamp = 10 * time.Second
 // Reader reads a TCP or UDP socket. It honours the connection's deadlines.
 type Reader struct {
 	raw     syscall.RawConn
-	control [64]byte
+	control [8]uint64
 	receive func(fd uintptr) bool
 
 	buf  []byte
 	n    int
-	from unix.Sockaddr
-	err  error
+	from unix.RawSockaddrInet6 // which has room for either family
+	err  syscall.Errno
+
+	batch *batch
 
 	// Arrival is when the last of the data last read reached the host.
 	Arrival clock.UST
@@ -42,15 +45,24 @@ func NewReader(conn syscall.Conn) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Reader{raw: raw}
-	r.receive = r.recvmsg
-	return r, raw.Control(func(fd uintptr) {
+	return newReader(raw), raw.Control(func(fd uintptr) {
 		_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
 	})
 }
 
+func newReader(raw syscall.RawConn) *Reader {
+	r := &Reader{raw: raw}
+	r.receive = r.recvmsg
+	return r
+}
+
 // Read reads from a stream.
 func (r *Reader) Read(p []byte) (int, error) {
+	if r.batch != nil {
+		n, arrival, err := r.batch.read(p)
+		r.Arrival = max(r.Arrival, arrival)
+		return n, err
+	}
 	n, _, err := r.ReadFrom(p)
 	if n == 0 && err == nil && len(p) > 0 {
 		err = io.EOF
@@ -64,28 +76,37 @@ func (r *Reader) ReadFrom(p []byte) (int, netip.AddrPort, error) {
 	if err := r.raw.Read(r.receive); err != nil {
 		return 0, netip.AddrPort{}, err
 	}
-	if r.err != nil {
+	if r.err != 0 {
 		return 0, netip.AddrPort{}, os.NewSyscallError("read", r.err)
 	}
-	switch from := r.from.(type) {
-	case *unix.SockaddrInet4:
-		return r.n, netip.AddrPortFrom(netip.AddrFrom4(from.Addr), uint16(from.Port)), nil
-	case *unix.SockaddrInet6:
-		return r.n, netip.AddrPortFrom(netip.AddrFrom16(from.Addr).Unmap(), uint16(from.Port)), nil
+	port := binary.BigEndian.Uint16((*[2]byte)(unsafe.Pointer(&r.from.Port))[:])
+	switch r.from.Family {
+	case unix.AF_INET:
+		return r.n, netip.AddrPortFrom(netip.AddrFrom4((*unix.RawSockaddrInet4)(unsafe.Pointer(&r.from)).Addr), port), nil
+	case unix.AF_INET6:
+		return r.n, netip.AddrPortFrom(netip.AddrFrom16(r.from.Addr).Unmap(), port), nil
 	default:
 		return r.n, netip.AddrPort{}, nil
 	}
 }
 
+// recvmsg reports whether there was anything to read. The call cannot block, so it
+// is made behind the scheduler's back, which would wake a thread to watch over it.
 func (r *Reader) recvmsg(fd uintptr) bool {
-	var controlSize int
-	for r.err = unix.EINTR; r.err == unix.EINTR; { //nolint:errorlint // a bare errno
-		r.n, controlSize, _, r.from, r.err = unix.Recvmsg(int(fd), r.buf, r.control[:], 0)
+	control := (*[unsafe.Sizeof(r.control)]byte)(unsafe.Pointer(&r.control))
+	data := unix.Iovec{Base: unsafe.SliceData(r.buf)}
+	data.SetLen(len(r.buf))
+	header := unix.Msghdr{Name: (*byte)(unsafe.Pointer(&r.from)), Namelen: unix.SizeofSockaddrInet6, Iov: &data, Iovlen: 1, Control: &control[0]}
+	header.SetControllen(len(control))
+	var n uintptr
+	for r.err = unix.EINTR; r.err == unix.EINTR; {
+		n, _, r.err = unix.RawSyscall(unix.SYS_RECVMSG, fd, uintptr(unsafe.Pointer(&header)), unix.MSG_DONTWAIT)
 	}
-	if r.err == nil {
-		r.stamp(r.control[:controlSize])
+	if r.err == 0 {
+		r.n = int(n)
+		r.stamp(control[:header.Controllen])
 	}
-	return r.err != unix.EAGAIN //nolint:errorlint // a bare errno
+	return r.err != unix.EAGAIN
 }
 
 func (r *Reader) stamp(control []byte) {

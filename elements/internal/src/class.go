@@ -2,6 +2,8 @@
 package src
 
 import (
+	"time"
+
 	"github.com/go-gst/go-gst/gst"
 
 	"genlock/elements/internal/define"
@@ -13,6 +15,7 @@ type settings struct {
 	location, sdp, username, password string
 	transport, fingerprint            string
 	audio                             bool
+	batch                             time.Duration
 	camera                            string
 }
 
@@ -36,6 +39,8 @@ var Class = &define.Class[*source]{
 		define.String("tls-fingerprint", "SHA-256 of the camera's certificate in hex, to trust in place of the system's roots", "",
 			func(s *source) *string { return &s.settings.fingerprint }),
 		define.Bool("audio", "Play the audio track if there is one", true, func(s *source) *bool { return &s.settings.audio }),
+		define.Duration("batch", "Over TCP, handle packets only this often, which saves CPU; 0 handles each as it comes", 0,
+			func(s *source) *time.Duration { return &s.settings.batch }),
 		define.Camera(func(s *source) *string { return &s.settings.camera }),
 		define.Stats("Counts of frames and packets", (*source).stats),
 	},

@@ -49,7 +49,7 @@ func newOutput(s *source, format media.Format, group uint) *output {
 		Query: func(q gstc.Query) bool {
 			switch {
 			case q.IsLatency():
-				q.SetLatency(0, gstc.None)
+				q.SetLatency(s.options.Batch, gstc.None)
 			case q.IsCaps():
 				q.SetCaps(*o.outline.Load())
 			default:

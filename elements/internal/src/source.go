@@ -75,7 +75,7 @@ func (s *source) Start() error {
 	camera, release := share.Acquire(share.Key{Scope: s.element.Root(), Name: set.camera}, nil)
 	s.options = rtsp.Options{
 		URL: address.URL, Username: address.Username, Password: address.Password, UDP: transport == "udp",
-		TLSFingerprint: strings.ToLower(strings.ReplaceAll(set.fingerprint, ":", "")), Quirks: &camera.Quirks,
+		TLSFingerprint: strings.ToLower(strings.ReplaceAll(set.fingerprint, ":", "")), Quirks: &camera.Quirks, Batch: set.batch,
 	}
 	s.sdp, s.useAudio, s.release = set.sdp, set.audio, release
 	return nil

@@ -1,0 +1,159 @@
+package sock
+
+import (
+	"cmp"
+	"io"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"genlock/internal/clock"
+	"genlock/internal/hostclock"
+)
+
+const (
+	// SweepInterval is how often batched streams are emptied. TCP merges what
+	// waits in a socket and keeps only the newest timestamp, so a packet looks
+	// late if another follows it before the next sweep. None ever looks early.
+	SweepInterval = 10 * time.Millisecond
+
+	blockSize = 64 << 10
+	// eagerBytes are handed over without waiting for the batch to be due.
+	eagerBytes = 1 << 20
+	// mostWaiting is where sweeping stops, so that TCP holds the sender back.
+	mostWaiting = 4 << 20
+)
+
+var blocks = sync.Pool{New: func() any { return new([blockSize]byte) }}
+
+// piece is what one read gave. The last piece in a block frees it.
+type piece struct {
+	data    []byte
+	arrival clock.UST
+	frees   *[blockSize]byte
+}
+
+// batch is a stream that the sweeper reads, and its reader takes over in one go.
+type batch struct {
+	socket   *Reader
+	interval time.Duration
+	ready    chan struct{}
+
+	// These are the sweeper's.
+	block   *[blockSize]byte
+	used    int
+	round   int64
+	collect func(fd uintptr) bool
+
+	mu      sync.Mutex // guards waiting, bytes and err
+	waiting []piece
+	bytes   int
+	err     error
+
+	// These are the reader's.
+	taken []piece
+	next  int
+	ended error
+}
+
+// Batch makes Read on a TCP stream wait for up to interval, and then give all
+// that has come, piece by piece with its arrival. Waking a thread costs more than
+// handling a frame, and this wakes all streams together. The goroutine that reads
+// must call it, once. It lasts until the first error, which a deadline can bring.
+func (r *Reader) Batch(interval time.Duration) {
+	b := &batch{socket: newReader(r.raw), interval: interval, ready: make(chan struct{}, 1), used: blockSize}
+	b.socket.Arrival, b.collect = r.Arrival, b.receive
+	// Only so much data wakes Go's poller. Without this, the batches merely cost more.
+	_ = r.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVLOWAT, eagerBytes/2) })
+	r.batch = b
+	sweeper.Lock()
+	defer sweeper.Unlock()
+	if sweeper.streams = append(sweeper.streams, b); len(sweeper.streams) == 1 {
+		go sweep()
+	}
+}
+
+var sweeper struct {
+	sync.Mutex
+	streams []*batch
+}
+
+// sweep runs for as long as there are streams. It never waits for any of them.
+func sweep() {
+	for more := true; more; {
+		time.Sleep(SweepInterval)
+		now := hostclock.Now()
+		sweeper.Lock()
+		sweeper.streams = slices.DeleteFunc(sweeper.streams, func(b *batch) bool { return !b.sweep(now) })
+		more = len(sweeper.streams) > 0
+		sweeper.Unlock()
+	}
+}
+
+// sweep empties the socket, and reports whether the stream goes on.
+func (b *batch) sweep(now clock.UST) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	err := b.socket.raw.Read(b.collect)
+	b.err = cmp.Or(b.err, err)
+	if round := int64(now) / int64(b.interval); b.err != nil || b.bytes >= eagerBytes || b.bytes > 0 && round != b.round {
+		b.round = round
+		select {
+		case b.ready <- struct{}{}:
+		default:
+		}
+	}
+	return b.err == nil
+}
+
+func (b *batch) receive(fd uintptr) bool {
+	for s := b.socket; b.bytes < mostWaiting; {
+		if b.used == blockSize {
+			b.block, b.used = blocks.Get().(*[blockSize]byte), 0
+		}
+		s.buf = b.block[b.used:]
+		switch {
+		case !s.recvmsg(fd):
+			return true
+		case s.err != 0:
+			b.err = os.NewSyscallError("read", s.err)
+			return true
+		case s.n == 0:
+			b.err = io.EOF
+			return true
+		}
+		p := piece{data: s.buf[:s.n], arrival: s.Arrival}
+		if b.used += s.n; b.used == blockSize {
+			p.frees = b.block
+		}
+		if b.waiting, b.bytes = append(b.waiting, p), b.bytes+s.n; p.frees == nil {
+			break
+		}
+	}
+	return true
+}
+
+// read gives no more than one piece.
+func (b *batch) read(into []byte) (int, clock.UST, error) {
+	for b.next == len(b.taken) {
+		if b.ended != nil {
+			return 0, 0, b.ended
+		}
+		<-b.ready
+		b.mu.Lock()
+		b.taken, b.waiting, b.bytes, b.next, b.ended = b.waiting, b.taken[:0], 0, 0, b.err
+		b.mu.Unlock()
+	}
+	p := &b.taken[b.next]
+	n, arrival := copy(into, p.data), p.arrival
+	if p.data = p.data[n:]; len(p.data) == 0 {
+		if p.frees != nil {
+			blocks.Put(p.frees)
+		}
+		*p, b.next = piece{}, b.next+1
+	}
+	return n, arrival, nil
+}
