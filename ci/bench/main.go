@@ -23,7 +23,7 @@ var (
 	cameras    = flag.Int("cameras", 16, "number of cameras")
 	size       = flag.String("size", "1920x1080", "size of the picture")
 	bitrate    = flag.Int("bitrate", 4_000_000, "bit rate of the video")
-	warmUp     = flag.Duration("warm-up", 15*time.Second, "how long each recorder runs before it is measured")
+	warmUp     = flag.Duration("warm-up", 22*time.Second, "how long each recorder runs before it is measured")
 	length     = flag.Duration("for", 30*time.Second, "how long each recorder is measured")
 	only       = flag.String("only", "", "measure only these, with commas: ffmpeg, gst-launch, bare-copy, genlock-copy, genlock-resample")
 	binaryPath = flag.String("bin", "bin/genlock", "the genlock to measure")
@@ -32,10 +32,11 @@ var (
 
 // usage is that of all of a recorder's processes.
 type usage struct {
-	cpu                 time.Duration
-	resident, shared    float64 // MiB: in all, and with shared pages divided among their users
-	threads             int
-	percent, leastShare float64
+	cpu time.Duration
+	// MiB: in all, with shared pages divided among their users, and without pages of files.
+	resident, shared, anonymous float64
+	threads                     int
+	percent, leastShare         float64
 }
 
 func main() {
@@ -71,12 +72,12 @@ func run() error {
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)
 	fmt.Printf("%d simulated cameras, %s at %.1f Mbit/s with AAC\n", *cameras, *size, float64(*bitrate)/1e6)
-	fmt.Fprintln(table, "recorder\tCPU, % of a core\tof ffmpeg's\tof the bare copy's\tRSS, MiB\tPSS, MiB\tof ffmpeg's\tthreads\tframes\t")
+	fmt.Fprintln(table, "recorder\tCPU, % of a core\tof ffmpeg's\tof the bare copy's\tRSS, MiB\tPSS, MiB\tof ffmpeg's\tanonymous, MiB\tthreads\tframes\t")
 	ratio := func(a, b float64) string { return map[bool]string{true: "-", false: fmt.Sprintf("%.2f", a/b)}[b == 0] }
 	for _, r := range chosen {
 		u, ffmpeg := results[r.name], results["ffmpeg"]
-		fmt.Fprintf(table, "%s\t%.1f\t%s\t%s\t%.0f\t%.0f\t%s\t%d\t%.0f%%\t\n", r.name, u.percent, ratio(u.percent, ffmpeg.percent),
-			ratio(u.percent, results["bare-copy"].percent), u.resident, u.shared, ratio(u.shared, ffmpeg.shared), u.threads, 100*u.leastShare)
+		fmt.Fprintf(table, "%s\t%.1f\t%s\t%s\t%.0f\t%.0f\t%s\t%.0f\t%d\t%.0f%%\t\n", r.name, u.percent, ratio(u.percent, ffmpeg.percent),
+			ratio(u.percent, results["bare-copy"].percent), u.resident, u.shared, ratio(u.shared, ffmpeg.shared), u.anonymous, u.threads, 100*u.leastShare)
 	}
 	return errors.Join(table.Flush(), failures)
 }
@@ -145,6 +146,7 @@ func read(processes []*exec.Cmd) (u usage, err error) {
 		}
 		u.cpu, u.threads = u.cpu+time.Duration(cpu.Nano()), u.threads+stat.NumThreads
 		u.resident, u.shared = u.resident+float64(memory.Rss)/(1<<20), u.shared+float64(memory.Pss)/(1<<20)
+		u.anonymous += float64(memory.Anonymous) / (1 << 20)
 	}
 	return u, nil
 }

@@ -25,6 +25,7 @@ import (
 	"genlock/internal/archive"
 	"genlock/internal/clock"
 	"genlock/internal/export"
+	"genlock/internal/memory"
 	"genlock/internal/sim"
 	"genlock/internal/testkit"
 	"genlock/pipeline"
@@ -138,6 +139,7 @@ func record(t *testing.T, urls []string) {
 	defer cancel()
 	var exports atomic.Int64
 	var helpers sync.WaitGroup
+	helpers.Go(func() { memory.Tend(ctx) })
 	helpers.Go(func() {
 		for tick := time.Tick(2 * time.Second); ctx.Err() == nil; <-tick {
 			if exportRecent(ctx, a, cfg.Cameras[exports.Load()%cameras].Name) == nil {

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"genlock/config"
+	"genlock/internal/memory"
 	"genlock/internal/status"
 	"genlock/pipeline"
 )
@@ -91,7 +92,7 @@ func (a *app) record(interrupt context.Context, cfg *config.Config, length time.
 	var beside sync.WaitGroup
 	defer beside.Wait()
 	beside.Go(func() { s.run(ctx, hangUps) })
-	beside.Go(func() { tendMemory(ctx) })
+	beside.Go(func() { memory.Tend(ctx) })
 	a.log.Info("starting", "cameras", len(cfg.Cameras), "dir", cfg.Storage.Dir)
 	hide := a.console.Show(func(w io.Writer) { _ = status.WriteTable(w, recorder.Status()) })
 	err = recorder.Run(ctx)

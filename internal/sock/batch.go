@@ -15,10 +15,10 @@ import (
 )
 
 const (
-	// SweepInterval is how often batched streams are emptied. TCP merges what
+	// sweepInterval is how often batched streams are emptied. TCP merges what
 	// waits in a socket and keeps only the newest timestamp, so a packet looks
 	// late if another follows it before the next sweep. None ever looks early.
-	SweepInterval = 10 * time.Millisecond
+	sweepInterval = 10 * time.Millisecond
 
 	blockSize = 64 << 10
 	// eagerBytes are handed over without waiting for the batch to be due.
@@ -84,7 +84,7 @@ var sweeper struct {
 // sweep runs for as long as there are streams. It never waits for any of them.
 func sweep() {
 	for more := true; more; {
-		time.Sleep(SweepInterval)
+		time.Sleep(sweepInterval)
 		now := hostclock.Now()
 		sweeper.Lock()
 		sweeper.streams = slices.DeleteFunc(sweeper.streams, func(b *batch) bool { return !b.sweep(now) })

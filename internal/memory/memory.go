@@ -1,4 +1,5 @@
-package main
+// Package memory keeps a recorder close to the memory that it needs.
+package memory
 
 // #include <stdlib.h>
 // #ifdef __GLIBC__
@@ -16,14 +17,15 @@ import (
 	"time"
 )
 
-// tendMemory keeps a recorder close to the memory that it needs. Each connection
-// holds seconds of frames at its start, and neither allocator gives them back soon.
-func tendMemory(ctx context.Context) {
+// Tend gives back what is unused until the context ends. Each connection holds
+// seconds of frames at its start, and neither Go nor C returns that memory soon.
+// It affects the whole process, so it is for a main package to call.
+func Tend(ctx context.Context) {
 	// Frames make next to no garbage, so a tight collector costs little.
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(25)
 	}
-	for tick := time.Tick(5 * time.Second); ; {
+	for tick := time.Tick(10 * time.Second); ; {
 		select {
 		case <-ctx.Done():
 			return
