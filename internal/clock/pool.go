@@ -41,6 +41,7 @@ func (c *Camera) pool() {
 	if len(chains) < 2 {
 		return
 	}
+	shareRates(chains)
 	origin := chains[0].reports[0]
 	beta, fitted := cameraPace(chains)
 	// above is how far at lies over the line through origin.

@@ -20,6 +20,7 @@ type result struct {
 	overBound       int
 	steepest        float64 // change of error between frames, in ppm
 	estimate        clock.Estimate
+	bySecond        map[time.Duration]time.Duration // the last error in each second of the first minute
 }
 
 func (r result) error() time.Duration  { return max(r.earliest.Abs(), r.worst.Abs()) }
@@ -81,7 +82,10 @@ func (rec *recorder) record(cam clocksim.Camera, length time.Duration) []result 
 			}
 			e := at.Sub(w.captured)
 			if r.frames == 0 {
-				r.earliest, r.worst = e, e
+				r.earliest, r.worst, r.bySecond = e, e, map[time.Duration]time.Duration{}
+			}
+			if since := w.captured.Sub(clocksim.Start); since < time.Minute {
+				r.bySecond[since/time.Second] = e
 			}
 			if r.frames%16 == 0 && e.Abs() > tracks[i].Estimate().Bound {
 				r.overBound++

@@ -36,7 +36,8 @@ type run struct {
 
 	line     Line
 	measured Rate // from this run's arrivals alone
-	rate     Rate // measured and prior together; the slope of line
+	sibling  Rate // from the arrivals of another track
+	rate     Rate // those and the prior together; the slope of line
 	sigma    time.Duration
 	jitter   time.Duration // mean delay above line
 
@@ -91,13 +92,14 @@ func (r *run) refit() {
 	pairs := r.window.pairs
 	// The newest bucket has only just opened, so it says little about the rate.
 	r.measured = r.measure(pairs[:len(pairs)-1])
-	switch {
-	case !r.measured.Known():
-		r.rate = r.prior
-	case r.measured.Agrees(r.prior):
-		r.rate = r.measured.blend(r.prior)
-	default:
+	r.rate = r.prior
+	if r.measured.Known() {
 		r.rate = r.measured
+		for _, more := range [...]Rate{r.sibling, r.prior} {
+			if more.Known() && r.measured.Agrees(more) {
+				r.rate = r.rate.blend(more)
+			}
+		}
 	}
 
 	newest := pairs[len(pairs)-1]
