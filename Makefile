@@ -39,7 +39,8 @@ test: build plugin ## Run the tests
 
 race: ## Run a short soak, and the concurrent packages, under the race detector
 	@ci/deps test
-	$(GO) test -race -p 1 ./internal/rtsp ./internal/timing ./internal/reference ./internal/archive ./ci/soak
+	@# C is compiled again for the detector, and much sooner if it is not optimised.
+	CGO_CFLAGS=-O0 $(GO) test -race -p 1 $(RACE_FLAGS) ./internal/sock ./internal/rtsp ./internal/timing ./internal/reference ./internal/archive ./ci/soak
 
 lint: ## Run the linters and the type checker
 	@ci/deps lint

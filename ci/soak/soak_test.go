@@ -97,23 +97,24 @@ func TestSoak(t *testing.T) {
 func judge(t *testing.T, samples []sample) {
 	n, last := len(samples), samples[len(samples)-1]
 	for name, c := range map[string]struct {
-		value func(sample) float64
-		slack float64
+		value           func(sample) float64
+		quantile, slack float64
 	}{
-		"MiB":        {func(s sample) float64 { return s.MiB }, memorySlack},
-		"files":      {func(s sample) float64 { return s.Files }, 8},
-		"threads":    {func(s sample) float64 { return s.Threads }, 6},
-		"goroutines": {func(s sample) float64 { return s.Goroutines }, 12},
+		// Memory is a sawtooth, and a leak raises its foot.
+		"MiB":        {func(s sample) float64 { return s.MiB }, 0.1, memorySlack},
+		"files":      {func(s sample) float64 { return s.Files }, 0.5, 8},
+		"threads":    {func(s sample) float64 { return s.Threads }, 0.5, 6},
+		"goroutines": {func(s sample) float64 { return s.Goroutines }, 0.5, 12},
 	} {
-		median := func(part []sample) float64 {
+		level := func(part []sample) float64 {
 			var values []float64
 			for _, s := range part {
 				values = append(values, c.value(s))
 			}
 			slices.Sort(values)
-			return values[len(values)/2]
+			return values[int(c.quantile*float64(len(values)))]
 		}
-		before, after := median(samples[n/4:n/2]), median(samples[n*3/4:])
+		before, after := level(samples[n/4:n/2]), level(samples[n*3/4:])
 		if t.Logf("%s: %.1f, then %.1f", name, before, after); after > before+c.slack {
 			t.Errorf("%s may grow by %v", name, c.slack)
 		}

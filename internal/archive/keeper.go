@@ -146,14 +146,8 @@ func (k *Keeper) tidy(ctx context.Context, refresh bool) {
 		k.behind.Store(true)
 		return
 	}
-	// Adding up a large archive takes a while, so it is done at most 1% of the time.
 	k.grown = k.grown || change.Put != nil || refresh
-	start := time.Now()
-	all := k.grown && start.After(k.nextPrune)
-	k.complain(ctx, limitTrouble, k.prune(ctx, *k.retention.Load(), k.today.read(k.host()), all))
-	if all {
-		k.grown, k.nextPrune = false, start.Add(min(100*time.Since(start), time.Minute))
-	}
+	k.complain(ctx, limitTrouble, k.prune(ctx, *k.retention.Load(), k.today.read(k.host()), k.grown && time.Now().After(k.nextPrune)))
 }
 
 // complain logs an error unless it is the same as the last of its kind.

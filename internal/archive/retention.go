@@ -53,10 +53,13 @@ func (k *Keeper) prune(ctx context.Context, r Retention, now clock.Wall, all boo
 	if !short && (!all || r.All == Limit{} && len(r.Cameras) == 0) {
 		return nil
 	}
+	start := time.Now()
 	streams, err := k.Streams(ctx)
 	if err != nil {
 		return err
 	}
+	// Adding up a large archive takes a while, so it is done at most 1% of the time.
+	k.grown, k.nextPrune = false, start.Add(min(100*time.Since(start), time.Minute))
 	p := &pruning{Keeper: k, ctx: ctx, streams: streams}
 	for i, u := range streams {
 		if i > 0 && streams[i-1].Camera == u.Camera {

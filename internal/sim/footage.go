@@ -34,11 +34,6 @@ func NewFootage(cam Camera, start time.Time) (*Footage, error) {
 	return f, nil
 }
 
-// Camera returns the camera with its defaults filled in.
-func (f *Footage) Camera() Camera {
-	return f.video.cam
-}
-
 // AudioRate returns the nominal sample rate in Hz, or 0 with no audio.
 func (f *Footage) AudioRate() int {
 	if f.audio == nil {

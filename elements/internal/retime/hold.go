@@ -102,15 +102,16 @@ func (r *retimer) push(it item) gstc.Flow {
 		out.broken = true
 		return gstc.FlowOK
 	}
-	if out.audio {
+	switch {
+	case out.audio:
 		b.SetTimes(pts, pts, stamp.Duration)
 		if math.Abs(stamp.Stretch-out.stretch) > 2e-6 {
 			out.stretch = stamp.Stretch
 			r.outbox.event(wire.Stretch(stamp.Stretch))
 		}
-	} else if out.packets {
+	case out.packets:
 		b.SetTimes(pts, gstc.None, gstc.None)
-	} else {
+	default:
 		b.SetTimes(pts, out.order.next(pts), gstc.None)
 	}
 	b.SetCapture(out.wall)

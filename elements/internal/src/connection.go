@@ -83,7 +83,7 @@ func (s *source) expose(handlers []*handler, fail context.CancelCauseFunc) {
 	group, fresh := gstc.NewGroup(), !s.exposed
 	s.removeOutputs(func(o *output) bool {
 		offered := slices.ContainsFunc(handlers, func(h *handler) bool { return h.track.Format.Codec.Kind() == o.kind })
-		return fresh && !(offered && o.pad.Linked())
+		return fresh && (!offered || !o.pad.Linked())
 	})
 	for _, h := range handlers {
 		kind := h.track.Format.Codec.Kind()
