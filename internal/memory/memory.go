@@ -1,10 +1,17 @@
-// Package memory keeps a recorder close to the memory that it needs.
+// Package memory keeps a recorder close to the memory that it needs. It affects
+// the whole process, so only a main package may import it.
 package memory
 
 // #include <stdlib.h>
 // #ifdef __GLIBC__
 // #include <malloc.h>
 // static void trim(void) { malloc_trim(0); }
+// // Left alone, glibc puts codecs' large states in an arena per thread, which reconnections fragment.
+// __attribute__((constructor)) static void tune(void) {
+//   mallopt(M_ARENA_MAX, 2);
+//   mallopt(M_MMAP_THRESHOLD, 400 << 10);
+//   mallopt(M_TRIM_THRESHOLD, 1 << 20);
+// }
 // #else
 // static void trim(void) {}
 // #endif
@@ -19,7 +26,6 @@ import (
 
 // Tend gives back what is unused until the context ends. Each connection holds
 // seconds of frames at its start, and neither Go nor C returns that memory soon.
-// It affects the whole process, so it is for a main package to call.
 func Tend(ctx context.Context) {
 	// Frames make next to no garbage, so a tight collector costs little.
 	if os.Getenv("GOGC") == "" {
