@@ -39,6 +39,10 @@ func newNALAssembler(s syntax, track sdp.Track, emit func(Frame)) *nalAssembler 
 func (a *nalAssembler) Push(p Packet) error {
 	if p.Lost > 0 {
 		a.lose()
+		// The SEI of a frame whose slices were all lost must not pass for the next one's.
+		if a.unit.slices == 0 && p.RTP != a.unit.RTP {
+			a.frame, a.unit = a.frame[:0], accessUnit{Frame: a.unit.Frame}
+		}
 	}
 	opens := (a.marked || a.ended) && a.opensFrame(p.Payload)
 	switch {

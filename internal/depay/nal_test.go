@@ -258,6 +258,16 @@ func TestVideoLoss(t *testing.T) {
 			}
 		})
 	}
+	t.Run("all of a frame but its SEI", func(t *testing.T) {
+		c := codecs[0]
+		r, key := newRig(t, c.rtpmap, ""), firstSlice(c.key, 5)
+		r.push(packets(0, slices.Concat(c.sets, [][]byte{key})...)...)
+		r.push(Packet{RTP: 3000, Payload: []byte{6, 5, 1, 'x', 0x80}}, Packet{RTP: 6000, Payload: key, Marker: true, Lost: 1})
+		r.Flush()
+		if r.wantKinds("KK"); !bytes.Equal(r.frames[1].Data, framed(key)) {
+			t.Errorf("the next frame is %x", r.frames[1].Data)
+		}
+	})
 	eachCodec(t, "frames before the first key frame", func(_ *testing.T, c codec, r *rig) {
 		r.push(c.stream("ppKp")...)
 		r.Flush()

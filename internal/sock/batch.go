@@ -20,6 +20,10 @@ const (
 	// late if another follows it before the next sweep. None ever looks early.
 	sweepInterval = 10 * time.Millisecond
 
+	// waveSize streams are woken together. Each may need a thread while it works,
+	// and Go never gives one back.
+	waveSize = 16
+
 	blockSize = 64 << 10
 	// eagerBytes are handed over without waiting for the batch to be due.
 	eagerBytes = 1 << 20
@@ -40,6 +44,7 @@ type piece struct {
 type batch struct {
 	socket   *Reader
 	interval time.Duration
+	phase    time.Duration
 	ready    chan struct{}
 
 	// These are the sweeper's.
@@ -61,7 +66,7 @@ type batch struct {
 
 // Batch makes Read on a TCP stream wait for up to interval, and then give all
 // that has come, piece by piece with its arrival. Waking a thread costs more than
-// handling a frame, and this wakes all streams together. The goroutine that reads
+// handling a frame, and this wakes many streams together. The goroutine that reads
 // must call it, once. It lasts until the first error, which a deadline can bring.
 func (r *Reader) Batch(interval time.Duration) {
 	b := &batch{socket: newReader(r.raw), interval: interval, ready: make(chan struct{}, 1), used: blockSize}
@@ -71,6 +76,7 @@ func (r *Reader) Batch(interval time.Duration) {
 	r.batch = b
 	sweeper.Lock()
 	defer sweeper.Unlock()
+	b.phase = time.Duration(len(sweeper.streams)/waveSize) * 7 * sweepInterval
 	if sweeper.streams = append(sweeper.streams, b); len(sweeper.streams) == 1 {
 		go sweep()
 	}
@@ -99,7 +105,7 @@ func (b *batch) sweep(now clock.UST) bool {
 	defer b.mu.Unlock()
 	err := b.socket.raw.Read(b.collect)
 	b.err = cmp.Or(b.err, err)
-	if round := int64(now) / int64(b.interval); b.err != nil || b.bytes >= eagerBytes || b.bytes > 0 && round != b.round {
+	if round := int64(now.Add(b.phase)) / int64(b.interval); b.err != nil || b.bytes >= eagerBytes || b.bytes > 0 && round != b.round {
 		b.round = round
 		select {
 		case b.ready <- struct{}{}:
