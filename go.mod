@@ -2,6 +2,9 @@ module genlock
 
 go 1.26.8
 
+// One npm package holds Go source.
+ignore ./node_modules
+
 require (
 	github.com/BurntSushi/toml v1.6.0
 	github.com/abema/go-mp4 v1.7.1

@@ -214,13 +214,17 @@ func BenchmarkPlayer(b *testing.B) {
 		p, random := tab{b, p.ctx}, rand.New(rand.NewPCG(1, 2))
 		var sum, worst float64
 		for b.Loop() {
-			// The browser says when it has presented a frame, and the pixels then confirm which.
+			// The browser says when it has decoded the frame and painted, and the pixels then confirm which.
 			at := noon.Add(time.Duration(random.Int64N(int64(length))))
 			took, err := chromedp.Run(p.ctx, chromedp.Evaluate[float64](fmt.Sprintf(`(async () => {
-				const shown = v => new Promise(done => v.requestVideoFrameCallback((_, f) => done(Math.abs(f.mediaTime - %f) < 0.05 || shown(v))));
-				const all = Promise.all([...document.querySelectorAll("video")].map(shown)), began = performance.now();
+				const there = v => !v.seeking && v.readyState >= 2 && Math.abs(v.currentTime - %f) < 0.05;
+				const began = performance.now();
 				time.value = %q; jump.requestSubmit();
-				await all;
+				while (![...document.querySelectorAll("video")].every(there)) {
+					if (performance.now() - began > 10000) throw new Error("no pictures");
+					await new Promise(requestAnimationFrame);
+				}
+				await new Promise(requestAnimationFrame);
 				return performance.now() - began;
 			})()`, float64(at.UnixMicro())/1e6, at.Format(time.RFC3339Nano)), chromedp.EvalAwaitPromise))
 			must(b, err)
@@ -236,8 +240,11 @@ func BenchmarkPlayer(b *testing.B) {
 		p.settled(4, noon)
 		p.press("]]")
 		for _, after := range []time.Duration{time.Minute, 3 * time.Minute, 5 * time.Minute} {
+			deadline := time.Now().Add(2 * time.Minute)
 			for p.press(" "); value[float64](p, `document.querySelector("video").currentTime`) < float64(noon.Add(after).Unix()); {
-				time.Sleep(time.Second)
+				if time.Sleep(time.Second); time.Now().After(deadline) {
+					b.Fatal("the player has stopped")
+				}
 			}
 			p.press(" ")
 			for range 3 { // array buffers are freed a while after a collection
