@@ -202,6 +202,7 @@ func TestLoginAndExportInTheBrowser(t *testing.T) {
 }
 
 // BenchmarkPlayer uses four cameras of 1280x720 at 2 Mbit/s, with a key frame every 2 s.
+// Each part is one fixed run, so give no -benchtime.
 func BenchmarkPlayer(b *testing.B) {
 	const length = 6 * time.Minute
 	dir := b.TempDir()
@@ -213,7 +214,8 @@ func BenchmarkPlayer(b *testing.B) {
 	b.Run("seek until four pictures are on the screen", func(b *testing.B) {
 		p, random := tab{b, p.ctx}, rand.New(rand.NewPCG(1, 2))
 		var sum, worst float64
-		for b.Loop() {
+		const seeks = 20
+		for range seeks {
 			// The browser says when it has decoded the frame and painted, and the pixels then confirm which.
 			at := noon.Add(time.Duration(random.Int64N(int64(length))))
 			took, err := chromedp.Run(p.ctx, chromedp.Evaluate[float64](fmt.Sprintf(`(async () => {
@@ -231,7 +233,7 @@ func BenchmarkPlayer(b *testing.B) {
 			p.settled(4, at)
 			sum, worst = sum+took, max(worst, took)
 		}
-		b.ReportMetric(sum/float64(b.N), "mean-ms")
+		b.ReportMetric(sum/seeks, "mean-ms")
 		b.ReportMetric(worst, "worst-ms")
 	})
 	b.Run("memory while playing at 4x", func(b *testing.B) {
