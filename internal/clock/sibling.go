@@ -18,8 +18,11 @@ func shareRates(chains []chain) {
 	for _, own := range chains {
 		ownPace := own.pace()
 		for _, other := range chains {
+			if other.track == own.track {
+				continue
+			}
 			theirs, theirPace := other.track.current.measured, other.pace()
-			if other.track != own.track && theirs.Known() && ownPace.Known() && theirPace.Known() {
+			if theirs.Known() && ownPace.Known() && theirPace.Known() {
 				own.track.current.sibling = Rate{
 					PPM:   ((1e6+theirs.PPM)*(1e6+ownPace.PPM)/(1e6+theirPace.PPM) - 1e6),
 					Sigma: math.Hypot(math.Hypot(theirs.Sigma, siblingPPM), math.Hypot(ownPace.Sigma, theirPace.Sigma)),

@@ -23,6 +23,8 @@ const (
 	// waveSize streams are woken together. Each may need a thread while it works,
 	// and Go never gives one back.
 	waveSize = 16
+	// waveStep is 7 sweeps, so that 20 waves in 200 ms each get a sweep of their own.
+	waveStep = 7 * sweepInterval
 
 	blockSize = 64 << 10
 	// eagerBytes are handed over without waiting for the batch to be due.
@@ -69,14 +71,14 @@ type batch struct {
 // handling a frame, and this wakes many streams together. The goroutine that reads
 // must call it, once. It lasts until the first error, which a deadline can bring.
 func (r *Reader) Batch(interval time.Duration) {
-	b := &batch{socket: newReader(r.raw), interval: interval, ready: make(chan struct{}, 1), used: blockSize}
-	b.socket.Arrival, b.collect = r.Arrival, b.receive
+	b := &batch{socket: &Reader{raw: r.raw, Arrival: r.Arrival}, interval: interval, ready: make(chan struct{}, 1), used: blockSize}
+	b.collect = b.receive
 	// Only so much data wakes Go's poller. Without this, the batches merely cost more.
 	_ = r.raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVLOWAT, eagerBytes/2) })
 	r.batch = b
 	sweeper.Lock()
 	defer sweeper.Unlock()
-	b.phase = time.Duration(len(sweeper.streams)/waveSize) * 7 * sweepInterval
+	b.phase = time.Duration(len(sweeper.streams)/waveSize) * waveStep
 	if sweeper.streams = append(sweeper.streams, b); len(sweeper.streams) == 1 {
 		go sweep()
 	}

@@ -21,7 +21,7 @@ func batched(t *testing.T, interval time.Duration) (r *Reader, near, far net.Con
 	return r, near, far
 }
 
-// never is an interval at which no batch but the first comes due.
+// never is an interval at which no batch comes due.
 const never = 1000000 * time.Hour
 
 func TestBatch(t *testing.T) {

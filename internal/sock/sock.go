@@ -45,15 +45,11 @@ func NewReader(conn syscall.Conn) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newReader(raw), raw.Control(func(fd uintptr) {
-		_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
-	})
-}
-
-func newReader(raw syscall.RawConn) *Reader {
 	r := &Reader{raw: raw}
 	r.receive = r.recvmsg
-	return r
+	return r, raw.Control(func(fd uintptr) {
+		_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
+	})
 }
 
 // Read reads from a stream.

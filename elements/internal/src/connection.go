@@ -81,10 +81,12 @@ func (s *source) choose(description *sdp.Session) ([]sdp.Track, error) {
 // expose gives each track a pad: the one it had before, or a new one.
 func (s *source) expose(handlers []*handler, fail context.CancelCauseFunc) {
 	group, fresh := gstc.NewGroup(), !s.exposed
-	s.removeOutputs(func(o *output) bool {
-		offered := slices.ContainsFunc(handlers, func(h *handler) bool { return h.track.Format.Codec.Kind() == o.kind })
-		return fresh && (!offered || !o.pad.Linked())
-	})
+	if fresh {
+		s.removeOutputs(func(o *output) bool {
+			offered := slices.ContainsFunc(handlers, func(h *handler) bool { return h.track.Format.Codec.Kind() == o.kind })
+			return !offered || !o.pad.Linked()
+		})
+	}
 	for _, h := range handlers {
 		kind := h.track.Format.Codec.Kind()
 		if i := slices.IndexFunc(s.outputs, func(o *output) bool { return o.kind == kind }); i < 0 {

@@ -147,8 +147,10 @@ func (s *source) finish(ctx context.Context, err error) {
 	if errors.Is(err, errPaused) {
 		return
 	}
-	for i := 0; i < len(s.outputs) && s.exposed; i++ {
-		s.outputs[i].end()
+	if s.exposed {
+		for _, o := range s.outputs {
+			o.end()
+		}
 	}
 	switch {
 	case !errors.Is(err, errEOS):
