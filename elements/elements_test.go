@@ -1,6 +1,7 @@
 package elements_test
 
 import (
+	"fmt"
 	"runtime"
 	"strings"
 	"sync"
@@ -82,7 +83,7 @@ func (b *bench) flows() {
 
 func (b *bench) posts(kind gstc.MessageKind, text string) {
 	b.t.Helper()
-	b.until("a message with "+text, func() bool {
+	b.until(fmt.Sprintf("a message of kind %d with %q", kind, text), func() bool {
 		for _, m := range b.messages {
 			if m.Kind == kind && strings.Contains(m.Text+m.Structure.Name, text) {
 				return true
@@ -125,6 +126,10 @@ func TestFlush(t *testing.T) {
 	b := newBench(t, "audiotestsrc is-live=true name=source ! genlockretime ! genlockresample ! fakesink name=out")
 	b.to(gst.StatePlaying)
 	b.flows()
+	// A flush that overtakes the bin's change of state leaves any sink paused for good.
+	if result, _ := b.GetState(gst.StatePlaying, gst.ClockTime(time.Minute)); result != gst.StateChangeSuccess {
+		t.Fatalf("the change to playing ends in %v", result)
+	}
 	source := b.element("source")
 	if !source.SendEvent(gst.NewFlushStartEvent()) || !source.SendEvent(gst.NewFlushStopEvent(false)) {
 		t.Fatal("the flush is refused")
