@@ -3,6 +3,7 @@ package testkit
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"sync"
 	"testing"
@@ -19,7 +20,9 @@ import (
 // FreePorts returns the first of four UDP ports in a row that are free on loopback.
 func FreePorts(t testing.TB) int {
 	t.Helper()
-	for base := 21000; base < 30000; base += 4 {
+	// In random order, so that tests that run side by side seldom take the same ones.
+	for _, n := range rand.Perm(2250) {
+		base := 21000 + 4*n
 		var err error
 		for port := base; port < base+4; port++ {
 			conn, failed := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port})
