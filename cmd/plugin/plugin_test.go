@@ -17,6 +17,10 @@ import (
 	"genlock/internal/testkit"
 )
 
+// stockRaces are what GStreamer 1.22 may print with rtspsrc, from calls that genlock never
+// makes: when it stops while it sends RTCP, and when gst-launch links two new pads at once.
+var stockRaces = regexp.MustCompile("gst_event_set_seqnum: assertion|has no handler with id")
+
 func TestPlugin(t *testing.T) {
 	dir := t.TempDir()
 	plugin := filepath.Join(dir, "libgstgenlock.so")
@@ -64,18 +68,24 @@ func TestPlugin(t *testing.T) {
 		local = append(local, fmt.Sprint(5004+i), fmt.Sprint(port+i))
 	}
 	var launched []*exec.Cmd
+	var logs []*testkit.Log
 	for _, line := range lines {
 		launch := exec.Command("sh", "-c", "exec timeout --preserve-status --foreground -s INT -k 20 14 "+strings.NewReplacer(local...).Replace(string(line[1])))
-		launch.Dir, launch.Stdout = t.TempDir(), testkit.NewLog(t)
-		launch.Stderr = launch.Stdout
+		log := testkit.NewLog(t)
+		launch.Dir, launch.Env, launch.Stdout, launch.Stderr = t.TempDir(), append(os.Environ(), "G_DEBUG="), log, log
 		testkit.Must(t, launch.Start())
-		launched = append(launched, launch)
+		launched, logs = append(launched, launch), append(logs, log)
 	}
 	for _, launch := range launched {
 		testkit.Must(t, launch.Wait())
 	}
 	for i, name := range []string{"genlocksrc", "rtspsrc", "udpsrc"} {
 		t.Run("records from "+name+" as documented", func(t *testing.T) {
+			for _, line := range append(logs[i].Lines("-CRITICAL **"), logs[i].Lines("-WARNING **")...) {
+				if name != "rtspsrc" || !stockRaces.MatchString(line) {
+					t.Error(line)
+				}
+			}
 			path := filepath.Join(launched[i].Dir, "out.mkv")
 			pictures := testkit.Watch(t, path, 160, 90)
 			first, _ := picture.Read(pictures[0].Gray)
