@@ -46,7 +46,7 @@ type piece struct {
 type batch struct {
 	socket   *Reader
 	interval time.Duration
-	phase    time.Duration
+	wave     int
 	ready    chan struct{}
 
 	// These are the sweeper's.
@@ -78,10 +78,23 @@ func (r *Reader) Batch(interval time.Duration) {
 	r.batch = b
 	sweeper.Lock()
 	defer sweeper.Unlock()
-	b.phase = time.Duration(len(sweeper.streams)/waveSize) * waveStep
+	b.wave = openWave(sweeper.streams)
 	if sweeper.streams = append(sweeper.streams, b); len(sweeper.streams) == 1 {
 		go sweep()
 	}
+}
+
+// openWave is the first wave with room for another stream.
+func openWave(streams []*batch) int {
+	sizes := map[int]int{}
+	for _, b := range streams {
+		sizes[b.wave]++
+	}
+	wave := 0
+	for sizes[wave] == waveSize {
+		wave++
+	}
+	return wave
 }
 
 var sweeper struct {
@@ -107,7 +120,7 @@ func (b *batch) sweep(now clock.UST) bool {
 	defer b.mu.Unlock()
 	err := b.socket.raw.Read(b.collect)
 	b.err = cmp.Or(b.err, err)
-	if round := int64(now.Add(b.phase)) / int64(b.interval); b.err != nil || b.bytes >= eagerBytes || b.bytes > 0 && round != b.round {
+	if round := int64(now.Add(time.Duration(b.wave)*waveStep)) / int64(b.interval); b.err != nil || b.bytes >= eagerBytes || b.bytes > 0 && round != b.round {
 		b.round = round
 		select {
 		case b.ready <- struct{}{}:

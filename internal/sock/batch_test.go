@@ -3,9 +3,11 @@ package sock
 import (
 	"bytes"
 	"io"
+	"maps"
 	"math/rand/v2"
 	"net"
 	"os"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -19,6 +21,25 @@ func batched(t *testing.T, interval time.Duration) (r *Reader, near, far net.Con
 	r = must(NewReader(near.(syscall.Conn)))
 	r.Batch(interval)
 	return r, near, far
+}
+
+func TestWavesKeepTheirSizeAsStreamsReconnect(t *testing.T) {
+	var streams []*batch
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 1000 {
+		if len(streams) == 3*waveSize {
+			i := random.IntN(len(streams))
+			streams = slices.Delete(streams, i, i+1)
+		}
+		streams = append(streams, &batch{wave: openWave(streams)})
+	}
+	sizes := map[int]int{}
+	for _, b := range streams {
+		sizes[b.wave]++
+	}
+	if !maps.Equal(sizes, map[int]int{0: waveSize, 1: waveSize, 2: waveSize}) {
+		t.Errorf("the waves have the sizes %v", sizes)
+	}
 }
 
 // never is an interval at which no batch comes due.
