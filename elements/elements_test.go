@@ -121,6 +121,21 @@ func TestCameraPipeline(t *testing.T) {
 	b.posts(gstc.MessageEOS, "")
 }
 
+func TestBatchIsLatencyOverTCPAlone(t *testing.T) {
+	t.Parallel()
+	server := testkit.Serve(t, sim.Camera{Name: "door", GOP: 5})
+	for transport, want := range map[string]time.Duration{"tcp": 200 * time.Millisecond, "udp": 0} {
+		b := newBench(t, "genlocksrc audio=false batch=200000000 transport="+transport+" location="+server.URL("door")+" ! fakesink name=out")
+		b.to(gst.StatePlaying)
+		b.until("a buffer", func() bool { return len(b.captures) > 0 })
+		query := gst.NewLatencyQuery()
+		ok := b.element("out").GetStaticPad("sink").PeerQuery(query)
+		if _, least, _ := query.ParseLatency(); !ok || least != gst.ClockTime(want) {
+			t.Errorf("over %s the latency is %v", transport, least)
+		}
+	}
+}
+
 func TestFlush(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, "audiotestsrc is-live=true name=source ! genlockretime ! genlockresample ! fakesink name=out")

@@ -72,6 +72,9 @@ func (s *source) Start() error {
 	if transport != "tcp" && transport != "udp" {
 		return fmt.Errorf("transport must be tcp or udp, not %q", set.transport)
 	}
+	if transport == "udp" || set.sdp != "" {
+		set.batch = 0 // and so no latency is declared for it
+	}
 	camera, release := share.Acquire(share.Key{Scope: s.element.Root(), Name: set.camera}, nil)
 	s.options = rtsp.Options{
 		URL: address.URL, Username: address.Username, Password: address.Password, UDP: transport == "udp",
