@@ -8,10 +8,13 @@ import (
 	"image/png"
 	"os"
 	"slices"
+	"syscall"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/page"
+	"github.com/chromedp/cdproto/systeminfo"
 	"github.com/chromedp/chromedp"
 
 	"genlock/internal/sim/picture"
@@ -67,6 +70,21 @@ func (p tab) press(keys string) {
 func (p tab) goTo(at time.Time) {
 	p.Helper()
 	value[bool](p, fmt.Sprintf(`time.value = %q; !jump.requestSubmit()`, at.UTC().Format(time.RFC3339Nano)))
+}
+
+// stall suspends this browser's compositor for a while, as a busy machine may.
+func (p tab) stall(during func()) {
+	p.Helper()
+	info, err := chromedp.CallBrowser(p.ctx, systeminfo.GetProcessInfo, cdp.Empty{})
+	must(p, err)
+	i := slices.IndexFunc(info.ProcessInfo, func(process *systeminfo.ProcessInfo) bool { return process.Type == "GPU" })
+	if i < 0 {
+		p.Fatal("the browser has no compositor process")
+	}
+	pid := int(info.ProcessInfo[i].ID)
+	must(p, syscall.Kill(pid, syscall.SIGSTOP))
+	defer func() { must(p, syscall.Kill(pid, syscall.SIGCONT)) }()
+	during()
 }
 
 // look takes one picture of the screen, and reads the true time in each tile. It

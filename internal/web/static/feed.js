@@ -7,7 +7,8 @@ import { SECOND } from "./time.js";
 
 /**
  * What the playhead asks of a feed. It holds while it plays but some feed is not ready.
- * @typedef {{at: number, rate: number, mode: "run" | "hold" | "pause"}} Cue
+ * Paints counts the page's animation frames.
+ * @typedef {{at: number, rate: number, mode: "run" | "hold" | "pause", paints: number}} Cue
  */
 
 /** From this rate on, only key frames are shown. */
@@ -21,6 +22,8 @@ const PATIENCE_MS = 4000;
 const SEEK_ERROR = 0.3;
 /** This keeps rounding from showing the frame before the one at the playhead. */
 const NUDGE = 0.0002;
+/** After so many animation frames, the screen has taken an element's last picture. */
+const SETTLE_PAINTS = 3;
 
 /** @type {Record<string, string>} */
 const CODECS = { avc1: "H.264", hvc1: "H.265", mjpeg: "MJPEG", mp4a: "AAC", opus: "Opus" };
@@ -44,6 +47,9 @@ export class Feed {
   #asked = 0;
   #readyAt = 0;
   #sought = NaN;
+  /** The count of paints when the element last played or sought. */
+  #stirred = -Infinity;
+  /** @type {"no" | "due" | "begun"} */ #repeat = "no";
   #cancel = new AbortController();
 
   /**
@@ -172,17 +178,34 @@ export class Feed {
   }
 
   /**
+   * Chromium drops the picture of a seek for good if the screen has yet to take the one
+   * before. So a seek that comes that soon is made again when all is still.
+   * @param {number} paints
+   * @param {boolean} seeks whether a new seek is about to start
+   */
+  #repeatHurriedSeek(paints, seeks) {
+    const { element } = this;
+    if (element.seeking || !element.paused) this.#stirred = paints;
+    const still = paints - this.#stirred >= SETTLE_PAINTS;
+    if (seeks) [this.#repeat, this.#stirred] = [still ? "no" : "due", paints];
+    else if (still && this.#repeat === "due") [this.#repeat, this.#stirred, element.currentTime] = ["begun", paints, this.#sought];
+  }
+
+  /**
    * @param {Cue} cue
    * @returns {"loading" | "ready" | "gap"}
    */
-  #steer({ at, rate, mode }) {
+  #steer({ at, rate, mode, paints }) {
     const { element } = this;
     const pace = rate / this.#speed;
     const early = at < this.start;
     const target = Math.max(at, this.start) / SECOND / this.#speed + NUDGE;
     const behind = target - element.currentTime;
     const exact = mode === "pause" || (early && this.start - at > 0.1 * SECOND * rate);
-    if (at < this.until && (Number.isNaN(this.#sought) || (exact ? target !== this.#sought : !element.seeking && Math.abs(behind) > SEEK_ERROR * Math.max(1, pace)))) {
+    const seeks = at < this.until && (Number.isNaN(this.#sought) || (exact ? target !== this.#sought : !element.seeking && Math.abs(behind) > SEEK_ERROR * Math.max(1, pace)));
+    if (exact && at < this.until) this.#repeatHurriedSeek(paints, seeks);
+    else [this.#repeat, this.#stirred] = ["no", paints];
+    if (seeks) {
       // A seek that is followed by a pause can leave the old picture up.
       element.pause();
       element.currentTime = this.#sought = target;
@@ -198,7 +221,7 @@ export class Feed {
     } else if (!element.paused) {
       element.pause();
     }
-    return early ? "gap" : ready ? "ready" : "loading";
+    return early ? "gap" : ready || this.#repeat === "begun" ? "ready" : "loading";
   }
 
   close() {

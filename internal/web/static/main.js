@@ -95,9 +95,11 @@ function openLink() {
   readLink();
 }
 
+let paints = 0;
+
 function tick() {
   if (!cameras) return;
-  player.tick();
+  player.tick(paints);
   controls.update();
 }
 
@@ -116,6 +118,7 @@ watchLogin(refresh);
 // Animation frames stop in a hidden tab, where the timer keeps the sound fed.
 requestAnimationFrame(function frame() {
   requestAnimationFrame(frame);
+  paints++;
   tick();
 });
 setInterval(() => {

@@ -110,8 +110,11 @@ export class Player {
     this.#stepping = this.#stepping.then(next);
   }
 
-  /** Moves the playhead on, and brings everything to it. */
-  tick() {
+  /**
+   * Moves the playhead on, and brings everything to it.
+   * @param {number} paints the number of animation frames so far
+   */
+  tick(paints) {
     const elapsed = (performance.now() - this.#ticked) * 1000;
     this.#ticked += elapsed / 1000;
     if (this.playing && this.#moving) this.#advance(elapsed);
@@ -121,7 +124,7 @@ export class Player {
       this.#audio?.close();
       this.#audio = heard ? new Feed(new Audio(), heard, "audio") : undefined;
     }
-    /** @type {Cue} */ const cue = { at: this.at, rate: this.rate, mode: !this.playing ? "pause" : this.#moving ? "run" : "hold" };
+    /** @type {Cue} */ const cue = { at: this.at, rate: this.rate, paints, mode: !this.playing ? "pause" : this.#moving ? "run" : "hold" };
     const silent = this.#audio?.state === "gap" || this.#audio?.state === "failed";
     const ready = this.tiles.map((t) => t.update(cue, { sound: t.camera.name === this.sound, enlarged: t.camera.name === this.enlarged, silent }));
     this.#moving = (this.#audio?.update(cue, ["main"]) ?? true) && ready.every(Boolean);
