@@ -2,6 +2,7 @@
  * guestcamera and guestcard are devices with crystals of their own, whose
  * timestamps only count on from the first, as simple drivers' do. Every 25th
  * picture is white, and a beep starts at the instant it is captured. */
+#include <errno.h>
 #include <gst/base/gstbasetransform.h>
 #include <gst/base/gstpushsrc.h>
 #include <math.h>
@@ -34,7 +35,9 @@ static GstBuffer *capture(Device *d, double unit, double nominal, guint64 units,
   }
   struct timespec due;
   GST_TIME_TO_TIMESPEC((GstClockTime)((d->count * unit + delay) * GST_SECOND), due);
-  clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
+  /* A signal may reach this thread, and no device delivers early. */
+  while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL) == EINTR)
+    continue;
   GstBuffer *buffer = gst_buffer_new_allocate(NULL, size, NULL);
   buffer->pts = *origin + (GstClockTime)(d->count * nominal * GST_SECOND) - 100000 * GST_SECOND - GST_ELEMENT(d)->base_time;
   buffer->offset = d->count;
