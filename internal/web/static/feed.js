@@ -24,6 +24,8 @@ const SEEK_ERROR = 0.3;
 const NUDGE = 0.0002;
 /** After so many animation frames, the screen has taken an element's last picture. */
 const SETTLE_PAINTS = 3;
+/** A change to the page reaches the screen about this much later than a playing video's frame. */
+const PAGE_LAG = 0.07 * SECOND;
 
 /** @type {Record<string, string>} */
 const CODECS = { avc1: "H.264", hvc1: "H.265", mjpeg: "MJPEG", mp4a: "AAC", opus: "Opus" };
@@ -221,7 +223,9 @@ export class Feed {
     } else if (!element.paused) {
       element.pause();
     }
-    return early ? "gap" : ready || this.#repeat === "begun" ? "ready" : "loading";
+    // Otherwise the last frame before a gap would stay up while the other tiles move on.
+    const ending = mode === "run" && this.#next !== "more" && at > this.until - PAGE_LAG * rate;
+    return early || (ending && this.track === "video") ? "gap" : ready || this.#repeat === "begun" ? "ready" : "loading";
   }
 
   close() {
