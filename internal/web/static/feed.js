@@ -181,15 +181,16 @@ export class Feed {
 
   /**
    * Chromium drops the picture of a seek for good if the screen has yet to take the one
-   * before. So a seek that comes that soon is made again when all is still.
+   * before, which a page cannot tell. So a seek that replaces a picture is made again when
+   * all is still.
    * @param {number} paints
    * @param {boolean} seeks whether a new seek is about to start
    */
-  #repeatHurriedSeek(paints, seeks) {
+  #repeatSeek(paints, seeks) {
     const { element } = this;
     if (element.seeking || !element.paused) this.#stirred = paints;
     const still = paints - this.#stirred >= SETTLE_PAINTS;
-    if (seeks) [this.#repeat, this.#stirred] = [still ? "no" : "due", paints];
+    if (seeks) [this.#repeat, this.#stirred] = [Number.isNaN(this.#sought) ? "no" : "due", paints];
     else if (still && this.#repeat === "due") [this.#repeat, this.#stirred, element.currentTime] = ["begun", paints, this.#sought];
   }
 
@@ -205,7 +206,7 @@ export class Feed {
     const behind = target - element.currentTime;
     const exact = mode === "pause" || (early && this.start - at > 0.1 * SECOND * rate);
     const seeks = at < this.until && (Number.isNaN(this.#sought) || (exact ? target !== this.#sought : !element.seeking && Math.abs(behind) > SEEK_ERROR * Math.max(1, pace)));
-    if (exact && at < this.until) this.#repeatHurriedSeek(paints, seeks);
+    if (exact && at < this.until) this.#repeatSeek(paints, seeks);
     else [this.#repeat, this.#stirred] = ["no", paints];
     if (seeks) {
       // A seek that is followed by a pause can leave the old picture up.
