@@ -20,8 +20,8 @@ const POLL_MS = 500;
 const PATIENCE_MS = 4000;
 /** An error of more than this many seconds is corrected by a seek, and less by the rate. */
 const SEEK_ERROR = 0.3;
-/** This keeps rounding from showing the frame before the one at the playhead. */
-const NUDGE = 0.0002;
+/** So many seconds keep rounding from showing the frame before the one at the playhead. */
+export const NUDGE = 0.0002;
 /** After so many animation frames, the screen has taken an element's last picture. */
 const SETTLE_PAINTS = 3;
 /** A change to the page reaches the screen about this much later than a playing video's frame. */

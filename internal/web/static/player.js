@@ -1,6 +1,6 @@
 import { get, streamPath } from "./api.js";
 import { clamp } from "./dom.js";
-import { Feed } from "./feed.js";
+import { Feed, NUDGE } from "./feed.js";
 import { Tile } from "./tile.js";
 import { SECOND, now } from "./time.js";
 
@@ -105,7 +105,7 @@ export class Player {
       const lead = (shown.find((t) => t.camera.name === this.sound) ?? shown[0])?.feed;
       const range = { from_us: this.at - 3 * SECOND, to_us: this.at + 3 * SECOND };
       /** @type {number[]} */ const frames = lead?.stream ? await get(streamPath(lead.camera, lead.stream, "frames"), range).catch(() => []) : [];
-      this.seek(frames[frames.findLastIndex((t) => t <= this.at + 100) + direction] ?? this.at + (direction * SECOND) / 25);
+      this.seek(frames[frames.findLastIndex((t) => t <= this.at + NUDGE * SECOND) + direction] ?? this.at + (direction * SECOND) / 25);
     };
     this.#stepping = this.#stepping.then(next);
   }
