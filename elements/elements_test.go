@@ -142,7 +142,7 @@ func TestFlush(t *testing.T) {
 	b.to(gst.StatePlaying)
 	b.flows()
 	// A flush that overtakes the bin's change of state leaves any sink paused for good.
-	if result, _ := b.GetState(gst.StatePlaying, gst.ClockTime(time.Minute)); result != gst.StateChangeSuccess {
+	if result, _ := b.GetState(gst.StatePlaying, gst.ClockTime(testkit.Patience)); result != gst.StateChangeSuccess {
 		t.Fatalf("the change to playing ends in %v", result)
 	}
 	source := b.element("source")

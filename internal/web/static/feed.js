@@ -49,8 +49,8 @@ export class Feed {
   #asked = 0;
   #readyAt = 0;
   #sought = NaN;
-  /** The count of paints when the element last played or sought. */
-  #stirred = -Infinity;
+  /** The count of paints when the element last sought. */
+  #stirred = 0;
   /** @type {"no" | "due" | "begun"} */ #repeat = "no";
   #cancel = new AbortController();
 
@@ -188,10 +188,13 @@ export class Feed {
    */
   #repeatSeek(paints, seeks) {
     const { element } = this;
-    if (element.seeking || !element.paused) this.#stirred = paints;
-    const still = paints - this.#stirred >= SETTLE_PAINTS;
-    if (seeks) [this.#repeat, this.#stirred] = [Number.isNaN(this.#sought) ? "no" : "due", paints];
-    else if (still && this.#repeat === "due") [this.#repeat, this.#stirred, element.currentTime] = ["begun", paints, this.#sought];
+    if (seeks) this.#repeat = Number.isNaN(this.#sought) ? "no" : "due";
+    if (seeks || element.seeking) {
+      this.#stirred = paints;
+    } else if (this.#repeat === "due" && paints - this.#stirred >= SETTLE_PAINTS) {
+      this.#repeat = "begun";
+      element.currentTime = this.#sought;
+    }
   }
 
   /**
@@ -207,7 +210,7 @@ export class Feed {
     const exact = mode === "pause" || (early && this.start - at > 0.1 * SECOND * rate);
     const seeks = at < this.until && (Number.isNaN(this.#sought) || (exact ? target !== this.#sought : !element.seeking && Math.abs(behind) > SEEK_ERROR * Math.max(1, pace)));
     if (exact && at < this.until) this.#repeatSeek(paints, seeks);
-    else [this.#repeat, this.#stirred] = ["no", paints];
+    else this.#repeat = "no";
     if (seeks) {
       // A seek that is followed by a pause can leave the old picture up.
       element.pause();
