@@ -9,6 +9,7 @@ godebug x509negativeserial=1
 ignore ./node_modules
 
 require (
+	github.com/BurntSushi/toml v1.6.0
 	github.com/abema/go-mp4 v1.7.1
 	github.com/agnivade/levenshtein v1.2.2
 	github.com/bluenviron/gortsplib/v5 v5.6.4
@@ -24,7 +25,6 @@ require (
 	github.com/hanwen/go-fuse/v2 v2.12.1
 	github.com/mattn/go-sqlite3 v1.14.53
 	github.com/minio/minio-go/v7 v7.4.1
-	github.com/pelletier/go-toml/v2 v2.4.3
 	github.com/pion/rtcp v1.2.21
 	github.com/pion/rtp v1.10.5
 	github.com/pion/srtp/v3 v3.0.13

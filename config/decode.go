@@ -3,14 +3,14 @@ package config
 import (
 	"slices"
 
-	"github.com/pelletier/go-toml/v2"
-	"github.com/pelletier/go-toml/v2/unstable"
+	"github.com/BurntSushi/toml"
 )
 
 // decoder copies a parsed file into a Config and notes each key's line.
 type decoder struct {
 	config *Config
 	src    *source
+	text   string
 	root   map[string]any
 	items  map[string][]map[string]any
 	open   map[string]*instance // the latest instance of each table
@@ -25,25 +25,33 @@ type instance struct {
 }
 
 func decode(text string, c *Config, src *source) error {
-	found := findMarks([]byte(text))
-	if found.keys > maxKeys {
-		return src.errorf(found.line, "the file has more than %d keys", maxKeys)
+	marks, err := findMarks(text, src)
+	if err != nil {
+		return err
 	}
-	d := decoder{config: c, src: src, open: map[string]*instance{}, items: map[string][]map[string]any{}}
-	if err := toml.Unmarshal([]byte(text), &d.root); err != nil {
+	d := decoder{config: c, src: src, text: text, open: map[string]*instance{}, items: map[string][]map[string]any{}}
+	meta, err := toml.Decode(text, &d.root)
+	if err != nil {
 		return syntaxError(err, text, src)
 	}
-	for _, at := range found.marks {
-		if err := d.visit(at); err != nil {
+	keys := meta.Keys()
+	var path toml.Key
+	for _, at := range marks {
+		if at.kind == itemMark {
+			path = path[:1]
+		} else {
+			path, keys = keys[0], keys[1:]
+		}
+		if err := d.visit(path, at); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// visit handles one heading or key.
-func (d *decoder) visit(at mark) error {
-	name := at.path[0]
+// visit handles one heading, key or item. Its path starts with the names of the table and of the key in it.
+func (d *decoder) visit(path toml.Key, at mark) error {
+	name := path[0]
 	t := findTable(name)
 	if t == nil {
 		return d.src.errorf(at.line, "%s", unknownAtTop(name, d.root[name]))
@@ -60,17 +68,19 @@ func (d *decoder) visit(at mark) error {
 	if err := checkCameraCount(len(items), d.root["cluster"] != nil, d.src, at.line); err != nil {
 		return err
 	}
-	isKey := len(at.path) > 1
-	if info.repeated && !isKey && at.kind == unstable.KeyValue {
+	isKey, current := len(path) > 1, d.open[name]
+	if !isKey && at.kind != itemMark && current != nil && (at.kind == keyMark || !info.repeated) {
+		return d.repeated(at.line)
+	}
+	if info.repeated && !isKey && at.kind == keyMark {
 		return nil // an array, whose {tables} have marks of their own
 	}
-	current := d.open[name]
 	if current == nil || info.repeated && !isKey {
 		index := 0
 		if current != nil {
 			index = current.index + 1
 		}
-		if at.kind == unstable.InlineTable && len(items[index]) == 0 {
+		if index == len(items) || at.kind == itemMark && len(items[index]) == 0 {
 			return d.src.errorf(at.line, "%s", misshapen(info))
 		}
 		current = &instance{info, index, items[index], t.begin(d.config, d.src)}
@@ -80,8 +90,14 @@ func (d *decoder) visit(at mark) error {
 	if !isKey {
 		return nil
 	}
-	return d.setKey(current, at.path[1], at.line)
+	if _, given := d.src.lines[place{name, current.index, path[1]}]; given {
+		return d.repeated(at.line)
+	}
+	return d.setKey(current, path[1], at.line)
 }
+
+// repeated refuses a second definition. The library lets some pass, and drops one of the two values.
+func (d *decoder) repeated(line int) error { return lineError(d.text, line, true, d.src) }
 
 func (d *decoder) setKey(in *instance, name string, line int) error {
 	i := slices.IndexFunc(in.info.keys, func(k keyInfo) bool { return k.name == name })
@@ -104,6 +120,8 @@ func instances(value any, repeated bool) ([]map[string]any, bool) {
 	switch v := value.(type) {
 	case map[string]any:
 		return []map[string]any{v}, !repeated
+	case []map[string]any:
+		return v, repeated
 	case []any:
 		items := make([]map[string]any, len(v))
 		for i, item := range v {

@@ -69,10 +69,16 @@ func TestLoadNamesTheMistake(t *testing.T) {
 		"code fence":              {"```toml\n" + door, 1, "code fence"},
 		"choice with a full stop": {door + "transport = 'udp.'", 4, `did you mean "udp"?`},
 		"no-break space":          {door + "audio\u00a0= 'off'", 4, "no-break space"},
+		"control character first": {door + "\x7faudio = 'off'", 4, "U+007F"},
 		"Windows-1252":            {second + "name = 'entr\xe9e'", 6, "Windows-1252"},
 		"NULs inside":             {door + "\x00\x00" + last, 4, "NUL"},
 		"NULs alone":              {"\x00\x00\x00\x00", 0, "NUL"},
 		"deep nesting":            {"a = " + strings.Repeat("{a=", 100000), 1, "deep"},
+		"endless name":            {door + "[" + strings.Repeat("a", 1000) + "]", 4, "256 bytes"},
+		"endless dotted key":      {door + strings.Repeat("a.", 100) + "a = 1", 4, "16 dots"},
+		"array given twice":       {"camera = [{name = 'a', url = 'rtsp://a'}]\ncamera = []", 2, "given twice"},
+		"dotted, then a heading":  {"storage.dir = 'a'\n[storage]\nsegment = 5", 2, "given twice"},
+		"dotted, then a value":    {"storage.dir = 'a'\nstorage = 5", 2, "given twice"},
 		"too many cameras":        {strings.Repeat(door, 1001), 1, "more than 1000 cameras"},
 		"too many for a cluster":  {"[cluster]\n\n" + strings.Repeat(door, 20001), 3, "more than 20000 cameras"},
 		"too many bytes":          {strings.Repeat("#", maxFileBytes+1), 0, "8 MiB"},
@@ -150,9 +156,10 @@ func FuzzDecode(f *testing.F) {
 			}
 		}
 		lines := strings.Split(text, "\n")
-		for _, at := range findMarks([]byte(text)).marks {
+		marks, _ := findMarks(text, &source{})
+		for _, at := range marks {
 			if !strings.ContainsAny(lines[at.line-1], "=[{") {
-				t.Errorf("%q is marked on line %d, which has no key or table", at.path, at.line)
+				t.Errorf("line %d is marked, and has no key or table", at.line)
 			}
 		}
 	})

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"fmt"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -34,12 +33,4 @@ func FuzzLoad(f *testing.F) {
 			t.Errorf("normalising again turned %+v into %+v, %v", c, again, err)
 		}
 	})
-}
-
-func TestLoadRefusesTooManyKeys(t *testing.T) {
-	var text strings.Builder
-	for i := range maxKeys + 1 {
-		fmt.Fprintf(&text, "k%d = 1\n", i)
-	}
-	equal(t, loadError(t, text.String()).Msg, "the file has more than 50000 keys")
 }

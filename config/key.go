@@ -9,7 +9,6 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/pelletier/go-toml/v2"
 	"golang.org/x/text/unicode/norm"
 
 	"genlock/internal/timetext"
@@ -291,7 +290,7 @@ func describe(value any) string {
 		return "a number"
 	case bool:
 		return "a boolean"
-	case time.Time, toml.LocalDate, toml.LocalTime, toml.LocalDateTime:
+	case time.Time:
 		return "a date or time"
 	case map[string]any:
 		return "a table"

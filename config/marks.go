@@ -1,90 +1,105 @@
 package config
 
-import (
-	"bytes"
-	"slices"
+import "strings"
 
-	"github.com/pelletier/go-toml/v2/unstable"
+// The TOML library's time and memory grow with the square of these. No valid file comes near them.
+const (
+	maxDepth    = 16
+	maxKeyBytes = 256
 )
 
-// maxKeys bounds the keys of a file, on whose number the TOML library spends quadratic time.
-// Each part of a dotted key counts. The library forgets a camera's keys at the next [[camera]], so the first
-// keysOfCamera of each do not count.
-const maxKeys, keysOfCamera = 50_000, 64
+type markKind int
 
-// mark is one heading, key or {table} in an array.
+const (
+	headingMark markKind = iota
+	keyMark
+	// itemMark is a {table} in an array at the top of the file, as in camera = [{name = "a"}].
+	itemMark
+)
+
+// mark is the line of one heading, key or item.
 type mark struct {
-	// path starts with the names of the table and of the key in it.
-	path []string
+	kind markKind
 	line int
-	kind unstable.Kind
 }
 
-// marker lists the marks of a file in order, from the TOML library's syntax tree.
-type marker struct {
-	text  []byte
-	marks []mark
-	keys  int
-	// free is how many more keys of the present table do not count.
-	free int
-	// line is the one that holds the byte at offset.
-	line   int
-	offset uint32
-}
-
-// findMarks stops at a syntax error, and leaves it to the decoder to report.
-func findMarks(text []byte) *marker {
-	m := &marker{text: text, line: 1}
-	var parser unstable.Parser
-	var table []string
-	parser.Reset(text)
-	for parser.NextExpression() {
-		node := parser.Expression()
-		if node.Kind == unstable.KeyValue {
-			m.walk(table, node)
-		} else {
-			m.free = 0
-			table = m.addKey(nil, node)
-			if node.Kind == unstable.ArrayTable && slices.Equal(table, []string{cameraTable}) {
-				m.keys, m.free = m.keys-1, keysOfCamera
+// findMarks locates what the library decodes: it keeps one position for each name, and not one for each [[camera]].
+// In valid TOML, the headings and keys come in the order of [toml.MetaData.Keys].
+func findMarks(text string, src *source) ([]mark, error) {
+	var marks []mark
+	line, depth := 1, 0
+	// The bytes and dots since the last separator, which are a name if = or a heading's ] follows.
+	keyBytes, dots := 0, 0
+	inValue, inArray, underHeading := false, false, false
+	for i := 0; i < len(text); i++ {
+		c := text[i]
+		if (c == '=' || c == ']' && !inValue) && (keyBytes > maxKeyBytes || dots > maxDepth) {
+			return nil, src.errorf(line, "the name of a key or table has more than %d bytes or %d dots", maxKeyBytes, maxDepth)
+		}
+		switch c {
+		case ' ', '\t':
+			continue
+		case '#':
+			comment, _, _ := strings.Cut(text[i:], "\n")
+			i += len(comment) - 1
+			continue
+		case '"', '\'':
+			n := stringLength(text[i:])
+			line += strings.Count(text[i:i+n], "\n")
+			i, keyBytes = i+n-1, keyBytes+n
+			continue
+		case '\n':
+			line++
+			inValue = inValue && depth > 0
+		case '=':
+			marks, inValue = append(marks, mark{keyMark, line}), true
+		case '[', '{':
+			switch {
+			case depth == 0 && !inValue:
+				marks, underHeading = append(marks, mark{headingMark, line}), true
+			case depth == 0:
+				inArray = c == '['
+			case depth == 1 && c == '{' && inArray && !underHeading:
+				marks = append(marks, mark{itemMark, line})
 			}
+			if depth++; depth > maxDepth {
+				return nil, src.errorf(line, "brackets go more than %d deep", maxDepth)
+			}
+		case ']', '}':
+			depth = max(depth-1, 0)
+		case ',':
+		case '.':
+			dots++
+			continue
+		default:
+			keyBytes++
+			continue
 		}
+		keyBytes, dots = 0, 0
 	}
-	return m
+	return marks, nil
 }
 
-func (m *marker) walk(path []string, node *unstable.Node) {
-	if node.Kind == unstable.KeyValue {
-		m.walk(m.addKey(path, node), node.Value())
-		return
+// stringLength returns the length of the TOML string that starts s, quotes included.
+func stringLength(s string) int {
+	quote := s[:1]
+	if triple := strings.Repeat(quote, 3); strings.HasPrefix(s, triple) {
+		quote = triple
 	}
-	for children := node.Children(); children.Next(); {
-		child := children.Node()
-		if child.Kind == unstable.InlineTable {
-			m.add(path, child.Kind, child.Raw)
-		}
-		m.walk(path, child)
-	}
-}
-
-// addKey marks a heading or a key that lies under a path, and returns its own path.
-func (m *marker) addKey(path []string, node *unstable.Node) []string {
-	var at unstable.Range
-	for parts := node.Key(); parts.Next(); m.free-- {
-		if m.free <= 0 {
-			m.keys++
-		}
-		at = parts.Node().Raw
-		if len(path) < 2 {
-			path = append(slices.Clip(path), string(parts.Node().Data))
+	for i := len(quote); i < len(s); i++ {
+		switch {
+		case s[i] == '\\' && s[0] == '"':
+			i++
+		case s[i] == '\n' && len(quote) == 1:
+			return i
+		case strings.HasPrefix(s[i:], quote):
+			i += len(quote)
+			// A multi-line string may end in quotes of its own.
+			for len(quote) > 1 && i < len(s) && s[i] == s[0] {
+				i++
+			}
+			return i
 		}
 	}
-	m.add(path, node.Kind, at)
-	return path
-}
-
-func (m *marker) add(path []string, kind unstable.Kind, at unstable.Range) {
-	m.line += bytes.Count(m.text[m.offset:at.Offset], []byte("\n"))
-	m.offset = at.Offset
-	m.marks = append(m.marks, mark{path, m.line, kind})
+	return len(s)
 }

@@ -7,11 +7,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/pelletier/go-toml/v2"
+	"github.com/BurntSushi/toml"
 )
-
-// mostOpenBrackets is more than any line of a config can need.
-const mostOpenBrackets = 16
 
 var (
 	stringOrComment = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|'[^']*'|#.*`)
@@ -20,30 +17,35 @@ var (
 	validEscape = regexp.MustCompile(`\\(?:[btnfre"\\]|x[[:xdigit:]]{2}|u[[:xdigit:]]{4}|U[[:xdigit:]]{8})`)
 	headingLine = regexp.MustCompile(`^\[+\s*([\w-]+)\s*\]*\s*(?:#|$)`)
 	keyLine     = regexp.MustCompile(`^([\w.-]+)\s*=\s*(.*)`)
+	// clash matches the library's messages for a key or table that is defined twice.
+	clash = regexp.MustCompile(`^Key '.*' (?:has|was) already `)
 )
 
 // syntaxError rewords the library's error. Its own text is never passed on or
 // wrapped, because it quotes the source, which may be a password.
 func syntaxError(err error, text string, src *source) error {
-	mistake, ok := errors.AsType[*toml.DecodeError](err)
+	mistake, ok := errors.AsType[toml.ParseError](err)
 	if !ok {
 		return src.errorf(0, "the file is not valid TOML")
 	}
+	// The library's own count of lines is off where the mistake is at a line's end.
+	at := min(max(mistake.Position.Start+mistake.Position.Len-1, 0), len(text))
+	if strings.Contains(mistake.Message, "control characters") {
+		at = min(at+1, len(text)) // its position is that of the character before
+	}
+	return lineError(text, 1+strings.Count(text[:at], "\n"), clash.MatchString(mistake.Message), src)
+}
+
+// lineError blames line n. It is repeated if it defines again what an earlier line did.
+func lineError(text string, n int, repeated bool, src *source) error {
 	lines := strings.Split(strings.TrimRight(text, "\n"), "\n")
-	n, _ := mistake.Position()
 	n = min(n, len(lines))
-	// The library names a key only if that clashes with an earlier one.
-	repeated := len(mistake.Key()) > 0
 	return src.errorf(n, "%s", diagnose(strings.Trim(lines[n-1], " \t"), repeated))
 }
 
 // diagnose names the likely mistake in a line that is not valid TOML.
 func diagnose(line string, repeated bool) string {
 	bare := stringOrComment.ReplaceAllString(line, "")
-	count := func(bracket string) int { return strings.Count(bare, bracket) }
-	if count("[")+count("{")-count("]")-count("}") > mostOpenBrackets {
-		return fmt.Sprintf("brackets go more than %d deep", mostOpenBrackets)
-	}
 	if strings.ContainsAny(bare, "“”„‘’‚«»") {
 		return `curly quotes, as word processors write them; use straight quotes (")`
 	}
