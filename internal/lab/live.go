@@ -32,20 +32,12 @@ func HostReference(raw bool) trace.Reference {
 // before it sent a frame. It calls emit from one goroutine at a time.
 func Observe(ctx context.Context, cameras []config.Camera, raw bool, emit func(trace.Observation)) {
 	var mu sync.Mutex
-	var wallDue model.UST
 	pass := func(o trace.Observation) {
 		mu.Lock()
 		defer mu.Unlock()
-		var shift time.Duration
 		if raw {
-			shift = host.RawOffset()
+			o.At = o.At.Add(host.RawOffset())
 		}
-		if o.At >= wallDue {
-			state := host.System()
-			emit(trace.Observation{Kind: trace.KindWall, At: state.At.Add(shift), Wall: state.Wall})
-			wallDue = state.At.Add(5 * time.Second)
-		}
-		o.At = o.At.Add(shift)
 		emit(o)
 	}
 	var running sync.WaitGroup
@@ -89,9 +81,16 @@ func Play(ctx context.Context, c config.Camera, extras Extras, emit func(trace.O
 		return errors.New("a video_source cannot be measured live; record it, and use --history")
 	}
 	var mu sync.Mutex
+	var wallDue model.UST
 	v := viewer{camera: c.Name, emit: func(o trace.Observation) {
 		mu.Lock()
 		defer mu.Unlock()
+		// A camera's clock can be judged only against the observer's.
+		if o.At >= wallDue {
+			state := host.System()
+			emit(trace.Observation{Kind: trace.KindWall, At: state.At, Wall: state.Wall})
+			wallDue = state.At.Add(5 * time.Second)
+		}
 		emit(o)
 	}}
 	note := func(text string) { v.emit(trace.Observation{Kind: trace.KindNote, Camera: c.Name, Text: text}) }

@@ -81,6 +81,18 @@ func TestARelayBehindANoisyLinkIsSuspected(t *testing.T) {
 	}
 }
 
+func TestOnlyAWrongClockIsCalledWrong(t *testing.T) {
+	for offset, want := range map[time.Duration]string{0: "", -3 * time.Hour: "its clock is 3h0m"} {
+		server := testkit.Serve(t, cameras.Camera{Name: "a", Audio: "none", ClockOffset: offset})
+		result := New("a")
+		result.Try(t.Context(), config.Camera{Name: "a", URL: server.URL("a")}, nil)
+		if said := regexp.MustCompile(`its clock is [^m]*.`).FindString(strings.Join(result.Advice, "\n")); said != want ||
+			len(result.Errors) > 0 {
+			t.Errorf("a clock that is %v off gets %q and %q", offset, result.Advice, result.Errors)
+		}
+	}
+}
+
 func TestBundleOfALossyCamera(t *testing.T) {
 	server := testkit.Serve(t, cameras.Camera{Name: "a", Username: "admin", Password: "hunter2", Loss: 0.05,
 		VideoPPM: 300, ReportInterval: time.Second})
