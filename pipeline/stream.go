@@ -133,11 +133,11 @@ func (s *stream) fail(err error) {
 	}
 }
 
-// firstDrop logs a reason for dropping something, when it first occurs.
+// firstDrop logs a reason for dropping something, when it first occurs. Routine ones are no news, but are counted.
 func (s *stream) firstDrop(c drops.Count) {
 	level := slog.LevelWarn
 	if c.Routine {
-		level = slog.LevelInfo
+		level = slog.LevelDebug
 	}
 	s.log.Log(context.Background(), level, "dropped "+c.String(), "reason", c.Reason)
 }

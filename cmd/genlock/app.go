@@ -28,17 +28,17 @@ type app struct {
 	// started is set once the command line has been understood.
 	started bool
 	console *console.Console
+	level   slog.LevelVar
 	log     *slog.Logger
 }
 
 func newApp() *app { return &app{console: console.New(os.Stderr)} }
 
 func (a *app) start() error {
-	var level slog.Level
-	if err := level.UnmarshalText([]byte(a.logLevel)); err != nil {
+	if err := a.level.UnmarshalText([]byte(a.logLevel)); err != nil {
 		return usagef("--log-level must be debug, info, warn or error")
 	}
-	options := &slog.HandlerOptions{Level: level}
+	options := &slog.HandlerOptions{Level: &a.level}
 	switch a.logFormat {
 	case "text":
 		a.log = slog.New(slog.NewTextHandler(a.console, options))

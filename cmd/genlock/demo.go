@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"log/slog"
 	"os"
 	"time"
 
@@ -35,7 +36,13 @@ the timeline are counted. That needs etcd, as in Debian's package etcd-server.`,
 		Example: `  genlock demo
   genlock demo --for 2m --dir demo-recordings`,
 		Args: cobra.NoArgs,
-		RunE: func(command *cobra.Command, _ []string) error { return a.demo(command.Context(), dir, length, cluster) },
+		RunE: func(command *cobra.Command, _ []string) error {
+			// The result must stand on the first screen, so the log holds only trouble unless more is asked for.
+			if !command.Flags().Changed("log-level") {
+				a.level.Set(slog.LevelWarn)
+			}
+			return a.demo(command.Context(), dir, length, cluster)
+		},
 	}
 	command.Flags().StringVar(&dir, "dir", "", "keep the recordings in this new folder (default: a temporary one)")
 	command.Flags().BoolVar(&cluster, "cluster", false, "run three nodes, and kill one")
