@@ -8,7 +8,7 @@ LDFLAGS = -X genlock/internal/version.Version=$(VERSION)
 SOURCES = go.mod $(shell find cmd config elements internal pipeline -type f -not -name '*_test.go' -not -path '*/testdata/*')
 
 .DEFAULT_GOAL := help
-.PHONY: help build plugin demo demo-cluster quick test race lint bench soak install deb clean
+.PHONY: help build plugin demo demo-cluster quick test accuracy race lint bench soak install deb clean
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -44,11 +44,13 @@ test: build plugin ## Run all the tests
 	@ci/deps test
 	GO='$(GO)' ci/test all
 
-race: ## Run a short soak, and the concurrent packages, under the race detector
+accuracy: build plugin ## Hold the tests that run in real time to their milliseconds; it needs a quiet machine
 	@ci/deps test
-	@# C is compiled again for the detector, and much sooner if it is not optimised.
-	CGO_CFLAGS=-O0 $(GO) test -race -p 1 $(RACE_FLAGS) ./internal/ingest/sock ./internal/ingest/rtsp ./internal/ingest/connect \
-		./internal/clock/live ./internal/clock/reference ./internal/storage/archive ./internal/cluster/peer ./cmd/genlock/internal/soak
+	GO='$(GO)' ci/test accuracy
+
+race: build ## Run every package that starts goroutines under the race detector
+	@ci/deps test
+	GO='$(GO)' ci/test race
 
 lint: ## Run the linters and the type checker
 	@ci/deps lint

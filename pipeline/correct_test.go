@@ -70,11 +70,12 @@ func TestRealTimeHostedElementsGetCorrectedTimes(t *testing.T) {
 		if len(notes) != len(frames) {
 			t.Fatalf("%s got %d of %d frames", name, len(notes), len(frames))
 		}
+		var worst, bound time.Duration
 		for i := from; i < len(notes); i++ {
-			if off := notes[i].capture.Sub(frames[i].Captured); off.Abs() > frameLimit {
-				t.Fatalf("%s is told a capture time for frame %d that is %v off", name, i, off)
-			}
+			worst, bound = max(worst, notes[i].capture.Sub(frames[i].Captured).Abs()), max(bound, frames[i].Bound)
 		}
+		// Live times have no stored bound, but must have had most of the delay taken off.
+		testkit.AimWithin(t, name+" is told a time that is off by", worst, frameLimit, max(bound, delay/4))
 		return notes
 	}
 	t.Run("an output waits for the reports, and a filter learns of them", func(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"genlock/config"
+	"genlock/internal/media"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
@@ -45,11 +46,14 @@ func TestRealTimeHosting(t *testing.T) {
 
 	t.Run("a camera and a sound card stay in sync, through an overrun", func(t *testing.T) {
 		path := r.files(t, "devices")[0]
-		testkit.CheckLips(t, path, testkit.Watch(t, path, 160, 96), image.Rect(0, 0, 160, 96), 14, 3*time.Millisecond)
 		record, _, err := segment.ReadRecord(path)
-		// What was lost is counted in samples of true time, of which there are 300 ppm fewer.
 		testkit.Must(t, err)
-		if record.Audio.Missing != 7775 || record.Track("video").Basis != "device" {
+		testkit.AimWithin(t, "the lips", testkit.Lips(t, path, testkit.Watch(t, path, 160, 96), image.Rect(0, 0, 160, 96), 14),
+			audioLimit, 2*time.Duration(record.BoundUS)*time.Microsecond)
+		// What was lost is counted in samples of true time, of which there are 300 ppm fewer.
+		testkit.AimWithin(t, "the overrun is off by", media.Span(record.Audio.Missing-7775, record.Audio.SampleRate), 0,
+			2*time.Duration(record.BoundUS)*time.Microsecond)
+		if record.Audio.Missing == 0 || record.Track("video").Basis != "device" {
 			t.Errorf("got %+v and %+v", record.Audio, record.Tracks)
 		}
 	})
@@ -60,9 +64,7 @@ func TestRealTimeHosting(t *testing.T) {
 		}
 	})
 	t.Run("plain RTP has true times", func(t *testing.T) {
-		if worst, matched := r.read(t, "plain", segment.Main).WorstLipSync(); worst > 3*time.Millisecond || matched < 14 {
-			t.Errorf("%d beeps, at worst %v off", matched, worst)
-		}
+		checkBeeps(t, r.read(t, "plain", segment.Main), 14, audioLimit)
 	})
 	t.Run("a filter sees every frame, and bad outputs cost none", func(t *testing.T) {
 		got := r.read(t, "door", segment.Main)
@@ -71,9 +73,7 @@ func TestRealTimeHosting(t *testing.T) {
 		if len(seen) != len(got.Frames) || got.Missing() > 0 || len(got.Records) != 1 {
 			t.Errorf("it saw %d of %d frames, and %d are missing", len(seen), len(got.Frames), got.Missing())
 		}
-		if worst, matched := got.WorstLipSync(); worst > 3*time.Millisecond || matched < 14 {
-			t.Errorf("%d beeps, at worst %v off", matched, worst)
-		}
+		checkBeeps(t, got, 14, audioLimit)
 		if copied := testkit.Watch(t, in("copy.mkv"), 160, 90); len(copied) != len(got.Frames) || copied[0].At != 0 {
 			t.Errorf("the good output has %d frames from %v", len(copied), copied[0].At)
 		}

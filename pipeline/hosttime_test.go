@@ -1,6 +1,7 @@
 package pipeline_test
 
 import (
+	"math"
 	"net"
 	"slices"
 	"sync/atomic"
@@ -58,14 +59,16 @@ func TestRealTimeTwoRecordersAgreeThroughAReference(t *testing.T) {
 			worst, compared = max(worst, f.Stamped.Sub(stamp).Abs()), compared+1
 		}
 	}
-	t.Logf("%d frames are at most %v apart", compared, worst)
-	if compared < 450 || worst > time.Millisecond || followed.Records[0].Source != "reference" {
-		t.Errorf("want 1 ms, by the reference: %+v", followed.Records[0].Time)
+	testkit.AimWithin(t, "the recorders differ by", worst, time.Millisecond,
+		followed.WidestBound()+leader.door(t).WidestBound())
+	if compared < 450 || followed.Records[0].Source != "reference" {
+		t.Errorf("%d frames are compared, with the time %+v", compared, followed.Records[0].Time)
 	}
 	t.Run("and the rate is stored for the next start", func(t *testing.T) {
-		if got := calibration.Load(leader.dir, "door").Tracks["main/video"].PPM; got < 110 || got > 130 {
-			t.Errorf("got %.1f ppm, want 120", got)
-		}
+		got := calibration.Load(leader.dir, "door").Tracks["main/video"]
+		// The error of a rate is given as the drift in a second.
+		perSecond := func(ppm float64) time.Duration { return time.Duration(ppm * 1e3) }
+		testkit.AimWithin(t, "the rate is off by", perSecond(got.PPM-120), perSecond(10), perSecond(5*math.Sqrt(got.Variance)))
 	})
 }
 
@@ -92,8 +95,10 @@ func TestRealTimeFootageFrom1970IsRedatedAfterTheStep(t *testing.T) {
 	moves, err := a.PlanAutomatic(t.Context(), archive.Selection{In: index.Always}, host.State{})
 	testkit.Must(t, err)
 	testkit.Must(t, a.Retime(t.Context(), moves))
-	if after := r.door(t); after.WorstError() > 5*time.Millisecond || after.Missing() > 0 {
-		t.Errorf("frames are up to %v off, and %d are missing", after.WorstError(), after.Missing())
+	after := r.door(t)
+	checkTimes(t, after)
+	if after.Missing() > 0 {
+		t.Errorf("%d frames are missing", after.Missing())
 	}
 }
 

@@ -289,7 +289,8 @@ func (c interopCase) check(t *testing.T, r *run, server *gstServer) {
 	checkTone(t, samples, rate, toneHz, toneAmplitude, c.audio.noise)
 	heard, seen := media.Span(int64(len(samples)), rate), media.Span(int64(len(stored.shown)), interopFPS)
 	// The two tracks start and stop apart, by up to the delay of the video encoder.
-	if (heard - seen).Abs() > time.Second {
+	testkit.Aim(t, "the sound outlasts the video by", heard-seen, time.Second)
+	if heard < seen/2 {
 		t.Errorf("%v of sound for %v of video", heard, seen)
 	}
 	if c.exact {
@@ -362,18 +363,23 @@ func checkFrames(t *testing.T, numbers []int, stored summary) {
 	}
 	// The stop may fall between a frame and the B-frames that are shown before it.
 	const cutShort = 2
+	var within, across, bound time.Duration
+	for _, r := range stored.records {
+		bound = max(bound, 2*time.Duration(r.BoundUS)*time.Microsecond)
+	}
 	for i := 1; i < len(numbers); i++ {
 		step := numbers[i] - numbers[i-1]
 		if step < 1 || step > 1 && i < len(numbers)-cutShort {
 			t.Fatalf("frame %d follows %d: %v", numbers[i], numbers[i-1], numbers)
 		}
-		limit := time.Millisecond
-		// A segment that is within 1.5 ms of the best times is not written again, so two may be twice that apart.
+		off := (shown[i].Sub(shown[i-1]) - media.Span(int64(step), interopFPS)).Abs()
 		if slices.ContainsFunc(stored.starts, shown[i].Equal) {
-			limit = 3 * time.Millisecond
-		}
-		if got, want := shown[i].Sub(shown[i-1]), media.Span(int64(step), interopFPS); (got - want).Abs() > limit {
-			t.Errorf("frame %d is stamped %v after frame %d, want %v", numbers[i], got, numbers[i-1], want)
+			across = max(across, off)
+		} else {
+			within = max(within, off)
 		}
 	}
+	testkit.AimWithin(t, "a step within a segment is off by", within, time.Millisecond, bound)
+	// A segment that is within 1.5 ms of the best times is not written again, so two may be twice that apart.
+	testkit.AimWithin(t, "a step between segments is off by", across, 3*time.Millisecond, bound)
 }

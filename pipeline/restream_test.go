@@ -53,10 +53,9 @@ func checkRestream(t *testing.T, first, second *run, camera string) {
 		got.Beeps = slices.DeleteFunc(got.Beeps, func(at time.Time) bool { return at.Before(got.Frames[i].Stamped) })
 		break
 	}
-	worst, judged := got.WorstLipSync()
-	t.Logf("%d beeps, up to %v from their flashes", matched, worst)
-	if worst > restreamLimit || matched < 3 || judged == 0 {
-		t.Errorf("the limit is %v", restreamLimit)
+	checkBeeps(t, got, 1, restreamLimit)
+	if matched < 3 {
+		t.Errorf("%d beeps", matched)
 	}
 	if s := second.status(camera); s.Reconnects > 0 || got.Missing() != direct.Missing() {
 		t.Errorf("%d reconnections, and %d frames missing of which the camera lost %d",

@@ -57,9 +57,7 @@ func TestRealTimeSoundComesBack(t *testing.T) {
 	got.Beeps = slices.DeleteFunc(got.Beeps, func(at time.Time) bool {
 		return at.UnixMicro() < back.StartUS || at.UnixMicro() > back.StartUS+3.5e6
 	})
-	if worst, matched := got.WorstLipSync(); worst > audioLimit || matched < 2 {
-		t.Errorf("after the failure, %d beeps are at worst %v off", matched, worst)
-	}
+	checkBeeps(t, got, 2, audioLimit)
 	if !slices.ContainsFunc(r.status("fails").Dropped, func(c drops.Count) bool { return c.Reason == "sound_failed" }) {
 		t.Error("the sound that was lost is not counted")
 	}

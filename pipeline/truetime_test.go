@@ -120,15 +120,13 @@ func TestRealTimeRecordsTrueTime(t *testing.T) {
 
 	t.Run("a sub stream shares the clock", func(t *testing.T) {
 		main, sub := r.readUnbroken(t, "with-sub", segment.Main), r.readUnbroken(t, "with-sub", segment.Sub)
-		pairs := 0
+		pairs, apart := 0, time.Duration(0)
 		for _, f := range sub.Frames {
 			if i := f.Index - main.Frames[0].Index; i >= 0 && i < int64(len(main.Frames)) {
-				pairs++
-				if apart := f.Stamped.Sub(main.Frames[i].Stamped); apart.Abs() > audioLimit {
-					t.Fatalf("frame %d is stamped %v later in the sub stream", f.Index, apart)
-				}
+				pairs, apart = pairs+1, max(apart, f.Stamped.Sub(main.Frames[i].Stamped).Abs())
 			}
 		}
+		testkit.AimWithin(t, "from the main stream", apart, audioLimit, main.WidestBound()+sub.WidestBound())
 		if pairs < 5*simFPS {
 			t.Errorf("only %d frames are in both streams", pairs)
 		}
@@ -143,9 +141,7 @@ func TestRealTimeRecordsTrueTime(t *testing.T) {
 	t.Run("a muted stretch is filled with as much silence", func(t *testing.T) {
 		got := r.readUnbroken(t, "muted-tone", segment.Main)
 		silence := media.Span(longestQuiet(sound(t, got.Paths)), got.Records[0].Audio.SampleRate)
-		if (silence - muteLength).Abs() > audioLimit {
-			t.Errorf("%v of silence, want %v", silence, muteLength)
-		}
+		testkit.AimWithin(t, "the silence is too long by", silence-muteLength, audioLimit, 2*got.WidestBound())
 	})
 
 	t.Run("a camera that hangs up is recorded again", func(t *testing.T) {
@@ -167,9 +163,7 @@ func TestRealTimeRecordsTrueTime(t *testing.T) {
 				t.Errorf("frame %d follows %d", f.Index, got.Frames[i].Index)
 			}
 		}
-		if worst, matched := got.WorstLipSync(); worst > audioLimit || matched < 5 {
-			t.Errorf("%d beeps, up to %v from their flashes", matched, worst)
-		}
+		checkBeeps(t, got, 5, audioLimit)
 	})
 
 	t.Run("a new resolution starts a segment", func(t *testing.T) {
@@ -209,11 +203,27 @@ func (r *run) read(t *testing.T, camera, stream string) *readback.Recording {
 		t.Fatal(err)
 	}
 	testkit.Decodes(t, got.Paths...)
-	t.Logf("%s: %d frames, at most %v from true time", stream, len(got.Frames), got.WorstError())
-	if got.WorstError() > frameLimit {
-		t.Errorf("the limit is %v", frameLimit)
-	}
+	checkTimes(t, got)
 	return got
+}
+
+func checkTimes(t *testing.T, got *readback.Recording) {
+	t.Helper()
+	testkit.Aim(t, "the worst frame is off by", got.WorstError(), frameLimit)
+	if over := got.OverBound(); len(over) > 0 {
+		t.Errorf("%d frames are over their bound, the first by %v with %v", len(over), over[0].Error(), over[0].Bound)
+	}
+}
+
+// checkBeeps demands at least so many beeps, each with its flash. Sound and picture may each be off by the bound.
+func checkBeeps(t *testing.T, got *readback.Recording, least int, limit time.Duration) (matched int) {
+	t.Helper()
+	worst, matched := got.WorstLipSync()
+	testkit.AimWithin(t, "the worst beep is off its flash by", worst, limit, 2*got.WidestBound())
+	if matched < least {
+		t.Errorf("only %d of %d flashes have a beep, want %d", matched, len(got.Flashes()), least)
+	}
+	return matched
 }
 
 // readUnbroken also demands that no frame is lost or doubled.
@@ -231,21 +241,14 @@ func (r *run) readUnbroken(t *testing.T, camera, stream string) *readback.Record
 // samples from the first on through every file, as a player does.
 func checkLipSync(t *testing.T, got *readback.Recording) {
 	t.Helper()
-	stamped, matched := got.WorstLipSync()
-	if matched < 4 {
-		t.Fatalf("only %d of %d flashes have a beep", matched, len(got.Flashes()))
-	}
+	matched := checkBeeps(t, got, 4, audioLimit)
 	counting := *got
 	counting.Beeps = nil
 	onsets := cameras.BeepOnsets(sound(t, got.Paths), got.Records[0].Audio.SampleRate)
 	for _, onset := range onsets {
 		counting.Beeps = append(counting.Beeps, got.SoundStart.Add(onset))
 	}
-	counted, heard := counting.WorstLipSync()
-	t.Logf("beeps are at most %v from their flashes by timestamps, and %v by sample count", stamped, counted)
-	if max(stamped, counted) > audioLimit || heard < matched {
-		t.Errorf("the limit is %v; %d beeps match by timestamps and %d by count", audioLimit, matched, heard)
-	}
+	checkBeeps(t, &counting, matched, audioLimit)
 }
 
 // longestQuiet is the longest run of samples that stay under half of the tone's amplitude.

@@ -64,8 +64,8 @@ func TestRealTimeFiftyKillsLoseAtMostTwoSecondsEach(t *testing.T) {
 						worst, kills = max(worst, kills[0].Sub(time.UnixMicro(r.EndUS)).Abs()), kills[1:]
 					}
 				}
-				t.Logf("the worst loss is %v", worst)
-				if worst > 2*time.Second || len(kills) > 0 || len(testkit.Files(t, dir, segment.Unfinished)) > 0 {
+				testkit.Aim(t, "the worst loss", worst, 2*time.Second)
+				if len(kills) > 0 || len(testkit.Files(t, dir, segment.Unfinished)) > 0 {
 					t.Errorf("the runs are %+v", runs)
 				}
 				genlock(t, "verify", "--config", config).exits(0)
@@ -93,9 +93,7 @@ func TestRealTimeCommandsWorkWhileRecording(t *testing.T) {
 	}](genlock(t, "export", "--config", config, "--camera", "door", "--from", "-1h", "--to", "now", "-o", t.TempDir(),
 		"--json").exits(0))
 	testkit.Decodes(t, out.Path)
-	if asked.Sub(time.UnixMicro(out.EndUS)) > 2*time.Second {
-		t.Errorf("the export ends %v before it was asked for", asked.Sub(time.UnixMicro(out.EndUS)))
-	}
+	testkit.Aim(t, "the export ends early by", max(0, asked.Sub(time.UnixMicro(out.EndUS))), 2*time.Second)
 	genlock(t, "export", "--config", config, "--camera", "door", "--from", "-1h", "--to", "now", "-o",
 		out.Path).exits(1).logs("exists")
 

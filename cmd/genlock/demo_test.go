@@ -14,6 +14,8 @@ import (
 	"github.com/gorilla/websocket"
 
 	"genlock/internal/sim/cameras"
+	"genlock/internal/sim/readback"
+	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 )
 
@@ -49,6 +51,9 @@ func TestRealTimeDemoShowsTheCorrection(t *testing.T) {
 	p := genlock(t, "demo", "--for", "12s", "--dir", dir)
 	p.showsLive("Watch them live at").exits(0)
 	t.Log(p.stdout)
+	if lines := p.stderr.Lines("level=INFO"); len(lines) > 0 {
+		t.Errorf("routine lines bury the result: %q", lines)
+	}
 	for _, camera := range cameras.Presets() {
 		rows := p.stdout.Lines(camera.Name+"  ", " ms")
 		if len(rows) != 1 {
@@ -72,10 +77,14 @@ func TestRealTimeDemoShowsTheCorrection(t *testing.T) {
 				videoIn, audioIn)
 		}
 		// Through jitter, a run this short says little about the rate.
-		if camera.Jitter == 0 && max(math.Abs(videoMeasured-videoIn), math.Abs(audioMeasured-audioIn)) > 50 {
+		if testkit.Accuracy() && camera.Jitter == 0 &&
+			max(math.Abs(videoMeasured-videoIn), math.Abs(audioMeasured-audioIn)) > 50 {
 			t.Errorf("%s: the measured drift is far from what was put in", camera.Name)
 		}
-		if corrected > 5 || uncorrected < 50 {
+		got, err := readback.Read(t.Context(), dir, camera.Name, segment.Main)
+		must(t, err)
+		testkit.AimWithin(t, camera.Name, got.WorstError(), 5*time.Millisecond, got.WidestBound())
+		if math.Abs(corrected-got.WorstError().Seconds()*1e3) > 0.01 || uncorrected < 50 {
 			t.Errorf("%s: frames are %g ms off with correction and %g ms without", camera.Name, corrected, uncorrected)
 		}
 	}

@@ -76,9 +76,7 @@ func lossOfAKill(t *testing.T, camera string, after time.Duration) time.Duration
 		t.Errorf("%d frames are missing in between", got.Missing())
 	}
 	first, last := got.Frames[0], got.Frames[len(got.Frames)-1]
-	if first.Sent.Sub(began) > time.Second {
-		t.Errorf("the first frame was sent after %v, long after the first key frame", first.Sent.Sub(began))
-	}
+	testkit.Aim(t, "the first frame was sent after", max(0, first.Sent.Sub(began)), time.Second)
 	return killed.Sub(last.Sent)
 }
 
@@ -92,11 +90,8 @@ func TestRealTimeAKillInTheFirstSecondsLosesAtMostTwo(t *testing.T) {
 			recorders.Go(func() {
 				t.Run(camera, func(t *testing.T) {
 					after := from + rand.N(3*time.Second)
-					lost := lossOfAKill(t, server.URL(camera), after)
-					t.Logf("a kill after %.2f s loses %.2f s", after.Seconds(), lost.Seconds())
-					if lost > 2*time.Second {
-						t.Error("that is over 2 s")
-					}
+					testkit.Aim(t, fmt.Sprint("a kill after ", after, " loses"), lossOfAKill(t, server.URL(camera), after),
+						2*time.Second)
 				})
 			})
 			time.Sleep(700 * time.Millisecond)

@@ -103,9 +103,8 @@ func TestRealTimeRecordFinishesEveryFileOnASignal(t *testing.T) {
 				if last := got.Records[len(got.Records)-1]; !last.Complete || last.Recovered || got.Missing() > 0 {
 					t.Errorf("%s: %d frames are missing, and the last record is %+v", stream, got.Missing(), last)
 				}
-				if lost := signalled.Sub(got.Frames[len(got.Frames)-1].Sent); lost > 500*time.Millisecond {
-					t.Errorf("%s: the last %v before the signal are not in the file", stream, lost)
-				}
+				testkit.Aim(t, "the loss before the signal", max(0, signalled.Sub(got.Frames[len(got.Frames)-1].Sent)),
+					500*time.Millisecond)
 			}
 		})
 	}
@@ -118,6 +117,9 @@ func TestRecordStopsByItself(t *testing.T) {
 	testkit.Decodes(t, testkit.Files(t, filepath.Join(p.cmd.Dir, "here"), ".mp4")...)
 	if p.stdout.String() != "" || strings.Contains(p.stderr.String(), "\x1b") {
 		t.Error("want nothing on standard output, and no live lines off a terminal")
+	}
+	if lines := p.stderr.Lines("level=INFO", "dropped"); len(lines) > 0 {
+		t.Errorf("a normal start and stop are logged as %q", lines)
 	}
 	p.hides("secret-word")
 }

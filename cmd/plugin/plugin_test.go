@@ -114,12 +114,16 @@ func TestRealTimePlugin(t *testing.T) {
 			path := filepath.Join(launched[i].Dir, "out.mkv")
 			pictures := testkit.Watch(t, path, 160, 90)
 			first, _ := picture.Read(pictures[0].Gray)
-			for _, p := range pictures {
-				if at, _ := picture.Read(p.Gray); (at.Sub(first) - (p.At - pictures[0].At)).Abs() > 3*time.Millisecond {
-					t.Fatalf("the picture at %v was captured %v after the one at %v", p.At, at.Sub(first), pictures[0].At)
+			var worst time.Duration
+			for i, p := range pictures {
+				at, _ := picture.Read(p.Gray)
+				worst = max(worst, (at.Sub(first) - (p.At - pictures[0].At)).Abs())
+				if frame := at.Sub(first).Round(40 * time.Millisecond); frame != time.Duration(i)*40*time.Millisecond {
+					t.Fatalf("picture %d was captured %v after the first", i, at.Sub(first))
 				}
 			}
-			testkit.CheckLips(t, path, pictures, image.Rect(0, 0, 160, 90), 8, 5*time.Millisecond)
+			testkit.Aim(t, "the worst picture is off by", worst, 3*time.Millisecond)
+			testkit.Aim(t, "the lips", testkit.Lips(t, path, pictures, image.Rect(0, 0, 160, 90), 8), 5*time.Millisecond)
 		})
 	}
 }

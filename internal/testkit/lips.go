@@ -47,9 +47,17 @@ func Watch(t testing.TB, path string, width, height int) (pictures []Shown) {
 	return pictures
 }
 
-// CheckLips counts samples to each of at least so many beeps, and demands a flash
-// in a part of the pictures within a limit of it.
+// CheckLips demands at least so many beeps, each within a limit of its flash.
 func CheckLips(t testing.TB, path string, pictures []Shown, box image.Rectangle, least int, limit time.Duration) {
+	t.Helper()
+	if worst := Lips(t, path, pictures, box, least); worst > limit {
+		t.Errorf("a beep is %v from its flash, and the limit is %v", worst, limit)
+	}
+}
+
+// Lips counts samples to each of at least so many beeps, and returns how far the worst is from a flash in a part of
+// the pictures.
+func Lips(t testing.TB, path string, pictures []Shown, box image.Rectangle, least int) time.Duration {
 	t.Helper()
 	const rate = 16000
 	raw := FFmpeg(t, "-i", path, "-map", "0:a", "-ar", strconv.Itoa(rate), "-f", "f32le", "-")
@@ -66,13 +74,14 @@ func CheckLips(t testing.TB, path string, pictures []Shown, box image.Rectangle,
 	start, count, worst := frameTimes(t, path, "a")[0], 0, time.Duration(0)
 	for _, beep := range cameras.BeepOnsets(samples, rate) {
 		beep += start
-		if beep > pictures[0].At-limit && beep < pictures[len(pictures)-1].At && flashes != nil {
+		if beep > pictures[0].At-3*time.Millisecond && beep < pictures[len(pictures)-1].At && flashes != nil {
 			i, _ := slices.BinarySearch(flashes, beep-100*time.Millisecond)
 			count, worst = count+1, max(worst, (flashes[min(i, len(flashes)-1)]-beep).Abs())
 		}
 	}
 	t.Logf("%d beeps, at worst %v from their flash", count, worst)
-	if count < least || worst > limit {
-		t.Errorf("want %d beeps within %v", least, limit)
+	if count < least {
+		t.Errorf("want %d beeps", least)
 	}
+	return worst
 }

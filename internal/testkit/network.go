@@ -1,6 +1,7 @@
 package testkit
 
 import (
+	"bytes"
 	"io"
 	"net"
 	"os"
@@ -36,6 +37,9 @@ func Isolated(t *testing.T) bool {
 	}
 	if err != nil {
 		t.Fatalf("%v\n%s", err, out)
+	}
+	if bytes.Contains(out, []byte("--- SKIP")) {
+		t.Skipf("%s", out)
 	}
 	t.Logf("%s", out)
 	return false

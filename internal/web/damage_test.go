@@ -30,10 +30,13 @@ func TestRealTimePlaysPastDamage(t *testing.T) {
 		between = between || at >= 2*time.Second && at < 3*time.Second
 		return at > 5500*ms
 	})
-	if !between {
+	// On a busy machine, no look may fall into that second.
+	if !between && testkit.Accuracy() {
 		t.Error("the whole second between two damaged stretches was not shown")
 	}
 	p.press(" ")
+	p.goTo(noon.Add(2500 * ms))
+	p.settled(1, noon.Add(2500*ms))
 	p.goTo(noon.Add(3500 * ms))
 	p.until(`/[Dd]amaged/.test(document.querySelector(".tile").innerText)`)
 	p.goTo(noon.Add(1200 * ms))

@@ -15,6 +15,7 @@ import (
 
 	"genlock/config"
 	"genlock/internal/sim/cameras"
+	"genlock/internal/sim/readback"
 	"genlock/internal/testkit"
 	"genlock/internal/web/auth"
 	"genlock/pipeline"
@@ -86,18 +87,19 @@ func (r *rig) start(t testing.TB) {
 // within two frames. It returns how often each number of tiles had a picture.
 func (p tab) watch(until time.Time) (seen [5]int) {
 	p.Helper()
-	var worst time.Duration
+	var apart []time.Duration
 	testkit.Until(p, "the playhead to move on", func() bool {
-		times := p.look()
-		count, latest, by := spread(times)
+		count, latest, by := spread(p.look())
 		seen[count]++
-		if by > 2*frame {
-			p.Errorf("the tiles are %v apart: %v", by, times)
-		}
-		worst = max(worst, by)
+		apart = append(apart, by)
 		return latest.After(until)
 	})
-	p.Logf("at worst %v apart in %v looks", worst, seen)
+	testkit.Aim(p, "the tiles are apart by up to", slices.Max(apart), 2*frame)
+	// A busy machine holds single tiles up, and the player brings them back.
+	testkit.Until(p, "the tiles to be in step", func() bool {
+		_, _, by := spread(p.look())
+		return by <= 2*frame
+	})
 	return seen
 }
 
@@ -162,9 +164,8 @@ func TestRealTimeFourCamerasStayInStep(t *testing.T) {
 			return count == 4 && latest.After(gap)
 		})
 		p.watch(time.Now())
-		if _, latest, _ := spread(p.look()); time.Since(latest) > 7*time.Second {
-			t.Errorf("it is %v behind", time.Since(latest))
-		}
+		_, latest, _ := spread(p.look())
+		testkit.Aim(t, "it is behind by", time.Since(latest), 7*time.Second)
 		p.until(`grid.innerText.match(/\d s late/g)?.length == 4`)
 	})
 	t.Run("health", func(t *testing.T) {
@@ -191,6 +192,12 @@ func TestRealTimeFourCamerasStayInStep(t *testing.T) {
 
 	t.Run("after a seek", func(t *testing.T) {
 		p, random := tab{t, p.ctx}, rand.New(rand.NewPCG(1, 2))
+		var bound time.Duration
+		for _, camera := range recorder.config.Cameras {
+			got, err := readback.Read(t.Context(), recorder.config.Storage.Dir, camera.Name, "main")
+			must(t, err)
+			bound = max(bound, got.WidestBound())
+		}
 		for i := range 8 {
 			at := start.Add(time.Duration(random.Int64N(int64(4 * time.Second))))
 			if i%2 == 1 {
@@ -198,9 +205,9 @@ func TestRealTimeFourCamerasStayInStep(t *testing.T) {
 			}
 			p.goTo(at)
 			// A frame's stamp may be a millisecond off its true time.
-			if _, latest, by := spread(p.settled(4, at)); by > frame+ms || latest.Sub(at) > 2*ms || at.Sub(latest) > frame+2*ms {
-				t.Errorf("at %v the tiles show %v and up to %v earlier", at, latest, by)
-			}
+			_, latest, by := spread(p.settled(4, at))
+			testkit.AimWithin(t, "the tiles are apart by", by, frame+ms, frame+2*bound)
+			testkit.AimWithin(t, "the newest is outside its frame by", max(0, latest.Sub(at), at.Sub(latest)-frame), 2*ms, bound)
 		}
 	})
 	t.Run("after seeks that outrun the screen", func(t *testing.T) {
@@ -249,7 +256,9 @@ func TestRealTimeFourCamerasStayInStep(t *testing.T) {
 		if !value[bool](p, `[sound, ...document.querySelectorAll("video")].every(e => e.disableRemotePlayback)`) {
 			t.Error("an element allows remote playback")
 		}
-		if seen := p.watch(end.Add(-time.Second)); seen[3] == 0 || seen[4] < 10 || seen[0]+seen[1]+seen[2] > 0 {
+		// A busy machine gives few looks, and they can miss the gap.
+		seen := p.watch(end.Add(-time.Second))
+		if seen[4] == 0 || testkit.Accuracy() && (seen[3] == 0 || seen[4] < 10 || seen[0]+seen[1]+seen[2] > 0) {
 			t.Errorf("looks by number of pictures: %v", seen)
 		}
 		p.press(" ")

@@ -186,16 +186,17 @@ func TestExportLeavesOutDamage(t *testing.T) {
 	}
 }
 
-func TestAnHourAt500PPMKeepsItsLips(t *testing.T) {
+func TestLongExportAt500PPMKeepsItsLips(t *testing.T) {
 	testkit.Slow(t)
 	t.Parallel()
-	hour := take("door", 0, time.Hour)
-	hour.AudioPPM, hour.VideoPPM, hour.FPS, hour.GOP, hour.Segment = 500, -200, 2, 20, time.Minute
-	path, record := save(t, request(archiveOf(t, hour), 0, time.Hour, "door"))
+	length := testkit.Length(5*time.Minute, time.Hour)
+	long := take("door", 0, length)
+	long.AudioPPM, long.VideoPPM, long.FPS, long.GOP, long.Segment = 500, -200, 2, 20, time.Minute
+	path, record := save(t, request(archiveOf(t, long), 0, length, "door"))
 	if record.Audio != "encoded again" {
 		t.Errorf("got %+v", record)
 	}
-	testkit.CheckLips(t, path, testkit.Watch(t, path, 160, 90), small, 3590, 3*ms)
+	testkit.CheckLips(t, path, testkit.Watch(t, path, 160, 90), small, int(length.Seconds())-10, 3*ms)
 }
 
 func TestGrid(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/model"
 	sim "genlock/internal/sim/clocksim"
+	"genlock/internal/testkit"
 )
 
 func TestHonestCamera(t *testing.T) {
@@ -73,21 +74,19 @@ func TestHonestCamera(t *testing.T) {
 	})
 }
 
-func TestThirtyDays(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it takes many seconds")
-	}
+func TestLongRunOfDays(t *testing.T) {
+	testkit.Slow(t)
 	for _, ppm := range []float64{500, -500} {
 		t.Run("", func(t *testing.T) {
 			t.Parallel()
 			swing := func(since time.Duration) float64 { return ppm + 5*math.Sin(2*math.Pi*since.Hours()/24) }
-			// 90 kHz wraps 54 times and 48 kHz 28 times. Frames are few, which
+			// In 30 days, 90 kHz wraps 54 times and 48 kHz 28 times. Frames are few, which
 			// is harder on the fit and quicker to run.
 			video := sim.Track{ClockRate: 90000, Ticks: 45000, PPM: swing, Delay: 80 * ms}
 			audio := sim.Track{ClockRate: 48000, Ticks: 24000, Audio: true, Delay: 20 * ms}
 			audio.PPM = func(since time.Duration) float64 { return -swing(since) }
 			rec := recorder{settle: 2 * time.Minute}
-			results := rec.record(sim.Wired(7, video, audio), 30*24*time.Hour)
+			results := rec.record(sim.Wired(7, video, audio), testkit.Length(30*time.Hour, 30*24*time.Hour))
 			within(t, results, ms)
 			t.Logf("worst error: video %v, audio %v", results[0].error(), results[1].error())
 			if len(rec.events) > 0 {

@@ -17,7 +17,7 @@ var footageStart = time.Date(2026, 12, 20, 6, 9, 59, 712_345_678, time.UTC)
 func need(t *testing.T, tool string) {
 	t.Helper()
 	if _, err := exec.LookPath(tool); err != nil {
-		t.Skipf("needs %s", tool)
+		t.Fatalf("needs %s", tool)
 	}
 }
 

@@ -26,7 +26,7 @@ func annexB(stream []byte, nalus ...[]byte) []byte {
 func decode(t *testing.T, stream []byte, filter string) []byte {
 	t.Helper()
 	if _, err := exec.LookPath("ffmpeg"); err != nil {
-		t.Skip("needs ffmpeg")
+		t.Fatal("needs ffmpeg")
 	}
 	cmd := exec.CommandContext(t.Context(), "ffmpeg", "-v", "error", "-err_detect", "+bitstream+buffer+explode",
 		"-f", "h264", "-i", "-", "-vf", filter, "-fps_mode", "passthrough", "-f", "rawvideo", "-")

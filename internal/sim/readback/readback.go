@@ -26,6 +26,8 @@ type Frame struct {
 	picture.Truth
 	// Stamped is the time that the recording gives it.
 	Stamped time.Time
+	// Bound is the error bound that its segment states.
+	Bound time.Duration
 }
 
 // Error is how much later than the truth the frame is stamped.
@@ -76,12 +78,13 @@ func (r *Recording) add(ctx context.Context, path string) error {
 	}
 	r.Paths, r.Records = append(r.Paths, path), append(r.Records, f.Record)
 	var data []byte
+	bound := time.Duration(f.Record.BoundUS) * time.Microsecond
 	for _, e := range f.Video.Entries {
 		if data, err = f.Sample(e, data); err != nil {
 			return err
 		}
 		if truth, ok := TruthOf(data); ok {
-			r.Frames = append(r.Frames, Frame{Truth: truth, Stamped: f.Time(&f.Video, e.PTS).Time()})
+			r.Frames = append(r.Frames, Frame{truth, f.Time(&f.Video, e.PTS).Time(), bound})
 		}
 	}
 	if len(f.Audio.Entries) == 0 {
@@ -140,7 +143,20 @@ func (r *Recording) WorstError() (worst time.Duration) {
 	return worst
 }
 
-// WorstUncorrected is the same for a recorder that takes the first frame's
+// WidestBound is the largest error bound that any segment states.
+func (r *Recording) WidestBound() (widest time.Duration) {
+	for _, f := range r.Frames {
+		widest = max(widest, f.Bound)
+	}
+	return widest
+}
+
+// OverBound returns the frames whose error is more than their segment states.
+func (r *Recording) OverBound() []Frame {
+	return slices.DeleteFunc(slices.Clone(r.Frames), func(f Frame) bool { return f.Error().Abs() <= f.Bound })
+}
+
+// WorstUncorrected is the largest error of a recorder that takes the first frame's
 // arrival and counts on at the nominal RTP rate.
 func (r *Recording) WorstUncorrected() (worst time.Duration) {
 	first := r.Frames[0]

@@ -193,7 +193,8 @@ func (s *site) judge(node string, from time.Time, longest time.Duration, excused
 		})
 		s.Logf("%s: %d frames from %v, gaps %v, worst error %v", cameraName(i), c.Frames, c.Nodes, c.Gaps, c.Worst)
 		c.Gaps = slices.DeleteFunc(c.Gaps, func(g demo.Gap) bool { return g.At.Add(g.Length).Before(from) })
-		if len(c.Gaps) > 0 && c.Gaps[0].Length <= longest && slices.Contains(excused, cameraName(i)) {
+		if len(c.Gaps) > 0 && slices.Contains(excused, cameraName(i)) {
+			testkit.Aim(s, "the gap", c.Gaps[0].Length, longest)
 			c.Gaps = c.Gaps[1:]
 		}
 		if len(c.Gaps) > 0 || c.Repeated > 0 || c.Over > 0 || c.First.After(from) {
