@@ -44,6 +44,7 @@ type Dating struct {
 	Tolerance time.Duration
 
 	Basis   Basis
+	Stamps  StampKind
 	Reports Verdict
 	// Reported means that the reports have shown the encoder delay.
 	Reported bool
@@ -94,7 +95,7 @@ func (f *fitter) result() *Dating {
 		Steady: last.measured.Known(), Rate: last.rate, Measured: last.measured,
 		Since: f.epoch + duration(last.at(last.from)), Until: f.epoch + duration(last.at(last.to)),
 		Sure: f.position(last.to), Tolerance: duration(f.finder.tolerance),
-		Basis: f.basis, Reports: f.verdict, Evidence: len(f.agreed), Tied: f.tied,
+		Stamps: StampsSteady, Basis: f.basis, Reports: f.verdict, Evidence: len(f.agreed), Tied: f.tied,
 		Delay:  Delay{Value: duration(spell.encoder.value), Slack: duration(spell.encoder.slack + last.slack)},
 		HoldUp: duration(f.holdUp.height), HoldUpLength: duration(f.holdUp.length),
 		Scatter: duration(f.cadence.scatter), Coarseness: duration(coarseness),
@@ -136,7 +137,7 @@ func (f *fitter) change(a, b *floor) Change {
 }
 
 // Capture returns when a position was captured, and the most that this is off.
-func (d *Dating) Capture(position int64) (Instant, time.Duration) {
+func (d *Dating) Capture(position int64) (Instant, Bound) {
 	x := d.cadence.frameAt(position)
 	p := d.pieceAt(x)
 	s := &d.spells[p.spell]
@@ -147,7 +148,8 @@ func (d *Dating) Capture(position int64) (Instant, time.Duration) {
 		lead += change * (x - p.x) / max(p.reach, 1e-9)
 		slack = max(slack, next.encoder.slack+next.path.slack) + math.Abs(change)
 	}
-	return d.epoch + duration(p.at(x)-lead) - d.Offset, duration(p.doubtAt(x) + slack + d.coarse)
+	wander := duration(p.doubtAt(x) + d.coarse)
+	return d.epoch + duration(p.at(x)-lead) - d.Offset, Bound{Late: duration(slack), Early: duration(slack)}.Widen(wander)
 }
 
 // Envelope returns when a position would arrive with no queue in its way.

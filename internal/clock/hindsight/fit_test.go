@@ -75,7 +75,8 @@ func TestFit(t *testing.T) {
 				t.Errorf("basis %s, verdict %s, rate %v, change %v", d.Basis, d.Reports, d.Rate, d.Change)
 			}
 			for frame := range 1500 {
-				at, bound := d.Capture(int64(frame) * 3600)
+				at, bounds := d.Capture(int64(frame) * 3600)
+				bound := bounds.Most()
 				if late := at - captured(frame); (late-c.late).Abs() > ms/10 || bound < late || bound > c.bound {
 					t.Fatalf("frame %d is %v late, within %v", frame, late, bound)
 				}

@@ -54,7 +54,8 @@ func TestAMeasuredOffsetCountsWhileTheStreamIsTheSame(t *testing.T) {
 				c.change(track)
 			}
 			d := hindsight.Fit(trips, track)[0]
-			at, bound := d.Capture(200 * 3600)
+			at, bounds := d.Capture(200 * 3600)
+			bound := bounds.Most()
 			late := at - captured(200)
 			if (late-c.late).Abs() > ms/10 || bound < c.least || bound > c.least+10*ms {
 				t.Errorf("the frame is %v late, within %v", late, bound)

@@ -93,7 +93,7 @@ func (c *Clock) Trust(stream string) quality.Time {
 			continue
 		}
 		e := track.model.Estimate()
-		bound := (e.Bound + c.sourceBound(stream)).Microseconds() + 1
+		bound := e.Bound.Widen(c.sourceBound(stream)).Most().Microseconds() + 1
 		t.BoundUS = max(t.BoundUS, bound)
 		t.Tracks = append(t.Tracks, quality.Track{
 			Kind: track.kind, PPM: thousandths(e.Rate.PPM), PPMSigma: thousandths(e.Rate.Sigma),

@@ -17,6 +17,7 @@ type Estimate struct {
 	Until UST
 
 	Basis   hindsight.Basis
+	Stamps  hindsight.StampKind
 	Reports hindsight.Verdict
 	// Delay is the encoder delay in use, and Learned what is worth keeping of it.
 	Delay   time.Duration
@@ -29,7 +30,7 @@ type Estimate struct {
 	// Residual is how long after the envelope the last stamped frame arrived.
 	Residual time.Duration
 	// Bound is the most the last stamp can be off against the host's clock.
-	Bound time.Duration
+	Bound hindsight.Bound
 	// Missing is the total length of the gaps in an audio track.
 	Missing time.Duration
 
@@ -44,7 +45,7 @@ func (t *Track) Estimate() Estimate {
 	e := Estimate{
 		Name: t.config.Name, Audio: t.isAudio(), Rate: t.config.Calibration, Learned: t.learned, Offset: t.config.Offset,
 		Basis: hindsight.BasisArrivals, Reports: hindsight.ReportsNone, Delay: t.config.Latency,
-		Bound: hindsight.UnknownDelay, Residual: t.output.residual, Missing: t.missing,
+		Bound: hindsight.Bound{}.Widen(hindsight.UnknownDelay), Residual: t.output.residual, Missing: t.missing,
 	}
 	l := t.log
 	if l.dating == nil {
@@ -59,17 +60,17 @@ func (t *Track) Estimate() Estimate {
 	e.Span, e.Jitter = d.Until-d.Since, l.jitter
 	e.Until, _ = t.camera.oscillator.UST(d.Until)
 	e.Basis, e.Reports, e.Delay, e.Tied = d.Basis, d.Reports, d.Delay.Value, d.Tied
-	e.Offset, e.Calibration = d.Offset, d.Calibration
+	e.Stamps, e.Offset, e.Calibration = d.Stamps, d.Offset, d.Calibration
 	e.HoldUp, e.HoldUpLength, e.Scatter, e.Coarseness = d.HoldUp, d.HoldUpLength, d.Scatter, d.Coarseness
 
 	if t.output.log != l {
 		_, e.Bound = d.Capture(l.newest.Position)
 		return e
 	}
-	e.Bound = t.output.bound + t.output.remaining.Abs()
+	e.Bound = t.output.bound.Shift(-t.output.remaining)
 	// A frame that no fit has explained may belong where it arrived.
 	if off := t.output.residual; l.doubted() && (off < 0 || off > d.HoldUp*3/2) {
-		e.Bound += off.Abs()
+		e.Bound = e.Bound.Widen(off.Abs())
 	}
 	return e
 }

@@ -53,7 +53,7 @@ type output struct {
 	fraction        float64       // of a nanosecond, carried so that rounding does not add up
 	remaining       time.Duration // error not yet worked off
 	slewFrom        Steady
-	bound           time.Duration
+	bound           hindsight.Bound
 	residual        time.Duration // of the last frame, from the envelope to its arrival
 	catchingUp      bool
 	newFloor        bool
@@ -173,7 +173,7 @@ func (t *Track) Stamp(m Mark) Stamp {
 		stamp.Time, out.newFloor = out.time, false
 	}
 	_, conversion := c.oscillator.UST(captured)
-	out.remaining, out.bound = time.Duration(target-stamp.Time)-l.correction, bound+conversion
+	out.remaining, out.bound = time.Duration(target-stamp.Time)-l.correction, bound.Widen(conversion)
 	out.residual = c.oscillator.Raw(m.arrival) - l.dating.Envelope(int64(m.msc+m.samples))
 	stamp.Correction = l.correction
 	l.noteStamp(stamp.Time, m.msc)

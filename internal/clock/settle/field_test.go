@@ -105,9 +105,9 @@ func TestTroublesInTheField(t *testing.T) {
 						t.Errorf("seed %d: %v off, and the bound is %v", seed, f.last.error(), f.last.bound())
 					}
 					worst.video, worst.lips = max(worst.video, f.last.error()), max(worst.lips, f.last.lips)
-					worst.Video.Bound = max(worst.Video.Bound, f.last.bound())
+					worst.Video.Bound.Late = max(worst.Video.Bound.Late, f.last.bound())
 				}
-				errors, lips, bounds = append(errors, worst.video), append(lips, worst.lips), append(bounds, worst.Video.Bound)
+				errors, lips, bounds = append(errors, worst.video), append(lips, worst.lips), append(bounds, worst.Video.Bound.Late)
 			}
 			for _, values := range [][]time.Duration{errors, lips, bounds} {
 				slices.Sort(values)

@@ -30,7 +30,7 @@ func breach(name string, off time.Duration, stated settle.Track, truth *sim.Trac
 	if unreported && stated.Basis != hindsight.BasisReports && truth.Delay > hindsight.UnknownDelay*9/10 {
 		hidden = truth.Delay
 	}
-	if off <= stated.Bound+hidden {
+	if off <= stated.Bound.Most()+hidden {
 		return ""
 	}
 	return fmt.Sprintf("%s is %v off, and states %v by %s, %s. ", name, off, stated.Bound, stated.Basis, stated.Reports)

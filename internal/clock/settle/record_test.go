@@ -48,7 +48,7 @@ type outcome struct {
 }
 
 func (o *outcome) error() time.Duration { return max(o.video, o.audio) }
-func (o *outcome) bound() time.Duration { return max(o.Video.Bound, o.Audio.Bound) }
+func (o *outcome) bound() time.Duration { return o.Video.Bound.Union(o.Audio.Bound).Most() }
 
 type held struct {
 	mark     model.Mark

@@ -79,7 +79,7 @@ type Result struct {
 // Track is the evidence for a track's new times.
 type Track struct {
 	*hindsight.Dating
-	Bound time.Duration
+	Bound hindsight.Bound
 }
 
 // Settle dates the segments from one index up to another, with the evidence of all. They follow each other on one
@@ -163,20 +163,20 @@ func withKnowledge(own, later hindsight.Setup) hindsight.Setup {
 }
 
 // capture returns the wall time of a position, and the most that it is off.
-func (e *evidence) capture(s *Segment, d *hindsight.Dating, position int64) (model.Wall, time.Duration) {
+func (e *evidence) capture(s *Segment, d *hindsight.Dating, position int64) (model.Wall, hindsight.Bound) {
 	raw, bound := d.Capture(position)
 	u, conversion := e.host.UST(raw)
-	return s.Wall.Of(u).Add(s.Shift), bound + conversion + time.Duration(s.SourceBoundUS)*time.Microsecond + tick
+	return s.Wall.Of(u).Add(s.Shift), bound.Widen(conversion + time.Duration(s.SourceBoundUS)*time.Microsecond + tick)
 }
 
 // best is the best time for each of some samples.
 type best struct {
 	times  []model.Wall
-	bounds []time.Duration
+	bounds []hindsight.Bound
 }
 
 func (e *evidence) bestFor(s *Segment, d *hindsight.Dating, positions []int64) best {
-	b := best{make([]model.Wall, len(positions)), make([]time.Duration, len(positions))}
+	b := best{make([]model.Wall, len(positions)), make([]hindsight.Bound, len(positions))}
 	for i, position := range positions {
 		b.times[i], b.bounds[i] = e.capture(s, d, position)
 	}
@@ -194,9 +194,9 @@ func (b best) errors(times []model.Wall) []time.Duration {
 }
 
 // bound is the most that some times, with a shift, are off.
-func (b best) bound(times []model.Wall, shift time.Duration) (bound time.Duration) {
+func (b best) bound(times []model.Wall, shift time.Duration) (bound hindsight.Bound) {
 	for i, at := range times {
-		bound = max(bound, b.bounds[i]+b.times[i].Sub(at.Add(shift)).Abs())
+		bound = bound.Union(b.bounds[i].Shift(at.Add(shift).Sub(b.times[i])))
 	}
 	return bound
 }

@@ -74,7 +74,7 @@ func (f *File) evidence() *settle.Segment {
 func (r Record) settled(header settle.Header, result *settle.Result) Record {
 	r.Evidence, r.Settled, r.EndUS = &header, true, result.End.Micros()
 	r.Video.WallUS = r.EndUS - r.StartUS
-	r.Tracks, r.BoundUS = slices.Clone(r.Tracks), result.Video.Bound.Microseconds()+1
+	r.Tracks, r.BoundUS = slices.Clone(r.Tracks), result.Video.Bound.Most().Microseconds()+1
 	describe := func(track *quality.Track, t settle.Track) {
 		if track == nil || t.Dating == nil {
 			return
@@ -82,7 +82,7 @@ func (r Record) settled(header settle.Header, result *settle.Result) Record {
 		track.Basis, track.Reports, track.Tied = string(t.Basis), string(t.Reports), t.Tied
 		track.DelayUS, track.OffsetUS = t.Delay.Value.Microseconds(), t.Offset.Microseconds()
 		track.Calibration, track.CalibratedUS = string(t.Calibration.Standing), t.Calibration.AtUS
-		track.BoundUS = t.Bound.Microseconds() + 1
+		track.BoundUS = t.Bound.Most().Microseconds() + 1
 		r.BoundUS = max(r.BoundUS, track.BoundUS)
 	}
 	describe(r.Track("video"), result.Video)

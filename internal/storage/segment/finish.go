@@ -101,9 +101,9 @@ func (d *disk) commit(e ending, f *File, results []settle.Result) (string, error
 		return path, err
 	}
 	*f = *again
-	record, bound := e.record, result.Audio.Bound+result.SoundShift.Abs()
+	record, bound := e.record, result.Audio.Bound.Most()+result.SoundShift.Abs()
 	for i, frame := range f.Video.Entries {
-		bound = max(bound, result.Video.Bound+result.Frames[i].Sub(f.Time(&f.Video, frame.PTS)).Abs())
+		bound = max(bound, result.Video.Bound.Most()+result.Frames[i].Sub(f.Time(&f.Video, frame.PTS)).Abs())
 	}
 	record.BoundUS = max(record.BoundUS, bound.Microseconds()+1)
 	return c.commit(record, nil)
