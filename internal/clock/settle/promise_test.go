@@ -3,6 +3,7 @@ package settle_test
 import (
 	"flag"
 	"fmt"
+	"math"
 	"slices"
 	"testing"
 	"time"
@@ -18,7 +19,7 @@ var (
 )
 
 // breach describes how a track's times break the promise, if they do.
-func breach(name string, off time.Duration, stated settle.Track, truth *sim.Track) string {
+func breach(name string, least, most time.Duration, stated settle.Track, truth *sim.Track) string {
 	if stated.Dating == nil {
 		return ""
 	}
@@ -26,18 +27,30 @@ func breach(name string, off time.Duration, stated settle.Track, truth *sim.Trac
 	var hidden time.Duration
 	// The reports from after a jump are of no use for the frames from before it.
 	jumped := len(truth.Jumps) > 0 && stated.Reports == hindsight.ReportsUnrelated
-	unreported := truth.Reports != sim.Honest || stated.Reports == hindsight.ReportsNone || jumped
+	unreported := truth.Reports != sim.Honest || truth.OnFetch || stated.Reports == hindsight.ReportsNone || jumped
 	if unreported && stated.Basis != hindsight.BasisReports && truth.Delay > hindsight.UnknownDelay*9/10 {
 		hidden = truth.Delay
 	}
-	if off <= stated.Bound.Most()+hidden {
+	if most <= stated.Bound.Late+hidden && -least <= stated.Bound.Early {
 		return ""
 	}
-	return fmt.Sprintf("%s is %v off, and states %v by %s, %s. ", name, off, stated.Bound, stated.Basis, stated.Reports)
+	return fmt.Sprintf("%s is %v to %v late, and states %v by %s, %s, %s. ", name, least, most, stated.Bound,
+		stated.Basis, stated.Reports, stated.Stamps)
 }
 
 func (d *draw) breach(o *outcome) string {
-	return breach("video", o.video, o.Video, d.video) + breach("sound", o.audio, o.Audio, d.audio)
+	return breach("video", o.least, o.most, o.Video, d.video) +
+		breach("sound", o.soundLeast, o.soundMost, o.Audio, d.audio)
+}
+
+// wanders returns by how much no one constant is within each segment's wander bound of all its errors.
+func (r *recording) wanders() time.Duration {
+	least, most := time.Duration(math.MinInt64/2), time.Duration(math.MaxInt64/2)
+	for _, f := range r.files {
+		wander := f.last.Video.Bound.Wander
+		least, most = max(least, f.last.most-wander), min(most, f.last.least+wander)
+	}
+	return least - most
 }
 
 // The bound must hold when a segment closes, and again after all later evidence.
@@ -48,6 +61,9 @@ func TestNoErrorIsOverItsBound(t *testing.T) {
 		r := record(d.scene)
 		if r.err != nil || len(r.files) == 0 {
 			t.Errorf("%v: %d segments, %v", d, len(r.files), r.err)
+		}
+		if excess := r.wanders(); excess > 0 {
+			t.Errorf("%v\n\twanders %v more than it states", d, excess)
 		}
 		for i, f := range r.files {
 			if closed, last := d.breach(&f.closed), d.breach(&f.last); closed+last != "" {

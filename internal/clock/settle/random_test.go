@@ -169,10 +169,58 @@ var faults = []struct {
 		d.video.StampJitter = d.lasting(ms/2, 12*ms)
 		return d.video.StampJitter
 	}},
+	{"stamps on fetch", func(d *draw) any {
+		d.video.OnFetch, d.video.Counted, d.video.SendLag = true, false, d.lasting(ms/10, 10*ms)
+		d.video.DelayJitter, d.video.KeyDelay = d.lasting(ms, 30*ms), pick(d, 0, d.lasting(5*ms, 100*ms))
+		d.video.StampStep = pick(d, d.video.StampStep, ms)
+		return []any{d.video.DelayJitter, d.video.KeyDelay, d.video.StampStep}
+	}},
+	{"slow key frames", func(d *draw) any {
+		d.video.KeyDelay = d.lasting(5*ms, 100*ms)
+		return d.video.KeyDelay
+	}},
+	{"skips", func(d *draw) any {
+		d.video.SkipEvery = int(d.between(2, 200))
+		return d.video.SkipEvery
+	}},
+	{"counted stamps", func(d *draw) any {
+		// A camera that counts reads no clock for its stamps.
+		v := d.video
+		v.Counted, v.OnFetch, v.StampJitter, v.StampStep, d.camera.Slew = true, false, 0, 0, sim.Slew{}
+		v.SkipEvery = int(d.between(2, 15*90000/float64(v.Ticks)))
+		return v.SkipEvery
+	}},
+	{"sends on a tick", func(d *draw) any {
+		d.video.SendTick, d.audio.SendTick = 10*ms, 10*ms
+		if !d.video.Counted {
+			d.video.StampStep, d.audio.StampStep = 10*ms, 10*ms
+		}
+		return ""
+	}},
+	{"sound in bundles", func(d *draw) any {
+		d.audio.Bundle = pick(d, 2, 3, 4)
+		return d.audio.Bundle
+	}},
+	{"microsecond clock", func(d *draw) any {
+		d.video.StampPace = sim.Steady(1e6 / 90000)
+		return ""
+	}},
+	{"wild stamps", func(d *draw) any {
+		d.video.WildEvery = int(d.between(20, 500))
+		return d.video.WildEvery
+	}},
+	{"repeated jumps", func(d *draw) any {
+		every, size := d.lasting(3*second, 30*second), d.sign()*d.lasting(500*ms, 10*second)
+		d.video.Jumps = nil
+		for at := every; at < d.length; at += every {
+			d.video.Jumps = append(d.video.Jumps, sim.Change{At: at, Size: size})
+		}
+		return []any{every, size}
+	}},
 }
 
 func falseReports(d *draw) any {
-	kind := pick(d, sim.None, sim.Zero, sim.Frozen, sim.Unrelated, sim.LastPacket, sim.AtSend, sim.StalePair)
+	kind := pick(d, sim.None, sim.Zero, sim.Frozen, sim.Stuck, sim.Unrelated, sim.LastPacket, sim.AtSend, sim.StalePair)
 	lag := d.lasting(ms/10, 10*ms)
 	for _, t := range d.someTracks() {
 		t.Reports, t.SendLag = kind, lag

@@ -1,6 +1,7 @@
 package settle_test
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -44,6 +45,10 @@ type file struct {
 // outcome is how far a segment's times are from the truth, and how far it says that they can be.
 type outcome struct {
 	video, audio, lips time.Duration
+	// The errors of its frames lie between least and most. Positive is late.
+	least, most time.Duration
+	// soundLeast and soundMost are the same for its sound, but are never on one side of zero.
+	soundLeast, soundMost time.Duration
 	settle.Result
 }
 
@@ -191,13 +196,17 @@ func (f *file) take(result settle.Result) {
 		f.rewrites++
 	}
 	var video, audio time.Duration
+	f.last.least, f.last.most = math.MaxInt64, math.MinInt64
 	for i, at := range f.Frames {
+		f.last.least, f.last.most = min(f.last.least, at.Sub(f.captured[i])), max(f.last.most, at.Sub(f.captured[i]))
 		f.last.video = max(f.last.video, at.Sub(f.captured[i]).Abs())
 		video += at.Sub(f.captured[i]) / time.Duration(len(f.Frames))
 	}
 	for i := range f.Sound {
 		f.Sound[i] = f.Sound[i].Add(result.SoundShift)
-		f.last.audio = max(f.last.audio, f.Sound[i].Sub(f.heard[i]).Abs())
+		off := f.Sound[i].Sub(f.heard[i])
+		f.last.soundLeast, f.last.soundMost = min(f.last.soundLeast, off), max(f.last.soundMost, off)
+		f.last.audio = max(f.last.audio, off.Abs())
 		audio += f.Sound[i].Sub(f.heard[i]) / time.Duration(len(f.Sound))
 	}
 	if len(f.Sound) > 0 {

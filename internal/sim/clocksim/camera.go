@@ -21,6 +21,8 @@ const (
 	Frozen     Reports = "frozen"
 	Unrelated  Reports = "unrelated"
 	LastPacket Reports = "last-packet"
+	// Stuck repeats the pair of the moment at which the camera started.
+	Stuck Reports = "stuck"
 	// AtSend dates each frame by its sending, as a relay does.
 	AtSend Reports = "at-send"
 	// StalePair gives the last packet's RTP time with its true capture time.
@@ -49,8 +51,17 @@ type Track struct {
 	StampStep time.Duration
 	// Delay runs from capture (for audio, of the last sample) to sending. Each frame takes up to DelayJitter more.
 	Delay, DelayJitter time.Duration
-	Reports            Reports
-	// SendLag is how long before its sending AtSend reports date a frame.
+	// KeyDelay is how much longer a key frame takes. The frames after it wait.
+	KeyDelay time.Duration
+	// OnFetch stamps a frame as it leaves the encoder. Counted adds one interval for each frame that is sent.
+	OnFetch, Counted bool
+	// After SkipEvery frames, the encoder passes over one. One frame in WildEvery is stamped hours off.
+	SkipEvery, WildEvery int
+	// The sender wakes only each SendTick, and sends sound in bundles of Bundle packets.
+	SendTick time.Duration
+	Bundle   int
+	Reports  Reports
+	// SendLag is how long before its sending a frame is dated by AtSend reports, and by stamps on fetch.
 	SendLag time.Duration
 	// ReportOffset is an error in the camera time of this track's reports.
 	ReportOffset time.Duration

@@ -76,34 +76,36 @@ func (n *network) cross(at time.Duration, size int) (first, last time.Duration) 
 	return first, n.free
 }
 
+// arrive takes something whose first and last bytes reach the host at two instants. It is dated by the first.
 func (n *network) arrive(a Arrival, first, last model.UST) {
-	n.last = max(n.last, last)
-	a.At = n.last
-	batched := n.Batch > 0 && a.At.Sub(Start) >= batchesFrom
-	if a.At >= n.emptied && first < n.emptied {
-		n.drain(n.emptied)
-	} else if a.At >= n.emptied {
-		n.drain(0)
+	a.At = max(n.last, first)
+	if a.At >= n.emptied {
+		n.drain()
 	}
-	for batched && n.emptied <= a.At {
+	n.last = max(a.At, last)
+	if n.Batch == 0 || a.At.Sub(Start) < batchesFrom {
+		n.pass(a, a.At)
+		return
+	}
+	for n.emptied <= a.At {
 		// The host sleeps between two readings, and wakes a little late.
 		n.emptied = max(n.emptied, Start).Add(n.Batch + time.Duration(n.rng.Int64N(int64(n.Batch/20))))
 	}
 	n.waiting = append(n.waiting, a)
-	if !batched {
-		n.drain(0)
-	}
 }
 
-// drain passes on what is in the socket, with the time of its last byte, which is at least until.
-func (n *network) drain(until model.UST) {
+// drain passes on what is in the socket, with the time of its last byte.
+func (n *network) drain() {
 	for _, a := range n.waiting {
-		at := max(until, n.waiting[len(n.waiting)-1].At)
-		if a.RoundTrip > 0 {
-			a.RoundTrip += at.Sub(a.At)
-		}
-		a.At, a.Frame.Arrival, a.Report.Arrival = at, at, at
-		n.visit(a)
+		n.pass(a, min(n.last, n.emptied))
 	}
 	n.waiting = n.waiting[:0]
+}
+
+func (n *network) pass(a Arrival, at model.UST) {
+	if a.RoundTrip > 0 {
+		a.RoundTrip += at.Sub(a.At)
+	}
+	a.At, a.Frame.Arrival, a.Report.Arrival = at, at, at
+	n.visit(a)
 }

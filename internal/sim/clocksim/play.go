@@ -22,7 +22,7 @@ func (c Camera) Play(length time.Duration, visit func(Arrival)) {
 		}
 	}
 	net := &network{Camera: &c, rng: rng, visit: visit, last: Start}
-	defer net.drain(0)
+	defer net.drain()
 	for range 5 {
 		net.reply(0)
 	}

@@ -19,7 +19,8 @@ type trackState struct {
 	stamp    float64 // its RTP ticks since base
 	speed    float64
 	pace     float64
-	dawdle   float64 // its share of DelayJitter
+	dawdle   float64 // its share of DelayJitter and KeyDelay
+	sent     float64 // when the frame before it left
 	slew     Slew
 	// tickPhase is where the ticks of a coarse clock fall, in seconds.
 	tickPhase float64
@@ -39,7 +40,8 @@ type pending struct {
 }
 
 func newTrackState(t Track, rng *rand.Rand, start float64) *trackState {
-	s := &trackState{Track: t, rng: rng, base: rng.Uint32(), captured: start, crystal: start}
+	s := &trackState{Track: t, rng: rng, base: rng.Uint32(), captured: start, crystal: start, sent: math.Inf(-1)}
+	s.dawdle = t.KeyDelay.Seconds()
 	s.tune()
 	return s
 }
@@ -62,11 +64,13 @@ func (t *trackState) period() float64 { return float64(t.ticks()) / float64(t.Cl
 
 // size is that of the next frame.
 func (t *trackState) size() int {
-	if t.GOP > 0 && t.frames%t.GOP == 0 {
+	if t.isKey() {
 		return t.Bytes + t.KeyBytes
 	}
 	return t.Bytes
 }
+
+func (t *trackState) isKey() bool { return t.GOP > 0 && t.frames%t.GOP == 0 }
 
 // loses reports whether a frame is lost on the way, and otherwise tells it how many were before it.
 func (t *trackState) loses(f *model.Frame, share float64) bool {
@@ -78,15 +82,23 @@ func (t *trackState) loses(f *model.Frame, share float64) bool {
 	return false
 }
 
-func (t *trackState) sendTime() float64 {
-	switch {
-	case len(t.due) > 0:
-		return t.captured - t.period() + t.Delay.Seconds()
-	case t.Audio:
-		return t.captured + t.period() + t.Delay.Seconds()
-	default:
-		return t.captured + t.Delay.Seconds() + t.dawdle
+// latency is the least time from the capture of a frame, or of a packet's first sample, to its sending.
+func (t *trackState) latency() float64 {
+	if t.Audio {
+		return t.period() + t.Delay.Seconds()
 	}
+	return t.Delay.Seconds()
+}
+
+func (t *trackState) sendTime() float64 {
+	if len(t.due) > 0 {
+		return t.sent
+	}
+	at := t.captured + t.latency() + t.dawdle
+	if t.Bundle > 1 {
+		at += float64(t.Bundle-1-t.frames%t.Bundle) * t.period()
+	}
+	return max(t.sent, t.coarse(at, t.SendTick)+t.SendTick.Seconds())
 }
 
 func (t *trackState) crystalAt(at float64) float64 { return t.crystal + (at-t.captured)*t.speed }
@@ -123,23 +135,41 @@ func (t *trackState) frame() (f model.Frame, captured model.UST, sent bool) {
 }
 
 func (t *trackState) capture() pending {
-	var jitter float64
+	t.sent = t.sendTime()
+	at, jitter := t.captured, 0.0
+	if t.OnFetch {
+		at = t.sent - t.SendLag.Seconds()
+	}
 	if t.StampJitter > 0 {
 		jitter = (2*t.rng.Float64() - 1) * t.StampJitter.Seconds()
 	}
-	if t.StampStep > 0 {
-		jitter = t.coarse(t.captured+jitter, t.StampStep) - t.captured
+	p := pending{rtp: t.rtpAt(at, t.coarse(at+jitter, t.StampStep)-at), captured: t.captured}
+	t.frames++
+	if t.WildEvery > 0 && t.frames%t.WildEvery == 0 {
+		p.rtp -= uint32(9800 * t.ClockRate)
 	}
+	t.dawdle = 0
 	if t.DelayJitter > 0 {
 		t.dawdle = t.rng.Float64() * t.DelayJitter.Seconds()
 	}
-	p := pending{rtp: t.rtpAt(t.captured, jitter), captured: t.captured}
-	t.frames++
-	t.stamp += float64(t.ticks()) * t.pace
+	if t.isKey() {
+		t.dawdle += t.KeyDelay.Seconds()
+	}
+	t.beat(true)
+	if t.SkipEvery > 0 && t.frames%t.SkipEvery == 0 {
+		t.beat(!t.Counted)
+	}
+	return p
+}
+
+// beat moves on to the sensor's next frame.
+func (t *trackState) beat(stamped bool) {
+	if stamped {
+		t.stamp += float64(t.ticks()) * t.pace
+	}
 	t.crystal += t.period() * t.speed
 	t.captured += t.period()
 	t.tune()
-	return p
 }
 
 func (t *trackState) report(at float64, wall func(at float64) model.Wall) model.SenderReport {
@@ -152,6 +182,8 @@ func (t *trackState) report(at float64, wall func(at float64) model.Wall) model.
 			t.first = &r
 		}
 		return *t.first
+	case Stuck:
+		return model.SenderReport{RTP: t.base, NTP: wall(0).NTP() &^ (1<<40 - 1)}
 	case Unrelated:
 		r.RTP += 0x4d2c6b1f
 	case LastPacket:
@@ -159,7 +191,7 @@ func (t *trackState) report(at float64, wall func(at float64) model.Wall) model.
 	case StalePair:
 		r.RTP, r.NTP = t.last.rtp, wall(t.last.captured).Add(t.ReportOffset).NTP()
 	case AtSend:
-		r.RTP = t.rtpAt(at-(t.sendTime()-t.dawdle-t.captured)+t.SendLag.Seconds(), 0)
+		r.RTP = t.rtpAt(at-t.latency()+t.SendLag.Seconds(), 0)
 	case Honest, None:
 	}
 	return r
