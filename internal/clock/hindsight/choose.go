@@ -5,59 +5,78 @@ import (
 	"slices"
 )
 
-const (
-	// crystalRange is more than any crystal is off, and less than the slope that a filling queue gives to arrivals.
-	crystalRange = 2000e-6
-	// LargestSlip is the most, in seconds, that arrivals can fall behind for good and still be taken for a queue
-	// with nothing to show it. A longer queue does not stay level.
-	LargestSlip = 0.25
-	// patience is how many seconds a floor must last to be believed with no witness.
-	patience = 32.0
-	// A pace that no crystal has must last this long, since a backlog at the start looks the same.
-	shortestOddPace = 4.0
-)
+// A floor shows the camera's clock, or else a queue that stood still or changed steadily. This file chooses. The bound
+// covers the other reading for as long as the evidence leaves it open.
 
-// chooseFloors keeps the floors that show the camera's clock, and drops those that show a queue.
-func (f *fitter) chooseFloors(found []floor) {
-	expected := AnyCrystal
+// expected is the rate that the track should have.
+func (f *fitter) expected() Rate {
 	if f.track.KnownRate.Known() {
-		expected = f.track.KnownRate
+		return f.track.KnownRate
 	}
+	return AnyCrystal
+}
+
+// findFloors finds the floors that show the camera's clock.
+func (f *fitter) findFloors() {
+	f.finder = newFloorFinder(f.points)
+	found := f.finder.find()
+	if f.countable() {
+		found = f.tryCounted(found)
+	}
+	f.findSeams()
+	// A few points can hide how much they scatter.
+	tolerance := f.finder.tolerance
+	for tries := 1; !f.choose(found); tries++ {
+		if tries == 3 {
+			f.finder.tolerance = tolerance
+			f.floors = []floor{f.guessFloor()}
+			return
+		}
+		f.finder.tolerance *= 3
+		found = f.finder.find()
+	}
+}
+
+func (f *fitter) choose(found []floor) bool {
 	for i := range found {
 		f.finder.measure(&found[i])
 	}
+	expected := f.expected()
 	main := longest(found, func(fl *floor) bool { return hasPace(fl, 1) || hasPace(fl, expected.slope()) })
 	if main == nil {
-		main = longest(found, func(fl *floor) bool { return f.vouchForPace(fl, 1, true) })
+		main = longest(found, func(fl *floor) bool { return f.showsPace(fl, 1) })
 	}
 	if main == nil {
-		f.floors = nil
-		return
+		return false
 	}
-	if main.measured.Agrees(expected) {
-		f.finder.tilt(main, main.measured.With(expected))
-	} else if main.measured.Agrees(AnyCrystal) {
-		f.finder.tilt(main, main.measured.With(AnyCrystal))
+	if !main.measured.Agrees(expected) {
+		expected = AnyCrystal
 	}
-
-	var level, sloped []floor
+	f.finder.tilt(main, main.measured.With(expected))
 	for i := range found {
-		fl := &found[i]
-		switch {
+		switch fl := &found[i]; {
 		case fl == main:
-			level = append(level, *fl)
 		case isChance(fl, main):
+			continue
 		case hasPace(fl, main.slope):
 			f.finder.tilt(fl, fl.measured.With(main.rate.Later()))
-			level = append(level, *fl)
-		default:
-			sloped = append(sloped, *fl)
+			f.lastLevel = fl.from
+		case !f.showsPace(fl, main.slope):
+			continue
+		}
+		f.floors = append(f.floors, found[i])
+	}
+	for i := 0; i+1 < len(f.floors); i++ {
+		a, b := &f.floors[i], &f.floors[i+1]
+		higher, rise := i+1, step(a, b)
+		if rise < 0 {
+			higher, rise = i, -rise
+		}
+		if fl := &f.floors[higher]; fl.span() < patience && rise > a.slack+b.slack && f.isDelay(a, b) {
+			f.floors, i = slices.Delete(f.floors, higher, higher+1), -1
 		}
 	}
-	lastLevel := level[len(level)-1].from
-	f.floors = f.dropQueues(level)
-	f.levelAfter = lastLevel > f.floors[len(f.floors)-1].from
-	f.addChangesOfPace(sloped, main.slope)
+	return true
 }
 
 // isChance reports whether a short floor may be only a few points in a row that were a little late for the main one.
@@ -71,7 +90,7 @@ func isChance(fl, main *floor) bool {
 
 func longest(floors []floor, eligible func(*floor) bool) (best *floor) {
 	for i := range floors {
-		if fl := &floors[i]; (best == nil || fl.span() > best.span()) && eligible(fl) {
+		if fl := &floors[i]; (best == nil || fl.span() > best.span()) && (eligible == nil || eligible(fl)) {
 			best = fl
 		}
 	}
@@ -83,152 +102,68 @@ func hasPace(fl *floor, slope float64) bool {
 	return math.Abs(fl.slope/slope-1) <= crystalRange+min(3e-6*fl.measured.Sigma, 4*crystalRange)
 }
 
-// dropQueues drops each floor that only stands on a steady queue, above its neighbour.
-func (f *fitter) dropQueues(floors []floor) []floor {
-	for i := 0; i+1 < len(floors); i++ {
-		a, b := &floors[i], &floors[i+1]
-		higher, rise := i+1, step(a, b)
-		if rise < 0 {
-			higher, rise = i, -rise
-		}
-		if rise > a.slack+b.slack && !f.countLinks(a, b) && f.isQueue(&floors[higher], rise, a.to, b.from) {
-			floors, i = slices.Delete(floors, higher, higher+1), -1
-		}
-	}
-	return floors
-}
-
-// step is how far b is above a, between the two.
+// step is how far b is above a, between the two. Floors of different paces that cross there have no step.
 func step(a, b *floor) float64 {
-	x := (a.to + b.from) / 2
-	return b.at(x) - a.at(x)
+	start, end := b.at(a.to)-a.at(a.to), b.at(b.from)-a.at(b.from)
+	if start*end < 0 {
+		return 0
+	}
+	return (start + end) / 2
 }
 
-// isQueue judges a floor that is higher than its neighbour, with the change between two places.
-func (f *fitter) isQueue(fl *floor, rise, from, to float64) bool {
-	fastest, measured := f.fastestTrip(fl.at(fl.from), fl.at(fl.to))
-	switch {
-	case f.track.Device:
+// isDelay reports whether the step between two floors is better put down to a change of delay than to the ruler.
+func (f *fitter) isDelay(a, b *floor) bool {
+	rise, higher := step(a, b), b
+	if rise < 0 {
+		higher = a
+	}
+	fastest, measured := f.fastestTrip(higher.at(higher.from), higher.at(higher.to))
+	switch period := f.period(f.track.Points[b.first].Position); {
+	case f.track.Device || !hasPace(b, a.slope) && !hasPace(a, b.slope):
 		return false
-	case measured && fastest >= rise:
-		// The round trip has room for all of it.
-		return rise > LargestSlip || f.cadence.irregularity(from, to) < rise/2
+	case measured && fastest >= math.Abs(rise) && math.Abs(rise) > longestSweep:
+		return true // the round trip has room for all of it
+	case f.countable() && math.Abs(rise-period*a.slope) <= a.slack+b.slack:
+		return false
 	default:
-		stampsBroke := len(f.cadence.breaksIn(from, to)) > 0 || f.cadence.irregularity(from, to) >= rise/2
-		return !stampsBroke && rise <= LargestSlip && fl.span() < patience
+		return math.Abs(rise) <= LargestSlip && f.unsure(a.to, b.from, true) < math.Abs(rise)/2
 	}
 }
 
-// countLinks reports whether frames came as steadily from a to b as before. The sensor and the link then went on as
-// ever, and whatever parts the two floors is in the stamps.
-func (f *fitter) countLinks(a, b *floor) bool {
-	if b.from < a.from {
-		return f.countReaches(a, a.from, b, b.to) && f.countReaches(a, a.from, b, f.inward(b, b.to))
-	}
-	return f.countReaches(a, a.to, b, b.from) && f.countReaches(a, a.to, b, f.inward(b, b.from))
-}
-
-// countExplains reports whether counting frames leads from a to b, and the stamps do not.
-func (f *fitter) countExplains(a, b *floor) bool {
-	from, to := a.to, f.inward(b, b.from)
-	if b.from < a.from {
-		from, to = a.from, f.inward(b, b.to)
-	}
-	byCount := a.at(from) + a.slope*f.cadence.counted(from, to)
-	return f.countLinks(a, b) && 2*math.Abs(b.at(to)-byCount) < math.Abs(b.at(to)-a.at(to))
-}
-
-// inward returns a point of a floor that is some way in from one of its ends.
-func (f *fitter) inward(fl *floor, end float64) float64 {
-	x := end + shortestFloor
-	if end == fl.to {
-		x = end - shortestFloor
-	}
-	points := f.finder.points[fl.first : fl.last+1]
-	return points[min(len(points)-1, firstFrom(points, x, func(p point) float64 { return p.x }))].x
-}
-
-func (f *fitter) countReaches(a *floor, from float64, b *floor, to float64) bool {
-	counted := a.at(from) + a.slope*f.cadence.counted(from, to)
-	return math.Abs(b.at(to)-counted) <= a.slackAt(to)+b.slack+f.cadence.scatter
-}
-
-// addChangesOfPace keeps the floors of another slope if something shows that the clock changed its pace.
-func (f *fitter) addChangesOfPace(sloped []floor, usual float64) {
-	for i := 0; i < len(sloped); i++ {
-		fl := &sloped[i]
-		at := firstFrom(f.floors, fl.from, func(o floor) float64 { return o.from })
-		linked := at > 0 && f.countExplains(&f.floors[at-1], fl) ||
-			at < len(f.floors) && f.countExplains(&f.floors[at], fl)
-		if linked || f.vouchForPace(fl, usual, false) {
-			f.floors = slices.Insert(f.floors, at, *fl)
-			// It may link one that was passed over.
-			sloped, i = slices.Delete(sloped, i, i+1), -1
-		}
-	}
-}
-
-// vouchForPace reports whether a floor's odd slope is the clock's and not a queue's. It widens the floor's slack
-// by as much queue as could still hide in it.
-func (f *fitter) vouchForPace(fl *floor, usual float64, alone bool) bool {
-	excess := math.Abs(fl.slope - usual)
-	lasted := fl.span() * fl.slope
-	if lasted < shortestOddPace {
+// showsPace reports whether a floor's odd slope is the clock's and not a queue's. If that is only likely, it widens the
+// floor's slack by as much queue as could hide in it.
+func (f *fitter) showsPace(fl *floor, usual float64) bool {
+	excess, lasted := math.Abs(fl.slope-usual), fl.span()*fl.slope
+	if lasted < longestBacklog {
 		return false
 	}
-	// Reports give the pace of the stamps against the camera's own clock, with no queue in it.
-	own, reported := f.ownPace(fl.from, fl.to)
-	since := fl.from
-	if alone {
-		since = f.finder.points[0].x
-	}
-	if alone && !reported {
-		own, reported = f.ownPace(since, math.Inf(1))
-	}
-	ownIsOdd := reported && math.Abs(own.slope()-fl.slope) < excess/4
-	ownIsUsual := reported && math.Abs(own.slope()-usual) < excess/4
-
 	// A queue on the link would hold up round trips too.
 	hidden, witnessed := excess, false
-	lowEnd := fl.at(fl.from)
+	shortest := fl.at(fl.from)
 	if fl.slope < usual {
-		lowEnd = fl.at(fl.to)
+		shortest = fl.at(fl.to)
 	}
 	for _, t := range f.tripsIn(fl.at(fl.from), fl.at(fl.to)) {
-		away := math.Abs(f.seconds(t.End)-lowEnd) / fl.slope
-		if away > shortestFloor/2 {
+		if away := math.Abs(f.since(t.End)-shortest) / fl.slope; away*fl.slope > shortestFloor/2 {
 			hidden, witnessed = min(hidden, t.Length.Seconds()/away), true
 		}
 	}
-	linkIsClear := hidden < excess/4
-
+	// Reports give the pace of the stamps against the camera's own clock, with no queue in it.
+	own, reported := f.ownPace(fl.from, fl.to)
 	switch {
-	case ownIsOdd:
+	case reported && math.Abs(own.slope()-fl.slope) < excess/4:
 		hidden = min(hidden, math.Abs(own.slope()-fl.slope))
-	case witnessed && !linkIsClear:
-		return false
-	case linkIsClear && !ownIsUsual && (alone || reported || !f.track.Audio && !f.reportsPace()):
-	case lasted >= patience || alone && !ownIsUsual && lasted >= 1.5*shortestOddPace:
-		hidden = excess
-	default:
+	case hidden < excess/4 && (lasted >= patience || !reported || math.Abs(own.slope()-usual) >= excess/4):
+	case witnessed && hidden >= excess/4, lasted < patience:
 		return false
 	}
-	fl.slack, fl.growth = fl.slack+hidden*(fl.to-since), fl.growth+hidden
+	fl.slack, fl.growth = fl.slack+hidden*fl.span(), fl.growth+hidden
 	return true
-}
-
-// reportsPace reports whether sender reports can be expected to show the pace of the stamps.
-func (f *fitter) reportsPace() bool {
-	_, reported := f.ownPace(math.Inf(-1), math.Inf(1))
-	return reported
 }
 
 // guessFloor stands in where arrivals rest on no line yet. Its slack covers them all.
 func (f *fitter) guessFloor() floor {
-	rate, points := AnyCrystal, f.finder.points
-	if f.track.KnownRate.Known() {
-		rate = f.track.KnownRate
-	}
+	rate, points := f.expected(), f.points
 	fl := floor{
 		line: lowest(points, rate.slope()), rate: rate, growth: crystalRange,
 		last: len(points) - 1, from: points[0].x, to: points[len(points)-1].x,
@@ -240,13 +175,13 @@ func (f *fitter) guessFloor() floor {
 	for _, t := range f.tripsIn(points[0].y, math.Inf(1)) {
 		slowest = max(slowest, t.Length.Seconds())
 	}
-	fl.slack += slowest + 3*f.finder.tolerance + crystalRange*fl.span()
+	fl.slack += slowest + 3*f.finder.tolerance + crystalRange*fl.span() + f.unsure(fl.from, fl.to, false)
 	return fl
 }
 
 // tripsIn returns the round trips that ended between two times.
 func (f *fitter) tripsIn(from, to float64) []Trip {
-	end := func(t Trip) float64 { return f.seconds(t.End) }
+	end := func(t Trip) float64 { return f.since(t.End) }
 	trips := f.trips[firstFrom(f.trips, from, end):]
 	return trips[:firstFrom(trips, to, end)]
 }

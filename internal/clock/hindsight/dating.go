@@ -2,36 +2,70 @@ package hindsight
 
 import (
 	"math"
-	"sort"
 	"time"
 )
 
-// curve gives the time of any position.
+// curve gives the time of any position. Its times are seconds since epoch.
 type curve struct {
-	epoch   Instant
-	cadence *cadence
-	pieces  []piece
-	spells  []spell
+	epoch Instant
+	ruler
+	floors []floor
+	doubts []doubt
+	// constant is the part of the encoder delay that is the same for all floors, if reports do not show it.
+	constant estimate
 }
 
-func (c *curve) seconds(i Instant) float64 { return (i - c.epoch).Seconds() }
+func (c *curve) since(i Instant) float64 { return (i - c.epoch).Seconds() }
 
-func (c *curve) pieceAt(x float64) *piece {
-	last := len(c.pieces) - 1
-	if x >= c.pieces[last].x {
-		return &c.pieces[last]
+func (c *curve) floorIndex(x float64) int {
+	last := len(c.floors) - 1
+	if x >= c.floors[last].from {
+		return last
 	}
-	return &c.pieces[max(0, sort.Search(last, func(i int) bool { return c.pieces[i].x > x+1e-9 })-1)]
+	return firstFrom(c.floors[:last], x, func(fl floor) float64 { return fl.until })
 }
 
-func (p *piece) doubtAt(x float64) float64 { return p.doubt + p.growth*math.Abs(x-p.x) }
+func (c *curve) floorAt(x float64) *floor { return &c.floors[c.floorIndex(x)] }
+
+func (c *curve) doubtAt(x float64) doubt {
+	if i := firstFrom(c.doubts, x, func(d doubt) float64 { return d.to }); i < len(c.doubts) && c.doubts[i].from < x {
+		return c.doubts[i]
+	}
+	return doubt{}
+}
+
+// envelope returns when a place would arrive with no queue in its way.
+func (c *curve) envelope(x float64) float64 { return c.floorAt(x).at(x) + c.doubtAt(x).shift }
+
+// capture returns the time of a place by one floor, without the constant.
+func (f *floor) capture(x float64) estimate {
+	lead := f.encoder.plus(f.path)
+	return around(f.at(x), f.slackAt(x)).plus(estimate{-lead.value, -lead.most, -lead.least})
+}
+
+// capture returns the time of a place, without the constant. Between two floors, it can belong to either.
+func (c *curve) capture(x float64) estimate {
+	i := c.floorIndex(x)
+	at, other := c.floors[i].capture(x), i
+	if x < c.floors[i].from {
+		other = max(0, i-1)
+	} else if x > c.floors[i].to {
+		other = min(len(c.floors)-1, i+1)
+	}
+	if other != i {
+		o := c.floors[other].capture(x)
+		at.least, at.most = min(at.least, o.least), max(at.most, o.most)
+	}
+	d := c.doubtAt(x)
+	return at.plus(estimate{d.shift, d.shift - d.late, d.shift + d.early})
+}
 
 // Dating is the result of a fit for one track.
 type Dating struct {
 	curve
-	// coarse is added to every bound.
-	coarse float64
-	latest line
+	// blur is added to every bound, and its Wander counts from its middle. The path is constant but for pathWander.
+	blur       Bound
+	pathWander float64
 
 	// Steady is false while the arrivals rest on no floor, and the rate is only a guess.
 	Steady bool
@@ -61,6 +95,8 @@ type Dating struct {
 	HoldUp, HoldUpLength time.Duration
 	// Scatter is how far stamps stray from a steady frame rate, and Coarseness how coarsely the reports' clock ticks.
 	Scatter, Coarseness time.Duration
+	// Lookahead is the number of later frames that it takes to tell a frame's beat.
+	Lookahead int
 	// Change is how the last floor came about. Its kind is empty if it is the only one.
 	Change Change
 }
@@ -85,85 +121,138 @@ type Change struct {
 }
 
 func (f *fitter) result() *Dating {
-	last, spell := &f.floors[len(f.floors)-1], &f.spells[len(f.spells)-1]
-	coarseness := f.spread.coarseness(f.othersSpread)
+	last := &f.floors[len(f.floors)-1]
+	coarseness, delay := f.spread.coarseness(f.othersSpread), last.encoder.plus(f.constant)
 	d := &Dating{
-		curve: f.curve, latest: last.line,
+		curve:  f.curve,
 		Offset: f.correction.offset, Calibration: f.correction.Calibration, Reported: f.basis == BasisReports,
-		// Stamps are whole ticks.
-		coarse: (f.cadence.scatter + f.cadence.span(1)) * max(1, last.slope),
 		Steady: last.measured.Known(), Rate: last.rate, Measured: last.measured,
 		Since: f.epoch + duration(last.at(last.from)), Until: f.epoch + duration(last.at(last.to)),
-		Sure: f.position(last.to), Tolerance: duration(f.finder.tolerance),
-		Stamps: StampsSteady, Basis: f.basis, Reports: f.verdict, Evidence: len(f.agreed), Tied: f.tied,
-		Delay:  Delay{Value: duration(spell.encoder.value), Slack: duration(spell.encoder.slack + last.slack)},
+		Sure: f.track.Points[last.last].Position, Tolerance: duration(f.finder.tolerance),
+		Stamps: f.stampKind(), Basis: f.basis, Reports: f.verdict, Evidence: f.witnesses, Tied: f.tied,
 		HoldUp: duration(f.holdUp.height), HoldUpLength: duration(f.holdUp.length),
-		Scatter: duration(f.cadence.scatter), Coarseness: duration(coarseness),
+		Coarseness: duration(coarseness), Change: f.change(),
 	}
-	// A clock that is too coarse for the reports is as coarse for the stamps, even where they look even. Sound is
-	// counted, so it suffers only through its reports.
-	if f.track.Audio {
-		coarseness /= 4
+	d.Delay = Delay{
+		Value: duration(delay.value), Slack: duration(max(delay.most-delay.value, delay.value-delay.least) + last.slack),
+		Reports: d.Reports, Stamps: d.Stamps,
 	}
-	d.coarse = max(d.coarse, coarseness) + f.correction.slack.Seconds()
 	if d.Calibration.Standing == Current {
 		d.Basis = BasisMeasured
 	}
-	if n := len(f.floors); n > 1 {
-		d.Change = f.change(&f.floors[n-2], last)
+	period := f.period(math.MaxInt64) * last.slope
+	if f.rough() {
+		d.Scatter = duration(f.scatter * last.slope)
+	}
+	if period > 0 && (f.peak+f.scatter)*last.slope > period {
+		d.Lookahead = min(catchUp-1, int((f.peak+f.scatter)*last.slope/period)+1)
+	}
+
+	// Reports are placed among the stamps, so they are off the beat by as much. A clock that is too coarse for the reports
+	// is as coarse for the stamps, even where they look even. Sound is counted, so it suffers only through its reports.
+	if f.track.Audio {
+		coarseness /= 4
+	}
+	d.blur = Bound{}.Widen(duration(last.slope / f.rate))
+	if d.Reported {
+		d.blur = d.blur.Widen(max(d.Scatter, duration(coarseness)))
+	}
+	d.blur.Late, d.blur.Early = d.blur.Late+f.correction.slack, d.blur.Early+f.correction.slack
+	// On a camera that counts, any frame may be on the wrong side of a skip. Jitter can hide the skips altogether.
+	if d.Stamps == StampsCounted {
+		d.blur.Late, d.blur.Wander = d.blur.Late+duration(period), d.blur.Wander+duration(period/2)
+	} else if f.countable() && last.slope > 1+crystalRange && 2*f.finder.tolerance+f.holdUp.height > period/2 {
+		d.blur = d.blur.Widen(duration(period))
 	}
 	return d
 }
 
-func (f *fitter) position(x float64) int64 {
-	return f.cadence.origin + int64(math.Round(x*float64(f.track.Rate)))
+// stampKind names the stamps. Those that are read on fetch are earliest where the arrivals are.
+func (f *fitter) stampKind() StampKind {
+	known := f.track.KnownDelay.Stamps
+	switch {
+	case len(f.passed) > 0 || known == StampsCounted && f.countable():
+		return StampsCounted
+	case f.tick > 2*steadyWithin*1.5 && f.scatter < 1.5*f.tick:
+		return StampsOnTick
+	case f.scatter > 3*steadyWithin || f.peak > 3*steadyWithin:
+		return StampsOnFetch
+	default:
+		return StampsSteady
+	}
 }
 
-func (f *fitter) change(a, b *floor) Change {
+// change returns the last change of the ruler or of the floors.
+func (f *fitter) change() (c Change) {
 	// Less than these is a crystal that warms up, or a delay that wanders.
 	const leastPPM, leastStep = 200, 0.010
+	if n := len(f.runs); n > 1 && f.meanPeriod(n-1)*float64(f.runs[n-1].end-f.runs[n-1].first) > shortestFloor {
+		before, own := f.links[n-2], f.links[n-1]
+		c = Change{Position: f.runs[n-1].from, Size: duration(before.of(own.at) - own.x)}
+		if math.Abs(own.scale/before.scale-1) > crystalRange {
+			c.Kind = PaceChanged
+		} else if c.Size.Abs().Seconds() > leastStep+2*f.scatter && len(f.seamsIn(own.x-LargestSlip, own.x)) == 1 {
+			c.Kind = StampsJumped
+		}
+	}
+	n := len(f.floors)
+	if n == 1 || c.Kind != "" && c.Position > f.track.Points[f.floors[n-2].last].Position {
+		return c
+	}
+	a, b := &f.floors[n-2], &f.floors[n-1]
 	rise, apart := step(a, b), math.Abs(a.rate.PPM-b.rate.PPM)
-	c := Change{Position: f.position(b.from), Size: duration(rise)}
+	c = Change{Position: f.track.Points[b.first].Position, Size: duration(rise)}
+	breaks := f.track.Breaks[firstFrom(f.track.Breaks, f.track.Points[a.last].Position+1, func(b Break) int64 { return b.Position }):]
 	switch {
 	case apart > leastPPM && apart*1e-6*b.span() > a.slack+b.slack && !a.measured.Agrees(b.measured):
 		c.Kind = PaceChanged
-	case math.Abs(rise) < leastStep+a.slack+b.slack || len(f.cadence.breaksIn(a.to, b.from)) > 0:
-	case math.Abs(rise) > LargestSlip || f.track.Device || f.countLinks(a, b):
-		c.Kind, c.Size = StampsJumped, -c.Size
-	default:
+	case math.Abs(rise) < leastStep+a.slack+b.slack || len(breaks) > 0 && breaks[0].Position <= c.Position:
+	case f.isDelay(a, b):
 		c.Kind = DelayChanged
+	default:
+		c.Kind, c.Size = StampsJumped, -c.Size
 	}
 	return c
 }
 
 // Capture returns when a position was captured, and the most that this is off.
 func (d *Dating) Capture(position int64) (Instant, Bound) {
-	x := d.cadence.frameAt(position)
-	p := d.pieceAt(x)
-	s := &d.spells[p.spell]
-	lead, slack := s.encoder.value+s.path.value, s.encoder.slack+s.path.slack
-	if p.share > 0 {
-		next := &d.spells[p.spell+1]
-		change := next.encoder.value + next.path.value - lead
-		lead += change * (x - p.x) / max(p.reach, 1e-9)
-		slack = max(slack, next.encoder.slack+next.path.slack) + math.Abs(change)
-	}
-	wander := duration(p.doubtAt(x) + d.coarse)
-	return d.epoch + duration(p.at(x)-lead) - d.Offset, Bound{Late: duration(slack), Early: duration(slack)}.Widen(wander)
+	x := d.x(position)
+	at := d.capture(x)
+	late, early := at.value-at.least, at.most-at.value
+	// The way here is as uneven on all floors as on the surest.
+	wander := max(late, early) - d.pathWander
+	late, early = late+d.constant.most-d.constant.value, early+d.constant.value-d.constant.least
+	return d.epoch + duration(at.value-d.constant.value) - d.Offset,
+		Bound{d.blur.Late + duration(late), d.blur.Early + duration(early), d.blur.Wander + duration(wander)}
 }
 
 // Envelope returns when a position would arrive with no queue in its way.
-func (d *Dating) Envelope(position int64) Instant {
-	x := d.cadence.frameAt(position)
-	return d.epoch + duration(d.pieceAt(x).at(x))
-}
+func (d *Dating) Envelope(position int64) Instant { return d.epoch + duration(d.envelope(d.x(position))) }
 
 // Foretell returns when the last floor has a position arrive.
 func (d *Dating) Foretell(position int64) Instant {
-	return d.epoch + duration(d.latest.at(d.cadence.frameAt(position)))
+	return d.epoch + duration(d.floors[len(d.floors)-1].at(d.x(position)))
 }
 
 // Between returns the time from one position to another at the latest rate.
 func (d *Dating) Between(from, to int64) float64 {
-	return (d.cadence.frameAt(to) - d.cadence.frameAt(from)) * d.latest.slope
+	return (d.x(to) - d.x(from)) * d.floors[len(d.floors)-1].slope
+}
+
+// Beat returns the number of positions from one frame to the next, or 0 if the stamps keep no beat.
+func (d *Dating) Beat() float64 {
+	if n := len(d.runs); n > 0 {
+		return d.runs[n-1].period * d.rate
+	}
+	return 0
+}
+
+// OnBeat reports whether the stamp of a frame that has come since the fit is on the last beat.
+func (d *Dating) OnBeat(position int64) bool {
+	if len(d.runs) == 0 {
+		return true
+	}
+	_, fits := d.onBeat(&d.runs[len(d.runs)-1], position)
+	return fits
 }

@@ -43,7 +43,14 @@ type Delay struct {
 	Value time.Duration `json:"value_ns"`
 	// Slack is the most that Value can be off. Zero means that nothing is known.
 	Slack time.Duration `json:"slack_ns"`
+	// Reports and Stamps are the kinds that the camera had. With reports that do not show the capture, Value is what
+	// they do show. Older releases kept only delays that usable reports had shown, and left both empty.
+	Reports Verdict   `json:"reports,omitempty"`
+	Stamps  StampKind `json:"stamps,omitempty"`
 }
+
+// shown reports whether d is the whole encoder delay.
+func (d Delay) shown() bool { return d.Slack > 0 && d.Slack < UnknownDelay }
 
 // Point says that the media up to a position had arrived by an instant.
 type Point struct {

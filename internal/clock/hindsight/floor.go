@@ -5,15 +5,8 @@ import (
 	"slices"
 )
 
-const (
-	// A floor rests on at least this many points, over at least this many seconds.
-	leastSupport  = 5
-	shortestFloor = 2.0
-	// leastTolerance allows for what the scatter of arrivals does not show, such as a delay that wanders.
-	leastTolerance = 0.5e-3
-	// Media that arrives this much faster than it was captured is a backlog, whatever line it lies on.
-	flattest = 0.2
-)
+// Media that arrives this much faster than it was captured is a backlog, whatever line it lies on.
+const flattest = 0.05
 
 // point is a frame's arrival y against its media time x, both in seconds.
 type point struct{ x, y float64 }
@@ -38,6 +31,12 @@ type floor struct {
 	measured, rate Rate
 	// slack is the most that the line is off between from and to, and growth is added for each second beyond.
 	slack, growth float64
+	// A frame was captured encoder and path before the floor has it arrive. rise is how far the floor is above the one
+	// before.
+	encoder, path estimate
+	rise          float64
+	// until is where the next floor takes over.
+	until float64
 }
 
 func (f *floor) span() float64 { return f.to - f.from }
@@ -56,7 +55,7 @@ type floorFinder struct {
 // newFloorFinder takes the tolerance from how far points lie off the line between their neighbours.
 func newFloorFinder(points []point) *floorFinder {
 	const mostSamples = 128
-	f := &floorFinder{points: points, tolerance: leastTolerance}
+	f := &floorFinder{points: points, tolerance: steadyWithin}
 	f.shortest = min(shortestFloor, (points[len(points)-1].x-points[0].x)/2)
 	bends := make([]float64, 0, 2*mostSamples)
 	for i := 1; i < len(points)-1; i += len(points)/mostSamples | 1 {
@@ -67,7 +66,7 @@ func newFloorFinder(points []point) *floorFinder {
 	}
 	if len(bends) > 0 {
 		// The low quartile is that of the quiet times, even if the link is in trouble for most of the rest.
-		f.tolerance = max(leastTolerance, 6*quantile(bends, 0.25))
+		f.tolerance = max(steadyWithin, 6*quantile(bends, 0.25))
 	}
 	return f
 }
@@ -77,7 +76,7 @@ func slope(a, b point) float64 { return (b.y - a.y) / (b.x - a.x) }
 // find returns the floors in order. Where arrivals come back to a line, it is one floor, and what lay between
 // was delay.
 func (f *floorFinder) find() []floor {
-	floors := f.join(f.search(0, len(f.points)))
+	floors := f.merge(f.search(0, len(f.points)))
 	// The search cuts at arbitrary places, which can hide a short floor.
 	var all []floor
 	next := 0
@@ -89,7 +88,7 @@ func (f *floorFinder) find() []floor {
 		all = append(all, f.search(next, len(f.points))...)
 	}
 	if len(all) > len(floors) {
-		return f.join(all)
+		return f.merge(all)
 	}
 	return floors
 }
@@ -112,21 +111,27 @@ func (f *floorFinder) search(from, to int) []floor {
 	return slices.Concat(f.search(from, fl.first), []floor{fl}, f.search(fl.last+1, to))
 }
 
-// under returns the line that is under a range of points and closest to them: the middle edge of their convex hull.
-func (f *floorFinder) under(from, to int) floor {
-	hull := f.hull[:0]
-	for _, p := range f.points[from:to] {
+// under returns the line that is under some points and closest to them: the middle edge of their convex hull (Moon,
+// Skelly and Towsley, 1999). It keeps the hull in room.
+func under(points []point, room *[]point) line {
+	hull := (*room)[:0]
+	for _, p := range points {
 		for n := len(hull); n >= 2 && (line{hull[n-2], slope(hull[n-2], p)}).above(hull[n-1]) >= 0; n-- {
 			hull = hull[:n-1]
 		}
 		hull = append(hull, p)
 	}
-	f.hull = hull
-	middle, i := (f.points[from].x+f.points[to-1].x)/2, 1
+	*room = hull
+	middle, i := (points[0].x+points[len(points)-1].x)/2, 1
 	for i < len(hull)-1 && hull[i].x < middle {
 		i++
 	}
-	fl := floor{line: line{hull[i], slope(hull[i-1], hull[i])}}
+	return line{hull[i], slope(hull[i-1], hull[i])}
+}
+
+// under returns the floor under a range of points.
+func (f *floorFinder) under(from, to int) floor {
+	fl := floor{line: under(f.points[from:to], &f.hull)}
 	for i := from; i < to; i++ {
 		if fl.above(f.points[i]) > f.tolerance {
 			continue
@@ -148,8 +153,8 @@ func (f *floorFinder) touching(l line, from, to int) (count int) {
 	return count
 }
 
-// join makes one of any two floors on the same line, and then lengthens each as far as its line holds.
-func (f *floorFinder) join(floors []floor) []floor {
+// merge makes one of any two floors on the same line, and then lengthens each as far as its line holds.
+func (f *floorFinder) merge(floors []floor) []floor {
 	var joined []floor
 	for _, next := range floors {
 		for i := len(joined) - 1; i >= 0; i-- {

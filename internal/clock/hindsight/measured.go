@@ -62,7 +62,7 @@ type correction struct {
 	offset, slack time.Duration
 }
 
-// applyMeasurement follows chooseEncoderDelays, and overrules what that had to assume.
+// applyMeasurement overrules what had to be assumed.
 func (f *fitter) applyMeasurement() {
 	t, m := f.track, f.track.Measured
 	f.correction = correction{offset: t.Offset}
@@ -82,13 +82,14 @@ func (f *fitter) applyMeasurement() {
 		// The reports now show the delay that the offset made up for.
 		c.offset = 0
 	case f.basis != BasisReports && !t.Device:
-		for i := range f.spells {
-			e := &f.spells[i].encoder
-			if c.Standing == Current {
-				f.basis, e.slack = BasisMeasured, e.slack-f.assumedSlack
-			}
-			e.value = m.Delay.Seconds()
+		shift := m.Delay.Seconds() - f.constant.value
+		f.constant = f.constant.plus(around(shift, 0))
+		if c.Standing == Current {
+			f.basis, f.constant = BasisMeasured, around(m.Delay.Seconds(), 0)
+		} else if f.basis == BasisArrivals {
+			f.constant.least -= UnknownDelay.Seconds() // the offset may now be too large
 		}
+		f.pinned = true
 	}
 	f.correction = c
 }
@@ -111,5 +112,5 @@ func (f *fitter) reportsAsMeasured() bool {
 }
 
 func (f *fitter) delayAsMeasured() bool {
-	return math.Abs(f.spells[len(f.spells)-1].encoder.value-f.track.Measured.Delay.Seconds()) <= sameDelay
+	return math.Abs(f.floors[len(f.floors)-1].encoder.value-f.track.Measured.Delay.Seconds()) <= sameDelay
 }

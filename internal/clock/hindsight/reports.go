@@ -6,17 +6,8 @@ import (
 	"slices"
 )
 
-const (
-	// longestDelay is the longest encoder delay, in seconds, that is believed. Reports that count from an unrelated
-	// base land within it about once in 800 times.
-	longestDelay = 60.0
-	// shortestDelay is less than a camera needs from a frame's timestamp to its sending. Reports that imply less
-	// were written by a relay, or by a sender that dates frames as they leave.
-	shortestDelay = 0.020
-	// Some cameras read their reports off a clock that ticks coarsely. Most tick at least as often as usualTick, and
-	// all at least as often as coarsestTick.
-	usualTick, coarsestTick = 0.010, 0.050
-)
+// leastWitnesses is the number of reports that it takes to tell their kind.
+const leastWitnesses = 3
 
 // Verdict says what a track's sender reports are worth.
 type Verdict string
@@ -32,12 +23,18 @@ const (
 	ReportsErratic    Verdict = "erratic"
 )
 
-// estimate is a time in seconds, with the most that it is off. The slack is infinite if nothing is known.
-type estimate struct{ value, slack float64 }
-
-var unknown = estimate{slack: math.Inf(1)}
-
-func (e estimate) known() bool { return !math.IsInf(e.slack, 1) }
+// testimony is what a track's reports have shown.
+type testimony struct {
+	verdict   Verdict
+	witnesses int
+	// panels has one entry for each floor.
+	panels []panel
+	// agreed are the honest reports of the latest floor that has any, and stale those that repeat the last packet.
+	agreed, stale        []sighting
+	spread, othersSpread spread
+	// claimed is the longest delay that reports allow which contradict each other.
+	claimed float64
+}
 
 // sighting is a report, as seen against the envelope.
 //
@@ -51,7 +48,7 @@ type sighting struct {
 	blur            float64
 	// behind is how late the frame before it was.
 	behind float64
-	spell  int
+	floor  int
 	// straddles means that the stamps may have changed between that frame and the one the report names.
 	straddles bool
 	// ahead means that the frame it names is not nearly due, so that the stamps have time to change yet.
@@ -61,7 +58,11 @@ type sighting struct {
 // sight places the reports, and sorts out those that cannot be honest.
 func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 	honest, flawed = make([]sighting, 0, len(f.track.Reports)), map[Verdict]int{}
-	newest := f.finder.points[len(f.finder.points)-1].x
+	newest := f.points[len(f.points)-1].x
+	var scatter float64
+	if f.rough() {
+		scatter = f.scatter
+	}
 	// A link that keeps up takes less for a frame than the time from one frame to the next.
 	var crossing float64
 	if !f.track.Audio {
@@ -69,29 +70,32 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 	}
 	for i := range f.track.Reports {
 		r := &f.track.Reports[i]
-		s := sighting{Report: r, x: f.cadence.seconds(r.Position)}
+		s, sent := sighting{Report: r, x: f.between(r.Position)}, f.x(r.After.Position)
 		if r.Flaw == Repeats {
-			s.x = f.cadence.frameAt(r.Position)
+			s.x = f.x(r.Position)
+		} else if !f.rough() && f.peak == 0 {
+			s.x += sent - f.between(r.After.Position)
 		}
-		sent := f.cadence.frameAt(r.After.Position)
-		own, before := f.pieceAt(s.x), f.pieceAt(sent)
-		s.envelope, s.spell = own.at(s.x), before.spell
-		s.low, s.high = s.envelope-f.seconds(r.Arrival), s.envelope-before.at(sent)+f.cadence.scatter
+		s.envelope, s.floor = f.envelope(s.x), f.floorIndex(sent)
+		s.low, s.high = s.envelope-f.since(r.Arrival), s.envelope-f.envelope(sent)+scatter
 		if r.After.Arrival <= r.Arrival { // else it came before the first frame
-			s.behind = f.seconds(r.After.Arrival) - before.at(sent)
+			s.behind = f.since(r.After.Arrival) - f.envelope(sent)
 		}
-		s.blur = r.Blur.Seconds() + max(0, own.doubtAt(s.x)-f.leastDoubt)
+		d := f.doubtAt(s.x)
+		s.blur = r.Blur.Seconds() + f.floorAt(s.x).slackAt(s.x) - f.leastSlack + max(d.late, d.early)
 		// Stamps that jitter can hide a gap in the sound, and the report is then placed wrongly by as much.
-		for i := 1; r.Blur > 0 && i <= s.spell; i++ {
-			s.blur += math.Abs(f.spells[i].rise)
+		for i := 1; r.Blur > 0 && i <= s.floor; i++ {
+			s.blur += math.Abs(f.floors[i].rise)
 		}
 		if !f.floors[len(f.floors)-1].measured.Known() {
 			s.blur += max(0, s.x-newest) // the pace is only a guess
 		}
+		if f.stampKind() == StampsCounted {
+			s.blur += crossing
+		}
 		s.most = s.high + s.blur + usualTick + crossing
 		s.ahead = s.x > newest+shortestFloor/2
-		s.straddles = own.spell != before.spell || len(f.cadence.breaksIn(sent, s.x+usualTick)) > 0 ||
-			math.Abs(own.slope/before.slope-1) > usualTick/max(s.x-sent, usualTick)
+		s.straddles = f.floorIndex(s.x) != s.floor || f.unsure(sent, s.x+usualTick, f.track.Audio) > 0
 
 		switch {
 		case r.Flaw == Frozen:
@@ -99,7 +103,7 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 		case r.Flaw == Repeats:
 			flawed[ReportsLastPacket]++
 			f.stale = append(f.stale, s)
-		case s.high > 2*longestDelay || s.low > longestDelay || s.high < -f.track.Packet.Seconds()-coarsestTick:
+		case s.high > 2*longestDelay || s.low > longestDelay || s.high < -f.track.Packet.Seconds()-2*coarsestTick-f.peak:
 			flawed[ReportsUnrelated]++
 		default:
 			honest = append(honest, s)
@@ -108,11 +112,12 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 	return honest, flawed
 }
 
-// sortReports finds the reports that agree with each other in each spell, and gives the track a first verdict.
+// sortReports finds the reports that agree with each other in each floor, and gives the track a first verdict.
 func (f *fitter) sortReports() {
 	honest, flawed := f.sight()
 	f.verdict = ReportsNone
 	most := len(honest)
+	f.witnesses = len(f.track.Reports)
 	for _, v := range []Verdict{ReportsUnrelated, ReportsLastPacket, ReportsFrozen} {
 		if flawed[v] > most || flawed[v] > 0 && flawed[v] == most && v == ReportsLastPacket {
 			f.verdict, most = v, flawed[v]
@@ -122,9 +127,9 @@ func (f *fitter) sortReports() {
 	if f.verdict != ReportsNone && f.verdict != ReportsFrozen {
 		honest = nil
 	}
-	f.panels = make([]panel, len(f.spells))
+	f.panels = make([]panel, len(f.floors))
 	for i := range f.panels {
-		own := honest[:firstFrom(honest, i+1, func(s sighting) int { return s.spell })]
+		own := honest[:firstFrom(honest, i+1, func(s sighting) int { return s.floor })]
 		honest = honest[len(own):]
 		p := &f.panels[i]
 		p.size = len(own)
@@ -141,7 +146,7 @@ func (f *fitter) sortReports() {
 	}
 }
 
-// panel is the reports of one spell that may be honest.
+// panel is the reports of one floor that may be honest.
 type panel struct {
 	size    int
 	agreed  []sighting
@@ -149,18 +154,27 @@ type panel struct {
 	spread  spread
 }
 
-// weighReports gives each spell the encoder delay that its own reports show, and the track the verdict of the spell
+// weighReports gives each floor the encoder delay that its own reports show, and the track the verdict of the floor
 // that has the most.
 func (f *fitter) weighReports() {
 	frozen, most := f.verdict == ReportsFrozen, 0
 	for i, p := range f.panels {
-		f.spells[i].encoder = unknown
+		f.floors[i].encoder = unknown
 		if len(p.agreed) > 0 {
-			f.spells[i].encoder, p.verdict = f.weigh(p.agreed, p.spread)
+			f.floors[i].encoder, p.verdict = f.weigh(&f.floors[i], p.agreed, p.spread)
 		}
-		if p.size > most && !frozen {
+		if frozen && p.verdict != ReportsUsable {
+			f.floors[i].encoder = unknown
+		} else if p.size > most && !frozen {
 			f.verdict, most = p.verdict, p.size
 		}
+	}
+	if f.verdict == ReportsUsable || f.verdict == ReportsAtSend {
+		f.witnesses = len(f.agreed)
+	}
+	// A few reports say less than the many of earlier connections did.
+	if known := f.track.KnownDelay; f.witnesses < leastWitnesses && known.Slack > 0 && !known.shown() {
+		f.verdict = known.Reports
 	}
 }
 
@@ -198,52 +212,59 @@ func agree(all []sighting) ([]sighting, Verdict) {
 	return slices.DeleteFunc(clean, func(s sighting) bool { return !allows(s, delay) }), ReportsUsable
 }
 
-// weigh takes the encoder delay from the least delayed of some reports.
-func (f *fitter) weigh(reports []sighting, own spread) (estimate, Verdict) {
+// weigh takes the encoder delay from the least delayed of a floor's reports.
+func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Verdict) {
 	best, high, most, behind := leastDelayed(reports), math.Inf(1), math.Inf(1), 0.0
+	n := float64(len(reports))
 	for _, s := range reports {
-		behind += min(max(0, s.behind), 8*f.finder.tolerance) / float64(len(reports))
+		behind += min(max(0, s.behind), 8*f.finder.tolerance) / n
 		high, most = min(high, s.high+s.blur), min(most, s.most)
 	}
-	e := estimate{value: best.low}
-	if interval := f.interval(); len(own.all) == 0 && high-e.value > 2*interval {
-		e.value = high - interval
+	e := estimate{best.low, best.low - best.blur, min(max(most, high+2*coarsestTick), best.low+own.unseen(f.othersSpread))}
+	e.most = max(e.most, e.value) + best.blur
+	interval := f.interval()
+	if len(own.all) == 0 && high-e.value > 2*interval {
+		e.moveTo(high - interval)
 	}
-	e.slack = min(max(max(most, high+coarsestTick)-e.value, e.value-best.low), own.unseen(f.othersSpread)) + best.blur
 
-	packet := f.track.Packet.Seconds()
-	least := max(shortestDelay-packet, 0)
-	f.showsCapture = high-f.interval() >= least
+	// The time that a frame takes to cross a slow link is in low, and could pass for an encoder delay. The order of
+	// reports and frames shows a true one, and so does a link that is known to be fast.
+	least := max(shortestDelay-f.track.Packet.Seconds(), 0)
+	fastest, _ := f.fastestTrip(fl.at(fl.from), fl.at(fl.to))
+	proven := max(high-interval*(1-math.Pow(risk, 1/n)), best.low-min(packetsPerReply*fastest, interval))
 	switch {
-	// The time that a frame takes to cross a slow link is in the first of these figures, but not in the second.
-	case e.value+3*behind/float64(len(reports)) < least, !f.track.Audio && high < least:
-		e.slack = UnknownDelay.Seconds() + max(0, -e.value)
+	case e.value+3*behind/n < least, !f.track.Audio && high < least:
 		return e, ReportsAtSend
-	case len(reports) == 1:
+	case n == 1:
 		// One report alone may be from an unrelated base, or the first of many that are frozen.
-		e.slack = max(e.slack, UnknownDelay.Seconds(), e.value)
-	case best.low < least, !f.track.Audio && f.mayBeCrossing(e.value-least, len(reports)):
-		e.slack = max(e.slack, UnknownDelay.Seconds())
+		e.least, e.most = min(e.least, 0), max(e.most, e.value+UnknownDelay.Seconds())
+	case best.low < least, !f.track.Audio && proven < least, f.followsStamps():
+		e.least, e.most = min(e.least, 0), max(e.most, e.value+UnknownDelay.Seconds())
 	}
 	return e, ReportsUsable
 }
 
-// mayBeCrossing reports whether as much of the video's delay could be the time that a frame takes to cross the link.
-// A relay's reports would then pass for honest ones, until one happens to follow a frame closely.
-func (f *fitter) mayBeCrossing(delay float64, reports int) bool {
-	// A key frame is several times the size of the others, and would have been held up by as much more.
-	const keyFrameSizes, unlikely = 4, 1e-3
-	interval := f.interval()
-	noneClose := math.Pow(max(0, 1-shortestDelay/2/interval), float64(reports))
-	return !f.showsCapture && delay < min(interval, f.holdUp.height/keyFrameSizes) && noneClose > unlikely
+// followsStamps reports whether frames that are stamped late also arrive late. They are then stamped as they leave the
+// encoder, and no report can show how long that takes.
+func (f *fitter) followsStamps() bool {
+	if f.stampKind() != StampsOnFetch {
+		return false
+	}
+	var sum float64
+	for _, p := range f.track.Points {
+		sum += f.between(p.Position) - f.x(p.Position)
+	}
+	// The points are the least delayed frames, so their stamps are early too.
+	n := float64(len(f.track.Points))
+	return f.peak > 2*f.scatter || sum/n < f.scatter*(1/math.Sqrt(n)-0.25)
 }
 
 // interval is the usual time from one frame or packet to the next.
 func (f *fitter) interval() float64 {
-	if f.track.Audio || len(f.track.Stamps) == 0 {
+	if len(f.runs) == 0 {
 		return f.track.Packet.Seconds()
 	}
-	return f.cadence.periodFrom(len(f.track.Stamps)-1, false, fewFrames)
+	return max(f.period(math.MaxInt64), f.meanPeriod(len(f.runs)-1)) * f.floors[len(f.floors)-1].slope
 }
 
 // ownPace returns the rate of the stamps against the camera's own clock, from the reports between two places.
@@ -251,13 +272,13 @@ func (f *fitter) ownPace(from, to float64) (Rate, bool) {
 	var reports []*Report
 	for i := range f.track.Reports {
 		r := &f.track.Reports[i]
-		x := f.cadence.seconds(r.After.Position)
+		x := f.x(r.After.Position)
 		if r.Flaw == NoFlaw && r.CameraTime != 0 && x >= from && x <= to {
 			reports = append(reports, r)
 		}
 	}
 	pace := func(a, b *Report) float64 {
-		return f.cadence.span(b.Position-a.Position) / (float64(b.CameraTime-a.CameraTime) / 1e9)
+		return (f.between(b.Position) - f.between(a.Position)) / (float64(b.CameraTime-a.CameraTime) / 1e9)
 	}
 	var paces []float64
 	for i := 1; i < len(reports); i++ {
@@ -271,19 +292,9 @@ func (f *fitter) ownPace(from, to float64) (Rate, bool) {
 	// The median passes over a step of either clock. With no step, the whole span is more exact.
 	first, last := reports[0], reports[len(reports)-1]
 	usual, span := median(paces), float64(last.CameraTime-first.CameraTime)/1e9
-	blur := f.cadence.span(1) + (first.Blur+last.Blur).Seconds()/3
+	blur := 1/f.rate + (first.Blur+last.Blur).Seconds()/3
 	if span > 0 && math.Abs(pace(first, last)-usual) <= 2*blur*float64(len(paces))/span {
 		return Rate{PPM: (pace(first, last) - 1) * 1e6, Sigma: blur / span * 1e6}, true
 	}
 	return Rate{PPM: (usual - 1) * 1e6, Sigma: crystalRange * 1e6}, true
-}
-
-// suspectRelay widens the bound on video whose sound is dated at its sending, unless the video's reports prove better.
-func (f *fitter) suspectRelay(audio *fitter) {
-	if audio.verdict != ReportsAtSend || f.verdict != ReportsUsable || f.showsCapture {
-		return
-	}
-	for i := range f.spells {
-		f.spells[i].encoder.slack = max(f.spells[i].encoder.slack, UnknownDelay.Seconds())
-	}
 }

@@ -6,9 +6,6 @@ import (
 	"slices"
 )
 
-// logRisk is the logarithm of the chance that all reports were later than their spread suggests: 1 in 100,000.
-const logRisk = -5 * math.Ln10
-
 // spread is how much later than the earliest of a track's honest reports each of them came, in seconds. The reports of
 // a camera's two tracks take the same way, so each track's spread also tells of the other's.
 type spread struct {
@@ -72,7 +69,7 @@ func (s spread) unseen(others spread) float64 {
 		if late >= third {
 			samples := float64(max(1, i+1-earliest))
 			waited := sum + float64(len(all)-i-1)*late
-			most = min(most, (math.Expm1(-logRisk/samples))*waited/float64(len(s.all)))
+			most = min(most, math.Expm1(-math.Log(risk)/samples)*waited/float64(len(s.all)))
 		}
 	}
 	return most

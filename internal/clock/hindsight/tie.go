@@ -29,7 +29,7 @@ func shareRates(video, audio *fitter) {
 	apart := math.Abs((1e6+v.rate.PPM)*ratio-1e6-a.rate.PPM) -
 		3*math.Hypot(math.Hypot(videoPace.Sigma, audioPace.Sigma), math.Hypot(v.rate.Sigma, a.rate.Sigma))
 	for _, fl := range []*floor{v, a} {
-		fl.slack += min(max(0, apart)*1e-6*fl.span(), coarsestTick)
+		fl.slack += min(max(0, apart)*1e-6*fl.span(), 2*coarsestTick)
 	}
 	videoRate, audioRate := v.rate.With(lend(a.rate, 1/ratio)), a.rate.With(lend(v.rate, ratio))
 	video.finder.tilt(v, videoRate)
@@ -42,33 +42,41 @@ func tieDelays(video, audio *fitter) {
 	if !tied {
 		return
 	}
-	v, a := &video.spells[len(video.spells)-1].encoder, &audio.spells[len(audio.spells)-1].encoder
+	v, a := video.lastDelay(), audio.lastDelay()
 	surplus := v.value - a.value - apart
 	// The track whose delay is too short by the tie had the more delayed reports, or none that show the present.
-	short, long, other, own := a, v, video, audio
+	other, own := video, audio
 	if surplus < 0 {
-		short, long, other, own, surplus = v, a, audio, video, -surplus
+		other, own, surplus = audio, video, -surplus
 	}
+	short, long := &own.floors[len(own.floors)-1].encoder, &other.floors[len(other.floors)-1].encoder
 	reported := own.basis == BasisReports && other.basis == BasisReports
 	switch {
 	case own.basis == BasisArrivals && surplus < UnknownDelay.Seconds():
-		short.value += surplus
+		if !own.pinned || surplus > sameDelay {
+			own.constant.moveTo(own.constant.value + surplus)
+			own.constant.most += surplus
+		}
 		own.tied = own.verdict == ReportsLastPacket
 	case reported && surplus <= own.explicable(*short):
 		// The reports of both now measure one thing.
-		slack := own.spread.later(surplus).with(other.spread).unseen(spread{}) + own.blur() + other.blur()
-		sure := max(short.slack, long.slack) < UnknownDelay.Seconds()
-		if sure && len(own.spread.all) == len(own.agreed) && len(other.spread.all) == len(other.agreed) {
-			short.slack, long.slack = min(short.slack, slack), min(long.slack, slack)
-		}
+		unseen := own.spread.later(surplus).with(other.spread).unseen(spread{}) + own.blur() + other.blur()
 		if len(own.spread.all) == 0 {
-			short.slack += surplus // all its reports were held up, so its delay may have been too long already
+			short.least -= surplus // all its reports were held up, so its delay may have been too long already
 		}
-		*short = estimate{short.value + surplus, max(short.slack, surplus)}
+		short.moveTo(short.value + surplus)
+		short.most += surplus
+		sure := max(short.width(), long.width()) < UnknownDelay.Seconds()
+		if sure && len(own.spread.all) == len(own.agreed) && len(other.spread.all) == len(other.agreed) {
+			short.most, long.most = min(short.most, short.value+unseen), min(long.most, long.value+unseen)
+		}
 	case reported && own.allowsLately(short.value+surplus):
-		short.slack = max(short.slack, surplus+min(long.slack, surplus))
+		short.most = max(short.most, short.value+surplus+min(long.most-long.value, surplus))
 	}
 }
+
+// lastDelay is the encoder delay at the end.
+func (f *fitter) lastDelay() estimate { return f.floors[len(f.floors)-1].encoder.plus(f.constant) }
 
 // blur is the least with which one of the honest reports is placed.
 func (f *fitter) blur() float64 {
@@ -86,10 +94,10 @@ func (f *fitter) explicable(e estimate) float64 {
 	for _, s := range f.agreed {
 		behind += max(0, s.behind) / float64(len(f.agreed))
 	}
-	return min(e.slack, 12*behind+3*f.finder.tolerance+f.agreed[len(f.agreed)-1].blur)
+	return min(e.most-e.value, 12*behind+3*f.finder.tolerance+f.agreed[len(f.agreed)-1].blur)
 }
 
-// tieReports returns the reports of the last spell that pair a position with the camera's clock.
+// tieReports returns the reports of the last floor that pair a position with the camera's clock.
 func (f *fitter) tieReports() (reports []sighting) {
 	all := f.agreed
 	if f.verdict == ReportsLastPacket && pairsAreTrue(f.stale) {
@@ -98,7 +106,7 @@ func (f *fitter) tieReports() (reports []sighting) {
 		return nil
 	}
 	for _, s := range all {
-		if s.spell == len(f.spells)-1 && s.CameraTime != 0 {
+		if s.floor == len(f.floors)-1 && s.CameraTime != 0 {
 			reports = append(reports, s)
 		}
 	}

@@ -36,16 +36,17 @@ type Log struct {
 	arrivals int
 	jitter   time.Duration
 
-	// best is the least delayed frame of the open bucket, which began at opened. Its arrival is 0 if there is none.
-	best         hindsight.Point
-	bestResidual time.Duration
-	opened       hindsight.Point
+	// stairs are the frames of the open bucket that no later one was less delayed than, after the last frame of the
+	// bucket before. So the second is the least delayed.
+	stairs []stair
 
 	// expected is the last position that arrived when the fit said it would, at expectedAt.
 	expected   int64
 	expectedAt hindsight.Instant
 	// misses counts the buckets in a row that the fit did not foretell.
 	misses int
+	// strays counts the stamps of the open bucket that were off the beat.
+	strays int
 	fitted hindsight.Instant
 	// news is set when the fit lacks something that may change it.
 	news bool
@@ -55,6 +56,13 @@ type Log struct {
 	// stamped holds the last stamps, and correction is what to add to them for the best time.
 	stamped    []stamped
 	correction time.Duration
+}
+
+// stair is a frame, with how late it was, and how many came after it.
+type stair struct {
+	hindsight.Point
+	residual time.Duration
+	arrivals int
 }
 
 func newLog(t *Track) *Log {
@@ -76,64 +84,72 @@ func (l *Log) tolerance() time.Duration { return 10*time.Millisecond + 4*l.jitte
 
 // arrive takes a frame that is ahead of all before it.
 func (l *Log) arrive(p hindsight.Point) {
-	before := l.newest
 	l.newest = p
 	if l.dating == nil {
 		l.addPoint(p)
-		l.expected, l.expectedAt, l.opened = p.Position, p.Arrival, p
+		l.expected, l.expectedAt, l.stairs = p.Position, p.Arrival, append(l.stairs, stair{Point: p})
 		return
 	}
 	l.residual = p.Arrival - l.dating.Foretell(p.Position)
-	if l.residual.Abs() <= l.tolerance() {
+	if !l.dating.OnBeat(p.Position) {
+		l.strays++
+	} else if l.residual.Abs() <= l.tolerance() {
 		l.expected, l.expectedAt = p.Position, p.Arrival
 	}
 	l.recent[l.arrivals%len(l.recent)] = l.residual
 	l.arrivals++
 
-	// After a pause, the frames on both sides of it become points, so that its place is known.
-	if p.Arrival-before.Arrival-nanos(l.dating.Between(before.Position, p.Position)*1e9) > 2*l.tolerance() {
-		l.closeBucket(false)
-		l.addPoint(before)
-		l.addPoint(p)
-		l.opened = p
-		return
+	n := len(l.stairs)
+	for n > 1 && l.stairs[n-1].residual >= l.residual {
+		n--
 	}
-	if l.best.Arrival == 0 || l.lessDelayed(p) {
-		l.best, l.bestResidual = p, l.residual
+	l.stairs = append(l.stairs[:n], stair{p, l.residual, l.arrivals})
+	opened := l.stairs[0]
+	width := min(lastBucket, max(firstBucket, (p.Arrival-l.evidence.Points[0].Arrival)/16))
+	// The next frames will show whether a late one was only held up.
+	if l.stepsUp(n) && l.arrivals-l.stairs[n-1].arrivals < 3 {
+		width *= 2
 	}
-	width := min(lastBucket, max(firstBucket, l.span(p.Position-l.evidence.Points[0].Position)/16))
-	if l.span(p.Position-l.opened.Position) >= width || p.Arrival-l.opened.Arrival >= width {
+	if max(p.Arrival-opened.Arrival, p.Arrival-opened.Arrival-l.residual+opened.residual) >= width {
 		l.closeBucket(false)
 	}
 }
 
-// lessDelayed compares a frame with the best of its bucket. Where the fit no longer holds, it goes by the slope of
-// the last points.
-func (l *Log) lessDelayed(p hindsight.Point) bool {
-	points := l.evidence.Points
-	if l.misses < 2 || len(points) < 3 {
-		return l.residual <= l.bestResidual
+// stepsUp reports whether a stair is so far above the one before that time may be missing between them.
+func (l *Log) stepsUp(i int) bool {
+	least := 2 * l.tolerance()
+	if beat := l.dating.Beat(); beat > 0 {
+		least = min(least, nanos(beat/2*l.track.nominal()/(1+l.dating.Rate.PPM*1e-6)))
 	}
-	a, b := points[len(points)-3], points[len(points)-1]
-	slope := float64(b.Arrival-a.Arrival) / float64(b.Position-a.Position)
-	return float64(p.Arrival-l.best.Arrival) <= slope*float64(p.Position-l.best.Position)
+	return l.stairs[i].residual-l.stairs[i-1].residual > least
 }
 
-// closeBucket makes a point of the least delayed frame since the last, and with all set of the newest too.
+// closeBucket makes points of the least delayed frame since the last, and of the frames on both sides of each step up.
+// With all set, the newest frame becomes one too.
 func (l *Log) closeBucket(all bool) {
-	if l.best.Arrival != 0 {
-		l.addPoint(l.best)
+	n := len(l.stairs)
+	for i := 1; i < n; i++ {
+		if l.stepsUp(i) {
+			l.addPoint(l.stairs[i-1].Point)
+		}
+		if i == 1 || l.stepsUp(i) {
+			l.addPoint(l.stairs[i].Point)
+		}
+	}
+	if n > 1 {
 		l.misses++
-		tolerance := 2*l.dating.Tolerance + l.dating.Scatter
-		if l.bestResidual <= tolerance && l.bestResidual >= -tolerance/4 {
+		least, tolerance := l.stairs[1].residual, 2*l.dating.Tolerance+l.dating.Scatter
+		// The skips of a camera that counts are no news to a draft.
+		routine := l.track.config.Draft && l.dating.Stamps == hindsight.StampsCounted
+		if (least <= tolerance || routine) && least >= -tolerance/4 {
 			l.misses = 0
 		}
-		l.news = l.news || l.misses >= 2 || l.bestResidual < -tolerance
+		l.news = l.news || l.misses >= 2 || least < -tolerance || 2*l.strays > l.arrivals-l.stairs[0].arrivals
+		l.stairs, l.strays = append(l.stairs[:0], l.stairs[n-1]), 0
 	}
 	if all && l.frames > 0 {
 		l.addPoint(l.newest)
 	}
-	l.best, l.opened = hindsight.Point{}, l.newest
 }
 
 func (l *Log) addPoint(p hindsight.Point) {
@@ -145,7 +161,7 @@ func (l *Log) addPoint(p hindsight.Point) {
 
 func (l *Log) addBreak(b hindsight.Break) {
 	l.evidence.Breaks = append(l.evidence.Breaks, b)
-	l.news = l.news || b.Jump != 0
+	l.news = l.news || b.Jump != 0 && l.evidence.Audio
 }
 
 func (l *Log) addReport(r hindsight.Report) {
@@ -189,26 +205,23 @@ func (l *Log) forget() {
 func (t *Track) refit() {
 	var tracks []*Track
 	var evidence []*hindsight.Track
+	var closed []int
 	for _, o := range t.camera.tracks {
 		if o.config.Stream == t.config.Stream && o.log.frames > 0 {
-			tracks, evidence = append(tracks, o), append(evidence, o.withOpenBucket())
+			o.log.forget()
+			o.recountReports()
+			e := &o.log.evidence
+			tracks, evidence, closed = append(tracks, o), append(evidence, e), append(closed, len(e.Points))
+			// The fit gets the least delayed frame of the open bucket too.
+			if stairs := o.log.stairs; len(stairs) > 1 {
+				o.log.addPoint(stairs[1].Point)
+			}
 		}
 	}
 	for i, dating := range hindsight.Fit(t.camera.trips, evidence...) {
+		evidence[i].Points = evidence[i].Points[:closed[i]]
 		tracks[i].adopt(dating)
 	}
-}
-
-// withOpenBucket returns the evidence, with the least delayed of the frames since the last point.
-func (t *Track) withOpenBucket() *hindsight.Track {
-	l := t.log
-	l.forget()
-	t.recountReports()
-	e := l.evidence
-	if l.best.Arrival != 0 && l.best.Position > e.Points[len(e.Points)-1].Position {
-		e.Points = append(e.Points, l.best)
-	}
-	return &e
 }
 
 // adopt makes a new fit the track's own.
@@ -216,8 +229,8 @@ func (t *Track) adopt(dating *hindsight.Dating) {
 	l := t.log
 	l.dating, l.fitted, l.news = dating, l.newest.Arrival, false
 	l.residual = l.newest.Arrival - dating.Foretell(l.newest.Position)
-	if l.best.Arrival != 0 {
-		l.bestResidual = l.best.Arrival - dating.Foretell(l.best.Position)
+	for i, s := range l.stairs {
+		l.stairs[i].residual = s.Arrival - dating.Foretell(s.Position)
 	}
 	if !l.doubted() && l.arrivals > 0 && dating.Steady {
 		// The mean of an exponential delay is its median over ln 2.
@@ -239,7 +252,12 @@ func (t *Track) adopt(dating *hindsight.Dating) {
 		t.learned.Slack += learnedDrift
 		// It stands in when these reports are too old to be in the fit, and no more have come.
 		l.evidence.KnownDelay = t.learned.Delay
-	case !reported && dating.Reports != hindsight.ReportsNone:
-		t.learned = LearnedDelay{}
+	case !reported && dating.Steady && (dating.Evidence >= leastLearned || l.age() > evidenceSpan/8):
+		// The kinds, and the constant that goes with them, serve short runs and keep long ones steady.
+		if dating.Reports != hindsight.ReportsNone || t.learned.Slack == 0 || t.learned.Slack >= hindsight.UnknownDelay {
+			t.learned = LearnedDelay{Settings: t.settings, Delay: dating.Delay}
+			t.learned.Slack = hindsight.UnknownDelay
+			l.evidence.KnownDelay = t.learned.Delay
+		}
 	}
 }

@@ -71,6 +71,9 @@ func (t *Track) Ready(m Mark, now UST) bool {
 	case t.output.log == l:
 		// A frame that is off the envelope waits to see why, but a long queue is not made longer.
 		explained := int64(m.msc+m.samples) <= max(l.expected, l.dating.Sure)
+		if n, ahead := len(l.evidence.Stamps), l.dating.Lookahead; ahead > 0 && n > ahead {
+			explained = explained && int64(m.msc) < l.evidence.Stamps[n-ahead]
+		}
 		return explained || l.newest.Arrival-max(l.expectedAt, l.dating.Until) >= HoldLimit
 	default:
 		return age >= HoldLimit || t.joinsSibling(now) || t.sure(age)

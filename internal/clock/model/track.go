@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -74,6 +75,8 @@ type Track struct {
 	lastRTP   uint32
 	// splice is added to video stamps, to leave out the jumps among them.
 	splice MSC
+	// lastJump is how far they jumped at the last frame.
+	lastJump MSC
 	// frontier is the highest MSC seen: for audio, the end of the last packet.
 	frontier MSC
 	// reference is the frontier before the last; B-frames fall between the two.
@@ -208,23 +211,32 @@ func (t *Track) advance(to MSC, first bool) {
 // spliceJumps returns a video frame's counter. Where one frame proves that the stamps have jumped, the counter goes
 // on by one frame. That is a guess, which later arrivals bear out or correct.
 func (t *Track) spliceJumps(ticks MSC, arrival hindsight.Instant) MSC {
-	msc := ticks + t.splice
-	// A coarse clock can give two frames one stamp, and each needs a position of its own.
-	if t.log.frames > 0 && ticks == t.log.lastTicks && t.frontier-msc < MSC(t.interval/2) {
-		return t.frontier + 1
-	}
-	if t.log.frames == 0 || !t.jumped(msc, arrival) {
+	msc, last := ticks+t.splice, t.lastJump
+	t.lastJump = 0
+	if t.log.frames == 0 {
 		return msc
 	}
-	step := MSC(math.Round(t.interval))
+	if !t.jumped(msc, arrival) {
+		t.noteJump(t.log.newest.Arrival, nanos(float64(last)*t.nominal()))
+		// A coarse or late clock can give two frames one stamp, and each needs a position of its own.
+		if msc <= t.frontier && (ticks == t.log.lastTicks || !t.reorders && t.frontier-msc < MSC(t.interval/2)) {
+			return t.frontier + 1
+		}
+		return msc
+	}
+	// After one wild stamp, the old ones go on.
+	if last != 0 && !t.jumped(max(msc+last, t.frontier), arrival) && t.frontier-(msc+last) < MSC(4*t.interval) {
+		t.splice += last
+		return max(msc+last, t.frontier+1)
+	}
+	step := MSC(math.Round(cmp.Or(t.log.dating.Beat(), t.interval)))
 	if step == 0 {
 		step = max(1, MSC(float64(arrival-t.log.newest.Arrival)/t.nominal()))
 	}
-	jump := msc - t.frontier - step
-	t.splice -= jump
-	t.log.addBreak(hindsight.Break{Position: int64(msc - jump), Jump: int64(jump)})
-	t.noteJump(arrival, nanos(float64(jump)*t.nominal()))
-	return msc - jump
+	t.lastJump = msc - t.frontier - step
+	t.splice -= t.lastJump
+	t.log.addBreak(hindsight.Break{Position: int64(t.frontier + step), Jump: int64(t.lastJump)})
+	return t.frontier + step
 }
 
 func (t *Track) jumped(msc MSC, arrival hindsight.Instant) bool {

@@ -1,0 +1,110 @@
+package hindsight
+
+import (
+	"math"
+	"slices"
+)
+
+// Some cameras add one interval to the stamp for each frame that they send. When the encoder passes over a frame, the
+// stamps show nothing, and all later frames arrive one beat late. Arrivals then rest on a flight of stairs.
+
+// countable reports whether a track's stamps are even enough to be counted ones.
+func (f *fitter) countable() bool { return f.period(math.MaxInt64) > 0 && !f.rough() && f.peak == 0 }
+
+// tryCounted puts the missing beats into the ruler, if the arrivals then rest on one floor as they did not before.
+func (f *fitter) tryCounted(found []floor) []floor {
+	known := f.track.KnownDelay.Stamps == StampsCounted
+	plain, finder := longest(found, nil), f.finder
+	slopes := []float64{f.expected().slope()}
+	if plain != nil && (len(found) > 1 || !hasPace(plain, slopes[0])) {
+		slopes = append(slopes, plain.slope)
+	} else if plain != nil && plain.last-plain.first > len(f.points)/2 && !known {
+		return found
+	}
+	for _, slope := range slices.Backward(slopes) {
+		if f.passed = f.stairs(slope); len(f.passed) == 0 {
+			continue
+		}
+		f.finder = newFloorFinder(f.place(nil, f.track.Points))
+		if main := longest(f.finder.find(), nil); main != nil && f.climbs(main, known) &&
+			(plain == nil || main.support > finder.touchingWithin(plain, f.finder.tolerance)) {
+			f.pullStairs(main)
+			f.points = f.place(f.points, f.track.Points)
+			f.finder = newFloorFinder(f.points)
+			return f.finder.find()
+		}
+	}
+	f.passed, f.finder = nil, finder
+	return found
+}
+
+// leastLate returns for each point the least that it or any later one is above a line.
+func leastLate(points []point, l line) []float64 {
+	late, least := make([]float64, len(points)), math.Inf(1)
+	for i, p := range slices.Backward(points) {
+		least = min(least, l.above(p))
+		late[i] = least
+	}
+	return late
+}
+
+// stairs finds where arrivals fall whole beats behind for good. The first point on each stair is left on the one
+// before, since it may be only a slow frame.
+func (f *fitter) stairs(slope float64) (passed []pass) {
+	late := leastLate(f.points, line{f.points[0], slope})
+	level, total := late[0], 0.0
+	for i := 1; i < len(late)-1; i++ {
+		position := f.track.Points[i].Position
+		period := f.period(position)
+		if beats := math.Floor((late[i]-level)/(period*slope) + 0.25); period > 0 && beats > 0 {
+			total += beats * period
+			passed, level = append(passed, pass{position, total}), min(late[i+1], level+(beats+0.25)*period*slope)
+		}
+		level = min(late[i+1], level+crystalRange*(f.points[i].x-f.points[i-1].x))
+	}
+	return passed
+}
+
+// climbs reports whether nearly all stairs within a floor touch it. A filling queue touches few, by chance.
+func (f *fitter) climbs(fl *floor, known bool) bool {
+	index := func(p pass) int {
+		return firstFrom(f.track.Points, p.after+1, func(p Point) int64 { return p.Position })
+	}
+	var stairs, touched int
+	for i, p := range f.passed {
+		from, to := index(p), fl.last+1
+		if i+1 < len(f.passed) {
+			to = min(to, index(f.passed[i+1]))
+		}
+		if from > fl.first && from <= fl.last {
+			stairs, touched = stairs+1, touched+min(1, f.finder.touching(fl.line, from, to))
+		}
+	}
+	sharp := f.finder.tolerance < f.period(math.MaxInt64)*fl.slope/4
+	return sharp && (stairs >= 2 || known && stairs > 0) && 3*touched >= 2*stairs
+}
+
+// pullStairs gives each frame the latest beat that no arrival refutes.
+func (f *fitter) pullStairs(fl *floor) {
+	late := make([]float64, len(f.points))
+	for i, p := range f.finder.points {
+		late[i] = (fl.above(p)+f.finder.tolerance)/fl.slope + f.passedBy(f.track.Points[i].Position)
+	}
+	for i := len(late) - 2; i >= 0; i-- {
+		late[i] = min(late[i], late[i+1])
+	}
+	f.passed = f.passed[:0]
+	var total float64
+	for i, p := range f.track.Points[1:] {
+		period := f.period(p.Position)
+		if beats := math.Floor((late[i+1] - total) / period); period > 0 && beats > 0 {
+			total += beats * period
+			f.passed = append(f.passed, pass{f.track.Points[i].Position, total})
+		}
+	}
+}
+
+func (f *floorFinder) touchingWithin(fl *floor, tolerance float64) int {
+	other := floorFinder{points: f.points, tolerance: min(tolerance, f.tolerance)}
+	return other.touching(fl.line, fl.first, fl.last+1)
+}

@@ -1,0 +1,239 @@
+package hindsight
+
+import (
+	"math"
+	"slices"
+)
+
+// A frame whose arrival touches a floor is where the floor says. This file works out how far the others can be from it.
+
+// doubt is for the frames after one place, up to another. shift corrects the floor there, and the result can be late
+// and early by some more than the floor's slack.
+type doubt struct{ from, to, shift, late, early float64 }
+
+// findDoubts fills in the doubts, and says where each floor takes over.
+func (f *fitter) findDoubts() {
+	// Each point has the doubt of the frames since the point before.
+	all := make([]doubt, len(f.points)+1)
+	f.holdUp = f.worstHoldUp()
+	f.doubtHead(all, &f.floors[0])
+	for i := range f.floors[1:] {
+		f.doubtGap(all, &f.floors[i], &f.floors[i+1])
+	}
+	f.doubtTail(all, &f.floors[len(f.floors)-1])
+	f.doubtStamps(all)
+	f.doubtCount(all)
+	for i, d := range all {
+		if d == (doubt{}) {
+			continue
+		}
+		d.from, d.to = math.Inf(-1), math.Inf(1)
+		if i > 0 {
+			d.from = f.points[i-1].x
+		}
+		if i < len(f.points) {
+			d.to = f.points[i].x
+		}
+		f.doubts = append(f.doubts, d)
+	}
+}
+
+// beside returns the doubt of a point that is outside a floor. No frame was captured later than it arrived.
+func (f *fitter) beside(fl *floor, edge float64, p point) doubt {
+	// A frame that is on time bears out the skips before it.
+	period := f.period(math.MaxInt64) * fl.slope
+	unsure := f.unsure(edge, p.x, math.Abs(fl.above(p)) > period/2) * fl.slope
+	early := max(0, -fl.above(p))
+	return doubt{shift: -early, late: early + unsure, early: early + unsure}
+}
+
+func (d *doubt) cover(o doubt) { d.late, d.early = max(d.late, o.late), max(d.early, o.early) }
+
+// doubtHead covers the frames before the first floor. They are late because a backlog or a key frame held them up.
+func (f *fitter) doubtHead(all []doubt, fl *floor) {
+	var worst float64
+	for i, p := range slices.Backward(f.points[:fl.first]) {
+		d := f.beside(fl, fl.from, p)
+		if len(f.seamsIn(p.x, fl.from)) > 0 && f.unsure(p.x, fl.from, false) > 0 {
+			// Where the stamps jumped, it is only a guess that no time was lost.
+			d.late, d.early = d.late+math.Abs(fl.above(p)), d.early+math.Abs(fl.above(p))
+		}
+		if -d.shift > f.unsure(p.x, fl.from, true)*2 && -d.shift < LargestSlip && !f.countable() {
+			// The sensor kept its pace, so a frame that came early was only sent sooner than the rest.
+			d.late, d.shift = d.late-d.shift, 0
+		}
+		// A camera that counts may have passed over frames of the backlog.
+		period := f.period(f.track.Points[i].Position) * fl.slope
+		if worst = max(worst, math.Abs(fl.above(p))); worst > period/2 && f.mayCount(fl) {
+			d.late += period + (fl.from-p.x)*max(period/fl.span(), f.passedShare(fl))
+		}
+		all[i] = d
+		all[i+1].cover(d)
+	}
+	all[0].cover(all[min(1, fl.first)])
+}
+
+// mayCount reports whether a floor leaves open that the camera counts frames, and passes over some.
+func (f *fitter) mayCount(fl *floor) bool {
+	return f.countable() && (fl.span() < patience || f.stampKind() == StampsCounted || fl.slope > 1+crystalRange)
+}
+
+// passedShare is the share of a floor's time that the stamps leave out.
+func (f *fitter) passedShare(fl *floor) float64 {
+	passed := f.passedBy(f.track.Points[fl.last].Position) - f.passedBy(f.track.Points[fl.first].Position)
+	return max(passed/fl.span(), 1-1/fl.slope)
+}
+
+// doubtTail covers the frames after the last floor. If they are late, it is too soon to know whether they will catch
+// up, so the doubt covers their lateness too. A hold-up like those that have passed before is taken for another.
+func (f *fitter) doubtTail(all []doubt, fl *floor) {
+	points := f.points[fl.last:]
+	late, last := leastLate(points, fl.line), points[len(points)-1]
+	usual := holdUp{length: shortestFloor / 4, height: longestSweep}
+	if period := f.period(math.MaxInt64) * fl.slope; period > 0 {
+		usual.height = max(usual.height, period/2) // frames are counted, and are not a whole one behind
+	}
+	// Where the stamps of sound jitter, they do not show a short gap, which makes what follows look held up.
+	if n := len(f.track.Reports); !f.mayCount(fl) && (n == 0 || f.track.Reports[n-1].Blur == 0) {
+		usual = holdUp{max(usual.length, f.holdUp.length), max(usual.height, 1.5*f.holdUp.height)}
+	}
+	if last.x-fl.to <= 2*usual.length && fl.above(last) <= usual.height && f.lastLevel <= fl.from {
+		clear(late)
+	}
+	var before doubt
+	for i, p := range points[1:] {
+		d := f.beside(fl, fl.to, p)
+		d.early += max(0, late[i+1])
+		if f.unsure(fl.to, p.x, false) > 0 {
+			d.early = max(d.early, fl.above(p))
+		}
+		all[fl.last+1+i] = d
+		all[fl.last+1+i].cover(before)
+		before = d
+	}
+	if stamps := f.track.Stamps; len(stamps) > 0 {
+		unsure := f.unsure(last.x, f.x(stamps[len(stamps)-1]), false)
+		before.late, before.early = before.late+unsure, before.early+unsure
+	}
+	all[len(f.points)] = before
+}
+
+// holdUp is a time when arrivals left a floor and came back to it.
+type holdUp struct{ length, height float64 }
+
+// worstHoldUp returns the greatest length and the greatest height among a track's hold-ups.
+func (f *fitter) worstHoldUp() (worst holdUp) {
+	for i := range f.floors {
+		fl := &f.floors[i]
+		touched := fl.from
+		for _, p := range f.points[fl.first : fl.last+1] {
+			if fl.above(p) <= f.finder.tolerance {
+				touched = p.x
+			}
+			worst = holdUp{max(worst.length, p.x-touched), max(worst.height, fl.above(p))}
+		}
+	}
+	return worst
+}
+
+// doubtGap covers the frames between two floors, which can belong to either. The higher floor has all that no arrival
+// refutes, unless a seam shows the place.
+func (f *fitter) doubtGap(all []doubt, a, b *floor) {
+	points := f.points[a.last : b.first+1]
+	start, end := b.at(a.to)-a.at(a.to), b.at(b.from)-a.at(b.from)
+	a.until = a.to
+	for i, p := range points[1:] {
+		if end > 0 && b.above(p) < -b.slack {
+			a.until = p.x
+		} else if end < 0 && a.above(p) < -a.slack {
+			a.until = points[i].x
+			break
+		}
+	}
+	if start*end < 0 {
+		a.until = a.to + (b.from-a.to)*start/(start-end)
+	}
+	var widest float64
+	for _, s := range f.seamsIn(a.to, b.from) {
+		if s.size > widest && (!s.skip || end < 0) {
+			a.until, widest = s.x-1e-7, s.size
+		}
+	}
+	// The ruler may have gone wrong twice, in ways that cancel.
+	unsure := f.unsure(a.to, b.from, true) * max(a.slope, b.slope)
+	for i := range points[1:] {
+		all[a.last+1+i].cover(doubt{late: unsure, early: unsure})
+	}
+}
+
+// doubtStamps covers frames whose stamps leave their beat in doubt.
+func (f *fitter) doubtStamps(all []doubt) {
+	stamps, slope := f.track.Stamps, f.floors[len(f.floors)-1].slope
+	cover := func(first, last int, size float64) {
+		index := func(frame int) int {
+			position := stamps[max(0, min(frame, len(stamps)-1))]
+			return firstFrom(f.track.Points, position, func(p Point) int64 { return p.Position })
+		}
+		for i := index(first); i <= index(last); i++ {
+			all[i].cover(doubt{late: size * slope, early: size * slope})
+		}
+	}
+	stray := 2*f.scatter + f.peak
+	for i, r := range f.runs {
+		scale := f.links[i].scale
+		if r.period == 0 {
+			var uneven float64
+			for n := max(r.first, 2); f.rough() && n < min(r.end+1, len(stamps)); n++ {
+				uneven = max(uneven, math.Abs(f.step(n)-f.step(n-1)))
+			}
+			cover(r.first, r.end-1, (stray+uneven)*scale)
+			continue
+		}
+		if i > 0 {
+			cover(r.first-catchUp, r.first+catchUp, stray*scale)
+		}
+		// A frame after a skip may be a slow one from before it.
+		for _, s := range r.skips {
+			if n := int(s.frame); n < r.end && r.period+f.stamp(n)-r.at(n) < max(f.scatter, f.peak+f.scatter/2) {
+				cover(n-1, n+catchUp, r.period*scale)
+			}
+		}
+		for n := max(r.first, r.end-catchUp); n < r.end; n++ {
+			if off := math.Abs(f.stamp(n) - r.at(n)); off > f.scatter+f.peak {
+				cover(n, n, off*scale)
+			}
+		}
+	}
+}
+
+// doubtCount covers the frames of a camera that counts. A frame that was held up just before a skip looks like one from
+// after it. A queue that fills looks like more skips, until a fast round trip shows that there is none.
+func (f *fitter) doubtCount(all []doubt) {
+	if len(f.passed) == 0 {
+		return
+	}
+	points, fl := f.track.Points, longest(f.floors, nil)
+	period := f.period(math.MaxInt64)
+	sure := 0
+	for _, t := range f.trips {
+		if t.Length.Seconds() < period*fl.slope/2 {
+			sure = min(len(points)-1, firstFrom(points, t.End, func(p Point) Instant { return p.Arrival }))
+		}
+	}
+	passed := func(i int) float64 { return f.passedBy(points[i].Position) }
+	share := passed(sure) / max(f.points[sure].x-f.points[0].x, shortestFloor)
+	touched := 0
+	for i, p := range f.points {
+		if i < len(points)-1 && f.floorAt(p.x).above(p) > f.finder.tolerance {
+			continue
+		}
+		extra := passed(i) - passed(touched) - period
+		if i > sure {
+			extra = max(extra, passed(i)-passed(sure)-1.25*share*(p.x-f.points[sure].x)-2*period)
+		}
+		for j := touched + 1; j <= i+1 && extra > period/2; j++ {
+			all[j].cover(doubt{late: (extra + period) * fl.slope})
+		}
+		touched = i
+	}
+}
