@@ -51,5 +51,5 @@ const (
 	// deviceSlack is the most that a local driver's timestamps are off.
 	deviceSlack = 0.020
 	// risk is the chance that all reports were held up by more than their spread suggests.
-	risk = 1e-6
+	risk = 1e-5
 )

@@ -10,13 +10,16 @@ import (
 type beats struct {
 	// stamps may be added to after the fit.
 	stamps *[]int64
+	// fitted is the number that there were, and last the last of those.
+	fitted int
+	last   int64
 	origin int64
 	rate   float64
 	// scatter is how far most stamps are from their beat, and peak how late the rest have been.
 	scatter, peak float64
-	// tick is that of the clock that the stamps are read from, if it shows.
-	tick float64
-	runs []run
+	// tick is that of the clock that the stamps are read from, if it shows. slip is the same, if it seldom shows.
+	tick, slip float64
+	runs       []run
 }
 
 // run is a stretch of frames whose stamps fit one beat. Where none fits, its period is 0 and the stamps stand.
@@ -26,6 +29,8 @@ type run struct {
 	origin, period float64
 	// skips are the frames before which beats went by with no frame.
 	skips []skip
+	// uneven means that the frames are spaced evenly although their stamps are not.
+	uneven bool
 }
 
 // skip has the number of empty beats from the start of a run up to a frame.
@@ -46,7 +51,23 @@ func (b *beats) rough() bool { return b.scatter > steadyWithin }
 // findRuns cuts the frames into the longest runs that fit.
 func (b *beats) findRuns() {
 	n := len(*b.stamps)
+	b.fitted, b.last = n, (*b.stamps)[n-1]
 	b.measureScatter()
+	b.cut()
+	// A tick that is nearly in step with the sensor shows only when it slips.
+	for i := 1; i < len(b.runs) && b.tick == 0 && !b.rough(); i++ {
+		before, r := &b.runs[i-1], &b.runs[i]
+		slip := math.Abs(b.step(r.first) - before.period)
+		inStep := math.Abs(b.step(min(r.first+1, n-1))-before.period) < steadyWithin/4 || r.first == n-1
+		if inStep && slip > steadyWithin && slip < before.period/3 && math.Abs(math.Remainder(before.period, slip)) < steadyWithin/2 {
+			b.tick, b.slip, b.scatter, b.runs = slip, slip, slip, nil
+			b.cut()
+		}
+	}
+}
+
+func (b *beats) cut() {
+	n := len(*b.stamps)
 	for first := 0; first < n; {
 		r, found := b.longestRun(first)
 		if !found {
@@ -66,7 +87,16 @@ func (b *beats) findRuns() {
 func (b *beats) longestRun(first int) (best run, found bool) {
 	n, peak := len(*b.stamps), 0.0
 	try := func(end int) bool {
-		r, late, fits := b.fit(first, end)
+		r, late, fits := b.fit(b.count(first, end, b.usualStep(first, end)))
+		if !fits && found && b.rough() {
+			r, late, fits = b.fit(b.count(first, end, best.period))
+		}
+		if m := end - min(catchUp, (end-first)/2); !fits && b.rough() {
+			// Very rough steps hide their usual size. With no skips, the ends give it.
+			mean := (b.stamp(end-1) - b.stamp(first)) / float64(end-1-first)
+			mean = (b.earliest(m, end, mean) - b.earliest(first, end, mean)) / float64(m-first)
+			r, late, fits = b.fit(b.count(first, end, mean))
+		}
 		if fits {
 			best, peak, found = r, late, true
 		}
@@ -96,19 +126,21 @@ func (b *beats) longestRun(first int) (best run, found bool) {
 			}
 		}
 	}
-	// A stamp that is off the beat belongs to the next run.
-	for found && best.end < n && best.end > first+1 && math.Abs(b.stamp(best.end-1)-best.at(best.end-1)) > b.scatter {
-		best.end--
+	// A stamp that is off the beat, or after a skip, belongs to the next run.
+	for last := best.end - 1; found && best.end < n && last > first; last-- {
+		if math.Abs(b.stamp(last)-best.at(last)) <= b.scatter && best.empty(last) == best.empty(last-1) {
+			break
+		}
+		best.end = last
 	}
 	b.peak = max(b.peak, peak)
 	return best, found
 }
 
-// fit puts some frames on one beat, and returns how late the latest stamp is. They fit if each stamp that is off its
+// fit checks a run, and returns how far the worst stamp is off its beat. The frames fit if each stamp that is off its
 // beat is alone, or the start of a delay that the encoder then makes up for.
-func (b *beats) fit(first, end int) (r run, peak float64, fits bool) {
-	r = b.count(first, end)
-	scatter := b.scatter
+func (b *beats) fit(r run) (_ run, peak float64, fits bool) {
+	first, end, scatter := r.first, r.end, b.scatter
 	if len(r.skips) > 0 {
 		scatter = min(scatter, 0.4*r.period) // or else any stamp is near some beat
 	}
@@ -132,7 +164,7 @@ func (b *beats) fit(first, end int) (r run, peak float64, fits bool) {
 			}
 			lastOff = n
 			if n+catchUp < end {
-				peak = max(peak, late)
+				peak = max(peak, math.Abs(late))
 			}
 		}
 		if slower >= catchUp/2 {
@@ -145,16 +177,18 @@ func (b *beats) fit(first, end int) (r run, peak float64, fits bool) {
 
 // count gives each frame the latest beat that its stamp allows and that leaves room for the frames after it. The run's
 // line is the least-squares one through the stamps that are on their beats.
-func (b *beats) count(first, end int) run {
-	r := run{first: first, end: end, period: b.usualStep(first, end)}
+func (b *beats) count(first, end int, period float64) run {
+	r := run{first: first, end: end, period: period}
 	margin, gate := min(r.period/2, b.scatter+r.period/16), 2*b.scatter+r.period/64
 	phase := b.earliest(first, end, r.period) + b.scatter/2 - r.period
 	start := phase + r.period
-	var beat, n, sumK, sumS, sumKK, sumKS float64
+	var peak, beat, n, sumK, sumS, sumKK, sumKS float64
 	for i := first; i < end; i++ {
 		phase += r.period
 		late := b.stamp(i) - phase
-		if late > r.period-margin && i > first {
+		// The last frames have none after them to show that they were only slow, as others have been.
+		slow := i+catchUp > end && len(r.skips) == 0 && late < peak+b.scatter
+		if late > r.period-margin && i > first && !slow {
 			room := min(late+margin, b.earliest(i, end, r.period)-phase+r.period/2)
 			if gap := math.Floor(min(room/r.period, math.MaxInt16)); gap > 0 {
 				beat, phase, late = beat+gap, phase+gap*r.period, late-gap*r.period
@@ -166,7 +200,9 @@ func (b *beats) count(first, end int) run {
 			n, sumK, sumS, sumKK, sumKS = n+1, sumK+beat, sumS+s, sumKK+beat*beat, sumKS+beat*s
 			phase += late / 4
 		}
-		beat++
+		if beat++; i+catchUp <= end {
+			peak = max(peak, late)
+		}
 	}
 	tilt := (n*sumKS - sumK*sumS) / (n*sumKK - sumK*sumK)
 	r.origin, r.period = start+(sumS-tilt*sumK)/n, r.period+tilt
@@ -234,20 +270,20 @@ func (b *beats) measureScatter() {
 	}
 	period := b.usualStep(0, n)
 	steps, bends := make([]float64, 0, samples), make([]float64, 0, samples)
-	tick := math.Inf(1)
+	tick, bent := math.Inf(1), 0
 	for i := range min(samples, n-2) {
 		at := sample(i, 1, n)
 		step := b.step(at)
 		bend := math.Abs(step - b.step(at-1))
 		if bend > steadyWithin {
-			tick = min(tick, bend)
+			tick, bent = min(tick, bend), bent+1
 		}
 		steps, bends = append(steps, step), append(bends, min(bend, 1.7*math.Abs(math.Remainder(step, period))))
 	}
 	if usual := 1.2 * quantile(bends, 0.8); usual > b.scatter {
 		b.scatter = usual
 	}
-	if _, share := meanStep(steps, tick, steadyWithin/4); share >= 0.9 && tick < min(coarsestTick, 0.9*period) {
+	if _, share := meanStep(steps, tick, steadyWithin/4); share >= 0.9 && bent > 3 && tick < min(coarsestTick, 0.9*period) {
 		b.tick, b.scatter = tick, max(b.scatter, 0.75*tick)
 	}
 }
@@ -271,14 +307,16 @@ func (b *beats) onBeat(r *run, position int64) (float64, bool) {
 		return stamp, true
 	}
 	n := len(stamps)
-	if b.rough() || b.peak > 0 || position <= stamps[r.end-1] {
+	if b.rough() || b.peak > 0 || r.uneven {
 		// Most frames that are asked for are the newest.
 		if n--; position != stamps[n] {
 			n = firstFrom(stamps, position, func(s int64) int64 { return s })
 		}
-	}
-	if n < r.end && n >= r.first && stamps[n] == position {
-		return r.at(n), true
+		// B-frames may have come between the last frames since.
+		same := n < b.fitted-catchUp || b.last == stamps[b.fitted-1]
+		if n < r.end && n >= r.first && stamps[n] == position && same {
+			return r.at(n), true
+		}
 	}
 	// A frame that has come since the fit gets the latest beat that it can have.
 	room := stamp + min(r.period/2, b.scatter)

@@ -18,7 +18,7 @@ func (f *fitter) expected() Rate {
 
 // findFloors finds the floors that show the camera's clock.
 func (f *fitter) findFloors() {
-	f.finder = newFloorFinder(f.points)
+	f.finder = newFloorFinder(f.points, f.slip)
 	found := f.finder.find()
 	if f.countable() {
 		found = f.tryCounted(found)
@@ -44,7 +44,7 @@ func (f *fitter) choose(found []floor) bool {
 	expected := f.expected()
 	main := longest(found, func(fl *floor) bool { return hasPace(fl, 1) || hasPace(fl, expected.slope()) })
 	if main == nil {
-		main = longest(found, func(fl *floor) bool { return f.showsPace(fl, 1) })
+		main = longest(found, func(fl *floor) bool { return f.showsPace(fl, 1, true) })
 	}
 	if main == nil {
 		return false
@@ -61,7 +61,7 @@ func (f *fitter) choose(found []floor) bool {
 		case hasPace(fl, main.slope):
 			f.finder.tilt(fl, fl.measured.With(main.rate.Later()))
 			f.lastLevel = fl.from
-		case !f.showsPace(fl, main.slope):
+		case !f.showsPace(fl, main.slope, false):
 			continue
 		}
 		f.floors = append(f.floors, found[i])
@@ -132,7 +132,7 @@ func (f *fitter) isDelay(a, b *floor) bool {
 
 // showsPace reports whether a floor's odd slope is the clock's and not a queue's. If that is only likely, it widens the
 // floor's slack by as much queue as could hide in it.
-func (f *fitter) showsPace(fl *floor, usual float64) bool {
+func (f *fitter) showsPace(fl *floor, usual float64, alone bool) bool {
 	excess, lasted := math.Abs(fl.slope-usual), fl.span()*fl.slope
 	if lasted < longestBacklog {
 		return false
@@ -150,15 +150,28 @@ func (f *fitter) showsPace(fl *floor, usual float64) bool {
 	}
 	// Reports give the pace of the stamps against the camera's own clock, with no queue in it.
 	own, reported := f.ownPace(fl.from, fl.to)
+	if alone && !reported {
+		own, reported = f.ownPace(math.Inf(-1), math.Inf(1))
+	}
 	switch {
 	case reported && math.Abs(own.slope()-fl.slope) < excess/4:
 		hidden = min(hidden, math.Abs(own.slope()-fl.slope))
-	case hidden < excess/4 && (lasted >= patience || !reported || math.Abs(own.slope()-usual) >= excess/4):
-	case witnessed && hidden >= excess/4, lasted < patience:
+	case witnessed && hidden >= excess/4:
 		return false
+	case lasted >= patience:
+	case !witnessed, reported && math.Abs(own.slope()-usual) < excess/4:
+		return false
+	case !reported && !alone && (f.track.Audio || f.reportsPace()):
+		return false // the next reports will tell
 	}
 	fl.slack, fl.growth = fl.slack+hidden*fl.span(), fl.growth+hidden
 	return true
+}
+
+// reportsPace reports whether sender reports can be expected to show the pace of the stamps.
+func (f *fitter) reportsPace() bool {
+	_, reported := f.ownPace(math.Inf(-1), math.Inf(1))
+	return reported
 }
 
 // guessFloor stands in where arrivals rest on no line yet. Its slack covers them all.

@@ -14,28 +14,40 @@ func (f *fitter) countable() bool { return f.period(math.MaxInt64) > 0 && !f.rou
 // tryCounted puts the missing beats into the ruler, if the arrivals then rest on one floor as they did not before.
 func (f *fitter) tryCounted(found []floor) []floor {
 	known := f.track.KnownDelay.Stamps == StampsCounted
+	for i := range found {
+		f.finder.measure(&found[i])
+	}
 	plain, finder := longest(found, nil), f.finder
 	slopes := []float64{f.expected().slope()}
-	if plain != nil && (len(found) > 1 || !hasPace(plain, slopes[0])) {
-		slopes = append(slopes, plain.slope)
-	} else if plain != nil && plain.last-plain.first > len(f.points)/2 && !known {
+	level := longest(found, func(fl *floor) bool { return hasPace(fl, slopes[0]) })
+	switch {
+	case level != nil && len(found) == 1 && level.last-level.first > len(f.points)/2 && !known:
 		return found
+	case level != nil:
+		slopes = append(slopes, level.slope)
+	case plain != nil && plain.span()*plain.slope > longestBacklog:
+		slopes = append(slopes, plain.slope)
 	}
-	for _, slope := range slices.Backward(slopes) {
+	var best *floor
+	var passed []pass
+	for _, slope := range slopes {
 		if f.passed = f.stairs(slope); len(f.passed) == 0 {
 			continue
 		}
-		f.finder = newFloorFinder(f.place(nil, f.track.Points))
-		if main := longest(f.finder.find(), nil); main != nil && f.climbs(main, known) &&
+		f.finder = newFloorFinder(f.place(nil, f.track.Points), 0)
+		main := longest(f.finder.find(), nil)
+		if main != nil && f.climbs(main, known) && (best == nil || main.support > best.support) &&
 			(plain == nil || main.support > finder.touchingWithin(plain, f.finder.tolerance)) {
 			f.pullStairs(main)
-			f.points = f.place(f.points, f.track.Points)
-			f.finder = newFloorFinder(f.points)
-			return f.finder.find()
+			best, passed = main, f.passed
 		}
 	}
-	f.passed, f.finder = nil, finder
-	return found
+	if f.passed, f.finder = passed, finder; best == nil {
+		return found
+	}
+	f.points = f.place(f.points, f.track.Points)
+	f.finder = newFloorFinder(f.points, 0)
+	return f.finder.find()
 }
 
 // leastLate returns for each point the least that it or any later one is above a line.
@@ -48,19 +60,21 @@ func leastLate(points []point, l line) []float64 {
 	return late
 }
 
-// stairs finds where arrivals fall whole beats behind for good. The first point on each stair is left on the one
-// before, since it may be only a slow frame.
+// stairs finds where arrivals fall whole beats behind for good.
 func (f *fitter) stairs(slope float64) (passed []pass) {
 	late := leastLate(f.points, line{f.points[0], slope})
 	level, total := late[0], 0.0
-	for i := 1; i < len(late)-1; i++ {
-		position := f.track.Points[i].Position
-		period := f.period(position)
-		if beats := math.Floor((late[i]-level)/(period*slope) + 0.25); period > 0 && beats > 0 {
-			total += beats * period
-			passed, level = append(passed, pass{position, total}), min(late[i+1], level+(beats+0.25)*period*slope)
+	for i, p := range f.track.Points[1:] {
+		period, margin := f.period(p.Position)*slope, 0.1
+		// A point that the next does not bear out may be a slow frame from the stair before.
+		if i+2 < len(late) && late[i+2]-late[i+1] < period/8 {
+			margin = 0.4
 		}
-		level = min(late[i+1], level+crystalRange*(f.points[i].x-f.points[i-1].x))
+		if beats := math.Floor((late[i+1]-level)/period + margin); period > 0 && beats > 0 {
+			total, level = total+beats*period/slope, level+beats*period
+			passed = append(passed, pass{f.track.Points[i].Position, total})
+		}
+		level = min(late[i+1], level+crystalRange*(f.points[i+1].x-f.points[i].x))
 	}
 	return passed
 }
@@ -88,7 +102,7 @@ func (f *fitter) climbs(fl *floor, known bool) bool {
 func (f *fitter) pullStairs(fl *floor) {
 	late := make([]float64, len(f.points))
 	for i, p := range f.finder.points {
-		late[i] = (fl.above(p)+f.finder.tolerance)/fl.slope + f.passedBy(f.track.Points[i].Position)
+		late[i] = (fl.above(p)+f.finder.tolerance/4)/fl.slope + f.passedBy(f.track.Points[i].Position)
 	}
 	for i := len(late) - 2; i >= 0; i-- {
 		late[i] = min(late[i], late[i+1])

@@ -63,9 +63,9 @@ func (c *curve) capture(x float64) estimate {
 // Dating is the result of a fit for one track.
 type Dating struct {
 	curve
-	// blur is added to every bound, and its Wander counts from its middle. The path is constant but for pathWander.
+	// blur is added to every bound. steadyPath is the part of the doubt about the path that never changes.
 	blur       Bound
-	pathWander float64
+	steadyPath float64
 
 	// Steady is false while the arrivals rest on no floor, and the rate is only a guess.
 	Steady bool
@@ -140,6 +140,15 @@ func (f *fitter) result() *Dating {
 	if d.Calibration.Standing == Current {
 		d.Basis = BasisMeasured
 	}
+	if len(f.trips) > 0 && !f.track.Device {
+		lengths := make([]float64, len(f.trips))
+		for i, t := range f.trips {
+			lengths[i] = t.Length.Seconds()
+		}
+		// Another few minutes may have a fastest trip that is as slow as this.
+		usual := quantile(lengths, 0.25)
+		d.steadyPath = max(0, lengths[0]/2-(usual-lengths[0]))
+	}
 	period := f.period(math.MaxInt64) * last.slope
 	if f.rough() {
 		d.Scatter = duration(f.scatter * last.slope)
@@ -149,13 +158,17 @@ func (f *fitter) result() *Dating {
 	}
 
 	// Reports are placed among the stamps, so they are off the beat by as much. A clock that is too coarse for the reports
-	// is as coarse for the stamps, even where they look even. Sound is counted, so it suffers only through its reports.
-	if f.track.Audio {
-		coarseness /= 4
+	// is as coarse for the stamps, even where they look even.
+	tick := max(coarseness, f.tick)
+	if f.other != nil {
+		tick = max(tick, f.other.tick)
 	}
 	d.blur = Bound{}.Widen(duration(last.slope / f.rate))
 	if d.Reported {
-		d.blur = d.blur.Widen(max(d.Scatter, duration(coarseness)))
+		d.blur = d.blur.Widen(max(d.Scatter-duration(f.slip), duration(coarseness)))
+	}
+	if !d.Reported && d.Stamps != StampsCounted {
+		d.blur.Wander += duration(max(0, f.hiddenTick()/2+steadyWithin-last.slack))
 	}
 	d.blur.Late, d.blur.Early = d.blur.Late+f.correction.slack, d.blur.Early+f.correction.slack
 	// On a camera that counts, any frame may be on the wrong side of a skip. Jitter can hide the skips altogether.
@@ -165,6 +178,32 @@ func (f *fitter) result() *Dating {
 		d.blur = d.blur.Widen(duration(period))
 	}
 	return d
+}
+
+// hiddenTick returns how far the floor can drift unseen if the camera sends only on the ticks of a clock. Frames that
+// are a whole number of ticks apart then all wait alike, while the wait changes slowly.
+func (f *fitter) hiddenTick() float64 {
+	fl := longest(f.floors, nil)
+	for parts := 1.0; parts <= 4; parts++ {
+		tick, period := usualTick/parts, f.interval()
+		if math.Abs(math.Remainder(period, tick)) > crystalRange*period {
+			continue
+		}
+		// The other track would be sent on the same ticks.
+		if o := f.other; o != nil && o.leastSlack < tick/4 && fl.slack < tick/2 {
+			tick, on := period/math.Round(period/tick), 0
+			for _, p := range o.points {
+				if math.Abs(math.Remainder(p.y-fl.at(fl.from), tick)) < tick/6 {
+					on++
+				}
+			}
+			if 2*on < len(o.points) {
+				break
+			}
+		}
+		return tick
+	}
+	return 0
 }
 
 // stampKind names the stamps. Those that are read on fetch are earliest where the arrivals are.
@@ -202,11 +241,11 @@ func (f *fitter) change() (c Change) {
 	a, b := &f.floors[n-2], &f.floors[n-1]
 	rise, apart := step(a, b), math.Abs(a.rate.PPM-b.rate.PPM)
 	c = Change{Position: f.track.Points[b.first].Position, Size: duration(rise)}
-	breaks := f.track.Breaks[firstFrom(f.track.Breaks, f.track.Points[a.last].Position+1, func(b Break) int64 { return b.Position }):]
 	switch {
 	case apart > leastPPM && apart*1e-6*b.span() > a.slack+b.slack && !a.measured.Agrees(b.measured):
 		c.Kind = PaceChanged
-	case math.Abs(rise) < leastStep+a.slack+b.slack || len(breaks) > 0 && breaks[0].Position <= c.Position:
+	case math.Abs(rise) < leastStep+a.slack+b.slack || f.jumpsIn(a.last, b.first) ||
+		f.track.Audio && f.unsure(a.to, b.from, true) > 0:
 	case f.isDelay(a, b):
 		c.Kind = DelayChanged
 	default:
@@ -220,15 +259,16 @@ func (d *Dating) Capture(position int64) (Instant, Bound) {
 	x := d.x(position)
 	at := d.capture(x)
 	late, early := at.value-at.least, at.most-at.value
-	// The way here is as uneven on all floors as on the surest.
-	wander := max(late, early) - d.pathWander
+	wander := max(late, early) - d.steadyPath
 	late, early = late+d.constant.most-d.constant.value, early+d.constant.value-d.constant.least
 	return d.epoch + duration(at.value-d.constant.value) - d.Offset,
 		Bound{d.blur.Late + duration(late), d.blur.Early + duration(early), d.blur.Wander + duration(wander)}
 }
 
 // Envelope returns when a position would arrive with no queue in its way.
-func (d *Dating) Envelope(position int64) Instant { return d.epoch + duration(d.envelope(d.x(position))) }
+func (d *Dating) Envelope(position int64) Instant {
+	return d.epoch + duration(d.envelope(d.x(position)))
+}
 
 // Foretell returns when the last floor has a position arrive.
 func (d *Dating) Foretell(position int64) Instant {
@@ -247,6 +287,9 @@ func (d *Dating) Beat() float64 {
 	}
 	return 0
 }
+
+// Skips reports whether beats have lately gone by with no frame.
+func (d *Dating) Skips() bool { return len(d.runs) > 0 && len(d.runs[len(d.runs)-1].skips) > 0 }
 
 // OnBeat reports whether the stamp of a frame that has come since the fit is on the last beat.
 func (d *Dating) OnBeat(position int64) bool {

@@ -54,7 +54,7 @@ func (f *fitter) doubtHead(all []doubt, fl *floor) {
 	var worst float64
 	for i, p := range slices.Backward(f.points[:fl.first]) {
 		d := f.beside(fl, fl.from, p)
-		if len(f.seamsIn(p.x, fl.from)) > 0 && f.unsure(p.x, fl.from, false) > 0 {
+		if f.jumpsIn(i, fl.first) || f.unsure(p.x, fl.from, false) > 0 {
 			// Where the stamps jumped, it is only a guess that no time was lost.
 			d.late, d.early = d.late+math.Abs(fl.above(p)), d.early+math.Abs(fl.above(p))
 		}
@@ -65,7 +65,10 @@ func (f *fitter) doubtHead(all []doubt, fl *floor) {
 		// A camera that counts may have passed over frames of the backlog.
 		period := f.period(f.track.Points[i].Position) * fl.slope
 		if worst = max(worst, math.Abs(fl.above(p))); worst > period/2 && f.mayCount(fl) {
-			d.late += period + (fl.from-p.x)*max(period/fl.span(), f.passedShare(fl))
+			d.late += period * math.Floor((fl.from-p.x)*max(1/fl.span(), f.passedShare(fl)/period))
+			if f.stampKind() != StampsCounted {
+				d.late += period
+			}
 		}
 		all[i] = d
 		all[i+1].cover(d)
@@ -150,6 +153,9 @@ func (f *fitter) doubtGap(all []doubt, a, b *floor) {
 			break
 		}
 	}
+	if f.track.Audio {
+		a.until -= 1e-7 // a packet's point is at its end, where the next begins
+	}
 	if start*end < 0 {
 		a.until = a.to + (b.from-a.to)*start/(start-end)
 	}
@@ -178,6 +184,14 @@ func (f *fitter) doubtStamps(all []doubt) {
 			all[i].cover(doubt{late: size * slope, early: size * slope})
 		}
 	}
+	// A frame with a wild stamp can be on any beat between its neighbours.
+	for _, b := range f.track.Breaks {
+		if n := firstFrom(stamps, b.Position, func(s int64) int64 { return s }); n+1 < len(stamps) {
+			if room := f.x(stamps[n+1]) - f.x(stamps[n]) - f.period(b.Position); room > steadyWithin {
+				cover(n, n, room)
+			}
+		}
+	}
 	stray := 2*f.scatter + f.peak
 	for i, r := range f.runs {
 		scale := f.links[i].scale
@@ -189,7 +203,7 @@ func (f *fitter) doubtStamps(all []doubt) {
 			cover(r.first, r.end-1, (stray+uneven)*scale)
 			continue
 		}
-		if i > 0 {
+		if i > 0 && (!f.links[i].counted || len(r.skips)+len(f.runs[i-1].skips) > 0) {
 			cover(r.first-catchUp, r.first+catchUp, stray*scale)
 		}
 		// A frame after a skip may be a slow one from before it.
@@ -224,7 +238,7 @@ func (f *fitter) doubtCount(all []doubt) {
 	share := passed(sure) / max(f.points[sure].x-f.points[0].x, shortestFloor)
 	touched := 0
 	for i, p := range f.points {
-		if i < len(points)-1 && f.floorAt(p.x).above(p) > f.finder.tolerance {
+		if i < len(points)-1 && f.floorAt(p.x).above(p) > period*fl.slope/2 {
 			continue
 		}
 		extra := passed(i) - passed(touched) - period

@@ -10,6 +10,8 @@ type fitter struct {
 	curve
 	track *Track
 	trips []Trip
+	// other is the sound of this picture, or the picture of this sound.
+	other *fitter
 
 	// points are the track's own, on the ruler.
 	points, hull []point
@@ -56,6 +58,7 @@ func Fit(trips []Trip, tracks ...*Track) []*Dating {
 	}
 	paired := video != nil && audio != nil
 	if paired {
+		video.other, audio.other = audio, video
 		shareRates(video, audio)
 	}
 	for _, f := range fitters {

@@ -49,13 +49,15 @@ type floorFinder struct {
 	// tolerance is how far above a floor a point still touches it.
 	tolerance float64
 	shortest  float64
-	hull      []point
+	// tick is that of a camera which may send on it too.
+	tick float64
+	hull []point
 }
 
 // newFloorFinder takes the tolerance from how far points lie off the line between their neighbours.
-func newFloorFinder(points []point) *floorFinder {
+func newFloorFinder(points []point, tick float64) *floorFinder {
 	const mostSamples = 128
-	f := &floorFinder{points: points, tolerance: steadyWithin}
+	f := &floorFinder{points: points, tolerance: steadyWithin, tick: tick}
 	f.shortest = min(shortestFloor, (points[len(points)-1].x-points[0].x)/2)
 	bends := make([]float64, 0, 2*mostSamples)
 	for i := 1; i < len(points)-1; i += len(points)/mostSamples | 1 {
@@ -68,6 +70,7 @@ func newFloorFinder(points []point) *floorFinder {
 		// The low quartile is that of the quiet times, even if the link is in trouble for most of the rest.
 		f.tolerance = max(steadyWithin, 6*quantile(bends, 0.25))
 	}
+	f.tolerance = max(f.tolerance, 1.2*tick)
 	return f
 }
 
@@ -229,20 +232,26 @@ func (f *floorFinder) lengthen(fl floor, from, to int) floor {
 
 // measure gives a floor its rate and its slack.
 func (f *floorFinder) measure(fl *floor) {
-	var sum float64
-	fl.slack = f.tolerance
-	touched := fl.from
+	if f.tick > 0 {
+		f.smooth(fl)
+	}
+	// The envelope is no higher than the lowest of any few points in a row, and is taken to be no further below.
+	const few = 8
+	var sum, height, unsure float64
+	var recent [few]float64
+	touched, count := fl.from, 0
 	for _, p := range f.points[fl.first : fl.last+1] {
 		if fl.above(p) > f.tolerance {
 			continue
 		}
-		// Where nothing touches it, the line is only as sure as its shorter side makes it.
-		if gap := p.x - touched; gap > shortestFloor {
-			side := max(min(touched-fl.from, fl.to-p.x), shortestFloor/2)
-			fl.slack = max(fl.slack, f.tolerance*(2+gap/side))
+		if recent[count%few], count = fl.above(p), count+1; count >= few {
+			height = max(height, slices.Min(recent[:]))
 		}
+		// Where nothing touches it, the line is only as sure as its longer side makes it.
+		unsure = max(unsure, 2*(p.x-touched)/max(touched-fl.from, fl.to-p.x, shortestFloor/2))
 		sum, touched = sum+fl.above(p), p.x
 	}
+	fl.slack = max(steadyWithin, min(f.tolerance, 2*height+f.tolerance*2*few/float64(count))) + f.tolerance*unsure
 	// Every point has some delay in it, so the true line is a little lower still.
 	n := float64(fl.support)
 	lower := f.tolerance * min(3, 12/n)
@@ -255,6 +264,17 @@ func (f *floorFinder) measure(fl *floor) {
 	scatter := 4 * sum / (n - 2) / math.Sqrt(n-2)
 	fl.measured = Rate{PPM: (1/fl.slope - 1) * 1e6, Sigma: (scatter + wander) / fl.span() / fl.slope / fl.slope * 1e6}
 	fl.rate = fl.measured
+}
+
+// smooth gives a floor the least-squares slope of its points. The hull of a sawtooth with few teeth is a poor guide.
+func (f *floorFinder) smooth(fl *floor) {
+	var n, sumX, sumY, sumXX, sumXY float64
+	for _, p := range f.points[fl.first : fl.last+1] {
+		if x, y := p.x-fl.from, fl.above(p); y <= f.tolerance {
+			n, sumX, sumY, sumXX, sumXY = n+1, sumX+x, sumY+y, sumXX+x*x, sumXY+x*y
+		}
+	}
+	fl.line = lowest(f.points[fl.first:fl.last+1], fl.slope+(n*sumXY-sumX*sumY)/(n*sumXX-sumX*sumX))
 }
 
 // tilt gives a floor a rate that is known better than its own points show it.

@@ -24,7 +24,9 @@ func (e estimate) plus(o estimate) estimate {
 }
 
 // moveTo changes the value, and makes room for it.
-func (e *estimate) moveTo(value float64) { *e = estimate{value, min(e.least, value), max(e.most, value)} }
+func (e *estimate) moveTo(value float64) {
+	*e = estimate{value, min(e.least, value), max(e.most, value)}
+}
 
 // Basis names the evidence that a track's offset rests on.
 type Basis string
@@ -152,8 +154,8 @@ func (f *fitter) assume() {
 	t := f.track
 	f.basis, f.constant = BasisArrivals, estimate{most: max(UnknownDelay.Seconds(), f.claimed)}
 	if own := f.floors[len(f.floors)-1].encoder; f.verdict == ReportsAtSend && own.known() {
-		f.constant.moveTo(max(0, own.value))
-		f.constant.most += f.constant.value
+		f.constant.moveTo(max(-t.Packet.Seconds(), own.value))
+		f.constant.most += max(0, f.constant.value)
 	}
 	switch {
 	case t.Device:

@@ -81,6 +81,13 @@ func (f *fitter) applyMeasurement() {
 	case f.basis == BasisReports && !m.Reported && !f.delayAsMeasured():
 		// The reports now show the delay that the offset made up for.
 		c.offset = 0
+	case f.basis == BasisReports && c.Standing == Current && f.delayAsMeasured():
+		// The measurement has shown what the reports may have left out.
+		for i := range f.floors {
+			if e := &f.floors[i].encoder; e.known() && e.width() >= UnknownDelay.Seconds() {
+				*e = around(e.value, math.Abs(e.value-m.Delay.Seconds()))
+			}
+		}
 	case f.basis != BasisReports && !t.Device:
 		shift := m.Delay.Seconds() - f.constant.value
 		f.constant = f.constant.plus(around(shift, 0))

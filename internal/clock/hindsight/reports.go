@@ -90,12 +90,15 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 		if !f.floors[len(f.floors)-1].measured.Known() {
 			s.blur += max(0, s.x-newest) // the pace is only a guess
 		}
+		var skips bool
 		if f.stampKind() == StampsCounted {
 			s.blur += crossing
+			beat := int64(crossing * f.rate)
+			skips = f.passedBy(max(r.Position, r.After.Position)+2*beat) > f.passedBy(min(r.Position, r.After.Position)-beat)
 		}
 		s.most = s.high + s.blur + usualTick + crossing
 		s.ahead = s.x > newest+shortestFloor/2
-		s.straddles = f.floorIndex(s.x) != s.floor || f.unsure(sent, s.x+usualTick, f.track.Audio) > 0
+		s.straddles = skips || f.floorIndex(s.x) != s.floor || f.unsure(sent, s.x+usualTick, f.track.Audio) > 0 || f.hidesJump(r)
 
 		switch {
 		case r.Flaw == Frozen:
@@ -103,6 +106,7 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 		case r.Flaw == Repeats:
 			flawed[ReportsLastPacket]++
 			f.stale = append(f.stale, s)
+		case s.high > 2*longestDelay && !f.floors[0].measured.Known():
 		case s.high > 2*longestDelay || s.low > longestDelay || s.high < -f.track.Packet.Seconds()-2*coarsestTick-f.peak:
 			flawed[ReportsUnrelated]++
 		default:
@@ -110,6 +114,18 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 		}
 	}
 	return honest, flawed
+}
+
+// hidesJump reports whether a report may count from stamps that had jumped, which the frames were yet to show.
+func (f *fitter) hidesJump(r *Report) bool {
+	breaks := f.track.Breaks[firstFrom(f.track.Breaks, r.After.Position, func(b Break) int64 { return b.Position }):]
+	for _, b := range breaks[:min(len(breaks), catchUp)] {
+		if longest := int64(longestDelay * f.rate); b.Jump != 0 && max(b.Jump, -b.Jump) < longest &&
+			b.Position <= r.Position+int64(usualTick*f.rate)+max(0, -b.Jump) {
+			return true
+		}
+	}
+	return false
 }
 
 // sortReports finds the reports that agree with each other in each floor, and gives the track a first verdict.
@@ -222,6 +238,11 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 	}
 	e := estimate{best.low, best.low - best.blur, min(max(most, high+2*coarsestTick), best.low+own.unseen(f.othersSpread))}
 	e.most = max(e.most, e.value) + best.blur
+	// What makes reports late may be a coarse clock, which makes the stamps early too.
+	e.least -= min(e.most-e.value-best.blur, coarsestTick)
+	if f.countable() && fl.slope > 1+crystalRange {
+		e.least -= e.value * (1 - 1/fl.slope) // the report has not counted skips that are yet to come
+	}
 	interval := f.interval()
 	if len(own.all) == 0 && high-e.value > 2*interval {
 		e.moveTo(high - interval)
@@ -238,7 +259,7 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 	case n == 1:
 		// One report alone may be from an unrelated base, or the first of many that are frozen.
 		e.least, e.most = min(e.least, 0), max(e.most, e.value+UnknownDelay.Seconds())
-	case best.low < least, !f.track.Audio && proven < least, f.followsStamps():
+	case best.low-best.blur < least && !f.track.Audio, best.low < least, !f.track.Audio && proven < least, f.followsStamps():
 		e.least, e.most = min(e.least, 0), max(e.most, e.value+UnknownDelay.Seconds())
 	}
 	return e, ReportsUsable

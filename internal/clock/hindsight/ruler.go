@@ -17,7 +17,11 @@ type ruler struct {
 }
 
 // link says what x the time of a run's first frame has, and how x goes on from there.
-type link struct{ at, x, scale float64 }
+type link struct {
+	at, x, scale float64
+	// counted means that the run goes on from the one before by the count of frames.
+	counted bool
+}
 
 // pass has the time that is missing from the stamps of all frames after a position.
 type pass struct {
@@ -26,7 +30,7 @@ type pass struct {
 }
 
 // seam is a place where the ruler had to choose between readings. The others differ by up to size there, and by
-// spread more for each second. A skip is a seam too, since the stamps may have jumped by whole beats.
+// spread more for each second. A skip or a break is a seam too, which can be wrong by whole frames.
 type seam struct {
 	x, size, spread float64
 	skip            bool
@@ -93,18 +97,28 @@ func (f *fitter) lay() {
 		if r.period > 0 {
 			at = r.origin
 		}
-		f.runs, f.links = runs[:i+1], append(f.links, link{at, at, 1})
+		f.runs, f.links = runs[:i+1], append(f.links, link{at, at, 1, false})
 		if i > 0 {
 			f.join(i)
 		}
 	}
-	// The longest run says what a nominal second is.
-	if len(runs) > 1 {
-		longest := slices.MaxFunc(runs, func(a, b run) int { return cmp.Compare(a.end-a.first, b.end-b.first) })
-		unit := f.links[f.runAt(longest.from)].scale
-		for i := range f.links {
-			f.links[i].x, f.links[i].scale = f.links[i].x/unit, f.links[i].scale/unit
+	f.points = f.place(f.points, t.Points)
+	if len(runs) == 1 || len(f.links) == 0 || len(f.points) < 2 {
+		return
+	}
+	// A nominal second is that of the longest run, among those whose stamps have the expected pace if any has.
+	pace, unit, best := under(f.points, &f.hull).slope/f.expected().slope(), 1.0, 0
+	for i, r := range runs {
+		weight := r.end - r.first
+		if math.Abs(f.links[i].scale*pace-1) < crystalRange {
+			weight += len(t.Stamps)
 		}
+		if weight > best {
+			unit, best = f.links[i].scale, weight
+		}
+	}
+	for i := range f.links {
+		f.links[i].x, f.links[i].scale = f.links[i].x/unit, f.links[i].scale/unit
 	}
 	f.points = f.place(f.points, t.Points)
 }
@@ -121,22 +135,22 @@ func (f *fitter) readings(i int) []reading {
 	last := (*f.stamps)[r.first-1]
 	x, period := f.x(last), f.period(last)
 	step := before.of(own.at) - x
-	all := []reading{{r, link{own.at, x + step, before.scale}}}
+	all := []reading{{r, link{own.at, x + step, before.scale, false}}}
 	if before.scale != 1 {
-		all = append(all, reading{r, link{own.at, x + step/before.scale, 1}})
+		all = append(all, reading{r, link{own.at, x + step/before.scale, 1, false}})
 	}
 	if period == 0 {
 		return all
 	}
 	if r.period == 0 {
-		r.origin, r.period = own.at, period
+		r.origin, r.period, r.uneven = own.at, max(f.meanPeriod(i), period/catchUp), true
 	}
 	for _, beats := range slices.Compact([]float64{1, 2, max(2, math.Round(step/period))}) {
-		all = append(all, reading{r, link{own.at, x + beats*period, period / r.period}})
+		all = append(all, reading{r, link{own.at, x + beats*period, period / r.period, beats == 1}})
 	}
 	if stamped := all[0]; stamped.period > 0 && math.Abs(stamped.period*before.scale/period-1) > crystalRange {
 		// The frame rate may have changed between two frames whose stamps are rough, or too far apart to say when.
-		all = append(all, reading{r, link{own.at, x + period, before.scale}})
+		all = append(all, reading{r, link{own.at, x + period, before.scale, false}})
 	}
 	return all
 }
@@ -213,7 +227,7 @@ func (f *fitter) findSeams() {
 	}
 	for _, b := range f.track.Breaks {
 		size := max(float64(b.Gap)/f.rate, f.period(b.Position), f.track.Packet.Seconds())
-		f.seams = append(f.seams, seam{x: f.x(b.Position), size: size, skip: b.Jump == 0})
+		f.seams = append(f.seams, seam{x: f.x(b.Position), size: size, skip: true})
 	}
 	slices.SortFunc(f.seams, func(a, b seam) int { return cmp.Compare(a.x, b.x) })
 }
@@ -232,6 +246,14 @@ func (f *fitter) seamsIn(from, to float64) []seam {
 	at := func(s seam) float64 { return s.x }
 	seams := f.seams[firstFrom(f.seams, min(from, to)+1e-7, at):]
 	return seams[:firstFrom(seams, max(from, to)+1e-7, at)]
+}
+
+// jumpsIn reports whether the stamps jumped after one point, up to another.
+func (f *fitter) jumpsIn(from, to int) bool {
+	at := func(b Break) int64 { return b.Position }
+	breaks := f.track.Breaks[firstFrom(f.track.Breaks, f.track.Points[from].Position, at):]
+	breaks = breaks[:firstFrom(breaks, f.track.Points[to].Position+1, at)]
+	return slices.ContainsFunc(breaks, func(b Break) bool { return b.Jump != 0 })
 }
 
 // unsure returns the most that the ruler can be wrong from a place where it is right to another.

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -36,8 +37,7 @@ type Log struct {
 	arrivals int
 	jitter   time.Duration
 
-	// stairs are the frames of the open bucket that no later one was less delayed than, after the last frame of the
-	// bucket before. So the second is the least delayed.
+	// stairs are the last frame of the bucket before, and those of the open one that no later frame has caught up with.
 	stairs []stair
 
 	// expected is the last position that arrived when the fit said it would, at expectedAt.
@@ -58,11 +58,11 @@ type Log struct {
 	correction time.Duration
 }
 
-// stair is a frame, with how late it was, and how many came after it.
+// stair is a frame with its number, and how late it was for the fit.
 type stair struct {
 	hindsight.Point
+	number   int
 	residual time.Duration
-	arrivals int
 }
 
 func newLog(t *Track) *Log {
@@ -99,15 +99,15 @@ func (l *Log) arrive(p hindsight.Point) {
 	l.recent[l.arrivals%len(l.recent)] = l.residual
 	l.arrivals++
 
-	n := len(l.stairs)
-	for n > 1 && l.stairs[n-1].residual >= l.residual {
+	n, now := len(l.stairs), stair{p, l.arrivals, l.residual}
+	for n > 1 && l.rise(l.stairs[n-1], now) <= 0 {
 		n--
 	}
-	l.stairs = append(l.stairs[:n], stair{p, l.residual, l.arrivals})
+	l.stairs = append(l.stairs[:n], now)
 	opened := l.stairs[0]
 	width := min(lastBucket, max(firstBucket, (p.Arrival-l.evidence.Points[0].Arrival)/16))
 	// The next frames will show whether a late one was only held up.
-	if l.stepsUp(n) && l.arrivals-l.stairs[n-1].arrivals < 3 {
+	if l.stepsUp(n) && l.arrivals-l.stairs[n-1].number < 3 {
 		width *= 2
 	}
 	if max(p.Arrival-opened.Arrival, p.Arrival-opened.Arrival-l.residual+opened.residual) >= width {
@@ -121,30 +121,48 @@ func (l *Log) stepsUp(i int) bool {
 	if beat := l.dating.Beat(); beat > 0 {
 		least = min(least, nanos(beat/2*l.track.nominal()/(1+l.dating.Rate.PPM*1e-6)))
 	}
-	return l.stairs[i].residual-l.stairs[i-1].residual > least
+	return l.rise(l.stairs[i-1], l.stairs[i]) > least
+}
+
+// rise is how much later one frame was than another. Stamps that seem slow may be counted ones, whose skips a fit
+// that has not found them would smooth over. So those are taken at their word.
+func (l *Log) rise(a, b stair) time.Duration {
+	if ppm := l.dating.Rate.PPM; ppm < -2000 && ppm > -400e3 && l.dating.Stamps == hindsight.StampsSteady {
+		return b.Arrival - a.Arrival - l.span(b.Position-a.Position)
+	}
+	return b.residual - a.residual
+}
+
+// leastDelayed returns the best frame of the open bucket, if it has any.
+func (l *Log) leastDelayed() (stair, bool) {
+	if len(l.stairs) < 2 {
+		return stair{}, false
+	}
+	return slices.MinFunc(l.stairs[1:], func(a, b stair) int { return cmp.Compare(a.residual, b.residual) }), true
 }
 
 // closeBucket makes points of the least delayed frame since the last, and of the frames on both sides of each step up.
 // With all set, the newest frame becomes one too.
 func (l *Log) closeBucket(all bool) {
 	n := len(l.stairs)
+	best, open := l.leastDelayed()
 	for i := 1; i < n; i++ {
 		if l.stepsUp(i) {
 			l.addPoint(l.stairs[i-1].Point)
 		}
-		if i == 1 || l.stepsUp(i) {
+		if l.stairs[i] == best || l.stepsUp(i) {
 			l.addPoint(l.stairs[i].Point)
 		}
 	}
-	if n > 1 {
+	if open {
 		l.misses++
-		least, tolerance := l.stairs[1].residual, 2*l.dating.Tolerance+l.dating.Scatter
+		least, tolerance := best.residual, 2*l.dating.Tolerance+l.dating.Scatter
 		// The skips of a camera that counts are no news to a draft.
 		routine := l.track.config.Draft && l.dating.Stamps == hindsight.StampsCounted
 		if (least <= tolerance || routine) && least >= -tolerance/4 {
 			l.misses = 0
 		}
-		l.news = l.news || l.misses >= 2 || least < -tolerance || 2*l.strays > l.arrivals-l.stairs[0].arrivals
+		l.news = l.news || l.misses >= 2 || least < -tolerance || 2*l.strays > l.arrivals-l.stairs[0].number
 		l.stairs, l.strays = append(l.stairs[:0], l.stairs[n-1]), 0
 	}
 	if all && l.frames > 0 {
@@ -213,8 +231,8 @@ func (t *Track) refit() {
 			e := &o.log.evidence
 			tracks, evidence, closed = append(tracks, o), append(evidence, e), append(closed, len(e.Points))
 			// The fit gets the least delayed frame of the open bucket too.
-			if stairs := o.log.stairs; len(stairs) > 1 {
-				o.log.addPoint(stairs[1].Point)
+			if best, open := o.log.leastDelayed(); open {
+				o.log.addPoint(best.Point)
 			}
 		}
 	}

@@ -219,7 +219,7 @@ func (t *Track) spliceJumps(ticks MSC, arrival hindsight.Instant) MSC {
 	if !t.jumped(msc, arrival) {
 		t.noteJump(t.log.newest.Arrival, nanos(float64(last)*t.nominal()))
 		// A coarse or late clock can give two frames one stamp, and each needs a position of its own.
-		if msc <= t.frontier && (ticks == t.log.lastTicks || !t.reorders && t.frontier-msc < MSC(t.interval/2)) {
+		if msc <= t.frontier && (ticks == t.log.lastTicks || msc == t.frontier) {
 			return t.frontier + 1
 		}
 		return msc
@@ -230,8 +230,11 @@ func (t *Track) spliceJumps(ticks MSC, arrival hindsight.Instant) MSC {
 		return max(msc+last, t.frontier+1)
 	}
 	step := MSC(math.Round(cmp.Or(t.log.dating.Beat(), t.interval)))
+	waited := float64(arrival-t.log.newest.Arrival) / t.nominal() * (1 + t.log.dating.Rate.PPM*1e-6)
 	if step == 0 {
-		step = max(1, MSC(float64(arrival-t.log.newest.Arrival)/t.nominal()))
+		step = max(1, MSC(waited))
+	} else if t.log.dating.Skips() && math.Abs(waited/float64(step)-2) < 0.3 {
+		step *= 2
 	}
 	t.lastJump = msc - t.frontier - step
 	t.splice -= t.lastJump
@@ -241,7 +244,7 @@ func (t *Track) spliceJumps(ticks MSC, arrival hindsight.Instant) MSC {
 
 func (t *Track) jumped(msc MSC, arrival hindsight.Instant) bool {
 	dating := t.log.dating
-	advance := nanos(dating.Between(int64(t.frontier), int64(msc)) * 1e9)
+	advance := nanos(float64(msc-t.frontier) * t.nominal() / (1 + dating.Rate.PPM*1e-6))
 	if advance < 0 {
 		// B-frames fall between the last two frames that moved the frontier.
 		least := StepSize

@@ -50,6 +50,10 @@ var fleet = []struct {
 	{"on a tick", hindsight.StampsOnTick, 6, 20, func(s *scene, v, a *sim.Track) {
 		v.Ticks, v.StampStep, a.StampStep, v.SendTick, a.SendTick, s.camera.Batch = 3000, 10*ms, 10*ms, 10*ms, 10*ms, 0
 	}},
+	{"on a tick that is in step", "", 12, 20, func(s *scene, v, a *sim.Track) {
+		a.ClockRate, a.Ticks, v.PPM, a.PPM = 8000, 320, sim.Steady(-130), sim.Steady(-130)
+		v.StampStep, a.StampStep, v.SendTick, a.SendTick, s.camera.Batch = 10*ms, 10*ms, 10*ms, 10*ms, 0
+	}},
 	{"a microsecond clock", hindsight.StampsSteady, 3, 10, func(_ *scene, v, _ *sim.Track) {
 		v.StampPace, v.Reports = sim.Steady(1e6/90000), sim.None
 	}},
@@ -86,7 +90,7 @@ func TestCamerasThatPeopleOwn(t *testing.T) {
 					}
 					least, most, bound = min(least, f.last.least), max(most, f.last.most), max(bound, f.last.Video.Bound.Wander)
 				}
-				if got := r.files[0].last.Video.Stamps; got != kind.stamps || r.wanders() > 0 {
+				if got := r.files[0].last.Video.Stamps; got != kind.stamps && kind.stamps != "" || r.wanders() > 0 {
 					t.Errorf("seed %d: stamps are %s, and wander by %v within %v", seed, got, (most-least)/2, bound)
 				}
 				wanders, bounds = append(wanders, most-least), append(bounds, bound)

@@ -191,7 +191,7 @@ var faults = []struct {
 		return v.SkipEvery
 	}},
 	{"sends on a tick", func(d *draw) any {
-		d.video.SendTick, d.audio.SendTick = 10*ms, 10*ms
+		d.video.SendTick, d.audio.SendTick, d.camera.ReportStep = 10*ms, 10*ms, 10*ms
 		if !d.video.Counted {
 			d.video.StampStep, d.audio.StampStep = 10*ms, 10*ms
 		}
