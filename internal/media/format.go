@@ -91,6 +91,12 @@ func (f *Format) ReadParameterSets() error {
 	return err
 }
 
+// Interlaced reports whether the two fields of a frame may be coded as a picture each.
+func (f Format) Interlaced() bool {
+	s, err := readSequenceSet(f.Codec, f.SPS)
+	return err == nil && s.interlaced
+}
+
 // AACFormat reads an AudioSpecificConfig. For HE-AAC the sample rate is that of
 // the core, at which a frame is AACFrameLength samples like any other.
 func AACFormat(config []byte) (Format, error) {

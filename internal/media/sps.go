@@ -15,6 +15,8 @@ import (
 // values out of range, and decoders play such streams, so the rest is never read.
 type sequenceSet struct {
 	width, height int
+	// interlaced means that an H.264 picture may be one field of a frame.
+	interlaced bool
 	// The other fields are read for H.265 only. profile is the general part of
 	// profile_tier_level: profile space, tier, profile, flags and level.
 	profile                              []byte
@@ -93,7 +95,7 @@ func (s *sequenceSet) readH264(r *bitReader) {
 	r.flag()   // gaps in frame numbers
 	s.width, s.height = 16*(r.number()+1), 16*(r.number()+1)
 	fields := 1
-	if !r.flag() {
+	if s.interlaced = !r.flag(); s.interlaced {
 		fields = 2
 		r.flag() // adaptive frames and fields
 	}

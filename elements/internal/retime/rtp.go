@@ -2,6 +2,7 @@ package retime
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/pion/rtp"
@@ -16,16 +17,17 @@ import (
 
 const (
 	mostReports = 64
-	// mostPackets ends a frame whose timestamp never changes.
+	// mostPackets ends a frame that never ends.
 	mostPackets = 1 << 14
 )
 
 // rtpInput takes RTP packets, from rtspsrc or udpsrc.
 type rtpInput struct {
 	*retimer
-	// counter finds how many samples an audio packet has. It is nil for video.
-	counter depay.Depacketizer
+	// frames finds where video frames end, or how many samples a packet of sound has.
+	frames depay.Depacketizer
 
+	// packets wait for the end of their frame, and frame is what their headers say of it.
 	packets  []gstc.Buffer
 	frame    model.Frame
 	sequence uint16
@@ -35,13 +37,17 @@ type rtpInput struct {
 
 func newRTPInput(r *retimer, s gstc.Structure) (input, error) {
 	in, config := &rtpInput{retimer: r}, model.TrackConfig{ClockRate: gstc.Get[int](s, "clock-rate")}
-	if gstc.Get[string](s, "media") == "audio" {
-		track, err := caps.RTPTrack(s)
-		if err != nil {
-			return nil, fmt.Errorf("cannot count the samples of this sound: %w", err)
-		}
-		in.counter = depay.New(track, drops.Log{}, func(f depay.Frame) { in.frame.Samples += f.Samples })
+	track, err := caps.RTPTrack(s)
+	switch audio := gstc.Get[string](s, "media") == "audio"; {
+	case audio && err != nil:
+		return nil, fmt.Errorf("cannot count the samples of this sound: %w", err)
+	case audio:
+		in.frames = depay.New(track, drops.Log{}, func(f depay.Frame) { in.frame.Samples += f.Samples })
 		config.ClockRate, config.SampleRate = track.ClockRate, track.Format.SampleRate
+	case err == nil && track.Format.Codec.IsVideo():
+		in.frames = depay.New(track, drops.Log{}, in.pass)
+	default:
+		in.frames = depay.NewOpaque(in.pass)
 	}
 	if config.ClockRate <= 0 {
 		return nil, fmt.Errorf("the RTP caps need a clock-rate: %v", s.Name)
@@ -63,7 +69,7 @@ func (in *rtpInput) take(b gstc.Buffer, arrival model.UST, session uint32) {
 	if session == 0 && b.DTS() != gstc.None {
 		arrival = in.element.Origin().Add(b.DTS())
 	}
-	if p.Timestamp != in.frame.RTP {
+	if in.out.audio && p.Timestamp != in.frame.RTP {
 		in.flush()
 	}
 	lost := 0
@@ -76,20 +82,30 @@ func (in *rtpInput) take(b gstc.Buffer, arrival model.UST, session uint32) {
 	in.reports.pass(session, p.SSRC, arrival, in.track.Load().Report)
 	in.packets, in.frame.RTP, in.frame.Arrival, in.frame.Lost = append(in.packets, b), p.Timestamp,
 		max(arrival, in.frame.Arrival), in.frame.Lost+lost
-	if in.counter != nil {
-		// Sound has no fatal errors.
-		_ = in.counter.Push(depay.Packet{RTP: p.Timestamp, Marker: p.Marker, Payload: p.Payload, Lost: lost})
+	packet := depay.Packet{RTP: p.Timestamp, Marker: p.Marker, Payload: p.Payload, Arrival: in.frame.Arrival, Lost: lost}
+	if in.frames.Push(packet) != nil {
+		// Sound has no such errors. Video that cannot be unpacked here may be of use downstream.
+		in.frames = depay.NewOpaque(in.pass)
+		_ = in.frames.Push(packet)
 	}
-	if in.frame.Samples > 0 || p.Marker && in.counter == nil || len(in.packets) == mostPackets {
+	if in.frame.Samples > 0 || len(in.packets) == mostPackets {
 		in.flush()
 	}
 }
 
-func (in *rtpInput) flush() {
-	if len(in.packets) > 0 {
-		in.observe(in.frame, in.packets...)
+// pass observes a frame with the packets that carry it.
+func (in *rtpInput) pass(f depay.Frame) {
+	if n := len(in.packets) - f.Ahead; n > 0 {
+		in.observe(f.Frame, in.packets[:n]...)
+		in.packets, in.frame = slices.Delete(in.packets, 0, n), model.Frame{RTP: in.frame.RTP, Arrival: in.frame.Arrival}
 	}
-	in.packets, in.frame = in.packets[:0], model.Frame{Arrival: in.frame.Arrival}
+}
+
+func (in *rtpInput) flush() {
+	if !in.out.audio {
+		in.frames.Flush()
+	}
+	in.pass(depay.Frame{Frame: in.frame})
 }
 
 type heardReport struct {

@@ -28,6 +28,8 @@ type Packet struct {
 
 // Frame is a video frame or an audio packet. Data is valid only until the
 // function it is passed to returns.
+//
+// A video frame has the RTP time of its last packet, and the arrival of the first that holds some of its picture.
 type Frame struct {
 	model.Frame
 	Data []byte
@@ -40,6 +42,8 @@ type Frame struct {
 	Format *media.Format
 	// ClockRate is that of the RTP time. A Depacketizer leaves it 0.
 	ClockRate int
+	// Ahead is the number of packets that have been pushed since a video frame's last.
+	Ahead int
 }
 
 // Depacketizer assembles the frames of one track.

@@ -3,7 +3,6 @@ package depay
 import (
 	"bytes"
 
-	"genlock/internal/clock/model"
 	"genlock/internal/ingest/sdp"
 	"genlock/internal/media"
 	"genlock/internal/media/drops"
@@ -12,20 +11,9 @@ import (
 // maxParameterSet is the largest that an avcC or hvcC record can hold.
 const maxParameterSet = 1<<16 - 1
 
-// accessUnit is what is known of the frame being assembled.
-type accessUnit struct {
-	model.Frame
-	slices int
-	key    bool
-	// damaged means that some of the frame is missing. holed means that packets went missing
-	// while it was gathered, which before its first slice may have been another frame's.
-	damaged, holed bool
-	parameterSets  bool
-	recoveryPoint  bool
-}
-
 // videoGate decides which frames a decoder could use, and in what format.
 type videoGate struct {
+	syntax    syntax
 	log       drops.Log
 	emit      func(Frame)
 	clockRate int
@@ -46,26 +34,46 @@ type videoGate struct {
 
 func newVideoGate(track sdp.Track, log drops.Log, emit func(Frame)) videoGate {
 	return videoGate{
-		log: log, emit: emit, clockRate: track.ClockRate,
+		syntax: syntaxes[track.Format.Codec], log: log, emit: emit, clockRate: track.ClockRate,
 		latest: track.Format, changed: true, format: &track.Format,
 	}
 }
 
-func (g *videoGate) noteHeader(role nalRole, nal []byte, unit *accessUnit) {
-	var set *[]byte
-	switch role {
-	case roleVPS:
-		set = &g.latest.VPS
-	case roleSPS:
-		set, unit.parameterSets = &g.latest.SPS, true
-	case rolePPS:
-		set = &g.latest.PPS
-	default:
-		unit.recoveryPoint = unit.recoveryPoint || role == roleRecoveryPoint
-		return
+// read notes the parameter sets in a frame's data. It returns the role of the first slice, and whether a decoder can
+// start there.
+func (g *videoGate) read(data []byte) (first nalRole, key bool) {
+	entry := false
+	for len(data) > 0 {
+		var nal []byte
+		nal, data = cutUnit(data)
+		switch role := roleOf(g.syntax, nal); {
+		case role == roleVPS:
+			g.noteSet(&g.latest.VPS, nal)
+		case role == roleSPS:
+			g.noteSet(&g.latest.SPS, nal)
+			entry = true
+		case role == rolePPS:
+			g.noteSet(&g.latest.PPS, nal)
+		case role == roleRecoveryPoint:
+			entry = true
+		case role.isSlice() && !first.isSlice():
+			first, key = role, (role == roleKey || role == roleIntra && entry) && g.syntax.startsPicture(nal)
+		}
 	}
+	return first, key
+}
+
+func (g *videoGate) noteSet(set *[]byte, nal []byte) {
 	if len(nal) <= maxParameterSet && !bytes.Equal(*set, nal) {
 		*set, g.changed = bytes.Clone(nal), true
+	}
+}
+
+// dropHeadless takes what came of a frame of which no slice has its start.
+func (g *videoGate) dropHeadless(data []byte) {
+	g.read(data)
+	if g.open {
+		g.log.Drop(drops.Headless, 1)
 	}
 }
 
@@ -88,22 +96,24 @@ func (g *videoGate) takeParameterSets() bool {
 	return true
 }
 
-func (g *videoGate) pass(unit accessUnit, data []byte) {
-	key := unit.key && g.takeParameterSets()
-	if key {
-		g.leading, g.wasOpen, g.wasBroken, g.keyRTP = true, g.open, g.broken, unit.RTP
+// pass takes a frame that is Damaged if some of its own data is missing.
+func (g *videoGate) pass(f Frame) {
+	role, key := g.read(f.Data)
+	f.Key = key && g.takeParameterSets()
+	if f.Key {
+		g.leading, g.wasOpen, g.wasBroken, g.keyRTP = true, g.open, g.broken, f.RTP
 		g.open, g.broken = true, false
 	} else {
-		before := int(int32(g.keyRTP - unit.RTP))
-		g.leading = g.leading && before > 0 && before < g.clockRate
+		before := int(int32(g.keyRTP - f.RTP))
+		g.leading = g.leading && role == roleLeading && before > 0 && before < g.clockRate
 	}
-	g.broken = g.broken || unit.damaged
-	leads := g.leading && !key
-	f := Frame{Frame: unit.Frame, Data: data, Format: g.format, Key: key, Undecodable: !g.open || leads && !g.wasOpen}
+	g.broken = g.broken || f.Damaged
+	leads := g.leading && !f.Key
+	f.Format, f.Undecodable = g.format, !g.open || leads && !g.wasOpen
+	f.Damaged = !f.Undecodable && (g.broken || leads && g.wasBroken)
 	switch {
 	case !f.Undecodable:
-		f.Damaged = g.broken || leads && g.wasBroken
-	case unit.key:
+	case key:
 		g.log.Drop(drops.NoParameterSets, 1)
 	default:
 		g.log.Drop(drops.BeforeKeyFrame, 1)

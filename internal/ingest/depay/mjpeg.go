@@ -37,6 +37,8 @@ type mjpeg struct {
 	frame []byte
 	// scan is where the scan starts in frame, or 0 if the frame's first packet is missing.
 	scan int
+	// offset is that of the latest packet.
+	offset int
 	// begun is set from a frame's first packet seen until its end, and cut from a hole in it.
 	begun, cut bool
 }
@@ -62,12 +64,14 @@ func (m *mjpeg) Push(p Packet) error {
 	header, data := p.Payload[:size], p.Payload[size:]
 	offset := int(binary.BigEndian.Uint32(header) & 0xffffff)
 	// Packets are cut alike in every frame, so after a loss the offset alone could join the halves of two.
-	if m.begun && (offset == 0 || p.RTP != m.unit.RTP) {
+	if m.begun && (offset == 0 || p.Lost > 0 && offset <= m.offset || p.Lost > 1 && p.RTP != m.unit.RTP) {
 		m.cut = m.cut || p.Lost > 0
-		m.finish()
+		m.finish(1)
 	}
-	m.unit.Lost += p.Lost
-	m.unit.RTP, m.unit.Arrival, m.begun = p.RTP, max(m.unit.Arrival, p.Arrival), true
+	if !m.begun || p.Arrival < m.unit.Arrival {
+		m.unit.Arrival = p.Arrival
+	}
+	m.unit.RTP, m.unit.Lost, m.offset, m.begun = p.RTP, m.unit.Lost+p.Lost, offset, true
 	if offset == 0 {
 		var err error
 		if data, err = m.begin(header, data); err != nil {
@@ -85,7 +89,7 @@ func (m *mjpeg) Push(p Packet) error {
 		}
 	}
 	if p.Marker {
-		m.finish()
+		m.finish(0)
 	}
 	return nil
 }
@@ -143,7 +147,7 @@ func (m *mjpeg) readTables(q byte, data []byte) (quantization, []byte) {
 }
 
 // finish emits the frame. One with a hole is kept as far as the hole, which shows the top of the picture.
-func (m *mjpeg) finish() {
+func (m *mjpeg) finish(ahead int) {
 	usable := m.scan > 0 && len(m.frame) > m.scan
 	if !usable {
 		m.frame = m.frame[:0]
@@ -151,8 +155,10 @@ func (m *mjpeg) finish() {
 	} else if !bytes.HasSuffix(m.frame, endOfImage) {
 		m.frame = append(m.frame, endOfImage...)
 	}
-	m.emit(Frame{Frame: m.unit, Data: m.frame, Key: usable, Undecodable: !usable, Damaged: usable &&
-		m.cut, Format: m.format})
+	m.emit(Frame{
+		Frame: m.unit, Data: m.frame, Key: usable, Undecodable: !usable, Damaged: usable && m.cut,
+		Format: m.format, Ahead: ahead,
+	})
 	m.unit, m.scan, m.begun, m.cut = model.Frame{}, 0, false, false
 }
 

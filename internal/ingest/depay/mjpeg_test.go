@@ -150,6 +150,17 @@ func TestMJPEG(t *testing.T) {
 		})
 	}
 
+	t.Run("keeps a frame whose packets differ in their stamps", func(t *testing.T) {
+		r, all := newRig(t, "JPEG/90000", ""), p.packets(0, 100)
+		all[len(all)-1].RTP = 3000
+		r.push(all...)
+		r.wantKinds("K")
+		wantPicture(t, r.frames[0], file)
+		if f := r.frames[0]; f.RTP != 3000 || f.Arrival != 1 {
+			t.Errorf("stamped %+v", f.Frame)
+		}
+	})
+
 	three := slices.Concat(p.packets(0, 100), p.packets(1, 100), p.packets(2, 100))
 	each := len(three) / 3
 	for name, c := range map[string]struct {

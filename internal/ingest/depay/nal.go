@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 
+	"genlock/internal/clock/model"
 	"genlock/internal/ingest/sdp"
 	"genlock/internal/media"
 	"genlock/internal/media/drops"
@@ -11,31 +12,18 @@ import (
 
 var startCode = []byte{0, 0, 1}
 
-// markerProof is the number of frames that must end on the marker bit, and only
-// there, before it is believed.
-const markerProof = 100
-
-// nalAssembler gathers NAL units into access units, in one reused buffer.
-//
-// A frame ends when the timestamp changes. The marker bit would end it a frame
-// sooner, but some cameras set it on every NAL unit, so it has to earn trust.
+// nalAssembler unpacks the NAL units of H.264 (RFC 6184) and H.265 (RFC 7798), and groups them into frames.
 type nalAssembler struct {
-	syntax syntax
-	gate   videoGate
-
-	frame    []byte
-	unit     accessUnit
-	fragment int // where the unfinished NAL unit's length lies, or -1
-	marked   bool
-	// markedRight counts towards markerProof; it is negative once disproved.
-	markedRight int
-	// endedAt is the timestamp of a frame that the marker bit has just ended.
-	endedAt uint32
-	ended   bool
+	unitGrouper
+	// fragment is how much of the end of data is an unfinished NAL unit, with its length, and
+	// fragmentArrival is when its first packet came.
+	fragment        int
+	fragmentArrival model.UST
 }
 
 func newNALAssembler(track sdp.Track, log drops.Log, emit func(Frame)) *nalAssembler {
-	return &nalAssembler{syntax: syntaxes[track.Format.Codec], fragment: -1, gate: newVideoGate(track, log, emit)}
+	gate := newVideoGate(track, log, emit)
+	return &nalAssembler{unitGrouper: unitGrouper{syntax: gate.syntax, gate: gate}}
 }
 
 func (a *nalAssembler) Recognizes(payload []byte) bool {
@@ -70,109 +58,69 @@ func (a *nalAssembler) Push(p Packet) error {
 		*a = *newNALAssembler(sdp.Track{ClockRate: g.clockRate, Format: media.Format{Codec: codec}}, g.log, g.emit)
 	}
 	if p.Lost > 0 {
-		a.lose()
+		a.bridge(p)
+	} else if !a.continuesFragment(p.Payload) {
+		a.abandonFragment()
 	}
-	// The SEI of a frame whose slices were all lost must not pass for the next one's.
-	if a.unit.holed && a.unit.slices == 0 && p.RTP != a.unit.RTP {
-		a.dropHeadless()
-	}
-	opens := (a.marked || a.ended) && a.opensFrame(p.Payload)
-	switch {
-	case a.unit.slices > 0 && (p.RTP != a.unit.RTP || opens):
-		if a.marked && a.markedRight >= 0 {
-			a.markedRight++
-		}
-		a.finish()
-	case a.unit.slices > 0 && a.marked, a.ended && p.RTP == a.endedAt && !opens:
-		a.markedRight = -1
-	}
-	a.unit.Lost += p.Lost
-	a.unit.holed = a.unit.holed || p.Lost > 0
-	a.unit.RTP, a.unit.Arrival = p.RTP, max(a.unit.Arrival, p.Arrival)
-	a.marked, a.ended = p.Marker, false
+	a.packet, a.ahead, a.lost = p, a.ahead+1, a.lost+p.Lost
+	a.packet.Payload = nil
 
-	if !a.unpack(p.Payload) {
-		a.marked = false
+	if a.unpack(p.Payload) {
+		a.mark(a.fragment == 0)
+	} else {
 		a.gate.log.Drop(drops.Malformed, 1)
-		a.lose()
+		a.abandonFragment()
+		a.lose(false)
 	}
-	if len(a.frame) > MaxFrameSize {
-		a.frame, a.unit, a.fragment = nil, accessUnit{}, -1
+	if len(a.data) > MaxFrameSize {
+		a.data, a.unit, a.fragment = nil, accessUnit{}, 0
 		return ErrFrameTooLarge
-	}
-	if a.marked && a.markedRight >= markerProof && a.unit.slices > 0 && a.fragment < 0 {
-		a.finish()
-		a.endedAt, a.ended = p.RTP, true
 	}
 	return nil
 }
 
 func (a *nalAssembler) Flush() {
-	if a.marked && a.unit.slices > 0 {
-		a.finish()
-	}
-}
-
-// opensFrame reports whether the payload begins with what only the start of a
-// frame has. Some cameras stamp parameter sets with the time of the frame before.
-func (a *nalAssembler) opensFrame(payload []byte) bool {
-	size := a.syntax.headerSize()
-	if len(payload) > size+2 && a.syntax.role(payload, 0) == roleAggregate {
-		payload = payload[size+2:]
-	}
-	if len(payload) < size+2 {
-		return false
-	}
-	role, next := a.syntax.role(payload, 0), payload[size]
-	if role == roleFragment {
-		if next&0x80 == 0 {
-			return false
-		}
-		header := a.syntax.unfragment(payload)
-		role, next = a.syntax.role(header[:], 0), payload[size+1]
-	}
-	return role == roleVPS || role == roleSPS || role.isSlice() && next&0x80 != 0
-}
-
-// lose deals with a hole in the packets.
-func (a *nalAssembler) lose() {
-	if a.unit.slices > 0 && a.marked && a.markedRight >= 0 {
-		a.finish()
-	}
 	a.abandonFragment()
-	a.unit.damaged = a.unit.damaged || a.unit.slices > 0
-	a.unit.holed, a.gate.broken = true, true
+	if a.unit.marked || len(a.data) > a.unit.size {
+		a.finish()
+	}
+}
+
+// bridge deals with the packets that are missing before p.
+func (a *nalAssembler) bridge(p Packet) {
+	// One packet cannot have held both the rest of a unit and the start of another frame.
+	apart := p.RTP != a.packet.RTP && (a.fragment == 0 || p.Lost > 1)
+	a.abandonFragment()
+	a.lose(apart)
+	// The SEI of a frame whose slices were all lost must not pass for the next one's.
+	if apart && len(a.data) > 0 {
+		a.gate.dropHeadless(a.data)
+		a.data = a.data[:0]
+	}
+}
+
+func (a *nalAssembler) continuesFragment(payload []byte) bool {
+	size := a.syntax.headerSize()
+	return len(payload) <= size || a.syntax.role(payload, 0) == roleFragment && payload[size]&fragmentStart == 0
 }
 
 // abandonFragment ends a unit whose rest is missing. The start of a slice is kept, since a
 // decoder shows the picture as far as it goes.
 func (a *nalAssembler) abandonFragment() {
-	if a.fragment < 0 {
+	if a.fragment == 0 {
 		return
 	}
-	if nal := a.frame[a.fragment+4:]; a.isSlice(nal) {
-		binary.BigEndian.PutUint32(a.frame[a.fragment:], uint32(len(nal)))
-		a.unit.damaged = true
-	} else {
-		// It may be parameter sets and a key frame, joined by start codes.
-		slices := a.unit.slices
-		a.frame = a.frame[:a.fragment]
-		if end := bytes.LastIndex(nal, startCode); end >= 0 && !a.isSlice(nal[end+len(startCode):]) {
-			a.addWhole(bytes.Clone(nal[:end]))
-		} else if end >= 0 {
-			a.addWhole(bytes.Clone(nal))
-		}
-		a.unit.damaged = a.unit.damaged || a.unit.slices > slices
+	last := a.unfinished()
+	if end := bytes.LastIndex(last, startCode); end >= 0 && !a.isSlice(last) {
+		// Parameter sets and a key frame may be joined by start codes.
+		last = last[end+len(startCode):]
 	}
-	a.fragment = -1
-}
-
-// dropHeadless forgets a frame of which no slice has its start.
-func (a *nalAssembler) dropHeadless() {
-	if a.gate.open && (len(a.frame) > 0 || a.unit.damaged) {
-		a.gate.log.Drop(drops.Headless, 1)
+	cutSlice := a.isSlice(last)
+	if !cutSlice {
+		a.data, a.fragment = a.data[:len(a.data)-len(last)], a.fragment-len(last)
 	}
-	a.frame, a.unit, a.fragment = a.frame[:0], accessUnit{Frame: a.unit.Frame}, -1
+	a.endFragment()
+	a.unit.damaged = a.unit.damaged || cutSlice
 }
 
 // unpack reports whether the payload was well formed.
@@ -190,7 +138,7 @@ func (a *nalAssembler) unpack(payload []byte) bool {
 	}
 	a.abandonFragment()
 	if role != roleAggregate {
-		a.addWhole(payload)
+		a.addWhole(payload, a.packet.Arrival)
 		return true
 	}
 	for rest := payload[size:]; len(rest) >= 2; {
@@ -199,91 +147,76 @@ func (a *nalAssembler) unpack(payload []byte) bool {
 		if length > len(rest) {
 			return false
 		}
-		a.addWhole(rest[:length])
+		a.addWhole(rest[:length], a.packet.Arrival)
 		rest = rest[length:]
 	}
 	return true
 }
 
+// The flags of a fragment's header.
+const fragmentStart, fragmentEnd = 0x80, 0x40
+
 func (a *nalAssembler) addFragment(payload []byte, size int) {
-	first, last := payload[size]&0x80 != 0, payload[size]&0x40 != 0
-	header := a.syntax.unfragment(payload)
+	flags, header := payload[size], a.syntax.unfragment(payload)
 	switch {
-	case first:
-		a.abandonFragment()
-		a.fragment = len(a.frame)
-		a.frame = append(append(a.frame, 0, 0, 0, 0), header[:size]...)
-	case a.fragment < 0:
+	case flags&fragmentStart != 0:
+		a.data = append(append(a.data, 0, 0, 0, 0), header[:size]...)
+		a.fragment, a.fragmentArrival = lengthSize+size, a.packet.Arrival
+	case a.fragment == 0:
 		a.gate.log.Drop(drops.Orphaned, 1)
-		a.unit.damaged, a.unit.holed, a.gate.broken = true, true, true
+		a.lose(false)
+		if a.syntax.role(header[:], 0).isSlice() || a.packet.Marker {
+			a.unit.begun, a.unit.damaged = true, true
+			a.claim()
+		}
 		return
 	}
-	bare := len(a.frame) == a.fragment+4+size // RFC 6184, section 5.8: a fragment may be empty
-	a.frame = append(a.frame, payload[size+1:]...)
-	nal := a.frame[a.fragment+4:]
-	if bare && a.isSlice(nal) {
-		a.note(nal)
+	bare := a.fragment == lengthSize+size // RFC 6184, section 5.8: a fragment may be empty
+	a.data, a.fragment = append(a.data, payload[size+1:]...), a.fragment+len(payload[size+1:])
+	switch {
+	case !a.isSlice(a.unfinished()):
+	case bare:
+		a.place(a.fragment, a.fragmentArrival)
+	default:
+		a.claim()
 	}
-	if !last {
-		return
+	if flags&fragmentEnd != 0 {
+		a.endFragment()
 	}
-	start := a.fragment
-	a.fragment = -1
+}
+
+func (a *nalAssembler) unfinished() []byte { return a.data[len(a.data)-a.fragment+lengthSize:] }
+
+func (a *nalAssembler) endFragment() {
+	nal, start := a.unfinished(), len(a.data)-a.fragment
+	a.fragment = 0
 	if a.isSlice(nal) {
-		binary.BigEndian.PutUint32(a.frame[start:], uint32(len(nal)))
+		binary.BigEndian.PutUint32(a.data[start:], uint32(len(nal)))
 	} else {
-		a.frame = a.frame[:start]
-		a.addWhole(bytes.Clone(nal))
+		a.data = a.data[:start]
+		a.addWhole(bytes.Clone(nal), a.fragmentArrival)
 	}
 }
 
 func (a *nalAssembler) isSlice(nal []byte) bool {
-	return len(nal) > a.syntax.headerSize() && nal[0]|nal[1] != 0 && a.syntax.role(nal, 0).isSlice()
+	return roleOf(a.syntax, nal).isSlice() && nal[0]|nal[1] != 0
 }
 
 // addWhole appends a NAL unit. Some cameras send a key frame and its parameter
-// sets as one, with start codes inside, so all but slices are searched for those.
-func (a *nalAssembler) addWhole(data []byte) {
+// sets as one, with start codes inside, so all but a slice that comes alone is searched for those.
+func (a *nalAssembler) addWhole(data []byte, arrival model.UST) {
+	joined := !a.isSlice(data) || len(a.data) > a.unit.size
 	for len(data) > 0 {
 		nal := data
-		data = nil
-		if !a.isSlice(nal) {
+		if data = nil; joined {
 			nal, data, _ = bytes.Cut(nal, startCode)
+		}
+		if len(data) > 0 || !a.isSlice(nal) {
 			nal = bytes.TrimRight(nal, "\x00")
-		} else if a.unit.parameterSets {
-			nal, data, _ = bytes.Cut(nal, startCode)
-			if len(data) > 0 {
-				nal = bytes.TrimRight(nal, "\x00")
-			}
 		}
 		if len(nal) >= a.syntax.headerSize() && a.syntax.role(nal, 0).isCoded() {
-			a.frame = append(binary.BigEndian.AppendUint32(a.frame, uint32(len(nal))), nal...)
-			a.note(nal)
+			a.data = append(binary.BigEndian.AppendUint32(a.data, uint32(len(nal))), nal...)
+			a.place(lengthSize+len(nal), arrival)
 		}
 	}
-}
-
-func (a *nalAssembler) note(nal []byte) {
-	size := a.syntax.headerSize()
-	if len(nal) <= size {
-		return
-	}
-	role := a.syntax.role(nal, nal[size])
-	if !role.isSlice() {
-		a.gate.noteHeader(role, nal, &a.unit)
-		return
-	}
-	if a.unit.slices == 0 {
-		// Both codecs start a picture's first slice with a set bit.
-		a.unit.damaged = nal[size]&0x80 == 0
-		starts := role == roleKey || role == roleIntra && (a.unit.parameterSets || a.unit.recoveryPoint)
-		a.unit.key = starts && !a.unit.damaged
-	}
-	a.unit.slices++
-}
-
-func (a *nalAssembler) finish() {
-	a.abandonFragment()
-	a.gate.pass(a.unit, a.frame)
-	a.frame, a.unit = a.frame[:0], accessUnit{}
 }

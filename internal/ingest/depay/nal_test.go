@@ -21,6 +21,8 @@ type codec struct {
 	width, otherWidth     int
 	key, delta, aggregate []byte // headers
 	foreign               []byte
+	// leading starts a slice that is shown out of order. sei, delimiter and padding are whole units.
+	leading, sei, delimiter, padding []byte
 }
 
 func decode(list string) (sets [][]byte) {
@@ -38,6 +40,8 @@ var codecs = []codec{
 		sets:      decode("Z2QADazZQUH7ARAAAAMAEAAAAwMg8UKZYA==,aOvjyyLA"),
 		otherSets: decode("Z2QAHqzZQKAv+XARAAADAAEAAAMAMg8WLZY=,aOvjyyLA"),
 		key:       []byte{0x65}, delta: []byte{0x41}, aggregate: []byte{24}, foreign: []byte{30},
+		leading: []byte{0x01, 0x9e}, sei: []byte{6, 5, 1, 'x', 0x80}, delimiter: []byte{9, 0xf0},
+		padding: []byte{12, 0xff, 0x80},
 	},
 	{
 		rtpmap: "H265/90000", width: 320, otherWidth: 640,
@@ -46,6 +50,8 @@ var codecs = []codec{
 		otherSets: decode("QAEMAf//AWAAAAMAkAAAAwAAAwA/lZgJ," +
 			"QgEBAWAAAAMAkAAAAwAAAwA/oAUCAWlllZpJMrwFoCAAAAMAIAAAAwMh,RAHBcrRiQA=="),
 		key: []byte{19 << 1, 1}, delta: []byte{1 << 1, 1}, aggregate: []byte{48 << 1, 1}, foreign: []byte{50 << 1, 1},
+		leading: []byte{8 << 1, 1, 0x9e}, sei: []byte{39 << 1, 1, 5, 1, 'x', 0x80}, delimiter: []byte{35 << 1, 1, 0x50},
+		padding: []byte{38 << 1, 1, 0xff, 0x80},
 	},
 }
 
@@ -116,8 +122,8 @@ func TestUnpacking(t *testing.T) {
 			r.Flush()
 			r.wantKinds("Kp")
 			r.wantData(append(framed(c.sets...), framed(key)...), framed(delta))
-			if f := r.frames[0]; f.RTP != 7 || int(f.Arrival) != 1+len(parts) {
-				t.Errorf("stamped %+v, want the arrival of its last packet", f.Frame)
+			if f := r.frames[0]; f.RTP != 7 || f.Arrival != 2 {
+				t.Errorf("stamped %+v, want the arrival of its first slice", f.Frame)
 			}
 		})
 	}
@@ -297,9 +303,9 @@ func TestVideoLoss(t *testing.T) {
 		r.wantKinds("xxKp")
 	})
 	eachCodec(t, "frames shown before the first key frame", func(_ *testing.T, c codec, r *rig) {
-		delta := firstSlice(c.delta, 5)
-		r.push(slices.Concat(packets(6000, firstSlice(c.key, 5)), packets(3000, delta), packets(12000, delta),
-			packets(9000, delta))...)
+		early := append(bytes.Clone(c.leading), filler(5, 0)...)
+		r.push(slices.Concat(packets(6000, firstSlice(c.key, 5)), packets(3000, early),
+			packets(12000, firstSlice(c.delta, 5)), packets(9000, early))...)
 		r.Flush()
 		r.wantKinds("Kxpp")
 	})
@@ -315,13 +321,13 @@ func TestFrameSizeLimit(t *testing.T) {
 	for _, name := range []string{"fragments", "slices", "parameter sets"} {
 		eachCodec(t, "refuses endless "+name, func(t *testing.T, c codec, r *rig) {
 			parts := c.fragments(firstSlice(c.key, 180000), 60000)
-			next := map[string][]byte{"fragments": parts[1], "slices": firstSlice(c.key, 60000),
+			next := map[string][]byte{"fragments": parts[1], "slices": append(laterSlice(c.key), filler(60000, 0)...),
 				"parameter sets": firstSlice(c.sets[0], 60000)}[name]
 			err, sent := r.Push(Packet{Payload: parts[0]}), 0
 			for ; err == nil && sent <= MaxFrameSize; sent += len(next) {
 				err = r.Push(Packet{Payload: next})
 			}
-			if held := cap(r.Depacketizer.(*nalAssembler).frame); !errors.Is(err, ErrFrameTooLarge) || held > 0 {
+			if held := cap(r.Depacketizer.(*nalAssembler).data); !errors.Is(err, ErrFrameTooLarge) || held > 0 {
 				t.Errorf("%v after %d bytes, holding %d", err, sent, held)
 			}
 		})

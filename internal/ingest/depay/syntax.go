@@ -11,14 +11,19 @@ import (
 type nalRole int
 
 const (
-	roleOther nalRole = iota
+	// rolePrefix is a unit with no other role that goes before the slices of its frame, and roleSuffix one that follows.
+	rolePrefix nalRole = iota
+	roleSuffix
 	roleSlice
+	// roleLeading is a slice that may be shown before a key frame that it follows.
+	roleLeading
 	// roleIntra is an H.264 I slice that is not IDR.
 	roleIntra
 	roleKey
 	roleVPS
 	roleSPS
 	rolePPS
+	roleSEI
 	roleRecoveryPoint
 	roleAggregate
 	roleFragment
@@ -26,7 +31,9 @@ const (
 	roleForeign
 )
 
-func (r nalRole) isSlice() bool { return r == roleSlice || r == roleIntra || r == roleKey }
+func (r nalRole) isSlice() bool { return r >= roleSlice && r <= roleKey }
+
+func (r nalRole) isSEI() bool { return r == roleSEI || r == roleRecoveryPoint }
 
 // isCoded reports whether the unit is meant for a decoder.
 func (r nalRole) isCoded() bool { return r != roleAggregate && r != roleFragment && r != roleForeign }
@@ -36,6 +43,8 @@ type syntax interface {
 	headerSize() int
 	// role takes a NAL header and the byte after it.
 	role(header []byte, next byte) nalRole
+	// startsPicture reports whether a slice is the first of its access unit.
+	startsPicture(slice []byte) bool
 	// unfragment rebuilds the NAL header from the start of a fragment.
 	unfragment(payload []byte) [2]byte
 	// startsStream reports whether a unit is the parameter set that this codec sends first.
@@ -44,6 +53,14 @@ type syntax interface {
 }
 
 var syntaxes = map[media.Codec]syntax{media.H264: h264Syntax{}, media.H265: h265Syntax{}}
+
+// roleOf takes a NAL unit. One with nothing after its header, such as the end of a sequence, is a suffix.
+func roleOf(s syntax, nal []byte) nalRole {
+	if len(nal) <= s.headerSize() {
+		return roleSuffix
+	}
+	return s.role(nal, nal[s.headerSize()])
+}
 
 // opensStream looks for the start of a stream in a packet, alone or among aggregated units.
 func opensStream(s syntax, payload []byte) bool {
@@ -80,6 +97,10 @@ func (h264Syntax) role(header []byte, next byte) nalRole {
 		if next&0xf0 == 0xb0 || next == 0x88 {
 			return roleIntra
 		}
+		// The same with slice_type 1 or 6, which is B.
+		if next&0xf0 == 0xa0 || next&0xfc == 0x9c {
+			return roleLeading
+		}
 		return roleSlice
 	case 5:
 		return roleKey
@@ -87,10 +108,13 @@ func (h264Syntax) role(header []byte, next byte) nalRole {
 		if next == 6 {
 			return roleRecoveryPoint
 		}
+		return roleSEI
 	case 7:
 		return roleSPS
 	case 8:
 		return rolePPS
+	case 9, 13, 14, 15, 16, 17, 18:
+		return rolePrefix
 	case 24:
 		return roleAggregate
 	case 28:
@@ -98,8 +122,11 @@ func (h264Syntax) role(header []byte, next byte) nalRole {
 	case 0, 25, 26, 27, 29, 30, 31:
 		return roleForeign
 	}
-	return roleOther
+	return roleSuffix
 }
+
+// startsPicture reads a first_mb_in_slice of 0.
+func (h264Syntax) startsPicture(slice []byte) bool { return slice[1]&0x80 != 0 }
 
 func (h264Syntax) unfragment(payload []byte) [2]byte {
 	return [2]byte{payload[0]&0xe0 | payload[1]&0x1f}
@@ -118,6 +145,8 @@ func (h265Syntax) role(header []byte, _ byte) nalRole {
 	switch kind := header[0] >> 1 & 0x3f; {
 	case kind >= 16 && kind <= 21:
 		return roleKey
+	case kind >= 6 && kind <= 9:
+		return roleLeading
 	case kind < 32:
 		return roleSlice
 	case kind == 32:
@@ -126,6 +155,10 @@ func (h265Syntax) role(header []byte, _ byte) nalRole {
 		return roleSPS
 	case kind == 34:
 		return rolePPS
+	case kind == 39:
+		return roleSEI
+	case kind == 35, kind >= 41 && kind <= 44:
+		return rolePrefix
 	case kind == 48:
 		return roleAggregate
 	case kind == 49:
@@ -133,7 +166,12 @@ func (h265Syntax) role(header []byte, _ byte) nalRole {
 	case kind > 49:
 		return roleForeign
 	}
-	return roleOther
+	return roleSuffix
+}
+
+// startsPicture reads first_slice_segment_in_pic_flag, in the base layer.
+func (h265Syntax) startsPicture(slice []byte) bool {
+	return slice[2]&0x80 != 0 && slice[0]&1|slice[1]>>3 == 0
 }
 
 func (h265Syntax) unfragment(payload []byte) [2]byte {

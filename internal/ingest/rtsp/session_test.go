@@ -74,7 +74,7 @@ func TestFailures(t *testing.T) {
 		"an endless frame": {"PLAY", func(c *call) {
 			c.reply(200, "")
 			for n := range uint32(depay.MaxFrameSize/60000 + 1) {
-				c.send(0, append(words(0x80600000|n, 0, 1, 0x65880101), make([]byte, 60000)...))
+				c.send(0, append(words(0x80600000|n, 0, 1, 0x65080101), make([]byte, 60000)...))
 			}
 		}, "frame is larger than 16 MiB"},
 	} {
