@@ -3,6 +3,7 @@ package elements_test
 import (
 	"fmt"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -192,4 +193,47 @@ func TestSoundAfterALostPacketIsADiscontinuity(t *testing.T) {
 	}})
 	b.to(gst.StatePlaying)
 	b.until("gaps", func() bool { return gaps >= 3 })
+}
+
+// Each camera's encoder delay is known only to a model that has seen that camera alone.
+func TestEachSourceHasItsOwnClock(t *testing.T) {
+	const ms = time.Millisecond
+	delays := map[string]time.Duration{"door": 60 * ms, "yard": 400 * ms}
+	for name, c := range map[string]struct {
+		source, retimer string
+		warns           bool
+	}{
+		"genlocksrc":     {source: "genlocksrc audio=false"},
+		"rtspsrc":        {source: "rtspsrc protocols=tcp latency=0"},
+		"one name twice": {"genlocksrc audio=false", "camera=door", true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			description := "fakesrc num-buffers=0 ! fakesink name=out async=false"
+			for camera, delay := range delays {
+				server := testkit.Serve(t, cameras.Camera{Name: camera, GOP: 5, Audio: "none", EncoderDelay: delay,
+					FirstReport: 50 * ms, ReportInterval: 200 * ms})
+				description += fmt.Sprintf(" %s location=%s ! queue ! genlockretime name=%s %s ! fakesink async=false",
+					c.source, server.URL(camera), camera, c.retimer)
+			}
+			b := newBench(t, description)
+			b.to(gst.StatePlaying)
+			b.until("each camera's own delay", func() bool {
+				latest := map[string]time.Duration{}
+				for _, m := range b.messages {
+					if m.Structure.Name == "genlock-stats" {
+						latest[m.Source] = time.Duration(gstc.Get[int64](m.Structure, "encoder-delay"))
+					}
+				}
+				return (latest["door"]-delays["door"]).Abs() < 50*ms && (latest["yard"]-delays["yard"]).Abs() < 50*ms
+			})
+			b.with(func() {
+				if warned := slices.ContainsFunc(b.messages, func(m gstc.Message) bool {
+					return strings.Contains(m.Text, "set the camera property")
+				}); warned != c.warns {
+					t.Errorf("warned is %v", warned)
+				}
+			})
+		})
+	}
 }

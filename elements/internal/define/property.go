@@ -7,6 +7,7 @@ import (
 	"github.com/go-gst/go-glib/glib"
 	"github.com/go-gst/go-gst/gst"
 
+	"genlock/internal/gst/cameractx"
 	"genlock/internal/gst/gstc"
 )
 
@@ -109,7 +110,8 @@ func Stats[T any](blurb string, read func(T) gstc.Structure) Property[T] {
 
 // Camera defines the property by which elements share a clock.
 func Camera[T any](at func(T) *string) Property[T] {
-	return String("camera", "Name of the camera; elements in one pipeline with the same name share a clock", "camera", at)
+	return String("camera", "Name of the camera; its tracks share a clock. Unnamed RTSP sources have one each",
+		cameractx.Unnamed, at)
 }
 
 // Stream defines the property that tells a camera's streams apart.

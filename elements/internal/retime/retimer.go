@@ -220,12 +220,27 @@ func (r *retimer) evidence(s gstc.Structure) bool {
 
 func (r *retimer) connect(config model.TrackConfig) {
 	r.drain(0, true)
+	if r.track.Load() == nil {
+		r.join(config.Kind())
+	}
 	config.Latency += r.active.encoderDelay
 	config.Offset, config.Draft = r.active.offset, r.active.draft
 	r.track.Store(r.clock.Connect(r.active.stream, config))
 	r.describe()
 	r.out.audio, r.out.packets = config.SampleRate > 0, false
 	r.log = r.log.Track(config.Kind())
+}
+
+// join finds the track's clock, which has to wait until the retimer is linked and knows what it carries.
+func (r *retimer) join(kind string) {
+	clock, unsure, leave := cameractx.Join(cameractx.Track{
+		Camera: r.active.camera, Stream: r.active.stream, Kind: kind, Retimer: r.element, Input: r.sink,
+	})
+	r.clock, r.release = clock, append(r.release, leave)
+	if unsure {
+		r.element.Warning(fmt.Sprintf("the camera %q already has %s in its %s stream, so this track gets another clock; "+
+			"set the camera property to say which tracks belong together", r.active.camera, kind, r.active.stream))
+	}
 }
 
 func (r *retimer) postStats(now model.UST) {

@@ -1,6 +1,7 @@
 package sink
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -80,7 +81,7 @@ func (s *sink) Start() error {
 	defer s.mu.Unlock()
 	s.options = segment.Options{
 		Dir: set.dir, Camera: set.camera, Stream: set.stream, Length: set.length, Together: true,
-		Clock: camera.Clock, Observer: camera.Observer, Backlog: camera.Backlog(set.stream),
+		Observer: camera.Observer, Backlog: camera.Backlog(set.stream),
 		Log: drops.Log{Tally: camera.Tally(set.stream), Warn: s.element.Warning},
 	}
 	s.video, s.audio = input{pad: s.video.pad}, input{pad: s.audio.pad}
@@ -132,7 +133,8 @@ func (s *sink) chain(in *input, b gstc.Buffer) gstc.Flow {
 		return s.check(fmt.Errorf("a %s buffer has no timestamp", in.format.Codec.Kind()))
 	case s.recorder == nil:
 		s.options.Audio = s.audio.pad.Linked() && !s.audio.ended
-		s.options.Witness = s.clock.Witness(s.options.Stream)
+		clock := cmp.Or(cameractx.ClockBehind(s.element, s.video.pad), cameractx.ClockBehind(s.element, in.pad), s.clock)
+		s.options.Clock, s.options.Witness = clock, clock.Witness(s.options.Stream)
 		s.recorder = segment.NewRecorder(s.options)
 	}
 	s.data = b.AppendTo(s.data[:0])

@@ -88,6 +88,10 @@ func (s *source) Start() error {
 		TLS: camtls.Policy{Fingerprint: set.fingerprint, Legacy: set.legacyTLS}, Quirks: &shared.Quirks, Batch: set.batch,
 		Log: drops.Log{Tally: shared.Tally(set.stream), Warn: s.warn},
 	}}
+	// Unnamed sources may be different cameras, and one's challenge must not be answered to another.
+	if set.camera == cameractx.Unnamed && shared.Observer == nil {
+		s.camera.Quirks = new(rtsp.Quirks)
+	}
 	if viewer := shared.Viewers[set.stream]; viewer != nil {
 		s.camera.Hurry = viewer.Watched
 	}

@@ -56,18 +56,25 @@ func (c *Camera) Tally(stream string) *drops.Tally {
 type entry struct {
 	camera  *Camera
 	holders int
+	// offered means that the program has set the camera up, and so knows which tracks are its own.
+	offered bool
 }
 
 // cameras are those of one pipeline.
 type cameras struct {
 	sync.Mutex
-	byName map[string]*entry
+	byName  map[string]*entry
+	members []*member
+}
+
+func camerasOf(element gstc.Element) *cameras {
+	return gstc.Shared[cameras](element, "genlock.cameras")
 }
 
 // Acquire returns the named camera of an element's pipeline, and a function that lets go
 // of it. If there is none, it puts offer there, or a new one if offer is nil.
 func Acquire(element gstc.Element, name string, offer *Camera) (camera *Camera, release func()) {
-	all := gstc.Shared[cameras](element, "genlock.cameras")
+	all := camerasOf(element)
 	all.Lock()
 	defer all.Unlock()
 	if all.byName == nil {
@@ -75,10 +82,10 @@ func Acquire(element gstc.Element, name string, offer *Camera) (camera *Camera, 
 	}
 	e := all.byName[name]
 	if e == nil {
+		e = &entry{camera: offer, offered: offer != nil}
 		if offer == nil {
-			offer = &Camera{Clock: live.New(live.Options{})}
+			e.camera = &Camera{Clock: live.New(live.Options{})}
 		}
-		e = &entry{camera: offer}
 		all.byName[name] = e
 	}
 	e.holders++

@@ -108,6 +108,40 @@ GstPad *gstc_tap(GstElement *element, const char *name, uintptr_t handle) {
   return ours;
 }
 
+/* Returns a reference to the first pad that feeds a source pad from inside its element or bin. */
+static GstPad *fed_by(GstPad *pad) {
+  GstIterator *links = gst_pad_iterate_internal_links(pad);
+  if (!links)
+    return NULL;
+  GValue item = G_VALUE_INIT;
+  GstIteratorResult result;
+  while ((result = gst_iterator_next(links, &item)) == GST_ITERATOR_RESYNC)
+    gst_iterator_resync(links);
+  GstPad *first = result == GST_ITERATOR_OK ? g_value_dup_object(&item) : NULL;
+  g_value_unset(&item);
+  gst_iterator_free(links);
+  return first;
+}
+
+GstElement *gstc_upstream(GstPad *sink, const char *name) {
+  GstElement *found = NULL;
+  GstPad *source;
+  gst_object_ref(sink);
+  /* The count ends the walk in a pipeline that has a loop. */
+  for (int left = 1000; left > 0 && sink && !found && (source = gst_pad_get_peer(sink)); left--) {
+    GstElement *element = gst_pad_get_parent_element(source);
+    GstElementFactory *factory = element ? gst_element_get_factory(element) : NULL;
+    if (factory && g_str_equal(GST_OBJECT_NAME(factory), name))
+      found = element;
+    gst_clear_object(&element);
+    gst_object_unref(sink);
+    sink = fed_by(source);
+    gst_object_unref(source);
+  }
+  gst_clear_object(&sink);
+  return found;
+}
+
 static void on_pad(GstElement *element, GstPad *pad, gpointer handle) { gstcPadAdded((uintptr_t)handle, pad); }
 
 static void forget_closure(gpointer handle, GClosure *closure) { forget(handle); }

@@ -26,6 +26,7 @@ void gstc_set_capture(GstBuffer *buffer, guint64 unix_nanos);
 guint64 gstc_get_capture(GstBuffer *buffer);
 
 GstPad *gstc_pad_new(GstElement *element, const char *name, uintptr_t handle);
+GstElement *gstc_upstream(GstPad *pad, const char *factory);
 GstPad *gstc_tap(GstElement *element, const char *name, uintptr_t handle);
 void gstc_watch_pads(GstElement *element, uintptr_t handle);
 void gstc_watch_bus(GstElement *pipeline, uintptr_t handle);

@@ -81,6 +81,17 @@ func (p Pad) Proxy() Pad {
 // Linked reports whether the pad has a peer.
 func (p Pad) Linked() bool { return C.gst_pad_is_linked(p.p) != 0 }
 
+// Upstream returns an element that feeds a sink pad, directly or not, from the first of the factories that has made
+// one. It returns the zero Element if none has. Where streams join, it follows the first.
+func (p Pad) Upstream(factories ...string) Element {
+	for _, factory := range factories {
+		if e := withCString(factory, func(name *C.char) *C.GstElement { return C.gstc_upstream(p.p, name) }); e != nil {
+			return Element{e}
+		}
+	}
+	return Element{}
+}
+
 // Push passes a buffer downstream.
 func (p Pad) Push(b Buffer) Flow { return Flow(C.gst_pad_push(p.p, b.p)) }
 
