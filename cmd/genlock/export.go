@@ -37,8 +37,9 @@ If PATH is a folder, the file is named for the time of its first frame. If PATH
 is "-", the MP4 goes to standard output.
 
 With --sync, each camera gets a file in the folder PATH, and all start at the
-same instant. If PATH is "-", they go to standard output as a zip. With --grid,
-the cameras are drawn into one picture, with the true time and its bound.`,
+same instant. The bound between the cameras says how well they keep in step. If
+PATH is "-", they go to standard output as a zip. With --grid, the cameras are
+drawn into one picture, with the true time and its bound.`,
 		Example: `  genlock export --camera door --from "2026-12-20 14:05" --to "2026-12-20 14:20" -o door.mp4
   genlock export --sync --camera door --camera yard --from -10m --to now -o incident
   genlock export --grid --camera door --camera yard --from -10m --to now -o both.mp4`,
@@ -135,8 +136,8 @@ func (a *app) export(ctx context.Context, r export.Request, target export.Target
 		return printJSON(savedExport{path, e.Record})
 	}
 	show := func(us int64) string { return time.UnixMicro(us).In(r.Zone).Format(timetext.Layout) }
-	fmt.Fprintf(a.console, "Exported %s to %s, %s, %s.\n", show(e.Record.StartUS), show(e.Record.EndUS),
-		status.Bound(e.Record.BoundUS), humanize.Bytes(uint64(e.Record.Bytes)))
+	fmt.Fprintf(a.console, "Exported %s to %s, %s. Its times are %s.\n", show(e.Record.StartUS), show(e.Record.EndUS),
+		humanize.Bytes(uint64(e.Record.Bytes)), e.Record.Words().Text)
 	_, err = fmt.Println(path)
 	return err
 }

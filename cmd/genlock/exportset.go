@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"genlock/internal/clock/quality"
 	"genlock/internal/monitor/status"
 	"genlock/internal/playback/export"
 	"genlock/internal/timetext"
@@ -30,9 +31,9 @@ func (a *app) exportSet(ctx context.Context, r export.Request, target export.Tar
 	}
 	defer set.Close()
 	var warnings []string
-	var boundUS int64
+	var bound quality.Bound
 	for _, e := range set.Exports {
-		warnings, boundUS = append(warnings, e.Record.Warnings...), max(boundUS, e.Record.BoundUS)
+		warnings, bound = append(warnings, e.Record.Warnings...), bound.Union(e.Record.Bound)
 	}
 	slices.Sort(warnings)
 	for _, warning := range slices.Compact(warnings) {
@@ -52,12 +53,22 @@ func (a *app) exportSet(ctx context.Context, r export.Request, target export.Tar
 			files = append(files, savedExport{paths[i], e.Record})
 		}
 		return printJSON(struct {
-			StartUS int64         `json:"start_us"`
-			Files   []savedExport `json:"files"`
-		}{set.Start.Micros(), files})
+			StartUS   int64         `json:"start_us"`
+			BetweenUS int64         `json:"between_bound_us,omitempty"`
+			Files     []savedExport `json:"files"`
+		}{set.Start.Micros(), set.BetweenUS, files})
 	}
 	fmt.Fprintf(a.console, "Every file starts at %s, %s.\n", set.Start.Time().In(r.Zone).Format(timetext.Layout),
-		status.Bound(boundUS))
+		status.Bound(bound.BoundUS))
+	if set.BetweenUS > 0 {
+		fmt.Fprintf(a.console, "The cameras are in step to %s.\n", status.Bound(set.BetweenUS))
+	}
+	for _, e := range set.Exports {
+		if words := e.Record.Words(); words.Unmeasured {
+			fmt.Fprintf(a.console, "%s is %s. Measure that with genlock calibrate --save.\n", e.Record.Streams[0].Camera,
+				words.Text)
+		}
+	}
 	for _, path := range paths {
 		if _, err := fmt.Println(path); err != nil {
 			return err

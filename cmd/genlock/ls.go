@@ -23,7 +23,8 @@ func (a *app) lsCommand() *cobra.Command {
 		Use:   "ls",
 		Short: "List what has been recorded",
 		Long: `List the runs and the gaps between them. A run is footage from one stream with
-no break. Its error bound is the most that its times can be off.
+no break. Its error bound is the most that its times can be off, and its
+wander is how much of that can change from frame to frame.
 
 With --json, the list has one entry per file, unless you add --runs.`,
 		Example: `  genlock ls

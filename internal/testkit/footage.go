@@ -51,9 +51,9 @@ func (k Take) Wall(s model.Steady) model.Wall { return model.Wall(s).Add(k.Skew)
 // Trust is part of segment.Clock.
 func (k Take) Trust(string) quality.Time {
 	t := k.Time
-	t.Source, t.BoundUS = cmp.Or(t.Source, quality.SourceHost), cmp.Or(t.BoundUS, 700)
+	t.Source, t.Bound = cmp.Or(t.Source, quality.SourceHost), cmp.Or(t.Bound, quality.Within(700))
 	if k.BoundUS != nil {
-		t.BoundUS = k.BoundUS()
+		t.Bound = quality.Within(k.BoundUS())
 	}
 	t.Tracks = []quality.Track{{Kind: "video", PPM: k.VideoPPM, PPMSigma: 0.1, Basis: "reports", Reports: "usable"}}
 	return t

@@ -124,6 +124,7 @@ type span struct {
 	StartUS int64 `json:"start_us"`
 	EndUS   int64 `json:"end_us"`
 	index.Quality
+	quality.Words
 	// Node is the node of a cluster that recorded it.
 	Node string `json:"node,omitempty"`
 }
@@ -174,14 +175,15 @@ func (s *Server) row(r *request, stream index.Stream, in index.Range) (row, erro
 	out := row{Camera: stream.Camera, Spans: []span{}, Gaps: list(index.Gaps(pieces)), Events: []describedEvent{}}
 	if in.ToUS-in.FromUS > detailSpan.Microseconds() {
 		for _, p := range pieces {
-			out.Spans = append(out.Spans, span{p.StartUS, p.EndUS, p.Quality, segment.NodeOf(p.ID)})
+			out.Spans = append(out.Spans, span{p.StartUS, p.EndUS, p.Quality, p.Words(), segment.NodeOf(p.ID)})
 		}
 	} else {
 		for found, err := range index.Stints(s.Archive.Segments(r.Context(), stream, in)) {
 			if err != nil {
 				return row{}, err
 			}
-			out.Spans = append(out.Spans, span{found.FromUS, found.ToUS, found.Quality, segment.NodeOf(found.Run)})
+			out.Spans = append(out.Spans,
+				span{found.FromUS, found.ToUS, found.Quality, found.Words(), segment.NodeOf(found.Run)})
 		}
 	}
 	if len(pieces) > 0 {

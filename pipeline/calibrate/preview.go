@@ -52,7 +52,7 @@ func (r *reel) narrow(record *segment.Record, d *hindsight.Dating) {
 		return
 	}
 	_, usual := d.Capture(d.Sure)
-	excess := max(0, r.track.Bound-usual.Most()-micros(record.Evidence.SourceBoundUS))
+	excess := max(0, r.track.Bound-usual.Most()-micros(record.Evidence.SourceBoundUS+record.ShiftBoundUS))
 	r.track.Bound -= excess
 	if r.track.Conditions.Reported {
 		r.track.Wander = max(0, r.track.Wander-excess)

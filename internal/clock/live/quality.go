@@ -93,19 +93,19 @@ func (c *Clock) Trust(stream string) quality.Time {
 			continue
 		}
 		e := track.model.Estimate()
-		bound := e.Bound.Widen(c.sourceBound(stream)).Most().Microseconds() + 1
-		t.BoundUS = max(t.BoundUS, bound)
+		bound := quality.BoundOf(e.Bound.Widen(c.sourceBound(stream)))
 		t.Tracks = append(t.Tracks, quality.Track{
 			Kind: track.kind, PPM: thousandths(e.Rate.PPM), PPMSigma: thousandths(e.Rate.Sigma),
-			Basis: string(e.Basis), Reports: string(e.Reports), DelayUS: e.Delay.Microseconds(),
-			BoundUS: bound, ResidualUS: e.Jitter.Microseconds(), MissingUS: e.Missing.Microseconds(),
+			Basis: string(e.Basis), Reports: string(e.Reports), Stamps: string(e.Stamps), DelayUS: e.Delay.Microseconds(),
+			Bound: bound, ResidualUS: e.Jitter.Microseconds(), MissingUS: e.Missing.Microseconds(),
 			OffsetUS: e.Offset.Microseconds(), Tied: e.Tied,
 			Calibration: string(e.Calibration.Standing), CalibratedUS: e.Calibration.AtUS,
 		})
 	}
 	slices.SortFunc(t.Tracks, func(a, b quality.Track) int { return strings.Compare(b.Kind, a.Kind) }) // video first
-	if len(t.Tracks) == 0 {
-		t.BoundUS = hindsight.UnknownDelay.Microseconds()
+	t.Bound = quality.Within(hindsight.UnknownDelay.Microseconds())
+	if len(t.Tracks) > 0 {
+		t.Bound = t.Tracks[0].Bound.WithSound(t.Tracks[len(t.Tracks)-1].Bound)
 	}
 	return t
 }

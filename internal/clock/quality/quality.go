@@ -17,8 +17,8 @@ const (
 // Time describes the timestamps of one stream at one moment.
 type Time struct {
 	Source string `json:"time_source"`
-	// BoundUS is the most that any timestamp is off against that source.
-	BoundUS int64 `json:"error_bound_us"`
+	// Bound is against that source. It covers all tracks, and its wander is the video's.
+	Bound
 	// Relative means the source did not know the date: only differences hold.
 	Relative bool `json:"relative_time,omitempty"`
 
@@ -55,15 +55,23 @@ func (t *Time) WidenSkew(us *int64) {
 // UnknownSkewUS stands for the skew of a node whose clock was not compared. It is no promise.
 const UnknownSkewUS = 60_000_000
 
-// SharedBoundUS is the bound against the leader's clock, which counts when footage of several nodes is played together.
-func (t *Time) SharedBoundUS() int64 {
+// Skew is what widens the bound when footage of several nodes is played together.
+func (t *Time) Skew() time.Duration {
 	switch {
 	case t.Node == "":
-		return t.BoundUS
+		return 0
 	case t.NodeSkewUS == nil:
-		return t.BoundUS + UnknownSkewUS
+		return UnknownSkewUS * time.Microsecond
 	}
-	return t.BoundUS + *t.NodeSkewUS
+	return time.Duration(*t.NodeSkewUS) * time.Microsecond
+}
+
+// FillParts completes the bounds from a release that stated only BoundUS.
+func (t *Time) FillParts() {
+	t.Bound.FillParts()
+	for i := range t.Tracks {
+		t.Tracks[i].FillParts()
+	}
 }
 
 // Track describes the clock of one track.
@@ -75,8 +83,10 @@ type Track struct {
 	// Basis is "measured", "reports", "device", "manual" or "arrivals".
 	Basis   string `json:"basis"`
 	Reports string `json:"reports"`
+	// Stamps is a hindsight.StampKind, or empty if that is not known.
+	Stamps  string `json:"stamps,omitempty"`
 	DelayUS int64  `json:"encoder_delay_us"`
-	BoundUS int64  `json:"error_bound_us"`
+	Bound
 	// OffsetUS is the correction that the config asks for, or else the one that was measured.
 	OffsetUS int64 `json:"offset_us,omitempty"`
 	// Calibration is "current", "stale" or "borrowed" if a measurement counts, and CalibratedUS is when that was made.

@@ -2,11 +2,46 @@ package quality
 
 import (
 	"fmt"
+	"strconv"
 	"time"
 )
 
 // weakBoundUS is the bound that goes with an unknown encoder delay. No evidence is worth naming beside one so wide.
 const weakBoundUS = 1_000_000
+
+// leastUnmeasuredUS is the least lateness that is worth measuring. A calibration leaves about half as much.
+const leastUnmeasuredUS = 30_000
+
+// Words is a bound as people read it.
+type Words struct {
+	// Text has no capital to start and no stop to end.
+	Text string `json:"bound_text,omitempty"`
+	// Unmeasured means that most of the bound is a constant delay, which genlock calibrate can measure.
+	Unmeasured bool `json:"delay_unmeasured,omitempty"`
+}
+
+// Words says what a user has.
+func (b Bound) Words() Words {
+	const dwarfs = 4
+	steady := "steady to " + length(b.WanderUS)
+	switch {
+	case b.LateUS >= leastUnmeasuredUS && b.LateUS >= dwarfs*max(b.EarlyUS, b.WanderUS):
+		return Words{steady + "; late by an unmeasured constant of up to " + length(b.LateUS), true}
+	case b.BoundUS > 2*b.WanderUS:
+		return Words{Text: steady + "; true to " + length(b.BoundUS)}
+	default:
+		return Words{Text: "true to " + length(b.BoundUS)}
+	}
+}
+
+// length writes a length of time to two significant figures.
+func length(us int64) string {
+	rounded, _ := strconv.ParseFloat(fmt.Sprintf("%.2g", float64(us)), 64)
+	if rounded >= 1e6 {
+		return fmt.Sprintf("%g s", rounded/1e6)
+	}
+	return fmt.Sprintf("%g ms", rounded/1e3)
+}
 
 // Grounds says in a few words what times rest on, given their basis and their bound.
 func Grounds(basis string, boundUS int64) string {
@@ -32,7 +67,7 @@ func Grounds(basis string, boundUS int64) string {
 var reportFaults = map[string]string{
 	"none":        "has no sender reports",
 	"frozen":      "has sender reports that never change",
-	"last-packet": "has sender reports that only repeat the last packet's time",
+	"last-packet": "has sender reports that repeat the last packet's time, as those of many cameras do",
 	"unrelated":   "has sender reports that are unrelated to it",
 	"erratic":     "has sender reports that contradict each other",
 }
@@ -48,9 +83,8 @@ func (t Track) Advice() string {
 	case t.Calibration == "borrowed":
 		return fmt.Sprintf("the %s has the offset that was measured for the main stream, and its own may differ", t.Kind)
 	case t.Basis == "arrivals" && t.Reports == "at-send":
-		return fmt.Sprintf("the %s is dated as it leaves a relay or the camera's sender, so its times are late by the "+
-			"delay before that. Record straight from the camera, or measure that delay with genlock calibrate --save, "+
-			"or set %[1]s_offset", t.Kind)
+		return fmt.Sprintf("the %s is dated as it is sent, as on most cameras, or as it leaves a relay. "+
+			"Measure the delay before that once with genlock calibrate --save, or set %[1]s_offset", t.Kind)
 	case t.Basis == "arrivals" && fault != "" && t.Tied:
 		return fmt.Sprintf("the %s %s. They keep sound and picture in step, but its times may still be late by a part "+
 			"of the encoder's delay. Measure that with genlock calibrate --save, or set %[1]s_latency", t.Kind, fault)
@@ -68,12 +102,20 @@ func (t Track) Advice() string {
 	}
 }
 
-// Advice returns that of each track which has any.
+// Advice returns that of each track which has any, after the words for the bound. It is nil if there is nothing to do.
 func (t *Time) Advice() (advice []string) {
 	for _, track := range t.Tracks {
 		if text := track.Advice(); text != "" {
 			advice = append(advice, text)
 		}
 	}
-	return advice
+	words := t.Words()
+	switch {
+	case advice != nil:
+		return append([]string{words.Text}, advice...)
+	case words.Unmeasured:
+		return []string{words.Text, "measure that constant once with genlock calibrate --save"}
+	default:
+		return nil
+	}
 }

@@ -204,7 +204,27 @@ func ask[T any](ctx context.Context, n *node, route string, q question) (answer 
 		limit = 2 * briefly
 	}
 	err = n.call(ctx, limit, route, q, func(body io.Reader) error { return json.NewDecoder(body).Decode(&answer) })
+	// During an upgrade, the other node may state only the error bound.
+	switch answer := any(&answer).(type) {
+	case *status.Report:
+		answer.FillParts()
+	case *[]index.Segment:
+		fillParts(*answer)
+	case *[]index.Run:
+		fillParts(*answer)
+	case *[]index.Observation:
+		fillParts(*answer)
+	}
 	return answer, err
+}
+
+func fillParts[T any, P interface {
+	*T
+	FillParts()
+}](items []T) {
+	for i := range items {
+		P(&items[i]).FillParts()
+	}
 }
 
 // each asks some nodes at once.

@@ -61,6 +61,8 @@ type Stream struct {
 	Sound *Sound `json:"sound,omitempty"`
 	// Time is absent until something has been recorded.
 	Time *quality.Time `json:"time,omitempty"`
+	// Words are those for the bound in Time.
+	quality.Words
 }
 
 // Stopped reports whether the stream should be writing, and has not for some time.
@@ -228,6 +230,7 @@ func (m *Monitor) Snapshot() Stream {
 	s.Dropped = m.tally.Counts()
 	if s.Frames > 0 {
 		s.Time = new(m.trust())
+		s.Words = s.Time.Words()
 	}
 	return s
 }

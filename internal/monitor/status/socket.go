@@ -106,5 +106,16 @@ func askIn(ctx context.Context, folder string) (r Report, err error) {
 	if err := json.NewDecoder(conn).Decode(&r); err != nil {
 		return r, fmt.Errorf("the recorder does not answer: %w", err)
 	}
+	r.FillParts()
 	return r, nil
+}
+
+// FillParts completes the report of a recorder whose release states only the error bound.
+func (r *Report) FillParts() {
+	for i := range r.Streams {
+		if s := &r.Streams[i]; s.Time != nil {
+			s.Time.FillParts()
+			s.Words = s.Time.Words()
+		}
+	}
 }

@@ -27,13 +27,13 @@ func WriteTable(w io.Writer, streams []Stream) error {
 	if inCluster {
 		heading += "NODE\t"
 	}
-	text.WriteString(heading + "STATE\tFPS\tBIT RATE\tPPM\tAUDIO\tBOUND\tTIME\n")
+	text.WriteString(heading + "STATE\tFPS\tBIT RATE\tPPM\tAUDIO\tBOUND\tWANDER\tTIME\n")
 	for _, s := range streams {
-		cells := []string{Label(s.Camera, s.Stream), string(s.State), "", "", "", "", "", ""}
+		cells := []string{Label(s.Camera, s.Stream), string(s.State), "", "", "", "", "", "", ""}
 		if s.State == Recording && s.Time != nil {
 			cells[2], cells[3] = fmt.Sprintf("%.1f", s.FPS), humanize.SIWithDigits(s.Bitrate, 1, "b/s")
 			cells[4], cells[5] = drift(s.Time.Track("video")), drift(s.Time.Track("audio"))
-			cells[6], cells[7] = Bound(s.Time.BoundUS), Source(s.Time)
+			cells[6], cells[7], cells[8] = Bound(s.Time.BoundUS), Bound(s.Time.WanderUS), Source(s.Time)
 		}
 		if inCluster {
 			cells[0] += "\t" + s.Node

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"genlock/internal/clock/model"
+	"genlock/internal/clock/quality"
 	"genlock/internal/playback/replay"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
@@ -78,6 +79,8 @@ type Record struct {
 	// ZeroUS is the instant at the beginning of all files of a set.
 	ZeroUS int64 `json:"zero_us,omitempty"`
 	index.Quality
+	// BetweenUS is the most by which any two files of its set can be out of step.
+	BetweenUS int64 `json:"between_bound_us,omitempty"`
 	// HostBoundUS is the kernel's bound on the host's clock against UTC, where it had one.
 	HostBoundUS int64  `json:"host_bound_us,omitempty"`
 	Audio       string `json:"audio"`
@@ -110,8 +113,9 @@ type Export struct {
 	// until is the end of the footage so far.
 	zero, until model.Wall
 	sources     []string
-	// sharedBoundUS is the bound that holds beside footage of another node.
-	sharedBoundUS int64
+	// run is that of the last segment. shared is the bound that holds beside footage of another node.
+	run    string
+	shared quality.Bound
 }
 
 // EmptyError means that a range has no footage.
@@ -189,20 +193,31 @@ func (e *Export) note(p *replay.Part) {
 		r.Damaged[p.Camera] = segment.Cover(r.Damaged[p.Camera], span)
 		e.warn("lost packets have damaged some of the picture of " + p.Camera + "; the export's JSON record says where")
 	}
-	quality := index.QualityOf(t)
+	q := index.QualityOf(t)
 	r.Segments++
 	if r.Segments > 1 {
-		quality = r.Worst(quality)
+		q = r.Worst(q)
+		if p.Record.Run != e.run || len(r.Streams) > 1 {
+			q.Bound = q.Unsteady()
+		}
 	}
-	r.Quality, r.HostBoundUS = quality, max(r.HostBoundUS, t.HostBoundUS)
-	if e.sharedBoundUS = max(e.sharedBoundUS, t.SharedBoundUS()); t.Node != "" && !slices.Contains(r.Nodes, t.Node) {
+	r.Quality, r.HostBoundUS, e.run = q, max(r.HostBoundUS, t.HostBoundUS), p.Record.Run
+	if e.shared = e.shared.Union(t.Widen(t.Skew())); t.Node != "" && !slices.Contains(r.Nodes, t.Node) {
 		r.Nodes = append(r.Nodes, t.Node)
 	}
 	if len(r.Nodes) > 1 {
-		r.BoundUS = e.sharedBoundUS
+		e.allowForSkew()
 	}
 	if !slices.Contains(e.sources, t.Source) {
 		e.sources = append(e.sources, t.Source)
+	}
+}
+
+// allowForSkew makes the record's bound hold beside footage of another node.
+func (e *Export) allowForSkew() {
+	steady := e.Record.Steady()
+	if e.Record.Bound = e.Record.Union(e.shared); !steady {
+		e.Record.Bound = e.Record.Unsteady()
 	}
 }
 

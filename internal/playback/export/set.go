@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"genlock/internal/clock/model"
+	"genlock/internal/clock/quality"
 	"genlock/internal/storage/segment"
 )
 
@@ -22,6 +23,8 @@ type Set struct {
 	// Start is the instant at the beginning of every file.
 	Start   model.Wall
 	Exports []*Export
+	// BetweenUS is the most by which any two of the files can be out of step. It is 0 if there is only one.
+	BetweenUS int64
 	// Warnings name the cameras that have no file.
 	Warnings []string
 }
@@ -59,11 +62,17 @@ func PrepareSet(ctx context.Context, r Request) (*Set, error) {
 	if set.Exports == nil {
 		return nil, (&Export{request: r}).explainEmpty(ctx)
 	}
+	var bounds []quality.Bound
+	for _, e := range set.Exports {
+		if slices.ContainsFunc(set.Exports, func(o *Export) bool { return !slices.Equal(o.Record.Nodes, e.Record.Nodes) }) {
+			e.allowForSkew()
+		}
+		bounds = append(bounds, e.Record.Bound)
+	}
+	set.BetweenUS = quality.BetweenUS(bounds)
 	// The records are all that a download has to say so in.
 	for i, e := range set.Exports {
-		if slices.ContainsFunc(set.Exports, func(o *Export) bool { return !slices.Equal(o.Record.Nodes, e.Record.Nodes) }) {
-			e.Record.BoundUS = e.sharedBoundUS
-		}
+		e.Record.BetweenUS = set.BetweenUS
 		e.Record.Warnings = append(e.Record.Warnings, set.Warnings...)
 		e.request.Progress = share(r.Progress, i, len(set.Exports))
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"genlock/internal/clock/model"
+	"genlock/internal/clock/quality"
 	"genlock/internal/media"
 	"genlock/internal/playback/tap"
 	"genlock/internal/storage/segment"
@@ -38,8 +39,8 @@ type Piece struct {
 	ZeroUS  int64 `json:"zero_us"`
 	StartUS int64 `json:"start_us"`
 	NextUS  int64 `json:"next_us"`
-	// BoundUS is the most that those times can be off. A Track sets it.
-	BoundUS int64 `json:"error_bound_us"`
+	// Bound is that of those times. A Track sets it.
+	quality.Bound
 	// Node is the node of a cluster that records, and SharedBoundUS the bound against the leader's clock.
 	Node          string `json:"node,omitempty"`
 	SharedBoundUS int64  `json:"shared_bound_us,omitempty"`

@@ -65,9 +65,9 @@ func (t *Track) setBounds(pieces []*Piece) {
 		t.boundAt = time.Now()
 	}
 	for _, piece := range pieces {
-		piece.BoundUS = t.trust.BoundUS + t.unapplied.Microseconds()
+		piece.Bound = t.trust.Widen(t.unapplied)
 		if piece.Node = t.trust.Node; piece.Node != "" {
-			piece.SharedBoundUS = t.trust.SharedBoundUS() + t.unapplied.Microseconds()
+			piece.SharedBoundUS = piece.Widen(t.trust.Skew()).BoundUS
 		}
 	}
 }

@@ -36,7 +36,7 @@ func newTile(ctx context.Context, s replay.Selection, o Options, width, height i
 	t := &tile{name: s.Camera}
 	t.next, t.stop = iter.Pull2(s.Packets(ctx, false, func(p *replay.Part) {
 		r := &p.Record
-		t.trusts = append(t.trusts, trust{p.Start.Sub(s.From), r.BoundUS, r.Relative, r.Node, r.SharedBoundUS()})
+		t.trusts = append(t.trusts, trust{p.Start.Sub(s.From), r.BoundUS, r.Relative, r.Node, r.Widen(r.Skew()).BoundUS})
 		if o.Visit != nil {
 			o.Visit(p)
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"genlock/internal/clock/model"
+	"genlock/internal/clock/quality"
 	"genlock/internal/media"
 	"genlock/internal/storage/segment"
 )
@@ -41,8 +42,8 @@ type Clip struct {
 	// KeyUS is the time of its last key frame, if it has one.
 	KeyUS int64 `json:"key_us,omitempty"`
 	// Follows means that the clip goes on from the one that was named.
-	Follows bool  `json:"follows"`
-	BoundUS int64 `json:"error_bound_us"`
+	Follows bool `json:"follows"`
+	quality.Bound
 	// Node is the node of a cluster that recorded it, and SharedBoundUS the bound against the leader's clock.
 	Node          string `json:"node,omitempty"`
 	SharedBoundUS int64  `json:"shared_bound_us,omitempty"`
@@ -62,6 +63,7 @@ var ErrNoFootage = errors.New("there is no footage")
 // Clip returns the first footage of the selection.
 func (s Selection) Clip(ctx context.Context, r ClipRequest) (*Clip, error) {
 	c, next := &Clip{}, s.From
+	var skew time.Duration
 	// The packet that holds the start may lie in the segment before.
 	if r.Audio || r.Continues {
 		s.From = s.From.Add(-250 * time.Millisecond)
@@ -98,9 +100,9 @@ func (s Selection) Clip(ctx context.Context, r ClipRequest) (*Clip, error) {
 			if (taken >= r.Length || taken > 0 && len(c.data) > mostClipBytes) && (r.Speed <= 1 || e.Key) {
 				return c, c.finish(r.Speed)
 			}
-			c.NextUS, c.BoundUS = at.Add(length).Micros(), max(c.BoundUS, p.Record.BoundUS)
+			c.NextUS, c.Bound, skew = at.Add(length).Micros(), c.Union(p.Record.Bound), max(skew, p.Record.Skew())
 			if c.Node = p.Record.Node; c.Node != "" {
-				c.SharedBoundUS = max(c.SharedBoundUS, p.Record.SharedBoundUS())
+				c.SharedBoundUS = c.Widen(skew).BoundUS
 			}
 			if e.Damaged {
 				shown := p.Time(track, e.PTS)

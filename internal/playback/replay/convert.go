@@ -65,7 +65,7 @@ func (s Selection) ClipToConvert(ctx context.Context, r ClipRequest) (*Unconvert
 func (u *Unconverted) Convert(ctx context.Context, how Conversion) (*Clip, error) {
 	source := u.source
 	c := converter{Unconverted: u, clip: &Clip{
-		ZeroUS: source.ZeroUS, NextUS: source.NextUS, BoundUS: source.BoundUS, Damaged: source.Damaged,
+		ZeroUS: source.ZeroUS, NextUS: source.NextUS, Bound: source.Bound, Damaged: source.Damaged,
 		Node: source.Node, SharedBoundUS: source.SharedBoundUS,
 		timescale: source.timescale,
 	}}

@@ -42,6 +42,6 @@ func (p *Part) squeeze(to model.Wall) bool {
 		e.DTS, e.PTS = delayed(e.DTS), delayed(e.PTS)
 		e.Duration = uint32(max(1, end-e.DTS))
 	}
-	p.Record.BoundUS += early.Microseconds()
+	p.Record.Bound = p.Record.Widen(early)
 	return true
 }

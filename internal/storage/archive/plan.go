@@ -142,6 +142,8 @@ func (a *Archive) plan(
 		*m = (Move{Stream: d.Stream, Run: d.ID, StartUS: d.StartUS, EndUS: d.EndUS, TotalUS: d.record.ShiftUS})
 		if s.has(d) {
 			m.ShiftUS, m.WidenUS = shiftOf(all, d)
+			// Only the host's drift during the run differs from frame to frame, by half of it either way.
+			m.ConstantUS = max(0, m.WidenUS-((d.EndUS-d.StartUS)*hostPPM+2e6-1)/2e6)
 		}
 		const lastUS = 4_200_000_000_000_000 // in 2103, the end of the NTP times in a file
 		switch {
@@ -182,9 +184,9 @@ func keepApart(places []Move) error {
 		switch by := overlap(a, b); {
 		case by <= 0 || by > nudgeUS:
 		case a.ShiftUS != 0:
-			a.ShiftUS, a.WidenUS = a.ShiftUS-by, a.WidenUS+by
+			a.ShiftUS, a.WidenUS, a.ConstantUS = a.ShiftUS-by, a.WidenUS+by, a.ConstantUS+by
 		default:
-			b.ShiftUS, b.WidenUS = b.ShiftUS+by, b.WidenUS+by
+			b.ShiftUS, b.WidenUS, b.ConstantUS = b.ShiftUS+by, b.WidenUS+by, b.ConstantUS+by
 		}
 	}
 	for i := range places {

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"genlock/internal/clock/quality"
 	"genlock/internal/clock/settle"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
@@ -26,8 +27,8 @@ type Refit struct {
 	ShiftUS      int64 `json:"shift_us"`
 	AudioShiftUS int64 `json:"audio_shift_us"`
 	OldBoundUS   int64 `json:"old_error_bound_us"`
-	BoundUS      int64 `json:"error_bound_us"`
-	HasAudio     bool  `json:"has_audio"`
+	quality.Bound
+	HasAudio bool `json:"has_audio"`
 }
 
 // RefitOptions say what to refit, and how.
@@ -96,7 +97,7 @@ func (a *Archive) refitStream(ctx context.Context, stream index.Stream, o RefitO
 		report.Changes = append(report.Changes, Refit{
 			Stream: stream, Run: d.Record.Run, Path: filepath.Join(a.Dir, d.Path), StartUS: d.Was.StartUS,
 			ShiftUS: d.Record.StartUS - d.Was.StartUS, AudioShiftUS: d.SoundShiftUS,
-			OldBoundUS: d.Was.BoundUS, BoundUS: d.Record.BoundUS, HasAudio: d.Record.Audio != nil,
+			OldBoundUS: d.Was.BoundUS, Bound: d.Record.Bound, HasAudio: d.Record.Audio != nil,
 		})
 		if !o.DryRun {
 			change := index.Change{Put: []index.File{{Path: d.Path, Was: d.Old, Size: d.Size, Record: d.Record}}}
@@ -134,7 +135,7 @@ func (a *Archive) refitStream(ctx context.Context, stream index.Stream, o RefitO
 // Nothing else would notice, since the file has kept its name.
 func (a *Archive) catchUp(ctx context.Context, s index.Segment) error {
 	file, ok := a.read(s.Path, false)
-	if !ok || file.Size == s.Bytes && file.Record.EndUS == s.EndUS && file.Record.BoundUS == s.BoundUS {
+	if !ok || file.Size == s.Bytes && file.Record.EndUS == s.EndUS && file.Record.Bound == s.Bound {
 		return nil
 	}
 	return a.with(ctx, func(x *index.Index) error { return x.Apply(index.Change{Put: []index.File{file}}) })

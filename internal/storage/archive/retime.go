@@ -27,8 +27,9 @@ type Move struct {
 	ShiftUS int64 `json:"shift_us"`
 	// TotalUS is the shift since recording, which makes a move safe to repeat.
 	TotalUS int64 `json:"total_shift_us"`
-	// WidenUS is added to the run's error bound.
-	WidenUS int64 `json:"added_error_us"`
+	// WidenUS is added to the run's error bound. ConstantUS is the part of it that does not add to the wander.
+	WidenUS    int64 `json:"added_error_us"`
+	ConstantUS int64 `json:"constant_error_us"`
 }
 
 // journal is the re-dating that is under way.
@@ -174,7 +175,7 @@ func (a *Archive) move(ctx context.Context, m Move, path string) error {
 		return err
 	}
 	full := filepath.Join(a.Dir, path)
-	record, err := segment.Redate(full, micros(m.TotalUS), micros(m.WidenUS))
+	record, err := segment.Redate(full, micros(m.TotalUS), micros(m.WidenUS), micros(m.ConstantUS))
 	if err == nil {
 		_, err = a.moveToOwnPath(full, path, record)
 	}

@@ -3,6 +3,8 @@ package index
 import (
 	"fmt"
 	"hash/fnv"
+
+	"genlock/internal/clock/quality"
 )
 
 // The values of a file's waiting column.
@@ -20,6 +22,10 @@ type origin struct{ stream, us int64 }
 func (f *File) Stamp() int64 {
 	sum, r := fnv.New64a(), &f.Record
 	_, _ = fmt.Fprint(sum, f.Size, r.Checksum, r.StartUS, r.EndUS, r.BoundUS)
+	// A record whose bound has no parts keeps the stamp that an index already has for it.
+	if r.Bound != quality.Within(r.BoundUS) {
+		_, _ = fmt.Fprint(sum, r.Bound)
+	}
 	return int64(sum.Sum64())
 }
 

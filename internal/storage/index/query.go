@@ -66,9 +66,10 @@ func (s *Segment) Place() Place { return Place{s.Path, s.Node, s.ETag} }
 // A row is read as one text, since each column costs several calls into C. The
 // path comes last, as it may hold anything.
 const selectSegments = `SELECT concat_ws(char(31), s.id, start_us, end_us, bytes, frames, missing, damaged, bound_us,
-	since_boot_us, relative || synced || recovered || open || kept || (page > 0) || (waiting = 1),
-	'.' || run, '.' || video, '.' || audio, '.' || source, '.' || basis, '.' || etag,
-	iif(page, name, f.path || '/' || name)) FROM segments s JOIN folders f ON f.id = folder `
+	late_us, early_us, wander_us, offset_us, since_boot_us,
+	relative || synced || recovered || open || kept || (page > 0) || (waiting = 1),
+	'.' || run, '.' || video, '.' || audio, '.' || source, '.' || basis, '.' || etag, '.' || stamps,
+	'.' || audio_stamps, iif(page, name, f.path || '/' || name)) FROM segments s JOIN folders f ON f.id = folder `
 
 // Scan reads a row of selectSegments.
 func (s *Segment) Scan(value any) (err error) {
@@ -78,7 +79,7 @@ func (s *Segment) Scan(value any) (err error) {
 		return field
 	}
 	for _, number := range [...]*int64{&s.id, &s.StartUS, &s.EndUS, &s.Bytes, &s.Frames, &s.Missing, &s.Damaged,
-		&s.BoundUS, &s.SinceBootUS} {
+		&s.BoundUS, &s.LateUS, &s.EarlyUS, &s.WanderUS, &s.OffsetUS, &s.SinceBootUS} {
 		if *number, err = strconv.ParseInt(next(), 10, 64); err != nil {
 			return err
 		}
@@ -88,7 +89,8 @@ func (s *Segment) Scan(value any) (err error) {
 		*flag = i < len(flags) && flags[i] == '1'
 	}
 	// The dots keep concat_ws from leaving out empty text.
-	for _, text := range [...]*string{&s.Run, &s.Video, &s.Audio, &s.Source, &s.Basis, &s.ETag} {
+	for _, text := range [...]*string{&s.Run, &s.Video, &s.Audio, &s.Source, &s.Basis, &s.ETag, &s.Stamps,
+		&s.AudioStamps} {
 		*text = strings.TrimPrefix(next(), ".")
 	}
 	s.Path = row
@@ -198,7 +200,8 @@ type Observation struct {
 	AudioPPM       *float64 `json:"audio_ppm"`
 	CameraOffsetUS *float64 `json:"camera_offset_us"`
 	RoundTripUS    float64  `json:"round_trip_us"`
-	BoundUS        int64    `json:"error_bound_us"`
+	// Bound has the greatest of each part that any of the segments states.
+	quality.Bound
 }
 
 // Observations returns one observation for each step of a range that has any.
@@ -208,8 +211,10 @@ func (x *Index) Observations(s Stream, in Range, stepUS int64) ([]Observation, e
 		return nil, err
 	}
 	return collect(x.db, func(o *Observation) []any {
-		return []any{&o.AtUS, &o.VideoPPM, &o.AudioPPM, &o.CameraOffsetUS, &o.RoundTripUS, &o.BoundUS}
-	}, `SELECT max(end_us), avg(video_ppm), avg(audio_ppm), avg(camera_offset_us), avg(round_trip_us), max(bound_us)
+		return []any{&o.AtUS, &o.VideoPPM, &o.AudioPPM, &o.CameraOffsetUS, &o.RoundTripUS, &o.BoundUS,
+			&o.LateUS, &o.EarlyUS, &o.WanderUS}
+	}, `SELECT max(end_us), avg(video_ppm), avg(audio_ppm), avg(camera_offset_us), avg(round_trip_us), max(bound_us),
+		max(late_us), max(early_us), max(wander_us)
 		FROM segments s JOIN observations ON segment = s.id
 		WHERE `+x.shown()+` AND stream = ? AND start_us >= ? AND start_us < ? AND end_us > ?
 		GROUP BY end_us / ? ORDER BY 1`, id, from, in.ToUS, in.FromUS, max(stepUS, 1))

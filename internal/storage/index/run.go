@@ -12,7 +12,8 @@ const (
 	// SeamUS is the most by which two segments miss each other and still join.
 	SeamUS = 1000
 
-	qualityColumns = "source, basis, bound_us, relative, synced"
+	qualityColumns = "source, basis, bound_us, relative, synced, late_us, early_us, wander_us, offset_us, stamps, " +
+		"audio_stamps"
 )
 
 func hourOf(us int64) int64 { return int64(math.Floor(float64(us) / hourUS)) }
@@ -21,30 +22,45 @@ func hourOf(us int64) int64 { return int64(math.Floor(float64(us) / hourUS)) }
 type Quality struct {
 	Source string `json:"time_source"`
 	// Basis is the evidence behind the video's times: reports, manual or arrivals.
-	Basis      string `json:"basis"`
-	BoundUS    int64  `json:"error_bound_us"`
-	Relative   bool   `json:"relative_time"`
-	HostSynced bool   `json:"host_synced"`
+	Basis string `json:"basis"`
+	// OffsetUS is what has been taken off the video's times.
+	OffsetUS int64 `json:"offset_us,omitempty"`
+	// Stamps and AudioStamps say how the camera stamps each track, if that is known.
+	Stamps      string `json:"stamps,omitempty"`
+	AudioStamps string `json:"audio_stamps,omitempty"`
+	quality.Bound
+	Relative   bool `json:"relative_time"`
+	HostSynced bool `json:"host_synced"`
 }
 
 // QualityOf sums up a segment's timing record.
 func QualityOf(t *quality.Time) Quality {
-	q := Quality{Source: t.Source, BoundUS: t.BoundUS, Relative: t.Relative, HostSynced: t.HostSynced}
+	q := Quality{Source: t.Source, Bound: t.Bound, Relative: t.Relative, HostSynced: t.HostSynced}
 	if video := t.Track("video"); video != nil {
-		q.Basis = video.Basis
+		q.Basis, q.OffsetUS, q.Stamps = video.Basis, video.OffsetUS, video.Stamps
+	}
+	if audio := t.Track("audio"); audio != nil {
+		q.AudioStamps = audio.Stamps
 	}
 	return q
 }
 
+// columns points to the fields that qualityColumns names.
 func (q *Quality) columns() []any {
-	return []any{&q.Source, &q.Basis, &q.BoundUS, &q.Relative, &q.HostSynced}
+	return []any{&q.Source, &q.Basis, &q.BoundUS, &q.Relative, &q.HostSynced, &q.LateUS, &q.EarlyUS, &q.WanderUS,
+		&q.OffsetUS, &q.Stamps, &q.AudioStamps}
 }
 
-// Worst returns the quality of two stretches taken together.
+// Worst returns the quality of two stretches of one run taken together.
 func (q Quality) Worst(o Quality) Quality {
 	worst := q
 	if o.BoundUS > q.BoundUS {
 		worst = o
+	}
+	worst.Bound = q.Union(o.Bound)
+	// Another offset or basis gives the error another constant, and a stretch that is not steady may have any.
+	if q.OffsetUS != o.OffsetUS || q.Basis != o.Basis || !q.Steady() || !o.Steady() {
+		worst.Bound = worst.Unsteady()
 	}
 	worst.Relative, worst.HostSynced = q.Relative || o.Relative, q.HostSynced && o.HostSynced
 	return worst

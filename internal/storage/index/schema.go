@@ -171,6 +171,21 @@ CREATE TRIGGER run_removed AFTER DELETE ON runs BEGIN
 	UPDATE totals SET pieces = pieces - 1, segments = segments - old.segments, bytes = bytes - old.bytes
 	WHERE stream = old.stream AND scope = old.scope;
 END;
+`, `
+ALTER TABLE segments ADD COLUMN late_us INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE segments ADD COLUMN early_us INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE segments ADD COLUMN wander_us INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE segments ADD COLUMN offset_us INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE segments ADD COLUMN stamps TEXT NOT NULL DEFAULT '';
+ALTER TABLE segments ADD COLUMN audio_stamps TEXT NOT NULL DEFAULT '';
+UPDATE segments SET late_us = bound_us, early_us = bound_us, wander_us = bound_us;
+ALTER TABLE runs ADD COLUMN late_us INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE runs ADD COLUMN early_us INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE runs ADD COLUMN wander_us INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE runs ADD COLUMN offset_us INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE runs ADD COLUMN stamps TEXT NOT NULL DEFAULT '';
+ALTER TABLE runs ADD COLUMN audio_stamps TEXT NOT NULL DEFAULT '';
+UPDATE runs SET late_us = bound_us, early_us = bound_us, wander_us = bound_us;
 `}
 
 func schemaVersion(q interface {

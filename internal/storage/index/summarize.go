@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 )
 
 // The scope of a row of runs says which queries take it. An hour of which the bucket has a page is summed up twice.
@@ -62,6 +63,9 @@ func (u *update) summarize(b bucket, mayHavePages bool) {
 		if err := json.Unmarshal(page, &told); err != nil {
 			u.err = fmt.Errorf("%w: %w", errUnsound, err)
 		}
+		for i := range told {
+			told[i].FillParts()
+		}
 		whole = append(whole, told...)
 	}
 	slices.SortStableFunc(whole, func(a, b Run) int { return cmp.Compare(a.StartUS, b.StartUS) })
@@ -77,10 +81,12 @@ func (u *update) pieces(b bucket, condition string) (pieces []Run) {
 	return pieces
 }
 
+var insertRun = "INSERT INTO runs VALUES (?" + strings.Repeat(", ?", 21) + ")"
+
 func (u *update) storeRuns(b bucket, scope int, pieces []Run) {
 	for _, r := range Join(pieces) {
-		u.exec("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", b.stream, b.hour,
+		u.exec(insertRun, b.stream, b.hour,
 			r.StartUS, r.EndUS, r.ID, r.Segments, r.Bytes, r.Missing, r.Source, r.Basis, r.BoundUS, r.Relative, r.HostSynced,
-			r.Open, r.Damaged, scope)
+			r.Open, r.Damaged, scope, r.LateUS, r.EarlyUS, r.WanderUS, r.OffsetUS, r.Stamps, r.AudioStamps)
 	}
 }

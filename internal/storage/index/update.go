@@ -170,7 +170,8 @@ func (u *update) put(f File) {
 	u.insert(f, home{folder: folder, name: name, boot: u.boot(BootOf(&f.Record))})
 }
 
-var insertSegment = "INSERT INTO segments VALUES (NULL, " + strings.Repeat("?, ", 28) + "0)"
+var insertSegment = "INSERT INTO segments VALUES (NULL, " + strings.Repeat("?, ", 28) + "0" +
+	strings.Repeat(", ?", 6) + ")"
 
 func (u *update) insert(f File, h home) {
 	r := &f.Record
@@ -192,11 +193,13 @@ func (u *update) insert(f File, h home) {
 		rates[2], rates[3] = &t.PPM, &t.PPMSigma
 	}
 	kept := h.page == 0 && f.Path != segment.Path(camera, r.Stream, model.WallOfMicros(r.StartUS))
+	q := QualityOf(&r.Time)
 	id := u.id(insertSegment,
 		u.folder(h.folder), h.name, stream, r.StartUS, r.EndUS, r.Run, f.Size, r.Video.Frames, r.Video.Missing,
 		fmt.Sprintf("%s %dx%d", r.Video.Codec, r.Video.Width, r.Video.Height), audio,
-		r.Source, QualityOf(&r.Time).Basis, r.BoundUS, r.Relative, r.HostSynced, r.Recovered, f.Open, kept, r.DamagedFrames,
-		h.boot, BootOf(r).FirstUS, r.OriginUS(), f.Stamp(), h.page == 0 && !f.Open, h.page, h.etag, h.uploadedUS)
+		r.Source, q.Basis, r.BoundUS, r.Relative, r.HostSynced, r.Recovered, f.Open, kept, r.DamagedFrames,
+		h.boot, BootOf(r).FirstUS, r.OriginUS(), f.Stamp(), h.page == 0 && !f.Open, h.page, h.etag, h.uploadedUS,
+		q.LateUS, q.EarlyUS, q.WanderUS, q.OffsetUS, q.Stamps, q.AudioStamps)
 	for _, s := range r.Damaged {
 		u.exec("INSERT INTO damage VALUES (?, ?, ?)", id, s.StartUS, s.EndUS)
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
 	"genlock/internal/clock/settle"
@@ -74,7 +75,7 @@ func (f *File) evidence() *settle.Segment {
 func (r Record) settled(header settle.Header, result *settle.Result) Record {
 	r.Evidence, r.Settled, r.EndUS = &header, true, result.End.Micros()
 	r.Video.WallUS = r.EndUS - r.StartUS
-	r.Tracks, r.BoundUS = slices.Clone(r.Tracks), result.Video.Bound.Most().Microseconds()+1
+	r.Tracks, r.Bound = slices.Clone(r.Tracks), r.stated(result.Video.Bound)
 	describe := func(track *quality.Track, t settle.Track) {
 		if track == nil || t.Dating == nil {
 			return
@@ -82,27 +83,37 @@ func (r Record) settled(header settle.Header, result *settle.Result) Record {
 		track.Basis, track.Reports, track.Tied = string(t.Basis), string(t.Reports), t.Tied
 		track.DelayUS, track.OffsetUS = t.Delay.Value.Microseconds(), t.Offset.Microseconds()
 		track.Calibration, track.CalibratedUS = string(t.Calibration.Standing), t.Calibration.AtUS
-		track.BoundUS = t.Bound.Most().Microseconds() + 1
-		r.BoundUS = max(r.BoundUS, track.BoundUS)
+		track.Stamps, track.Bound = string(t.Stamps), r.stated(t.Bound)
 	}
 	describe(r.Track("video"), result.Video)
 	describe(r.Track("audio"), result.Audio)
 	// Sound that came with no evidence keeps the bound that it was written with.
 	if track := r.Track("audio"); track != nil && r.Audio != nil && r.Audio.Frames > 0 {
-		r.BoundUS = max(r.BoundUS, track.BoundUS)
+		r.Bound = r.WithSound(track.Bound)
 	}
 	return r
 }
 
+// stated returns what the record is to state for a bound that comes from its evidence.
+func (r *Record) stated(b hindsight.Bound) quality.Bound {
+	return quality.BoundOf(b).WidenByConstant(time.Duration(r.ShiftBoundUS) * time.Microsecond)
+}
+
+// near reports whether a stored bound is nearly the same as a new one.
+func near(was, now quality.Bound) bool {
+	const slackUS = 1000
+	part := func(was, now int64) bool { return now <= was*3/2+slackUS && was <= now*2+slackUS }
+	return part(was.LateUS, now.LateUS) && part(was.EarlyUS, now.EarlyUS) && part(was.WanderUS, now.WanderUS)
+}
+
 // says reports whether a stored record says nearly the same of its times as a new one.
 func (r *Record) says(now *Record) bool {
-	const slackUS = 1000
-	same := now.BoundUS <= r.BoundUS*3/2+slackUS && r.BoundUS <= now.BoundUS*2+slackUS &&
-		max(now.EndUS-r.EndUS, r.EndUS-now.EndUS) <= 1
+	same := near(r.Bound, now.Bound) && max(now.EndUS-r.EndUS, r.EndUS-now.EndUS) <= 1
 	for i, track := range now.Tracks {
 		was := r.Tracks[i]
 		same = same && track.Basis == was.Basis && track.Reports == was.Reports && track.OffsetUS == was.OffsetUS &&
-			track.Calibration == was.Calibration && track.CalibratedUS == was.CalibratedUS
+			track.Calibration == was.Calibration && track.CalibratedUS == was.CalibratedUS &&
+			track.Stamps == was.Stamps && near(was.Bound, track.Bound)
 	}
 	return same && r.Settled
 }

@@ -55,7 +55,7 @@ func (r *Recorder) newFile(first Sample, audio *media.Format) *file {
 		f.record.SinceBootUS = f.record.SinceBoot()
 	}
 	if r.recovered != nil {
-		f.record.Recovered, f.record.ShiftUS = true, r.recovered.ShiftUS
+		f.record.Recovered, f.record.ShiftUS, f.record.ShiftBoundUS = true, r.recovered.ShiftUS, r.recovered.ShiftBoundUS
 	}
 	f.audio.format = audio
 	if audio != nil {
@@ -128,16 +128,16 @@ func (f *file) endVideo(end model.Steady, sameClock bool) {
 func (f *file) refreshTrust() {
 	old, now := &f.record.Time, f.options.Clock.Trust(f.options.Stream)
 	// The file goes on with the corrections that it began with.
-	stale := f.proof.staleness().Microseconds()
-	old.BoundUS = max(old.BoundUS, now.BoundUS+stale)
+	stale := f.proof.staleness()
+	old.Bound = old.Union(now.Widen(stale))
 	old.HostSynced, old.HostBoundUS = old.HostSynced && now.HostSynced, max(old.HostBoundUS, now.HostBoundUS)
 	old.RoundTripUS, old.RoundTripSource, old.CameraOffsetUS = now.RoundTripUS, now.RoundTripSource, now.CameraOffsetUS
 	old.WidenSkew(now.NodeSkewUS)
 	for i := range now.Tracks {
 		track := &now.Tracks[i]
-		track.BoundUS += stale
+		track.Bound = track.Widen(stale)
 		if before := old.Track(track.Kind); before != nil {
-			track.BoundUS = max(track.BoundUS, before.BoundUS)
+			track.Bound = track.Union(before.Bound)
 		}
 		if track.Kind == "audio" {
 			track.MissingUS -= f.audioMissingUS
@@ -176,7 +176,7 @@ func (f *file) writeFragment(count int, next model.Steady, last bool) {
 
 	f.sequence++
 	moof := len(head.Bytes)
-	appendMoof(&head, f.sequence, video, f.entries[1], evidence)
+	appendMoof(&head, f.sequence, video, f.entries[1], &f.record, evidence)
 	sum := crc32.Update(f.record.Checksum, castagnoli, head.Bytes[moof:])
 	for _, block := range w.body {
 		sum = crc32.Update(sum, castagnoli, block)

@@ -2,8 +2,11 @@ package segment
 
 import (
 	"fmt"
+	"slices"
 
+	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/model"
+	"genlock/internal/clock/quality"
 	"genlock/internal/clock/settle"
 )
 
@@ -101,10 +104,13 @@ func (d *disk) commit(e ending, f *File, results []settle.Result) (string, error
 		return path, err
 	}
 	*f = *again
-	record, bound := e.record, result.Audio.Bound.Most()+result.SoundShift.Abs()
+	var frames hindsight.Bound
 	for i, frame := range f.Video.Entries {
-		bound = max(bound, result.Video.Bound.Most()+result.Frames[i].Sub(f.Time(&f.Video, frame.PTS)).Abs())
+		frames = frames.Union(result.Video.Bound.Shift(f.Time(&f.Video, frame.PTS).Sub(result.Frames[i])))
 	}
-	record.BoundUS = max(record.BoundUS, bound.Microseconds()+1)
+	video, sound := quality.BoundOf(frames), quality.BoundOf(result.Audio.Bound.Shift(-result.SoundShift))
+	record := e.record
+	record.Tracks = slices.Clone(record.Tracks)
+	record.cover([3]quality.Bound{video.WithSound(sound), video, sound})
 	return c.commit(record, nil)
 }

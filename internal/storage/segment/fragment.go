@@ -55,8 +55,8 @@ func prftTime(data []byte) model.Wall {
 }
 
 // appendMoof adds a moof box and the header of the mdat that holds the video
-// samples and then the audio samples.
-func appendMoof(b *box.Builder, sequence uint32, video, audio []Entry, evidence []byte) {
+// samples and then the audio samples. It takes the bounds of a record, unless that is nil.
+func appendMoof(b *box.Builder, sequence uint32, video, audio []Entry, bounds *Record, evidence []byte) {
 	start := len(b.Bytes)
 	var offsetAt, offsets [2]int
 	size := 0
@@ -85,6 +85,7 @@ func appendMoof(b *box.Builder, sequence uint32, video, audio []Entry, evidence 
 				appendDamage(b, entries)
 			})
 		}
+		appendBounds(b, bounds)
 		appendEvidence(b, evidence)
 	})
 	b.U32(uint32(box.HeaderSize + size))
@@ -99,7 +100,7 @@ func appendMoof(b *box.Builder, sequence uint32, video, audio []Entry, evidence 
 // FragmentHeader returns what goes before the data of a fragment's samples.
 func FragmentHeader(video, audio []Entry) []byte {
 	var b box.Builder
-	appendMoof(&b, 1, video, audio, nil)
+	appendMoof(&b, 1, video, audio, nil, nil)
 	return b.Bytes
 }
 

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"genlock/internal/clock/model"
+	"genlock/internal/clock/quality"
 	"genlock/internal/media"
 	"genlock/internal/storage/box"
 )
@@ -66,6 +67,8 @@ type fragmentPlace struct {
 	pts      int64
 	checksum uint32
 	evidence []byte
+	// hasBounds is false in the files of a release that stated only the error bound.
+	hasBounds bool
 }
 
 func (p *fragmentPlace) dated() bool { return p.moof > p.start && p.video[1] > p.video[0] }
@@ -214,6 +217,7 @@ func (f *File) readPart(s *scanner, checksum *uint32, verify bool) error {
 	}
 	mdat := s.offset
 	place.moof, place.data, place.evidence = moof, mdat+box.HeaderSize, findEvidence(data[box.HeaderSize:])
+	bounds, hasBounds := findBounds(data[box.HeaderSize:])
 	name, _, err = s.next()
 	if err != nil || name != "mdat" {
 		return errors.Join(errBadFragment, err)
@@ -243,7 +247,10 @@ func (f *File) readPart(s *scanner, checksum *uint32, verify bool) error {
 	}
 
 	*checksum, f.Record.Checksum = sealed, sealed
-	f.Record.BoundUS = max(f.Record.BoundUS, int64(boundUS))
+	if place.hasBounds = hasBounds; !hasBounds {
+		bounds[0] = quality.Within(int64(boundUS))
+	}
+	f.Record.cover(bounds)
 	if dated && len(added[0]) > 0 {
 		place.pts = added[0][0].PTS
 	}

@@ -55,6 +55,8 @@ type Record struct {
 	Recovered bool `json:"recovered,omitempty"`
 	// ShiftUS is the total by which the segment has been re-dated.
 	ShiftUS int64 `json:"shift_us,omitempty"`
+	// ShiftBoundUS is the part of that shift's error which is the same for the whole run. The bounds include it.
+	ShiftBoundUS int64 `json:"shift_bound_us,omitempty"`
 	// Settled means that its times have been checked with hindsight, and Redated that they were changed by that.
 	// RedatedUS is how far its start has moved, and FormerStartsUS are the last starts that it was named for.
 	Settled        bool    `json:"settled,omitempty"`
@@ -91,6 +93,14 @@ type Content struct {
 	// number of frames or samples that would fill them.
 	Gaps    int64 `json:"gaps,omitempty"`
 	Missing int64 `json:"missing,omitempty"`
+}
+
+// UnmarshalJSON also reads a record whose bounds have no parts.
+func (r *Record) UnmarshalJSON(text []byte) error {
+	type fields Record
+	err := json.Unmarshal(text, (*fields)(r))
+	r.FillParts()
+	return err
 }
 
 // SinceBoot returns SinceBootUS, or works it out for a record that lacks it.

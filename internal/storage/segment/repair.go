@@ -84,9 +84,10 @@ func Live(path string) bool {
 	return durable.Locked(file)
 }
 
-// Redate gives a finished segment the total shift, and widens its error bound.
+// Redate gives a finished segment the total shift, and widens its bounds. Of the
+// widening, constant is the same for the whole run, and so is no wander.
 // It leaves the name as it is. It may be interrupted and run again.
-func Redate(path string, total, widen time.Duration) (Record, error) {
+func Redate(path string, total, widen, constant time.Duration) (Record, error) {
 	file, err := openLocked(path)
 	if err != nil {
 		return Record{}, err
@@ -101,9 +102,12 @@ func Redate(path string, total, widen time.Duration) (Record, error) {
 		return *r, nil
 	}
 	r.Shift(total - time.Duration(r.ShiftUS)*time.Microsecond)
-	r.Complete, r.BoundUS = true, r.BoundUS+widen.Microseconds()
+	r.Complete, r.ShiftBoundUS = true, r.ShiftBoundUS+constant.Microseconds()
+	for _, bound := range r.bounds() {
+		*bound = bound.Widen(widen - constant).WidenByConstant(constant)
+	}
 	if r.Evidence != nil {
-		r.Evidence.SourceBoundUS += widen.Microseconds()
+		r.Evidence.SourceBoundUS += (widen - constant).Microseconds()
 	}
 	for _, place := range f.fragments {
 		if !place.dated() {

@@ -85,7 +85,11 @@ func (f *File) copyTo(to *os.File) error {
 			appendPrft(&b, f.Time(&f.Video, video[0].PTS), video[0].PTS)
 		}
 		moof := len(b.Bytes)
-		appendMoof(&b, uint32(i+1), video, audio, fragment.evidence)
+		var bounds *Record
+		if fragment.hasBounds {
+			bounds = &f.Record
+		}
+		appendMoof(&b, uint32(i+1), video, audio, bounds, fragment.evidence)
 		if int64(len(b.Bytes)) != fragment.data-fragment.start {
 			return errBadFragment
 		}

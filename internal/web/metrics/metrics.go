@@ -133,6 +133,10 @@ func stream(m sink, s status.Stream) {
 	}
 	m.gauge("time_error_bound_seconds", "The most that a timestamp is off against its source.",
 		float64(s.Time.BoundUS)/1e6)
+	m.gauge("time_late_bound_seconds", "The most that a timestamp is late.", float64(s.Time.LateUS)/1e6)
+	m.gauge("time_early_bound_seconds", "The most that a timestamp is early.", float64(s.Time.EarlyUS)/1e6)
+	m.gauge("time_wander_bound_seconds", "The most that a frame's error is from the constant of its run.",
+		float64(s.Time.WanderUS)/1e6)
 	m.flag("host_clock_synchronised", "Whether a time daemon disciplines the host's clock.", s.Time.HostSynced)
 	if offset := s.Time.CameraOffsetUS; offset != nil {
 		m.gauge("camera_clock_offset_seconds", "The camera's wall clock less the host's.", float64(*offset)/1e6)
@@ -141,5 +145,8 @@ func stream(m sink, s status.Stream) {
 		m.with("track", t.Kind).gauge("clock_drift_ppm", "The rate of the track's clock; positive is fast.", t.PPM)
 		m.with("track", t.Kind, "source", s.Time.Source, "basis", t.Basis).gauge("time_source_info",
 			"The wall clock and the evidence in use.", 1)
+		if t.Stamps != "" {
+			m.with("track", t.Kind, "stamps", t.Stamps).gauge("time_stamps_info", "How the camera stamps the track.", 1)
+		}
 	}
 }

@@ -101,7 +101,8 @@ func (l *Listing) span(s index.Stream, startUS, endUS int64) []string {
 func (l *Listing) time(us int64) string { return time.UnixMicro(us).In(l.Zone).Format(timetext.Layout) }
 
 func timeCells(q index.Quality) []string {
-	return []string{status.Describe(q.Source, q.Basis, q.BoundUS, q.Relative), status.Bound(q.BoundUS)}
+	return []string{status.Describe(q.Source, q.Basis, q.BoundUS, q.Relative), status.Bound(q.BoundUS),
+		status.Bound(q.WanderUS)}
 }
 
 func notes(open bool, missing, damaged int64) string {
@@ -120,7 +121,7 @@ func notes(open bool, missing, damaged int64) string {
 
 // Segments lists each file, by its absolute path, its place in the bucket, or its path in another node's archive.
 func (l *Listing) Segments(ctx context.Context, streams []index.Stream) error {
-	t := l.table("CAMERA\tSTART\tEND\tLENGTH\tSIZE\tTIME\tERROR BOUND\tPATH\t")
+	t := l.table("CAMERA\tSTART\tEND\tLENGTH\tSIZE\tTIME\tERROR BOUND\tWANDER\tPATH\t")
 	for _, stream := range streams {
 		for s, err := range l.Archive.Segments(ctx, stream, l.In) {
 			if err != nil {
@@ -147,7 +148,7 @@ func (l *Listing) Segments(ctx context.Context, streams []index.Stream) error {
 
 // Runs lists the runs, and the gaps between them.
 func (l *Listing) Runs(ctx context.Context, streams []index.Stream) error {
-	t := l.table("CAMERA\tSTART\tEND\tLENGTH\tSIZE\tTIME\tERROR BOUND\tRUN\t")
+	t := l.table("CAMERA\tSTART\tEND\tLENGTH\tSIZE\tTIME\tERROR BOUND\tWANDER\tRUN\t")
 	for _, stream := range streams {
 		runs, err := l.Archive.Runs(ctx, stream, l.In)
 		if err != nil {
@@ -162,7 +163,7 @@ func (l *Listing) Runs(ctx context.Context, streams []index.Stream) error {
 					index.Stream
 					index.Gap
 				}{"gap", stream, gap}, func() []string {
-					return append(l.span(stream, gap.StartUS, gap.EndUS), "gap", "", "", "", "")
+					return append(l.span(stream, gap.StartUS, gap.EndUS), "gap", "", "", "", "", "")
 				})
 				gaps = gaps[1:]
 			}
