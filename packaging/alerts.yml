@@ -43,11 +43,20 @@ groups:
         expr: increase(genlock_bucket_lost_segments_total[1h]) > 0
         labels: {severity: critical}
         annotations: {summary: "Retention on {{ $labels.instance }} has deleted footage that was not uploaded."}
+      # A camera whose constant delay is not measured always has a wide error bound. So that bound is compared with
+      # the best tenth of the stream's last week. Times that wander by over 0.1 s are poor on any camera.
       - alert: GenlockTimeUncertain
-        expr: genlock_time_error_bound_seconds > 0.1 and genlock_recording == 1
+        expr: |
+          (
+            genlock_time_error_bound_seconds > 0.1
+              > 2 * quantile_over_time(0.1, genlock_time_error_bound_seconds[7d])
+            or genlock_time_wander_bound_seconds > 0.02
+              > 3 * quantile_over_time(0.1, genlock_time_wander_bound_seconds[7d])
+            or genlock_time_wander_bound_seconds > 0.1
+          ) and genlock_recording == 1
         for: 30m
         labels: {severity: warning}
-        annotations: {summary: "The times of {{ $labels.camera }} may be {{ $value | humanizeDuration }} off; see genlock check."}
+        annotations: {summary: "The times of {{ $labels.camera }} ({{ $labels.stream }}) have become uncertain by {{ $value | humanizeDuration }}; see genlock status."}
       - alert: GenlockHostClockFree
         expr: max by (instance) (genlock_host_clock_synchronised) == 0
         for: 30m

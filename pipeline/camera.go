@@ -158,4 +158,5 @@ func (c *camera) Finished(path string, size int64, r segment.Record) {
 	c.recorder.maintainer.Note(index.File{Path: path, Size: size, Record: r})
 	s.monitor.Finished(r.Video.Gaps, r.DamagedFrames)
 	s.log.Debug("segment finished", "path", path, "bytes", size, "frames", r.Video.Frames)
+	s.tellTimes(r.Words())
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"genlock/config"
+	"genlock/internal/clock/quality"
 	"genlock/internal/gst/cameractx"
 	"genlock/internal/gst/gstc"
 	"genlock/internal/media/drops"
@@ -54,6 +55,8 @@ type stream struct {
 
 	mu     sync.Mutex
 	warned map[string]bool
+	// toldTimes is what the log last said of the times of a finished segment.
+	toldTimes quality.Words
 
 	lastFailure string
 	lastLogged  time.Time
@@ -151,5 +154,20 @@ func (s *stream) warnOnce(text string) {
 	if !s.warned[text] && len(s.warned) < mostWarnings {
 		s.warned[text] = true
 		s.log.Warn(text)
+	}
+}
+
+// tellTimes logs what the first finished segment's times are worth, and that of a later one if the remedy has changed.
+func (s *stream) tellTimes(words quality.Words) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.toldTimes.Text != "" && s.toldTimes.Remedy == words.Remedy {
+		return
+	}
+	s.toldTimes = words
+	if words.Remedy == "" {
+		s.log.Info("times are " + words.Text)
+	} else {
+		s.log.Info("times are "+words.Text, "advice", words.Remedy)
 	}
 }

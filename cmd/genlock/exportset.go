@@ -53,20 +53,20 @@ func (a *app) exportSet(ctx context.Context, r export.Request, target export.Tar
 			files = append(files, savedExport{paths[i], e.Record})
 		}
 		return printJSON(struct {
-			StartUS   int64         `json:"start_us"`
-			BetweenUS int64         `json:"between_bound_us,omitempty"`
-			Files     []savedExport `json:"files"`
-		}{set.Start.Micros(), set.BetweenUS, files})
+			StartUS int64 `json:"start_us"`
+			quality.Between
+			Files []savedExport `json:"files"`
+		}{set.Start.Micros(), set.Between, files})
 	}
 	fmt.Fprintf(a.console, "Every file starts at %s, %s.\n", set.Start.Time().In(r.Zone).Format(timetext.Layout),
 		status.Bound(bound.BoundUS))
-	if set.BetweenUS > 0 {
-		fmt.Fprintf(a.console, "The cameras are in step to %s.\n", status.Bound(set.BetweenUS))
+	if between := set.Between; between.ApartUS > 0 {
+		fmt.Fprintf(a.console, "Between cameras: %s, steady to %s.\n", status.Bound(between.ApartUS),
+			status.Bound(between.UnsteadyUS))
 	}
 	for _, e := range set.Exports {
-		if words := e.Record.Words(); words.Unmeasured {
-			fmt.Fprintf(a.console, "%s is %s. Measure that with genlock calibrate --save.\n", e.Record.Streams[0].Camera,
-				words.Text)
+		if words := e.Record.Words(); words.Remedy != "" {
+			fmt.Fprintf(a.console, "%s is %s; %s.\n", e.Record.Streams[0].Camera, words.Text, words.Remedy)
 		}
 	}
 	for _, path := range paths {

@@ -177,6 +177,7 @@ func TestInitThenCheck(t *testing.T) {
 func TestPackagedFiles(t *testing.T) {
 	t.Parallel()
 	accepts(t, nil, "promtool", "check", "rules", "../../packaging/alerts.yml")
+	accepts(t, nil, "promtool", "test", "rules", "../../packaging/alerts_test.yml")
 	unit, err := os.ReadFile("../../packaging/genlock.service")
 	must(t, err)
 	dir := t.TempDir()

@@ -158,6 +158,21 @@ func (s Stored) Worst() (worst time.Duration) {
 	return worst
 }
 
+// CheckBounds demands that each segment keeps every part of its bound. Its frames must all be within its wander of
+// one constant.
+func CheckBounds(t testing.TB, all []Stored) {
+	t.Helper()
+	for _, s := range all {
+		samples := slices.Concat(s.Video, s.Audio)
+		late, early := slices.Max(samples), -slices.Min(samples)
+		wander := (slices.Max(s.Video) - slices.Min(s.Video)) / 2
+		if s.Worst().Microseconds() > s.BoundUS || late.Microseconds() > s.LateUS || early.Microseconds() > s.EarlyUS ||
+			wander.Microseconds() > s.WanderUS {
+			t.Errorf("%s is up to %v late and %v early, wanders by %v, and states %+v", s.Path, late, early, wander, s.Bound)
+		}
+	}
+}
+
 // Check reads the finished segments under dir. It ends the test unless each is sound and named for its start, and
 // together they hold the camera's first frames and a stretch of its sound, each sample once and bit for bit.
 func (truth *Truth) Check(t testing.TB, dir string) (all []Stored) {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"genlock/internal/clock/quality"
 	"genlock/internal/playback/livemp4"
 	"genlock/internal/playback/tap"
 	"genlock/internal/storage/index"
@@ -189,10 +190,11 @@ func (v *viewer) tell(notice map[string]any) {
 
 // send writes the length of a piece's description, the description, and the piece.
 func (v *viewer) send(id int64, piece *livemp4.Piece, data [][]byte) {
-	about, _ := json.Marshal(struct { // of numbers and a codec's name
+	about, _ := json.Marshal(struct { // of numbers and text
 		ID int64 `json:"id"`
 		*livemp4.Piece
-	}{id, piece})
+		quality.Words
+	}{id, piece, piece.Words()})
 	length := binary.BigEndian.AppendUint32(nil, uint32(len(about)))
 	v.write(websocket.BinaryMessage, append([][]byte{length, about}, data...)...)
 }

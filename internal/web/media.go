@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"time"
 
+	"genlock/internal/clock/quality"
 	"genlock/internal/playback/replay"
 )
 
@@ -50,7 +51,10 @@ func (s *Server) clip(w http.ResponseWriter, r *request) error {
 	if err != nil {
 		return err
 	}
-	about, _ := json.Marshal(clip) // of numbers and a codec's name
+	about, _ := json.Marshal(struct { // of numbers and text
+		*replay.Clip
+		quality.Words
+	}{clip, clip.Words()})
 	w.Header().Set("Genlock-Clip", string(about))
 	w.Header().Set("Content-Type", "video/mp4")
 	w.Header().Set("Content-Length", strconv.Itoa(clip.Size()))

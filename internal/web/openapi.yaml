@@ -264,8 +264,8 @@ paths:
       `{"id": 1, "stop": true}` to stop. The stream may be `sub`, and the track `audio`. An order has at most 4096 bytes.
 
       A binary message is a length in four bytes, big-endian, then that much JSON, then fragmented MP4. The JSON has
-      `id`, `codec`, `header_bytes`, `zero_us`, `start_us`, `next_us`, `error_bound_us`, `node` and `shared_bound_us`
-      as in a Clip, and `damaged` if lost packets have damaged a frame. A piece with a header starts at a key frame. The MP4's timestamps never jump:
+      `id`, `codec`, `header_bytes`, `zero_us`, `start_us`, `next_us`, the bounds with their words, and `node` as in a Clip,
+      and `damaged` if lost packets have damaged a frame. A piece with a header starts at a key frame. The MP4's timestamps never jump:
       after a break, `zero_us` changes instead.
 
       A text message is `{"now_us": ...}`, every second, or `{"id": 1, "ended": "the cause"}` if a track cannot be sent.
@@ -344,13 +344,23 @@ components:
         audio: {type: string}
         time_source: {type: string}
         basis: {type: string}
-        error_bound_us: {type: integer}
+        offset_us: {type: integer, description: What has been taken off the video's times.}
+        stamps: {$ref: "#/components/schemas/Stamps"}
+        audio_stamps: {$ref: "#/components/schemas/Stamps"}
+        error_bound_us: {type: integer, description: The most that a time is off. It is the greater of the next two.}
+        late_bound_us: {type: integer, description: The most that a time is late.}
+        early_bound_us: {type: integer, description: The most that a time is early.}
+        wander_bound_us: {type: integer, description: The most that a frame's error is from one constant for its run.}
         relative_time: {type: boolean}
         host_synced: {type: boolean}
         recovered: {type: boolean}
         open: {type: boolean}
         kept: {type: boolean}
         node: {type: string, description: The other node of a cluster that has the file.}
+    Stamps:
+      description: How the camera stamps a track. It is absent if that is not known.
+      type: string
+      examples: [steady, on-tick, on-fetch, counted]
     Clip:
       description: zero_us is the capture time of timestamp zero, key_us that of the last key frame, and follows says that there is no break since the clip before.
       type: object
@@ -363,7 +373,12 @@ components:
         key_us: {type: integer}
         follows: {type: boolean}
         damaged: {type: array, items: {$ref: "#/components/schemas/Damage"}}
-        error_bound_us: {type: integer}
+        error_bound_us: {type: integer, description: The most that a time is off. It is the greater of the next two.}
+        late_bound_us: {type: integer, description: The most that a time is late.}
+        early_bound_us: {type: integer, description: The most that a time is early.}
+        wander_bound_us: {type: integer, description: The most that a frame's error is from one constant for its run.}
+        bound_text: {type: string, description: The bound in plain words.}
+        bound_advice: {type: string, description: "How to measure the camera's constant delay, if that is most of the bound."}
         node: {type: string, description: The node of a cluster that recorded it.}
         shared_bound_us: {type: integer, description: The bound that holds beside footage of another node.}
     Thumbnail:
@@ -409,7 +424,10 @@ components:
         audio_ppm: {type: [number, "null"]}
         camera_offset_us: {type: [number, "null"]}
         round_trip_us: {type: number}
-        error_bound_us: {type: integer}
+        error_bound_us: {type: integer, description: The most that a time is off. It is the greater of the next two.}
+        late_bound_us: {type: integer, description: The most that a time is late.}
+        early_bound_us: {type: integer, description: The most that a time is early.}
+        wander_bound_us: {type: integer, description: The most that a frame's error is from one constant for its run.}
     Timeline:
       description: Spans are segments, or for a range of over 6 hours, hours.
       type: object
@@ -450,7 +468,15 @@ components:
         end_us: {type: integer}
         time_source: {type: string}
         basis: {type: string}
-        error_bound_us: {type: integer}
+        offset_us: {type: integer, description: What has been taken off the video's times.}
+        stamps: {$ref: "#/components/schemas/Stamps"}
+        audio_stamps: {$ref: "#/components/schemas/Stamps"}
+        error_bound_us: {type: integer, description: The most that a time is off. It is the greater of the next two.}
+        late_bound_us: {type: integer, description: The most that a time is late.}
+        early_bound_us: {type: integer, description: The most that a time is early.}
+        wander_bound_us: {type: integer, description: The most that a frame's error is from one constant for its run.}
+        bound_text: {type: string, description: The bound in plain words.}
+        bound_advice: {type: string, description: "How to measure the camera's constant delay, if that is most of the bound."}
         relative_time: {type: boolean}
         host_synced: {type: boolean}
         node: {type: string, description: The node of a cluster that recorded it.}
@@ -598,3 +624,5 @@ components:
             for_s: {type: number}
             failures: {type: integer}
         time: {type: object, description: The time fields of a timing record.}
+        bound_text: {type: string, description: The bound in plain words.}
+        bound_advice: {type: string, description: "How to measure the camera's constant delay, if that is most of the bound."}

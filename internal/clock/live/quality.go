@@ -103,9 +103,13 @@ func (c *Clock) Trust(stream string) quality.Time {
 		})
 	}
 	slices.SortFunc(t.Tracks, func(a, b quality.Track) int { return strings.Compare(b.Kind, a.Kind) }) // video first
-	t.Bound = quality.Within(hindsight.UnknownDelay.Microseconds())
-	if len(t.Tracks) > 0 {
-		t.Bound = t.Tracks[0].Bound.WithSound(t.Tracks[len(t.Tracks)-1].Bound)
+	if len(t.Tracks) == 0 {
+		t.Bound = quality.Within(hindsight.UnknownDelay.Microseconds())
+		return t
+	}
+	t.Bound = t.Tracks[0].Bound
+	for _, track := range t.Tracks[1:] {
+		t.Bound = t.WithSound(track.Bound)
 	}
 	return t
 }

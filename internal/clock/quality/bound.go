@@ -71,13 +71,3 @@ func (b Bound) Unsteady() Bound {
 func (b Bound) Steady() bool { return b.WanderUS < b.halfRange() }
 
 func (b Bound) halfRange() int64 { return (b.LateUS + b.EarlyUS + 1) / 2 }
-
-// BetweenUS is the most by which the times of any two of some cameras can differ for the same instant.
-func BetweenUS(cameras []Bound) (us int64) {
-	for i, a := range cameras {
-		for _, b := range cameras[:i] {
-			us = max(us, a.LateUS+b.EarlyUS, b.LateUS+a.EarlyUS)
-		}
-	}
-	return us
-}

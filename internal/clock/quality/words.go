@@ -2,7 +2,9 @@ package quality
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -12,12 +14,14 @@ const weakBoundUS = 1_000_000
 // leastUnmeasuredUS is the least lateness that is worth measuring. A calibration leaves about half as much.
 const leastUnmeasuredUS = 30_000
 
+const calibrate = "genlock calibrate --save"
+
 // Words is a bound as people read it.
 type Words struct {
 	// Text has no capital to start and no stop to end.
 	Text string `json:"bound_text,omitempty"`
-	// Unmeasured means that most of the bound is a constant delay, which genlock calibrate can measure.
-	Unmeasured bool `json:"delay_unmeasured,omitempty"`
+	// Remedy says how to measure the constant delay, if that is most of the bound. It is written like Text.
+	Remedy string `json:"bound_advice,omitempty"`
 }
 
 // Words says what a user has.
@@ -26,7 +30,8 @@ func (b Bound) Words() Words {
 	steady := "steady to " + length(b.WanderUS)
 	switch {
 	case b.LateUS >= leastUnmeasuredUS && b.LateUS >= dwarfs*max(b.EarlyUS, b.WanderUS):
-		return Words{steady + "; late by an unmeasured constant of up to " + length(b.LateUS), true}
+		return Words{steady + "; late by an unmeasured constant of up to " + length(b.LateUS),
+			"measure it once with " + calibrate}
 	case b.BoundUS > 2*b.WanderUS:
 		return Words{Text: steady + "; true to " + length(b.BoundUS)}
 	default:
@@ -110,12 +115,11 @@ func (t *Time) Advice() (advice []string) {
 		}
 	}
 	words := t.Words()
-	switch {
-	case advice != nil:
-		return append([]string{words.Text}, advice...)
-	case words.Unmeasured:
-		return []string{words.Text, "measure that constant once with genlock calibrate --save"}
-	default:
+	if words.Remedy != "" && !strings.Contains(strings.Join(advice, "\n"), calibrate) {
+		advice = slices.Insert(advice, 0, words.Remedy)
+	}
+	if advice == nil {
 		return nil
 	}
+	return slices.Insert(advice, 0, words.Text)
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"genlock/internal/clock/quality"
 	"genlock/internal/monitor/status"
 	"genlock/internal/playback/livemp4"
 	"genlock/internal/storage/index"
@@ -20,8 +21,36 @@ const liveSilence = 5 * time.Second
 
 // livePiece is a piece with all its bytes.
 type livePiece struct {
-	About livemp4.Piece
+	About description
 	Data  []byte
+}
+
+// description is a livemp4.Piece between nodes. gob goes by the names of fields and does not flatten an embedded
+// struct, so these stay flat and keep their names for nodes of other releases.
+type description struct {
+	Codec, Node                                       string
+	HeaderSize                                        int
+	ZeroUS, StartUS, NextUS                           int64
+	BoundUS, LateUS, EarlyUS, WanderUS, SharedBoundUS int64
+	Damaged                                           bool
+}
+
+func describe(p *livemp4.Piece) description {
+	return description{
+		Codec: p.Codec, Node: p.Node, HeaderSize: p.HeaderSize, ZeroUS: p.ZeroUS, StartUS: p.StartUS, NextUS: p.NextUS,
+		BoundUS: p.BoundUS, LateUS: p.LateUS, EarlyUS: p.EarlyUS, WanderUS: p.WanderUS, SharedBoundUS: p.SharedBoundUS,
+		Damaged: p.Damaged,
+	}
+}
+
+func (d *description) piece() *livemp4.Piece {
+	p := &livemp4.Piece{
+		Codec: d.Codec, Node: d.Node, HeaderSize: d.HeaderSize, ZeroUS: d.ZeroUS, StartUS: d.StartUS, NextUS: d.NextUS,
+		Bound:         quality.Bound{BoundUS: d.BoundUS, LateUS: d.LateUS, EarlyUS: d.EarlyUS, WanderUS: d.WanderUS},
+		SharedBoundUS: d.SharedBoundUS, Damaged: d.Damaged,
+	}
+	p.FillParts()
+	return p
 }
 
 func (s *Server) live(ctx context.Context, w http.ResponseWriter, q question) error {
@@ -42,7 +71,7 @@ func (s *Server) live(ctx context.Context, w http.ResponseWriter, q question) er
 		}
 		whole := make([]livePiece, len(pieces))
 		for i, piece := range pieces {
-			whole[i] = livePiece{*piece, slices.Concat(piece.Parts()...)}
+			whole[i] = livePiece{describe(piece), slices.Concat(piece.Parts()...)}
 		}
 		_ = control.SetWriteDeadline(time.Now().Add(writeTimeout)) // it only stores the time
 		sending = encoder.Encode(whole) == nil && control.Flush() == nil
@@ -75,7 +104,7 @@ func (c *Client) Live(ctx context.Context, s index.Stream, track string, send fu
 		}
 		watchdog.Stop()
 		for _, p := range pieces {
-			send(&p.About, p.Data)
+			send(p.About.piece(), p.Data)
 		}
 	}
 }

@@ -20,7 +20,9 @@ import (
 )
 
 func monitor() *status.Monitor {
-	return status.NewMonitor("door", "main", &drops.Tally{}, func() quality.Time { return quality.Time{BoundUS: 700} })
+	return status.NewMonitor("door", "main", &drops.Tally{}, func() quality.Time {
+		return quality.Time{Bound: quality.Within(700)}
+	})
 }
 
 func TestStatesGapsAndReconnects(t *testing.T) {
@@ -68,7 +70,8 @@ func TestRatesAreRecentAndEndWithTheWriting(t *testing.T) {
 				m.Wrote(fps, 1000, model.WallOf(time.Now()))
 			}
 		}
-		if s := m.Snapshot(); s.FPS != 10 || s.Bitrate != 8000 || s.Frames != 350 || s.Time.BoundUS != 700 {
+		if s := m.Snapshot(); s.FPS != 10 || s.Bitrate != 8000 || s.Frames != 350 || s.Time.BoundUS != 700 ||
+			s.Text != "true to 0.7 ms" {
 			t.Errorf("got %+v", s)
 		}
 		time.Sleep(6 * time.Second)
@@ -90,7 +93,8 @@ func TestTable(t *testing.T) {
 	var text strings.Builder
 	streams := []status.Stream{
 		{Camera: "door", Stream: "main", State: status.Recording, FPS: 25, Bitrate: 2.5e6, Time: &quality.Time{
-			Source: "host", BoundUS: 1500, Relative: true, Tracks: []quality.Track{{Kind: "video", PPM: 12, Basis: "reports"}},
+			Source: "host", Bound: quality.NewBound(1500, 900, 600), Relative: true,
+			Tracks: []quality.Track{{Kind: "video", PPM: 12, Basis: "reports"}},
 		}},
 		{Camera: "yard", Stream: "sub", State: status.Down, LastError: "refused", Dropped: []drops.Count{
 			{Track: "video", Unit: "packets", What: "lost", Count: 3, Advice: "use TCP"},
@@ -98,8 +102,8 @@ func TestTable(t *testing.T) {
 	}
 	testkit.Must(t, errors.Join(status.WriteTable(&text, streams), status.WriteDrops(&text, streams[:1]),
 		status.WriteDrops(&text, streams)))
-	const want = `CAMERA      STATE      FPS   BIT RATE  PPM    AUDIO  BOUND    TIME
-door        recording  25.0  2.5 Mb/s  +12.0  -      ±1.5 ms  host, sender reports, relative only
+	const want = `CAMERA      STATE      FPS   BIT RATE  PPM    AUDIO  BOUND    WANDER   TIME
+door        recording  25.0  2.5 Mb/s  +12.0  -      ±1.5 ms  ±0.6 ms  host, sender reports, relative only
 yard (sub)  down: refused
 
 Dropped since the start:
@@ -113,9 +117,9 @@ Dropped since the start:
 func TestSoundWithNoReportsIsNotPassedOffAsExact(t *testing.T) {
 	var text strings.Builder
 	streams := []status.Stream{{Camera: "door", Stream: "main", State: status.Recording, Time: &quality.Time{
-		Source: "host", BoundUS: 1_001_000, Tracks: []quality.Track{
-			{Kind: "video", Basis: "reports", Reports: "usable", BoundUS: 1500},
-			{Kind: "audio", Basis: "arrivals", Reports: "none", BoundUS: 1_001_000},
+		Source: "host", Bound: quality.Within(1_001_000), Tracks: []quality.Track{
+			{Kind: "video", Basis: "reports", Reports: "usable", Bound: quality.Within(1500)},
+			{Kind: "audio", Basis: "arrivals", Reports: "none", Bound: quality.Within(1_001_000)},
 		},
 	}}}
 	testkit.Must(t, errors.Join(status.WriteTable(&text, streams), status.WriteAdvice(&text, status.AdviceFor(streams))))

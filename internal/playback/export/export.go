@@ -79,8 +79,8 @@ type Record struct {
 	// ZeroUS is the instant at the beginning of all files of a set.
 	ZeroUS int64 `json:"zero_us,omitempty"`
 	index.Quality
-	// BetweenUS is the most by which any two files of its set can be out of step.
-	BetweenUS int64 `json:"between_bound_us,omitempty"`
+	// Between is that of the files of its set.
+	quality.Between
 	// HostBoundUS is the kernel's bound on the host's clock against UTC, where it had one.
 	HostBoundUS int64  `json:"host_bound_us,omitempty"`
 	Audio       string `json:"audio"`

@@ -191,7 +191,7 @@ func TestSubtitlesShowTheClockDamageAndGaps(t *testing.T) {
 func TestRecordHasTheWorstQuality(t *testing.T) {
 	good, bad := take(0, second), take(2*second, second)
 	good.Time = quality.Time{HostSynced: true, HostBoundUS: 40}
-	bad.Time = quality.Time{Source: quality.SourceCamera, BoundUS: 9000}
+	bad.Time = quality.Time{Source: quality.SourceCamera, Bound: quality.Within(9000)}
 	r := prepare(t, request(t, 0, time.Minute, good, bad)).Record
 	if r.BoundUS != 9000 || r.HostSynced || r.HostBoundUS != 40 || r.Source != "host, camera" {
 		t.Errorf("got %+v", r)

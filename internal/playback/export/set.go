@@ -23,8 +23,8 @@ type Set struct {
 	// Start is the instant at the beginning of every file.
 	Start   model.Wall
 	Exports []*Export
-	// BetweenUS is the most by which any two of the files can be out of step. It is 0 if there is only one.
-	BetweenUS int64
+	// Between says how well the files keep in step.
+	Between quality.Between
 	// Warnings name the cameras that have no file.
 	Warnings []string
 }
@@ -69,10 +69,10 @@ func PrepareSet(ctx context.Context, r Request) (*Set, error) {
 		}
 		bounds = append(bounds, e.Record.Bound)
 	}
-	set.BetweenUS = quality.BetweenUS(bounds)
+	set.Between = quality.BoundBetween(bounds)
 	// The records are all that a download has to say so in.
 	for i, e := range set.Exports {
-		e.Record.BetweenUS = set.BetweenUS
+		e.Record.Between = set.Between
 		e.Record.Warnings = append(e.Record.Warnings, set.Warnings...)
 		e.request.Progress = share(r.Progress, i, len(set.Exports))
 	}

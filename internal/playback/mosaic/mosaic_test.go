@@ -157,7 +157,7 @@ func TestBadFrameBlanksItsTileUntilTheNextKeyFrame(t *testing.T) {
 func TestEachFrameIsCaptionedWithItsOwnTimeAndBound(t *testing.T) {
 	take := func(name string, start time.Duration, boundUS int64) testkit.Take {
 		return testkit.Take{Camera: cameras.Camera{Name: name}, Start: testkit.Noon.Add(start), Length: 200 * ms,
-			Time: quality.Time{BoundUS: boundUS}}
+			Time: quality.Time{Bound: quality.Within(boundUS)}}
 	}
 	wide := mosaic.Arrange(2, 640)
 	m := openTakes(t, codecs{}, wide, take("door", 0, 1210), take("door", 200*ms, 2e6), take("yard", 30*ms, 4000))

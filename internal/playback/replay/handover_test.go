@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"genlock/internal/clock/model"
+	"genlock/internal/clock/quality"
 	"genlock/internal/playback/replay"
 	"genlock/internal/sim/readback"
 	"genlock/internal/storage/index"
@@ -21,7 +22,7 @@ import (
 // copyBy is what a node records of a camera that started at noon.
 func copyBy(node string, from, to, skew time.Duration, boundUS int64) testkit.Take {
 	k := take(0, to)
-	k.Skip, k.Skew, k.Time.Node, k.Time.BoundUS = from, skew, node, boundUS
+	k.Skip, k.Skew, k.Time.Node, k.Time.Bound = from, skew, node, quality.Within(boundUS)
 	return k
 }
 

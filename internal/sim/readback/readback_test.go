@@ -21,7 +21,7 @@ func TestFindsAnErrorThatWasPutIn(t *testing.T) {
 	testkit.Record(t, dir, testkit.Take{Camera: cameras.Camera{Name: "door", Audio: "aac"}, Start: testkit.Noon,
 		Length: 3 * time.Second, Segment: time.Minute})
 	misnamed := testkit.Files(t, dir, ".mp4")[0]
-	record, err := segment.Redate(misnamed, -30*ms, 0)
+	record, err := segment.Redate(misnamed, -30*ms, 0, 0)
 	testkit.Must(t, err)
 	if _, err := readback.Read(t.Context(), dir, "door", segment.Main); err == nil {
 		t.Error("a misnamed file gives no error")

@@ -28,7 +28,7 @@ func TestRunsAndGaps(t *testing.T) {
 	first, step := take("door", -4*second, 10*second), quality.Event{AtUS: noon.UnixMicro(), Kind: "rtp_jump", SizeUS: 5}
 	first.Events = []quality.Event{step}
 	later := take("door", 12*time.Hour-2*second, 6*second)
-	later.Time.BoundUS = 9000
+	later.Time.Bound = quality.Within(9000)
 	a := open(t, recorded(t, first, later, take("yard", 0, 2*second)))
 
 	runs, err := a.Runs(t.Context(), door, index.Always)

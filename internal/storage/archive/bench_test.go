@@ -40,7 +40,7 @@ func firstDay(b *testing.B, file string) {
 				Stream: segment.Main, Run: fmt.Sprintf("%016d", 0), StartUS: start.UnixMicro(), EndUS: start.UnixMicro() + 60e6,
 				Video: segment.Content{Codec: "h264", Width: 1920, Height: 1080, Frames: 1500},
 				Audio: &segment.Content{Codec: "aac"},
-				Time: quality.Time{Source: "host", BoundUS: 900,
+				Time: quality.Time{Source: "host", Bound: quality.Within(900),
 					Tracks: []quality.Track{{Kind: "video", PPM: 12.5, Basis: "reports"}}},
 			}})
 	}

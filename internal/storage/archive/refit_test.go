@@ -23,7 +23,7 @@ func checkIndexed(t *testing.T, a *archive.Archive, all []testkit.Stored) {
 		t.Fatalf("the index has %d of %d segments", len(indexed), len(all))
 	}
 	for i, s := range indexed {
-		if want := all[i]; filepath.Join(a.Dir, s.Path) != want.Path || s.EndUS != want.EndUS || s.BoundUS != want.BoundUS {
+		if want := all[i]; filepath.Join(a.Dir, s.Path) != want.Path || s.EndUS != want.EndUS || s.Bound != want.Bound {
 			t.Errorf("%s, with a bound of %d µs, is indexed as %+v", want.Path, want.BoundUS, s)
 		}
 	}
@@ -79,11 +79,11 @@ func TestACrashedSegmentIsSettledAtTheNextStart(t *testing.T) {
 		t.Fatalf("%d segments hold %d frames", len(all), testkit.Frames(all))
 	}
 	for i, s := range all {
-		if !s.Settled || !s.Redated || s.Worst() > 3*time.Millisecond || s.Worst().Microseconds() > s.BoundUS ||
-			s.BoundUS > 100e3 {
+		if !s.Settled || !s.Redated || s.Worst() > 3*time.Millisecond || s.BoundUS > 100e3 {
 			t.Errorf("segment %d is %v off, and has %+v", i, s.Worst(), s.Record)
 		}
 	}
+	testkit.CheckBounds(t, all)
 	checkIndexed(t, open(t, crashed), all)
 }
 
@@ -136,9 +136,9 @@ func TestRefitTakesUpWhatAKillLeft(t *testing.T) {
 	truth := testkit.Shoot{Camera: testkit.ShootingCamera(3), Length: 28 * time.Second}.Record(t, dir)
 	a, paths := open(t, dir), files(t, dir, "door")
 	// One segment has a new record that the index has not heard of, and the next is in the middle of its change.
-	_, err := segment.Redate(paths[0], time.Microsecond, time.Second)
+	_, err := segment.Redate(paths[0], time.Microsecond, time.Second, 0)
 	must(t, err)
-	_, err = segment.Redate(paths[0], 0, 0)
+	_, err = segment.Redate(paths[0], 0, 0, 0)
 	must(t, err)
 	must(t, os.Rename(paths[1], paths[1]+segment.Unfinished))
 	must(t, a.Refresh(t.Context()))

@@ -26,7 +26,7 @@ func widen(t *testing.T, path string) {
 	t.Helper()
 	must(t, os.Rename(path, path+segment.Unfinished))
 	for _, shift := range []time.Duration{second, 0} {
-		_, err := segment.Redate(path+segment.Unfinished, shift, second)
+		_, err := segment.Redate(path+segment.Unfinished, shift, second, 0)
 		must(t, err)
 	}
 	must(t, os.Rename(path+segment.Unfinished, path))

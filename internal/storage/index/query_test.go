@@ -62,14 +62,14 @@ func TestEveryFieldOfASegmentComesBack(t *testing.T) {
 	r := &f.Record
 	r.Video = segment.Content{Codec: "h264", Width: 640, Height: 360, Frames: 1500, Missing: 3}
 	r.Audio, r.DamagedFrames = &segment.Content{Codec: "aac"}, 7
-	r.Time = quality.Time{Source: "host", BoundUS: 700, HostSynced: true,
+	r.Time = quality.Time{Source: "host", Bound: quality.Within(700), HostSynced: true,
 		Tracks: []quality.Track{{Kind: "video", Basis: "reports"}}}
 	x, yard := holding(t, f, file("b", 0, 60)), index.Stream{Camera: "yard", Name: segment.Main}
 	s := get(x.Segments(yard, index.Always, nil, 10))(t)[0]
 	same(t, []any{s.Stream, s.Path, s.StartUS, s.EndUS, s.Run, s.Video, s.Audio},
 		[]any{yard, f.Path, us(0), us(60), "a", "h264 640x360", "aac"})
 	same(t, []int64{s.Bytes, s.Frames, s.Missing, s.Damaged}, []int64{1000, 1500, 3, 7})
-	same(t, s.Quality, index.Quality{Source: "host", Basis: "reports", BoundUS: 700, HostSynced: true})
+	same(t, s.Quality, index.Quality{Source: "host", Basis: "reports", Bound: quality.Within(700), HostSynced: true})
 	same(t, []bool{s.Recovered, s.Open, s.Kept}, []bool{false, true, true})
 
 	plain := get(x.Segments(door, index.Always, nil, 10))(t)[0]
@@ -128,13 +128,16 @@ func TestRunsBefore1970AreFound(t *testing.T) {
 
 func TestJoinKeepsOverlappingRunsApartAndTakesTheWorstQuality(t *testing.T) {
 	runs := index.Join([]index.Run{
-		{ID: "a", StartUS: 0, EndUS: 1e6, Quality: index.Quality{BoundUS: 5, HostSynced: true, Relative: true}},
+		{ID: "a", StartUS: 0, EndUS: 1e6,
+			Quality: index.Quality{Bound: quality.Within(5), HostSynced: true, Relative: true}},
 		{ID: "b", StartUS: 1e5, EndUS: 2e5},
-		{ID: "a", StartUS: 1e6 + index.SeamUS, EndUS: 2e6, Quality: index.Quality{BoundUS: 9, Basis: "arrivals"}},
+		{ID: "a", StartUS: 1e6 + index.SeamUS, EndUS: 2e6,
+			Quality: index.Quality{Bound: quality.Within(9), Basis: "arrivals"}},
 		{ID: "a", StartUS: 2e6 + index.SeamUS + 1, EndUS: 3e6},
 	})
 	same(t, len(runs), 3)
-	same(t, runs[0], index.Run{ID: "a", EndUS: 2e6, Quality: index.Quality{BoundUS: 9, Basis: "arrivals", Relative: true}})
+	same(t, runs[0], index.Run{ID: "a", EndUS: 2e6,
+		Quality: index.Quality{Bound: quality.Within(9), Basis: "arrivals", Relative: true}})
 	same(t, index.Gaps(runs), []index.Gap{{StartUS: 2e6, EndUS: 2e6 + index.SeamUS + 1}})
 }
 
@@ -155,8 +158,10 @@ func TestEventsDamageAndObservationsGoWithTheirSegment(t *testing.T) {
 	events := []quality.Event{{AtUS: us(5), Kind: "rtp_jump", Track: "main/video", SizeUS: 9, Detail: "x"}, {AtUS: us(50)}}
 	damage := []segment.Span{{StartUS: us(1), EndUS: us(2)}, {StartUS: us(30), EndUS: us(31)}}
 	a.Record.Events, a.Record.Damaged, a.Record.DamagedFrames = events, damage, 50
-	a.Record.Time = quality.Time{BoundUS: 900, RoundTripUS: 100, Tracks: []quality.Track{{Kind: "video", PPM: 10}}}
-	b.Record.Time = quality.Time{BoundUS: 500, RoundTripUS: 300, Tracks: []quality.Track{{Kind: "video", PPM: 20}}}
+	a.Record.Time = quality.Time{Bound: quality.Within(900), RoundTripUS: 100,
+		Tracks: []quality.Track{{Kind: "video", PPM: 10}}}
+	b.Record.Time = quality.Time{Bound: quality.Within(500), RoundTripUS: 300,
+		Tracks: []quality.Track{{Kind: "video", PPM: 20}}}
 	x := holding(t, a, b)
 	same(t, get(x.Events(door, index.Always, 1))(t), events[:1])
 	same(t, get(x.Events(door, index.Range{FromUS: us(6), ToUS: us(60)}, 9))(t), events[1:])
@@ -164,7 +169,7 @@ func TestEventsDamageAndObservationsGoWithTheirSegment(t *testing.T) {
 	same(t, get(x.Damage(door, index.Range{FromUS: us(2), ToUS: us(60)}, 1))(t), damage[1:])
 	same(t, get(x.Damage(door, index.Always, 60e6))(t), []segment.Span{{StartUS: us(1), EndUS: us(31)}})
 	same(t, get(x.Observations(door, index.Always, 3600e6))(t),
-		[]index.Observation{{AtUS: us(120), VideoPPM: new(15.0), RoundTripUS: 200, BoundUS: 900}})
+		[]index.Observation{{AtUS: us(120), VideoPPM: new(15.0), RoundTripUS: 200, Bound: quality.Within(900)}})
 
 	must(t, x.Apply(index.Change{Remove: []string{a.Path}}))
 	same(t, get(x.Events(door, index.Always, 9))(t), nil)

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"genlock/internal/clock/model"
+	"genlock/internal/clock/quality"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
@@ -47,7 +48,7 @@ func writeMonth(b *testing.B, server *testkit.S3Server, record segment.Record, p
 			for minute := range int64(60) {
 				r := record
 				r.Run, r.StartUS = stream.Camera, hour.UnixMicro()+minute*60e6+int64(n/24)*7919
-				r.EndUS, r.Checksum, r.BoundUS = r.StartUS+60e6, rand.Uint32(), 500+rand.Int64N(500)
+				r.EndUS, r.Checksum, r.Bound = r.StartUS+60e6, rand.Uint32(), quality.Within(500+rand.Int64N(500))
 				o := index.Object{Size: 15e6 + rand.Int64N(1e6), UploadedUS: r.EndUS + rand.Int64N(15e6), Record: r}
 				if day.Equal(pagesOn) {
 					o.Path = segment.Path(stream.Camera, stream.Name, model.WallOfMicros(r.StartUS))

@@ -47,8 +47,9 @@ func lateReports() testkit.Shoot {
 // checkTimes demands that segments are within a limit and within their bounds, and follow each other with no seam.
 func checkTimes(t *testing.T, all []testkit.Stored, limit time.Duration) {
 	t.Helper()
+	testkit.CheckBounds(t, all)
 	for i, s := range all {
-		if s.Worst() > limit || s.Worst().Microseconds() > s.BoundUS {
+		if s.Worst() > limit {
 			t.Errorf("segment %d is %v off, and states %d µs", i, s.Worst(), s.BoundUS)
 		}
 		if i == 0 {
@@ -189,11 +190,7 @@ func restart(t *testing.T, dir string, truth *testkit.Truth) []testkit.Stored {
 		must(t, err)
 	}
 	all := truth.Check(t, dir)
-	for _, s := range all {
-		if s.Worst().Microseconds() > s.BoundUS {
-			t.Errorf("%s is %v off, and states %d µs", s.Path, s.Worst(), s.BoundUS)
-		}
-	}
+	testkit.CheckBounds(t, all)
 	return all
 }
 

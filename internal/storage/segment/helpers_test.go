@@ -28,7 +28,8 @@ func (c *fakeClock) Wall(s model.Steady) model.Wall {
 }
 
 func (*fakeClock) Trust(string) quality.Time {
-	return quality.Time{Source: quality.SourceHost, BoundUS: 700, Tracks: []quality.Track{{Kind: "video", PPM: 100}}}
+	return quality.Time{Source: quality.SourceHost, Bound: quality.Within(700),
+		Tracks: []quality.Track{{Kind: "video", PPM: 100}}}
 }
 
 func (*fakeClock) Events(string, model.Steady, model.Steady, model.Wall) []quality.Event { return nil }

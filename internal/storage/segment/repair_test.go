@@ -109,7 +109,7 @@ func TestRedate(t *testing.T) {
 	const shift = -25 * time.Hour
 	want := whole.Record.StartUS + shift.Microseconds()
 	for range 2 {
-		r, err := segment.Redate(path, shift, 5*ms)
+		r, err := segment.Redate(path, shift, 5*ms, 0)
 		must(t, err)
 		if r.StartUS != want || r.BoundUS != 5700 || r.EndUS != want+10e6 {
 			t.Fatalf("got %+v", r)

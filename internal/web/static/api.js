@@ -2,19 +2,25 @@
 
 /** @typedef {{stream: string, start_us: number, end_us: number, bytes: number}} Usage */
 /** @typedef {{name: string, streams: Usage[], state?: string, nodes?: string[]}} Camera */
-/** @typedef {{start_us: number, end_us: number, error_bound_us: number, relative_time: boolean, time_source: string, basis: string, node?: string}} Span */
+/**
+ * What is known of the times of some footage.
+ * @typedef {{error_bound_us: number, late_bound_us: number, early_bound_us: number, wander_bound_us: number,
+ *   bound_text: string, bound_advice?: string, node?: string, shared_bound_us?: number}} Trust
+ */
+/** @typedef {Trust & {start_us: number, end_us: number, relative_time: boolean, time_source: string, basis: string}} Span */
 /** @typedef {{start_us: number, end_us: number}} Stretch */
 /** @typedef {{camera: string, spans: Span[], damaged: Stretch[], events: {at_us: number, text: string}[]}} Row */
 /** @typedef {{now_us: number, cameras: Row[]}} Timeline */
 /**
- * @typedef {{codec: string, header_bytes: number, zero_us: number, start_us: number, next_us: number, key_us: number,
- *   follows: boolean, error_bound_us: number, node?: string, shared_bound_us?: number, damaged?: Stretch[], data: Uint8Array<ArrayBuffer>}} Clip
+ * @typedef {Trust & {codec: string, header_bytes: number, zero_us: number, start_us: number, next_us: number, key_us: number,
+ *   follows: boolean, damaged?: Stretch[], data: Uint8Array<ArrayBuffer>}} Clip
  */
 /**
  * @typedef {{camera: string, stream: string, state: string, node?: string, since_us: number, last_error?: string, format?: string, fps: number,
  *   bitrate: number, gaps: number, reconnects: number, sound?: {missing: boolean, cause?: string},
  *   dropped?: {track?: string, unit: string, count: number, what: string, advice: string, routine: boolean}[],
- *   time?: {time_source: string, error_bound_us: number, tracks: {kind: string, ppm: number, basis: string}[]}}} Stream
+ *   bound_text?: string, bound_advice?: string,
+ *   time?: {time_source: string, tracks: {kind: string, ppm: number, basis: string}[]}}} Stream
  */
 /**
  * @typedef {{name: string, error?: string, cameras: number, clock_offset_us?: number, clock_skew_us?: number,

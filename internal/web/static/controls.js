@@ -1,7 +1,8 @@
+import { describeAdvice, describeBetween, describeWorst } from "./bounds.js";
 import { offerExport } from "./dialogs.js";
 import { clamp, find, messageOf, press, write } from "./dom.js";
 import { RATES } from "./player.js";
-import { MINUTE, SECOND, clock, format, formatBound, parse } from "./time.js";
+import { MINUTE, SECOND, clock, format, parse } from "./time.js";
 import { Timeline } from "./timeline.js";
 
 /** @import { Player } from "./player.js" */
@@ -107,7 +108,10 @@ export class Controls {
     const time = format(player.at);
     if (document.activeElement !== this.#time && this.#time.value !== time) this.#time.value = time;
     if (this.#rate.value !== String(player.rate)) this.#rate.value = String(player.rate);
-    write(control("bound"), player.bound() ? formatBound(player.bound()) : "");
+    const shown = player.trusts();
+    write(control("bound"), describeWorst(shown));
+    write(control("between"), describeBetween(shown));
+    write(control("advice"), describeAdvice(shown));
     press(control("live"), player.live);
     press(control("utc"), clock.utc);
     this.timeline.update(player.at);

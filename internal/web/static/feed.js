@@ -1,11 +1,12 @@
 import { getClip } from "./api.js";
+import { trustOf } from "./bounds.js";
 import { MediaBuffer, canPlay } from "./buffer.js";
 import { Converter } from "./convert.js";
 import { clamp, messageOf } from "./dom.js";
 import { Reseek } from "./reseek.js";
 import { SECOND } from "./time.js";
 
-/** @import { Clip, Stretch, Query } from "./api.js" */
+/** @import { Clip, Stretch, Query, Trust } from "./api.js" */
 
 /**
  * What the playhead asks of a feed. It holds while it plays but some feed is not ready.
@@ -40,9 +41,7 @@ export class Feed {
   /** @type {"loading" | "ready" | "gap" | "failed"} */ state = "loading";
   problem = "";
   stream = "";
-  bound = 0;
-  /** In a cluster, the node that recorded the picture, and the bound that holds beside a picture of another. */
-  origin = { node: "", bound: 0 };
+  /** @type {Trust | undefined} That of the latest footage to have come. */ trust;
   /** The buffer holds from start to until. There is nothing from #from to start. */
   start = Infinity;
   until = Infinity;
@@ -140,8 +139,7 @@ export class Feed {
   async #take(clip, signal) {
     this.#damaged.push(...(clip.damaged ?? []));
     await this.buffer.add(clip, this.#speed, signal, true);
-    [this.until, this.bound, this.#next, this.#loaded] = [clip.next_us, clip.error_bound_us, "more", true];
-    this.origin = { node: clip.node ?? "", bound: clip.shared_bound_us ?? 0 };
+    [this.until, this.trust, this.#next, this.#loaded] = [clip.next_us, trustOf(clip), "more", true];
     if (clip.key_us) this.#keys.push(clip.key_us);
   }
 
@@ -270,7 +268,7 @@ export class Feed {
   /** Leaves the element to someone else. The next update starts over. */
   rest() {
     this.#cancel.abort();
-    [this.#streams, this.state, this.bound] = ["", "loading", 0];
+    [this.#streams, this.state, this.trust] = ["", "loading", undefined];
   }
 
   close() {

@@ -1,8 +1,10 @@
+import { trustOf } from "./bounds.js";
 import { canPlay } from "./buffer.js";
 import { clamp } from "./dom.js";
 import { Lag, timer } from "./livelag.js";
 import { SECOND } from "./time.js";
 
+/** @import { Trust } from "./api.js" */
 /** @import { MediaBuffer } from "./buffer.js" */
 /** @import { LiveSocket, Piece } from "./livesocket.js" */
 
@@ -43,9 +45,7 @@ export class LiveFeed {
   /** Whether the server has none of the streams, or none that this browser can play. */
   absent = false;
   stream = "";
-  bound = 0;
-  /** In a cluster, the node that recorded the picture, and the bound that holds beside a picture of another. */
-  origin = { node: "", bound: 0 };
+  /** @type {Trust | undefined} That of the latest footage to have come. */ trust;
   damaged = false;
   #lag = new Lag();
   #reserve = 0;
@@ -122,8 +122,7 @@ export class LiveFeed {
   #take(piece) {
     this.absent = false;
     this.#arrived = timer();
-    this.bound = piece.error_bound_us;
-    this.origin = { node: piece.node ?? "", bound: piece.shared_bound_us ?? 0 };
+    this.trust = trustOf(piece);
     this.damaged = piece.damaged ?? false;
     if (this.#waiting.length >= MOST_WAITING) this.#startOver();
     this.#entered ||= piece.header_bytes > 0;

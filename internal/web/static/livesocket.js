@@ -1,8 +1,9 @@
 import { address } from "./api.js";
 
+/** @import { Trust } from "./api.js" */
 /**
- * @typedef {{id: number, codec: string, header_bytes: number, zero_us: number, start_us: number, next_us: number,
- *   error_bound_us: number, node?: string, shared_bound_us?: number, damaged?: boolean, data: Uint8Array<ArrayBuffer>}} Piece
+ * @typedef {Trust & {id: number, codec: string, header_bytes: number, zero_us: number, start_us: number, next_us: number,
+ *   damaged?: boolean, data: Uint8Array<ArrayBuffer>}} Piece
  */
 /** @typedef {{camera: string, stream: string, track: string}} Order */
 /**

@@ -188,10 +188,8 @@ export class Player {
     else if (over) this.playing = false;
   }
 
-  /** The worst error bound of the pictures shown, or 0 if there are none. It takes in how their nodes' clocks differ. */
-  bound() {
-    const origins = this.tiles.filter((t) => t.bound() > 0).map((t) => (t.live() ?? t.feed).origin);
-    const mixed = origins.some((o) => o.node !== origins[0].node);
-    return Math.max(0, ...this.tiles.map((t) => t.bound()), ...(mixed ? origins.map((o) => o.bound) : []));
+  /** What is known of the times of each picture that is shown. */
+  trusts() {
+    return this.tiles.flatMap((t) => t.trust() ?? []);
   }
 }

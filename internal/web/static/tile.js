@@ -1,8 +1,9 @@
+import { explain } from "./bounds.js";
 import { find, press, write } from "./dom.js";
 import { Feed } from "./feed.js";
-import { SECOND, format, formatBound, now } from "./time.js";
+import { SECOND, format, now } from "./time.js";
 
-/** @import { Camera } from "./api.js" */
+/** @import { Camera, Trust } from "./api.js" */
 /** @import { Cue } from "./feed.js" */
 /** @import { LiveFeed } from "./livefeed.js" */
 /** @typedef {{sound: boolean, enlarged: boolean, silent: boolean, live: boolean}} View */
@@ -53,10 +54,11 @@ export class Tile {
     return this.direct?.absent ? undefined : this.direct;
   }
 
-  /** The error bound of the picture, or 0 if there is none. */
-  bound() {
+  /** What is known of the picture's times, if there is a picture. */
+  trust() {
     const { feed } = this;
-    return this.live()?.bound ?? (feed.state === "ready" || feed.state === "loading" ? feed.bound : 0);
+    const live = this.live();
+    return live ? live.trust : feed.state === "ready" || feed.state === "loading" ? feed.trust : undefined;
   }
 
   /**
@@ -89,12 +91,22 @@ export class Tile {
     write(parts.text, showing ? "" : live.quiet() ? missing : "Loading…");
     parts.notice.hidden = showing;
     parts.next.hidden = true;
-    const details = [
-      formatBound(live.bound), live.origin.node && `node ${live.origin.node}`, live.damaged && "damaged", live.stream === "sub" && "sub stream",
-      view.sound && view.silent && "no sound",
-    ];
-    write(parts.detail, showing ? details.filter(Boolean).join(" · ") : "");
+    this.#caption(showing ? live.trust : undefined, [
+      live.damaged && "damaged", live.stream === "sub" && "sub stream", view.sound && view.silent && "no sound",
+    ]);
     this.#sayLate(showing && (at - shown > LATE.tiles || now() - shown > LATE.present) ? shown : NaN);
+  }
+
+  /**
+   * The words for the bound come last, since a narrow tile cuts them short. Its tooltip has them whole.
+   * @param {Trust | undefined} trust is that of the picture, if there is one
+   * @param {(string | false)[]} notes
+   */
+  #caption(trust, notes) {
+    const { detail } = this.parts;
+    write(detail, trust ? [trust.node && `node ${trust.node}`, ...notes, trust.bound_text].filter(Boolean).join(" · ") : "");
+    const title = trust ? explain(trust) : "";
+    if (detail.title !== title) detail.title = title;
   }
 
   /** @param {number} shown the capture time of a late picture, or NaN */
@@ -126,12 +138,10 @@ export class Tile {
       parts.notice.hidden = feed.state === "ready";
       parts.next.hidden = feed.state !== "gap" || feed.start === Infinity || feed.start <= cue.at;
       if (!parts.next.hidden) write(parts.next, `Go to ${format(feed.start).slice(format(cue.at).startsWith(format(feed.start).slice(0, 10)) ? 11 : 0, 19)}`);
-      const details = [
-        formatBound(feed.bound), feed.origin.node && `node ${feed.origin.node}`, damaged && "damaged", feed.stream === "sub" && "sub stream",
-        feed.converter.from && `converted from ${feed.converter.from}`,
+      this.#caption(feed.state === "ready" ? feed.trust : undefined, [
+        damaged && "damaged", feed.stream === "sub" && "sub stream", feed.converter.from && `converted from ${feed.converter.from}`,
         view.sound && view.silent && "no sound",
-      ];
-      write(parts.detail, feed.state === "ready" ? details.filter(Boolean).join(" · ") : "");
+      ]);
     }
     return ready;
   }

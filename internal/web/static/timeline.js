@@ -3,7 +3,7 @@ import { get } from "./api.js";
 import { clamp } from "./dom.js";
 import { ROW, RULER, draw } from "./draw.js";
 import { Preview } from "./preview.js";
-import { DAY, MINUTE, SECOND, format, formatBound, now } from "./time.js";
+import { DAY, MINUTE, SECOND, format, now } from "./time.js";
 
 /** @import { Row, Timeline as Reply } from "./api.js" */
 
@@ -129,7 +129,7 @@ export class Timeline {
     const row = this.#rows.find((r) => r.camera === this.#cameraAt(e.offsetY));
     const event = row?.events.find((v) => Math.abs(v.at_us - at) < this.#timeAt(6) - this.from);
     const span = row?.spans.find((s) => s.start_us <= at && at < s.end_us);
-    const about = span ? `${formatBound(span.error_bound_us)} by the ${span.time_source}'s clock, from ${span.basis}${span.node ? `, on node ${span.node}` : ""}` : "no footage";
+    const about = span ? `${span.bound_text}, by the ${span.time_source}'s clock, from ${span.basis}${span.node ? `, on node ${span.node}` : ""}` : "no footage";
     this.actions.hint(event ? `${format(event.at_us)}: ${event.text}` : row ? `${format(at)}: ${about}` : format(at));
   }
 

@@ -38,12 +38,12 @@ type table struct {
 	w    *bufio.Writer
 	text strings.Builder
 	rows int
-	// ends has the end of the footage that is listed of each stream.
-	ends map[index.Stream]int64
+	// last has the last footage that is listed of each stream.
+	last map[index.Stream]ending
 }
 
 func (l *Listing) table(heading string) *table {
-	t := &table{Listing: l, w: bufio.NewWriter(l.Out), ends: map[index.Stream]int64{}}
+	t := &table{Listing: l, w: bufio.NewWriter(l.Out), last: map[index.Stream]ending{}}
 	t.text.WriteString(heading + "\n")
 	return t
 }
@@ -82,8 +82,8 @@ func (t *table) end(ctx context.Context, streams []index.Stream) error {
 func (t *table) advise(ctx context.Context, streams []index.Stream) error {
 	var all []status.Advice
 	for _, s := range streams {
-		if endUS, listed := t.ends[s]; listed {
-			advice, err := t.advice(ctx, s, endUS)
+		if last, listed := t.last[s]; listed {
+			advice, err := t.advice(ctx, s, last)
 			if err != nil {
 				return err
 			}
@@ -136,7 +136,7 @@ func (l *Listing) Segments(ctx context.Context, streams []index.Stream) error {
 			if s.Open {
 				s.Path += segment.Unfinished
 			}
-			t.ends[stream] = s.EndUS
+			t.last[stream] = ending{s.EndUS, s.Bound}
 			t.add(s, func() []string {
 				return slices.Concat(l.span(stream, s.StartUS, s.EndUS), []string{humanize.Bytes(uint64(s.Bytes))},
 					timeCells(s.Quality), []string{s.Path + where, notes(s.Open, s.Missing, s.Damaged)})
@@ -167,7 +167,7 @@ func (l *Listing) Runs(ctx context.Context, streams []index.Stream) error {
 				})
 				gaps = gaps[1:]
 			}
-			t.ends[stream] = r.EndUS
+			t.last[stream] = ending{r.EndUS, r.Bound}
 			t.add(struct {
 				Kind string `json:"kind"`
 				index.Run

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"genlock/cmd/genlock/internal/listing"
+	"genlock/internal/clock/quality"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
@@ -49,10 +50,10 @@ func TestRunsWithTheirGaps(t *testing.T) {
 	l, out := list(t)
 	must(t, l.Runs(t.Context(), door))
 	at := func(second string) string { return `2026-06-01 13:00:0` + second + `\.123\+01:00 ` }
-	expect(t, out, "CAMERA START END LENGTH SIZE TIME ERROR BOUND RUN",
-		"door "+at("0")+at("1")+`1s \S+ kB host, sender reports ±0.7 ms \w+`,
+	expect(t, out, "CAMERA START END LENGTH SIZE TIME ERROR BOUND WANDER RUN",
+		"door "+at("0")+at("1")+`1s \S+ kB host, sender reports ±0.7 ms ±0.7 ms \w+`,
 		"door "+at("1")+at("5")+"4s gap",
-		"door "+at("5")+at("6")+`1s \S+ kB host, sender reports ±0.7 ms \w+ 1 frame damaged`)
+		"door "+at("5")+at("6")+`1s \S+ kB host, sender reports ±0.7 ms ±0.7 ms \w+ 1 frame damaged`)
 	l.JSON = true
 	must(t, l.Runs(t.Context(), door))
 	expect(t, out, `\[`, `{"kind":"run".*},`,
@@ -70,8 +71,28 @@ func TestARelayIsNamedWithItsRemedy(t *testing.T) {
 	defer func() { must(t, a.Close()) }()
 	var out strings.Builder
 	must(t, (&listing.Listing{Archive: a, In: index.Always, Zone: time.UTC, Out: &out}).Runs(t.Context(), door))
-	expect(t, &out, "CAMERA .*", `door .* host, arrivals only ±1.0 s \w+`, "", "Why some times are less exact:",
-		" door the video is dated as it leaves a relay .* set video_offset.")
+	expect(t, &out, "CAMERA .*", `door .* host, arrivals only ±1.0 s ±[\d.]+ ms \w+`, "",
+		"Why some times are less exact:", ` door steady to [\d.]+ ms; .* 1 s\.`,
+		" door the video is dated as it is sent, .* genlock calibrate --save, or set video_offset.")
+}
+
+func TestAConstantDelayIsToldFromTheWander(t *testing.T) {
+	dir := t.TempDir()
+	testkit.Record(t, dir, testkit.Take{Camera: cameras.Camera{Name: "door"}, Start: testkit.Noon, Length: time.Second,
+		Time: quality.Time{Bound: quality.NewBound(1_003_000, 2000, 3000)}})
+	a, err := archive.Open(t.Context(), dir, slog.New(slog.DiscardHandler))
+	must(t, err)
+	defer func() { must(t, a.Close()) }()
+	var out strings.Builder
+	l := &listing.Listing{Archive: a, In: index.Always, Zone: time.UTC, Out: &out}
+	must(t, l.Runs(t.Context(), door))
+	expect(t, &out, "CAMERA .*", `door .* ±1.0 s ±3.0 ms \w+`, "", "Why some times are less exact:",
+		" door steady to 3 ms; late by an unmeasured constant of up to 1 s.",
+		" door measure it once with genlock calibrate --save.")
+	l.JSON = true
+	must(t, l.Segments(t.Context(), door))
+	expect(t, &out, `\[`,
+		`{.*"error_bound_us":1003000,"late_bound_us":1003000,"early_bound_us":2000,"wander_bound_us":3000,.*}`, `\]`)
 }
 
 func TestSegmentsHaveThePathsOfTheirFiles(t *testing.T) {
