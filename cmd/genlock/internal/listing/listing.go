@@ -38,12 +38,12 @@ type table struct {
 	w    *bufio.Writer
 	text strings.Builder
 	rows int
-	// ends has the end of the footage that is listed of each stream.
-	ends map[index.Stream]int64
+	// last has the last footage that is listed of each stream.
+	last map[index.Stream]ending
 }
 
 func (l *Listing) table(heading string) *table {
-	t := &table{Listing: l, w: bufio.NewWriter(l.Out), ends: map[index.Stream]int64{}}
+	t := &table{Listing: l, w: bufio.NewWriter(l.Out), last: map[index.Stream]ending{}}
 	t.text.WriteString(heading + "\n")
 	return t
 }
@@ -82,8 +82,8 @@ func (t *table) end(ctx context.Context, streams []index.Stream) error {
 func (t *table) advise(ctx context.Context, streams []index.Stream) error {
 	var all []status.Advice
 	for _, s := range streams {
-		if endUS, listed := t.ends[s]; listed {
-			advice, err := t.advice(ctx, s, endUS)
+		if last, listed := t.last[s]; listed {
+			advice, err := t.advice(ctx, s, last)
 			if err != nil {
 				return err
 			}
@@ -101,7 +101,8 @@ func (l *Listing) span(s index.Stream, startUS, endUS int64) []string {
 func (l *Listing) time(us int64) string { return time.UnixMicro(us).In(l.Zone).Format(timetext.Layout) }
 
 func timeCells(q index.Quality) []string {
-	return []string{status.Describe(q.Source, q.Basis, q.BoundUS, q.Relative), status.Bound(q.BoundUS)}
+	return []string{status.Describe(q.Source, q.Basis, q.BoundUS, q.Relative), status.Bound(q.BoundUS),
+		status.Bound(q.WanderUS)}
 }
 
 func notes(open bool, missing, damaged int64) string {
@@ -120,7 +121,7 @@ func notes(open bool, missing, damaged int64) string {
 
 // Segments lists each file, by its absolute path, its place in the bucket, or its path in another node's archive.
 func (l *Listing) Segments(ctx context.Context, streams []index.Stream) error {
-	t := l.table("CAMERA\tSTART\tEND\tLENGTH\tSIZE\tTIME\tERROR BOUND\tPATH\t")
+	t := l.table("CAMERA\tSTART\tEND\tLENGTH\tSIZE\tTIME\tERROR BOUND\tWANDER\tPATH\t")
 	for _, stream := range streams {
 		for s, err := range l.Archive.Segments(ctx, stream, l.In) {
 			if err != nil {
@@ -135,7 +136,7 @@ func (l *Listing) Segments(ctx context.Context, streams []index.Stream) error {
 			if s.Open {
 				s.Path += segment.Unfinished
 			}
-			t.ends[stream] = s.EndUS
+			t.last[stream] = ending{s.EndUS, s.Bound}
 			t.add(s, func() []string {
 				return slices.Concat(l.span(stream, s.StartUS, s.EndUS), []string{humanize.Bytes(uint64(s.Bytes))},
 					timeCells(s.Quality), []string{s.Path + where, notes(s.Open, s.Missing, s.Damaged)})
@@ -147,7 +148,7 @@ func (l *Listing) Segments(ctx context.Context, streams []index.Stream) error {
 
 // Runs lists the runs, and the gaps between them.
 func (l *Listing) Runs(ctx context.Context, streams []index.Stream) error {
-	t := l.table("CAMERA\tSTART\tEND\tLENGTH\tSIZE\tTIME\tERROR BOUND\tRUN\t")
+	t := l.table("CAMERA\tSTART\tEND\tLENGTH\tSIZE\tTIME\tERROR BOUND\tWANDER\tRUN\t")
 	for _, stream := range streams {
 		runs, err := l.Archive.Runs(ctx, stream, l.In)
 		if err != nil {
@@ -162,11 +163,11 @@ func (l *Listing) Runs(ctx context.Context, streams []index.Stream) error {
 					index.Stream
 					index.Gap
 				}{"gap", stream, gap}, func() []string {
-					return append(l.span(stream, gap.StartUS, gap.EndUS), "gap", "", "", "", "")
+					return append(l.span(stream, gap.StartUS, gap.EndUS), "gap", "", "", "", "", "")
 				})
 				gaps = gaps[1:]
 			}
-			t.ends[stream] = r.EndUS
+			t.last[stream] = ending{r.EndUS, r.Bound}
 			t.add(struct {
 				Kind string `json:"kind"`
 				index.Run
