@@ -17,6 +17,7 @@ func TestMissingFramesAreCountedTruly(t *testing.T) {
 	}{
 		"one frame that the camera skipped": {func(n int) bool { return n != 30 }, false, 1},
 		"a night of half the frame rate":    {func(n int) bool { return n < 30 || n >= 120 || n%2 == 0 }, false, 0},
+		"one in five passed over":           {func(n int) bool { return n%5 != 4 }, false, 0},
 		"two in three lost":                 {func(n int) bool { return n < 9 || n > 188 || n%3 == 0 }, true, 120},
 		"all but the key frames lost":       {func(n int) bool { return n < 9 || n > 174 || n%25 == 0 }, true, 160},
 	} {

@@ -231,7 +231,7 @@ func (f *file) finish() {
 	from, to := f.start+model.Steady(f.proof.correction), f.end+model.Steady(f.proof.latest)
 	r.Events = f.options.Clock.Events(r.Stream, from, to, f.sourceWall.Add(f.proof.correction))
 	r.Video = f.video.content
-	r.Video.Gaps, r.Video.Missing = countGaps(f.video.steps)
+	r.countGaps(f.video.steps)
 	r.Video.WallUS = r.EndUS - r.StartUS
 	if r.Audio != nil {
 		r.Audio = new(f.audio.content)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"genlock/internal/media"
+	"genlock/internal/media/gaps"
 )
 
 // summarize makes the record describe the samples that were read.
@@ -32,11 +33,11 @@ func (f *File) summarize() {
 	r.Video.Frames, r.Video.WallUS = int64(len(entries)), r.EndUS-r.StartUS
 	r.Damaged, r.DamagedFrames = nil, 0
 	r.noteDamage(entries, entries[0].DTS-entries[0].PTS+r.FirstPTS)
-	steps := make([]step, len(entries))
+	steps := make([]gaps.Step, len(entries))
 	for i, e := range entries {
-		steps[i].length = media.Span(int64(e.Duration), VideoTimescale)
+		steps[i].Length = media.Span(int64(e.Duration), VideoTimescale)
 	}
-	r.Video.Gaps, r.Video.Missing = countGaps(steps)
+	r.countGaps(steps)
 	if r.Audio != nil {
 		var total time.Duration
 		for _, e := range f.Audio.Entries {

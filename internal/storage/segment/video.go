@@ -6,6 +6,7 @@ import (
 
 	"genlock/internal/clock/model"
 	"genlock/internal/media"
+	"genlock/internal/media/gaps"
 )
 
 // videoCadence is what a stream has shown of its frame spacing and order.
@@ -50,7 +51,7 @@ type videoTrackWriter struct {
 	reorder time.Duration // fixed for the file by its first fragment
 	nextDTS int64
 	content Content
-	steps   []step
+	steps   []gaps.Step
 	// endsInLoss says that packets were lost before the frame that follows the file.
 	endsInLoss bool
 }
@@ -110,12 +111,12 @@ func (v *videoTrackWriter) take(next, origin model.Steady, entries []Entry) ([]E
 		if v.cadence.reorder == 0 {
 			e.PTS = dts // which keeps two frames with one timestamp apart
 		}
-		s := step{length: time.Duration(v.sorted[i+1] - v.sorted[i]), lossy: v.endsInLoss}
+		s := gaps.Step{Length: time.Duration(v.sorted[i+1] - v.sorted[i]), Lossy: v.endsInLoss}
 		if i+1 < len(v.pending) {
-			s.lossy = v.pending[i+1].afterLoss
+			s.Lossy = v.pending[i+1].afterLoss
 		}
 		v.steps = append(v.steps, s)
-		v.cadence.learn(s.length)
+		v.cadence.learn(s.Length)
 		entries, size, v.nextDTS, dts = append(entries, e), size+f.size, dts+1, following
 	}
 	v.content.Frames += int64(count)
