@@ -237,3 +237,36 @@ func TestEachSourceHasItsOwnClock(t *testing.T) {
 		})
 	}
 }
+
+func TestOddStampsCostNoFrame(t *testing.T) {
+	for name, stamps := range map[string]cameras.Stamps{
+		"on the marker": cameras.StampsOnMarker, "repeated": cameras.StampsRepeated,
+	} {
+		for source, rest := range map[string]string{
+			"genlocksrc": "", "rtspsrc protocols=tcp": "rtph264depay ! video/x-h264,alignment=au !",
+		} {
+			t.Run(name+", "+source, func(t *testing.T) {
+				t.Parallel()
+				server := testkit.Serve(t, cameras.Camera{Name: "door", GOP: 5, Audio: "none", Bitrate: 1_000_000, Stamps: stamps})
+				b := newBench(t, fmt.Sprintf("%s location=%s ! genlockretime draft=true ! %s fakesink name=out",
+					source, server.URL("door"), rest))
+				// Each frame is a letter: K for a key frame, p for another, and x if it is damaged.
+				frames := ""
+				gstc.ElementAt(b.element("out").Unsafe()).Probe("sink", gstc.Probe{Buffer: func(buffer gstc.Buffer) {
+					letter := map[bool]string{true: "p", false: "K"}[buffer.Has(gstc.DeltaUnit)]
+					if buffer.Has(gstc.Corrupted) {
+						letter = "x"
+					}
+					b.with(func() { frames = strings.TrimLeft(frames+letter, "p") })
+				}})
+				b.to(gst.StatePlaying)
+				b.until("frames", func() bool { return len(frames) >= 50 })
+				b.with(func() {
+					if !strings.HasPrefix(frames, strings.Repeat("Kpppp", 10)) {
+						t.Errorf("the frames are %s", frames)
+					}
+				})
+			})
+		}
+	}
+}

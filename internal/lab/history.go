@@ -30,6 +30,7 @@ type past struct {
 func (p *past) add(content *segment.Content, t *quality.Track) {
 	p.Kind, p.Codec, p.NominalHz = t.Kind, content.Codec, content.SampleRate
 	p.Frames, p.Gaps, p.Reports.Verdict = p.Frames+content.Frames, p.Gaps+content.Gaps, t.Reports
+	p.Stamps = t.Stamps
 	length := float64(content.WallUS) / 1e6
 	if t.Kind == "video" {
 		p.NominalHz = segment.VideoTimescale

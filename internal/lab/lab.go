@@ -115,7 +115,7 @@ func (c *camera) track(kind string) *track {
 
 func (c *camera) connect(t *track, o trace.Observation) {
 	if t == nil {
-		t = &track{kind: o.Track}
+		t = &track{kind: o.Track, steps: steps{audio: o.Track == "audio"}}
 		c.tracks = append(c.tracks, t)
 		slices.SortFunc(c.tracks, func(a, b *track) int { return cmp.Compare(b.kind, a.kind) })
 	}

@@ -25,7 +25,7 @@ func (r *Report) Check(l Limits) {
 		undecided := func(what string, d *Drift, span, limit float64) {
 			margin := limit - math.Abs(d.PPM)
 			fail(limit > 0 && margin >= 0 && margin < d.CI95, "%s is at %+.1f ± %.1f ppm, which may be beyond %g; %s",
-				what, d.PPM, d.CI95, limit, measureLonger(span, d.CI95, max(margin, limit/10)))
+				what, d.PPM, d.CI95, limit, c.measureLonger(span, d.CI95, max(margin, limit/10)))
 		}
 		if c.Track("video") == nil && c.Track("audio") == nil {
 			fail(true, "nothing could be measured")

@@ -27,15 +27,16 @@ func (d *Drift) wanted() float64 { return max(10, (math.Abs(d.PPM)-d.CI95)/10) }
 func (d *Drift) firm(span float64) bool { return d.CI95 <= d.wanted() && span >= leastSpan }
 
 // measureLonger says how long it takes to narrow an interval. With the noise as it is, that is in proportion at most.
-func measureLonger(span, interval, wanted float64) string {
+func (c *Camera) measureLonger(span, interval, wanted float64) string {
 	needed := max(2*span, 2*leastSpan, span*interval/wanted)
+	how := either(c.captured, "capture for", "measure with --for")
 	switch {
 	case needed <= 50:
-		return fmt.Sprintf("measure with --for %.0fs", 10*math.Ceil(needed/10))
+		return fmt.Sprintf("%s %.0fs", how, 10*math.Ceil(needed/10))
 	case needed <= 2*3600:
-		return fmt.Sprintf("measure with --for %.0fm", math.Ceil(needed/60))
+		return fmt.Sprintf("%s %.0fm", how, math.Ceil(needed/60))
 	default:
-		return fmt.Sprintf("measure with --for %.0fh", math.Ceil(needed/3600))
+		return fmt.Sprintf("%s %.0fh", how, math.Ceil(needed/3600))
 	}
 }
 
@@ -46,7 +47,7 @@ func (c *Camera) sayUnsure(what string, d *Drift, span float64) {
 		return
 	}
 	c.say("%.0f s is too short to judge %s, which seems to be between %+.0f and %+.0f ppm. To be sure, %s.",
-		span, what, math.Floor(d.PPM-d.CI95), math.Ceil(d.PPM+d.CI95), measureLonger(span, d.CI95, d.wanted()))
+		span, what, math.Floor(d.PPM-d.CI95), math.Ceil(d.PPM+d.CI95), c.measureLonger(span, d.CI95, d.wanted()))
 }
 
 func (c *Camera) judgeRate(t *Track) {
@@ -54,7 +55,7 @@ func (c *Camera) judgeRate(t *Track) {
 	case !t.firm(t.Span):
 		c.sayUnsure("the rate of the "+t.Kind+" clock", t.Drift, t.Span)
 	case size > brokenPPM:
-		c.say("The %s clock is %.1f%% %s: it runs at %.0f Hz, not the %d that the camera states. genlock corrects this.",
+		c.say("The %s clock is %.1f%% %s: it runs at %.0f Hz, not at its nominal %d. genlock corrects this.",
 			t.Kind, math.Abs(t.PPM)/1e4, way, t.MeasuredHz, t.NominalHz)
 	case size > crystalPPM:
 		c.say("The %s clock is %.0f ppm %s (± %.0f), %.1f s a day. genlock corrects this.", t.Kind, math.Abs(t.PPM), way,
@@ -73,7 +74,8 @@ func (c *Camera) judgeLips() {
 	case math.Abs(l.PPM)-l.CI95 <= lipsPPM:
 	case l.CI95 > math.Abs(l.PPM)/10:
 		c.say("Sound and picture seem to run off different clocks, %.1f ± %.1f ppm apart. genlock corrects this; keep "+
-			"audio = \"resample\". To be sure, %s.", math.Abs(l.PPM), l.CI95, measureLonger(span, l.CI95, math.Abs(l.PPM)/10))
+			"audio = \"resample\". To be sure, %s.", math.Abs(l.PPM), l.CI95,
+			c.measureLonger(span, l.CI95, math.Abs(l.PPM)/10))
 	default:
 		c.say("Sound and picture run off different clocks: uncorrected, lips are 45 ms apart after %s. genlock "+
 			"corrects this; keep audio = \"resample\".", Seconds(*l.To45))

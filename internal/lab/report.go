@@ -45,6 +45,8 @@ func (d *Drift) minus(o *Drift) *Drift { return drift(d.rate().Minus(o.rate())) 
 type Camera struct {
 	Name    string   `json:"name"`
 	Verdict []string `json:"verdict"`
+	// Traits say what kind of camera it is, and what follows from that.
+	Traits []string `json:"traits,omitempty"`
 	// Config holds the lines, if any, to put in its [[camera]] table.
 	Config    []string        `json:"config,omitempty"`
 	Tracks    []*Track        `json:"tracks"`
@@ -53,6 +55,9 @@ type Camera struct {
 	RoundTrip *RoundTrip      `json:"round_trip,omitempty"`
 	Events    []quality.Event `json:"events,omitempty"`
 	Notes     []string        `json:"notes,omitempty"`
+
+	// captured means that the camera was read from a packet capture.
+	captured bool
 }
 
 // Track is the result for one track.
@@ -77,6 +82,14 @@ type Track struct {
 	Missing        float64  `json:"missing_s"`
 	EncoderDelayMS *float64 `json:"encoder_delay_ms"`
 	Reports        Reports  `json:"reports"`
+
+	// Stamps is a hindsight.StampKind, and Bound that of the last frame. They are left out if no frame came.
+	Stamps string         `json:"stamps,omitempty"`
+	Bound  *quality.Bound `json:"bound,omitempty"`
+	// Skipped counts the frames that the camera passes over regularly. They are not among the gaps.
+	Skipped int64 `json:"frames_skipped,omitempty"`
+	// Bundle is the mean number of packets that come at once, if they usually do. Jitter is then that of the last.
+	Bundle float64 `json:"packets_per_bundle,omitempty"`
 
 	// HoldUp is the most that frames were held up before they caught up, and HoldUpLength the longest that went on.
 	HoldUp       float64 `json:"hold_up_s,omitempty"`
@@ -172,6 +185,7 @@ func (l *Lab) Report() *Report {
 	r := &Report{Reference: l.reference, StartUS: wall(l.first), EndUS: wall(l.last), Notes: l.notes}
 	for _, c := range l.cameras {
 		out := &Camera{Name: c.name, Tracks: []*Track{}, Events: c.events, Notes: c.notes}
+		out.captured = l.reference.Clock == "capture"
 		for _, t := range c.tracks {
 			out.Tracks = append(out.Tracks, t.result(l.first))
 		}
@@ -225,7 +239,13 @@ func (t *track) result(start model.UST) *Track {
 			CoarsenessMS: ms(e.Coarseness),
 		},
 		HoldUp: max(t.holdUp, e.HoldUp).Seconds(), HoldUpLength: max(t.holdUpLength, e.HoldUpLength).Seconds(),
-		ScatterMS: ms(e.Scatter),
+		ScatterMS: ms(e.Scatter), Skipped: t.steps.skipped, Bundle: t.bundles.size(),
+	}
+	if out.Frames > 0 {
+		out.Stamps, out.Bound = string(e.Stamps), new(quality.BoundOf(e.Bound))
+	}
+	if out.Bundle > 0 {
+		out.Jitter = percentiles(&t.bundles.jitter)
 	}
 	if e.Basis == hindsight.BasisReports {
 		out.EncoderDelayMS, out.Delay = new(ms(e.Delay)), percentiles(&t.delay)

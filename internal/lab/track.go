@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -37,6 +38,7 @@ type track struct {
 	survey         stability.Survey
 	methods        methods.Comparison
 	steps          steps
+	bundles        bundles
 	jitter, delay  stability.Spread
 	reportInterval stability.Spread
 	lastReport     model.UST
@@ -48,8 +50,15 @@ type track struct {
 	tie     stability.Survey
 	tieLast model.Pair
 	tieRTP  model.Unwrapper
-	// recent are the latest frames' counters, in the order they are shown.
-	recent []model.MSC
+	// recent are the latest frames, in the order they are shown.
+	recent []shown
+}
+
+// shown is a frame's place by the camera's counter and by genlock.
+type shown struct {
+	msc       model.MSC
+	time      model.Steady
+	afterLoss bool
 }
 
 func (t *track) connect(model *model.Track, o trace.Observation) {
@@ -75,7 +84,7 @@ func (t *track) frame(o trace.Observation) {
 	}
 }
 
-func (t *track) report(r model.SenderReport, shown model.UST) {
+func (t *track) report(r model.SenderReport, date model.UST) {
 	t.reports++
 	if t.lastReport != 0 {
 		t.reportInterval.Add(r.Arrival.Sub(t.lastReport))
@@ -88,7 +97,7 @@ func (t *track) report(r model.SenderReport, shown model.UST) {
 	}
 	t.tie.Add(p)
 	t.tieLast = p
-	t.held = append(t.held, held{report: &r, reportAt: shown})
+	t.held = append(t.held, held{report: &r, reportAt: date})
 	t.release(r.Arrival, len(t.held) > mostHeld)
 }
 
@@ -124,18 +133,25 @@ func (t *track) measure(mark model.Mark, f trace.Observation) {
 	t.methods.Add(methods.Frame{RTP: f.RTP, Arrival: f.At, Stamped: stamped, Against: against})
 	t.delay.Add(f.At.Sub(stamped))
 
-	i, _ := slices.BinarySearch(t.recent, mark.MSC())
+	i, _ := slices.BinarySearchFunc(t.recent, mark.MSC(), func(s shown, msc model.MSC) int {
+		return cmp.Compare(s.msc, msc)
+	})
 	if i == len(t.recent) { // a B-frame's arrival says nothing of the network
 		late := t.model.Residual()
 		t.jitter.Add(max(0, late))
+		if t.kind == "audio" {
+			t.bundles.add(f.At, stamp.Time, max(0, late))
+		}
 		// A frame that stood in a long queue says nothing of the clock. A packet of sound leaves after its last sample.
 		if late < model.StepSize {
 			t.survey.Add(model.Pair{MSC: mark.MSC() + model.MSC(f.Samples), UST: f.At})
 		}
 	}
-	t.recent = slices.Insert(t.recent, i, mark.MSC())
+	t.recent = slices.Insert(t.recent, i, shown{mark.MSC(), stamp.Time, f.Lost > 0})
 	if len(t.recent) > reorderDepth {
-		t.steps.add(time.Duration(float64(t.recent[1]-t.recent[0]) * t.survey.NanosPerTick * stamp.Stretch))
+		from, to := t.recent[0], t.recent[1]
+		stamped := time.Duration(float64(to.msc-from.msc) * t.survey.NanosPerTick * stamp.Stretch)
+		t.steps.add(stamped, time.Duration(to.time-from.time), to.afterLoss)
 		t.recent = slices.Delete(t.recent, 0, 1)
 	}
 }

@@ -3,6 +3,7 @@ package lab
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -32,6 +33,8 @@ func either(positive bool, yes, no string) string {
 	return map[bool]string{true: yes, false: no}[positive]
 }
 
+func sentence(text string) string { return strings.ToUpper(text[:1]) + text[1:] + "." }
+
 func (c *Camera) say(format string, args ...any) {
 	c.Verdict = append(c.Verdict, fmt.Sprintf(format, args...))
 }
@@ -43,12 +46,14 @@ func (c *Camera) judge() {
 		if t.Drift != nil {
 			measured = true
 			c.judgeTrack(t)
+			c.describe(t)
 		} else {
-			c.say("Too little %s came to measure its clock.", t.Kind)
+			c.say("Too little %s came to measure its clock: %d frames.%s", t.Kind, t.Frames,
+				either(t.Frames > 0, " The "+either(c.captured, "capture", "run")+" is too short.", ""))
 		}
 	}
 	if !measured {
-		c.Verdict = []string{"Nothing could be measured."}
+		c.Verdict = slices.Insert(c.Verdict, 0, "Nothing could be measured.")
 		return
 	}
 	c.judgeLips()
@@ -69,9 +74,9 @@ func (c *Camera) judge() {
 func (c *Camera) judgeTrack(t *Track) {
 	c.judgeRate(t)
 	if advice := t.Advice(); advice != "" {
-		c.say("%s.", strings.ToUpper(advice[:1])+advice[1:])
+		c.say("%s", sentence(advice))
 		if t.Reports.Verdict == string(hindsight.ReportsAtSend) || t.EncoderDelayMS != nil {
-			c.Config = append(c.Config, fmt.Sprintf(`%s_offset = "…ms"   # from capture until the relay sends it`, t.Kind))
+			c.Config = append(c.Config, fmt.Sprintf(`%s_offset = "…ms"   # from capture until it is sent`, t.Kind))
 		} else {
 			c.Config = append(c.Config, fmt.Sprintf(`%s_latency = "…ms"   # from capture to sending`, t.Kind))
 		}
@@ -96,9 +101,9 @@ func (c *Camera) judgeTrack(t *Track) {
 // Advice says what is wrong with the track's sender reports and what to do about it, as quality.Track.Advice does.
 func (t *Track) Advice() string {
 	if t.Kind == "video" && t.EncoderDelayMS != nil && *t.EncoderDelayMS < quickestEncoderMS {
-		return "the video's sender reports show almost no encoder delay, but came too unevenly to be sure. If it " +
-			"comes through a relay, record straight from the camera, or measure the delay with genlock calibrate, " +
-			"or set video_offset"
+		return "the video's sender reports show almost no encoder delay, but came too unevenly to be sure. They " +
+			"may date frames as they are sent, as most cameras and relays do. Measure the delay once with " +
+			"genlock calibrate --save, or set video_offset"
 	}
 	if t.EncoderDelayMS != nil || t.Reports.Verdict == string(hindsight.ReportsUsable) {
 		return ""

@@ -1,6 +1,7 @@
 package lab_test
 
 import (
+	"math/rand/v2"
 	"regexp"
 	"strings"
 	"testing"
@@ -54,6 +55,49 @@ func TestEachFaultGetsItsOwnDiagnosisAndNoOther(t *testing.T) {
 				t.Errorf("got %q and %q", got.Verdict, got.Config)
 			}
 		})
+	}
+}
+
+func TestRegularSkipsAreNoGaps(t *testing.T) {
+	camera := clocksim.Wired(1, clocksim.Video(3))
+	for at := 20 * ms; at < 5*time.Minute; at += 200 * ms {
+		camera.Tracks[0].Mutes = append(camera.Tracks[0].Mutes, clocksim.Change{At: at, Size: 40 * ms})
+	}
+	got := measure(camera, 5*time.Minute)
+	video := got.Tracks[0]
+	near(t, "gaps", float64(video.Gaps), 0, 0)
+	near(t, "skipped frames", float64(video.Skipped), 1500, 5)
+	near(t, "the interval", video.IntervalMS, 50, 0.1)
+	if traits := strings.Join(got.Traits, " "); !strings.Contains(traits, "not missing") ||
+		!strings.Contains(traits, "stamps are steady") || video.Stamps != "steady" {
+		t.Errorf("the stamps are %q, and the traits %q", video.Stamps, traits)
+	}
+}
+
+func TestBundledSoundIsNoOverload(t *testing.T) {
+	for _, c := range []struct {
+		jitter     time.Duration
+		overloaded bool
+	}{{0, false}, {100 * ms, true}} {
+		l, random := lab.New(trace.Reference{}), rand.New(rand.NewPCG(1, 2))
+		var held []trace.Observation
+		observe("door", clocksim.Wired(1, clocksim.Audio(3)), time.Minute, func(o trace.Observation) {
+			if o.Kind != trace.KindFrame {
+				l.Add(o)
+			} else if held = append(held, o); len(held) == 4 {
+				at := o.At.Add(time.Duration(random.Float64() * float64(c.jitter)))
+				for _, packet := range held {
+					packet.At = at
+					l.Add(packet)
+				}
+				held = nil
+			}
+		})
+		got := l.Finish().Cameras[0]
+		if strings.Contains(strings.Join(got.Verdict, " "), "overloaded") != c.overloaded ||
+			!strings.Contains(strings.Join(got.Traits, " "), "bundles of about 4 packets") {
+			t.Errorf("with %v of jitter, got %q and %q", c.jitter, got.Verdict, got.Traits)
+		}
 	}
 }
 

@@ -47,7 +47,7 @@ func newRTPInput(r *retimer, s gstc.Structure) (input, error) {
 	case err == nil && track.Format.Codec.IsVideo():
 		in.frames = depay.New(track, drops.Log{}, in.pass)
 	default:
-		in.frames = depay.NewOpaque(in.pass)
+		in.frames = depay.NewOpaque(true, in.pass)
 	}
 	if config.ClockRate <= 0 {
 		return nil, fmt.Errorf("the RTP caps need a clock-rate: %v", s.Name)
@@ -85,7 +85,7 @@ func (in *rtpInput) take(b gstc.Buffer, arrival model.UST, session uint32) {
 	packet := depay.Packet{RTP: p.Timestamp, Marker: p.Marker, Payload: p.Payload, Arrival: in.frame.Arrival, Lost: lost}
 	if in.frames.Push(packet) != nil {
 		// Sound has no such errors. Video that cannot be unpacked here may be of use downstream.
-		in.frames = depay.NewOpaque(in.pass)
+		in.frames = depay.NewOpaque(true, in.pass)
 		_ = in.frames.Push(packet)
 	}
 	if in.frame.Samples > 0 || len(in.packets) == mostPackets {

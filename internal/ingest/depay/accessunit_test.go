@@ -153,6 +153,10 @@ func TestOpaqueVideo(t *testing.T) {
 			[]Packet{{RTP: 5}, {RTP: 5}, {RTP: 9}, {RTP: 13}},
 			[]model.Frame{{RTP: 5, Arrival: 1}, {RTP: 9, Arrival: 3}},
 		},
+		"one marker, and no more": {
+			[]Packet{{RTP: 1, Marker: true}, {RTP: 5}, {RTP: 9}, {RTP: 13}},
+			[]model.Frame{{RTP: 1, Arrival: 1}, {RTP: 5, Arrival: 2}, {RTP: 9, Arrival: 3}},
+		},
 		"a lost marker": {
 			[]Packet{{RTP: 1, Marker: true}, {RTP: 5}, {RTP: 9, Lost: 1, Marker: true}},
 			[]model.Frame{{RTP: 1, Arrival: 1}, {RTP: 5, Arrival: 2}, {RTP: 9, Arrival: 3, Lost: 1}},
@@ -160,7 +164,7 @@ func TestOpaqueVideo(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			var got []model.Frame
-			r := rig{t: t, Depacketizer: NewOpaque(func(f Frame) { got = append(got, f.Frame) })}
+			r := rig{t: t, Depacketizer: NewOpaque(true, func(f Frame) { got = append(got, f.Frame) })}
 			r.push(c.packets...)
 			if !slices.Equal(got, c.want) {
 				t.Errorf("got %+v, want %+v", got, c.want)

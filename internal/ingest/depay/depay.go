@@ -59,6 +59,9 @@ type Depacketizer interface {
 
 // New returns a depacketizer that passes each frame to emit.
 func New(track sdp.Track, log drops.Log, emit func(Frame)) Depacketizer {
+	if track.Opaque != "" {
+		return NewOpaque(track.Opaque == "video", emit)
+	}
 	switch track.Format.Codec {
 	case media.H264, media.H265:
 		return newNALAssembler(track, log, emit)

@@ -2,24 +2,24 @@ package depay
 
 import "genlock/internal/clock/model"
 
-// opaque finds the frames of video whose payload is not read. They have times, but no data and no format.
+// opaque finds the frames of a track whose payload is not read. They have times, but no data and no format.
 //
-// A frame ends at the marker bit (RFC 3551, section 5). A new timestamp ends it only where the marker cannot: across
-// lost packets, and until the sender has set one.
+// A frame ends at the marker bit (RFC 3551, section 5) or a new timestamp. But a packet of video that has both is the
+// last of its frame, since some cameras read their clock only for that one.
 type opaque struct {
-	emit         func(Frame)
-	unit         model.Frame
-	begun, marks bool
+	emit  func(Frame)
+	video bool
+	unit  model.Frame
+	begun bool
 }
 
-// NewOpaque returns a depacketizer for video of any codec, which tells only when its frames were stamped and came.
-func NewOpaque(emit func(Frame)) Depacketizer { return &opaque{emit: emit} }
+// NewOpaque returns a depacketizer for any codec, which tells only when frames were stamped and came.
+func NewOpaque(video bool, emit func(Frame)) Depacketizer { return &opaque{emit: emit, video: video} }
 
 func (*opaque) Recognizes(payload []byte) bool { return len(payload) > 0 }
 
 func (o *opaque) Push(p Packet) error {
-	o.marks = o.marks || p.Marker
-	if o.begun && p.RTP != o.unit.RTP && (p.Lost > 0 || !o.marks) {
+	if o.begun && p.RTP != o.unit.RTP && (p.Lost > 0 || !p.Marker || !o.video) {
 		o.finish(1)
 	}
 	if !o.begun || p.Arrival < o.unit.Arrival {

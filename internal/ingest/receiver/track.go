@@ -59,7 +59,7 @@ type Track struct {
 // New returns a receiver. Set reorder if packets may overtake each other.
 func New(description sdp.Track, reorder bool, log drops.Log, handler Handler) (*Track, error) {
 	t := &Track{description: description, handler: handler, reports: newReporter()}
-	t.log = log.Track(description.Format.Codec.Kind())
+	t.log = log.Track(description.Kind())
 	t.source = sourceFilter{log: t.log, accept: t.order.push, restart: t.order.restart}
 	t.order = sequencer{log: t.log, reorder: reorder, deliver: t.deliver}
 	t.watcher, _ = handler.(Watcher)

@@ -5,6 +5,7 @@
 package sdp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -17,6 +18,9 @@ import (
 // MaxSize is the largest description that is read.
 const MaxSize = 64 << 10
 
+// The clock rates that are believable, in Hz.
+const LeastClockRate, MostClockRate = 1000, 10_000_000
+
 // These bound the work and the warnings that a description of MaxSize can cause.
 const (
 	mostTracks       = 64
@@ -28,6 +32,8 @@ type Session struct {
 	Control string
 	// Tracks are those that can be recorded, in the order described.
 	Tracks []Track
+	// Opaque are the tracks of video or sound that cannot be, but whose timing can be read.
+	Opaque []Track
 	// Warnings say what was skipped or assumed.
 	Warnings []string
 }
@@ -47,6 +53,8 @@ type Track struct {
 	// is a guess if the description leaves it out; the stream then has the last word.
 	Format  media.Format
 	Packing Packing
+	// Opaque is "video" or "audio" if the payload cannot be read. The codec is then only a name.
+	Opaque string
 	// Others are the further payload types that the track's section maps.
 	Others []Track
 
@@ -56,6 +64,9 @@ type Track struct {
 	Crypto        []string
 	KeyManagement string
 }
+
+// Kind is "video" or "audio".
+func (t Track) Kind() string { return cmp.Or(t.Opaque, t.Format.Codec.Kind()) }
 
 // As returns the track as it is if its packets have another payload type: the one that the
 // description or RFC 3551 gives for that type, or else the same codec under another number.
@@ -130,6 +141,10 @@ func Parse(text []byte) (*Session, error) {
 		track, err := s.track(sections[0], warn)
 		if err != nil {
 			warn("skipped: %v", err)
+			if opaque, ok := s.opaque(); ok {
+				opaque.Index = i
+				session.Opaque = append(session.Opaque, opaque)
+			}
 			continue
 		}
 		track.Index = i

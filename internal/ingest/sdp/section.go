@@ -42,6 +42,18 @@ func (s *section) track(session *section, warn func(string, ...any)) (Track, err
 	return t, nil
 }
 
+// opaque describes a section of video or sound by the name and the clock rate of its first payload type.
+func (s *section) opaque() (t Track, ok bool) {
+	if len(s.fields) < 4 {
+		return t, false
+	}
+	t = Track{Opaque: strings.ToLower(s.fields[0]), Control: s.first("control")}
+	t.PayloadType = uint8(leadingNumber(s.fields[3]))
+	e := cmp.Or(parseEncoding(s.forPayload("rtpmap", s.fields[3])), staticTypes[t.PayloadType])
+	t.Format.Codec, t.ClockRate = media.Codec(fmt.Sprintf("%.30s", strings.ToLower(e.Name))), e.ClockRate
+	return t, (t.Opaque == "video" || t.Opaque == "audio") && t.ClockRate >= LeastClockRate && t.ClockRate <= MostClockRate
+}
+
 // formats reads the payload types of the m= line, then those that only an rtpmap names.
 // It also returns why the first that cannot be recorded cannot.
 func (s *section) formats(session *section, warn func(string, ...any)) (tracks []Track, firstErr error) {

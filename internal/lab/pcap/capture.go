@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/netip"
 	"slices"
 	"strings"
@@ -45,6 +46,10 @@ type flow struct {
 	channel  int
 }
 
+func (f flow) compare(o flow) int {
+	return cmp.Or(f.from.Compare(o.from), f.to.Compare(o.to), cmp.Compare(f.channel, o.channel))
+}
+
 // reader is the state of one pass over a file.
 type reader struct {
 	emit func(trace.Observation)
@@ -54,6 +59,13 @@ type reader struct {
 	// flows that no SETUP explains.
 	routes  map[flow]route
 	guesses map[flow]*guess
+	// waiting is how many bytes the guesses hold, and unread says why one of them came to nothing.
+	waiting int
+	unread  error
+	// describers are the hosts that have sent an SDP.
+	describers map[netip.Addr]bool
+	// tunnels are the GET connections of HTTP tunnels, by their cookies.
+	tunnels map[string]*connection
 	// taken holds the cameras' names, with when each was last heard.
 	taken map[string]*model.UST
 
@@ -75,7 +87,10 @@ func Read(ctx context.Context, in *bufio.Reader, emit func(trace.Observation)) e
 	if err != nil {
 		return fmt.Errorf("the capture's header cannot be read: %w", err)
 	}
-	r := &reader{emit: emit, routes: map[flow]route{}, guesses: map[flow]*guess{}, taken: map[string]*model.UST{}}
+	r := &reader{
+		emit: emit, routes: map[flow]route{}, guesses: map[flow]*guess{}, taken: map[string]*model.UST{},
+		describers: map[netip.Addr]bool{}, tunnels: map[string]*connection{},
+	}
 	tcp := reassembly.NewAssembler(reassembly.NewStreamPool(r))
 	// After this much has waited behind a hole, the capture is taken to have lost it.
 	tcp.MaxBufferedPagesPerConnection, tcp.MaxBufferedPagesTotal = 256, 16384
@@ -91,9 +106,13 @@ func Read(ctx context.Context, in *bufio.Reader, emit func(trace.Observation)) e
 		r.packet(gopacket.NewPacket(data, link, gopacket.DecodeOptions{NoCopy: true, Lazy: true}), info, tcp)
 	}
 	tcp.FlushAll()
+	r.endGuesses()
+	for _, f := range slices.SortedFunc(maps.Keys(r.routes), flow.compare) {
+		r.routes[f].flush()
+	}
 	if !r.found {
-		return errors.New("the capture holds no RTP; it must include the camera's media, unencrypted, and whole " +
-			"packets if it is over TCP")
+		return cmp.Or(r.unread, errors.New("the capture holds no RTP; it must include the camera's media, unencrypted, "+
+			"and whole packets if it is over TCP"))
 	}
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
+	"encoding/base64"
 	"encoding/binary"
 	"fmt"
 	"math"
@@ -19,6 +20,7 @@ import (
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
 
+	"genlock/internal/clock/model"
 	"genlock/internal/lab"
 	"genlock/internal/lab/pcap"
 	"genlock/internal/sim/clocksim"
@@ -32,18 +34,25 @@ const description = "v=0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=
 
 // style is how a session is put into a file. The file is only ever read.
 type style struct {
-	link            layers.LinkType
-	vlan, v6, udp   bool
-	ng, noHandshake bool
-	shuffled, holes bool
+	link              layers.LinkType
+	vlan, v6, udp     bool
+	ng, noHandshake   bool
+	shuffled, holes   bool
+	tunnel, multicast bool
+	// codec is the name of the video in the SDP, if that is not H264.
+	codec string
+	// change alters the camera, and heldTail holds back the second half of each video frame.
+	change   func(*clocksim.Camera)
+	heldTail time.Duration
 }
 
 type builder struct {
 	style
-	t        testing.TB
-	write    func(gopacket.CaptureInfo, []byte) error
-	now      time.Time
-	sequence [2]uint32
+	t     testing.TB
+	write func(gopacket.CaptureInfo, []byte) error
+	now   time.Time
+	// sequence is that of the client, of the camera, and of a tunnel's POST.
+	sequence [3]uint32
 	count    int
 }
 
@@ -54,6 +63,9 @@ func (b *builder) packet(fromCamera bool, transport gopacket.SerializableLayer, 
 	}
 	if fromCamera {
 		slices.Reverse(ends)
+	}
+	if b.multicast && transport.LayerType() == layers.LayerTypeUDP {
+		ends[1] = net.IPv4(233, 252, 0, 1)
 	}
 	protocol := map[bool]layers.IPProtocol{true: layers.IPProtocolUDP,
 		false: layers.IPProtocolTCP}[transport.LayerType() == layers.LayerTypeUDP]
@@ -78,15 +90,17 @@ func (b *builder) packet(fromCamera bool, transport gopacket.SerializableLayer, 
 	must(b.t, b.write(gopacket.CaptureInfo{Timestamp: b.now, CaptureLength: len(data), Length: len(data)}, data))
 }
 
+// The senders of TCP.
+const client, server, poster = 0, 1, 2
+
 // stream sends in small segments, so that packets span several.
-func (b *builder) stream(fromCamera bool, data []byte) {
-	side := map[bool]int{true: 1}[fromCamera]
+func (b *builder) stream(side int, data []byte) {
 	var sends []func()
 	for piece := range slices.Chunk(data, 90) {
-		ports := [2]layers.TCPPort{40000, 554}
-		tcp := &layers.TCP{SrcPort: ports[side], DstPort: ports[1-side], Seq: b.sequence[side], ACK: true}
+		ports := [][2]layers.TCPPort{{40000, 554}, {554, 40000}, {40001, 554}}[side]
+		tcp := &layers.TCP{SrcPort: ports[0], DstPort: ports[1], Seq: b.sequence[side], ACK: true}
 		sends, b.sequence[side] = append(sends, func() {
-			b.packet(fromCamera, tcp, piece)
+			b.packet(side == server, tcp, piece)
 		}), b.sequence[side]+uint32(len(piece))
 	}
 	b.count++
@@ -103,17 +117,31 @@ func (b *builder) stream(fromCamera bool, data []byte) {
 }
 
 func (b *builder) handshake() {
+	if b.tunnel {
+		const rest = " /main HTTP/1.0\r\nx-sessioncookie: a7\r\nContent-Type: application/x-rtsp-tunnelled\r\n"
+		b.stream(client, []byte("GET"+rest+"\r\n"))
+		b.stream(server, []byte("HTTP/1.0 200 OK\r\n\r\n"))
+		b.stream(poster, []byte("POST"+rest+"Content-Length: 32767\r\n\r\n"))
+	}
 	exchange := func(request, reply string) {
-		b.stream(false, fmt.Appendf(nil, "%s RTSP/1.0\r\nCSeq: 1\r\n\r\n", request))
+		if text := fmt.Appendf(nil, "%s RTSP/1.0\r\nCSeq: 1\r\n\r\n", request); b.tunnel {
+			b.stream(poster, base64.StdEncoding.AppendEncode(nil, text))
+		} else {
+			b.stream(client, text)
+		}
 		b.now = b.now.Add(time.Millisecond)
-		b.stream(true, fmt.Appendf(nil, "RTSP/1.0 200 OK\r\nCSeq: 1\r\n%s", reply))
+		b.stream(server, fmt.Appendf(nil, "RTSP/1.0 200 OK\r\nCSeq: 1\r\n%s", reply))
 	}
 	const url = "rtsp://admin:hunter2@camera.example/main"
+	description := strings.Replace(description, "H264", cmp.Or(b.codec, "H264"), 1)
 	exchange("DESCRIBE "+url, fmt.Sprintf("Content-Length: %d\r\n\r\n%s", len(description), description))
 	for i, control := range []string{"v", "a"} {
 		transport := fmt.Sprintf("RTP/AVP/TCP;interleaved=%d-%d", 2*i, 2*i+1)
 		if b.udp {
 			transport = fmt.Sprintf("RTP/AVP;client_port=%d-%d", 5000+2*i, 5001+2*i)
+		}
+		if b.multicast {
+			transport = fmt.Sprintf("RTP/AVP;multicast;destination=233.252.0.1;port=%d-%d", 5000+2*i, 5001+2*i)
 		}
 		exchange("SETUP "+url+"/"+control, "Transport: "+transport+"\r\n\r\n")
 	}
@@ -123,8 +151,11 @@ func build(t testing.TB, s style, length time.Duration) []byte {
 	var file bytes.Buffer
 	camera := clocksim.Wired(1, clocksim.Video(150), clocksim.Audio(-60))
 	camera.FirstReport, camera.ReportInterval = time.Second, 2*time.Second
+	if s.change != nil {
+		s.change(&camera)
+	}
 	b := &builder{style: s, t: t, now: camera.Clock.Time().Add(-10 * time.Millisecond),
-		sequence: [2]uint32{7, 1<<32 - 9000}}
+		sequence: [3]uint32{7, 1<<32 - 9000}}
 	link, flush := cmp.Or(s.link, layers.LinkTypeEthernet), func() error { return nil }
 	if s.ng {
 		w, err := pcapgo.NewNgWriter(&file, link)
@@ -138,30 +169,46 @@ func build(t testing.TB, s style, length time.Duration) []byte {
 	if !s.noHandshake {
 		b.handshake()
 	}
+	type sending struct {
+		at      model.UST
+		channel int
+		packet  interface{ Marshal() ([]byte, error) }
+	}
+	var all []sending
 	var sequence [2]uint16
 	camera.Play(length, func(a clocksim.Arrival) {
-		var packet interface{ Marshal() ([]byte, error) } = &rtcp.SenderReport{SSRC: uint32(a.Track + 1),
-			NTPTime: uint64(a.Report.NTP), RTPTime: a.Report.RTP}
-		channel := 2*a.Track + 1
-		if a.IsFrame {
+		media := func(at model.UST, last bool, start ...byte) {
 			sequence[a.Track]++
-			channel, packet = channel-1, &rtp.Packet{Payload: append([]byte{0x41},
-				bytes.Repeat([]byte{'$'}, camera.Tracks[1].Ticks-1)...), Header: rtp.Header{
-				Version: 2, Marker: true, PayloadType: uint8(96 * (1 - a.Track)), SequenceNumber: sequence[a.Track],
-				Timestamp: a.Frame.RTP, SSRC: uint32(a.Track + 1),
-			}}
-		} else if !a.IsReport {
-			return
+			all = append(all, sending{at, 2 * a.Track, &rtp.Packet{
+				Payload: append(start, bytes.Repeat([]byte{'$'}, clocksim.Audio(0).Ticks-len(start))...),
+				Header: rtp.Header{
+					Version: 2, Marker: last, PayloadType: uint8(96 * (1 - a.Track)), SequenceNumber: sequence[a.Track],
+					Timestamp: a.Frame.RTP, SSRC: uint32(a.Track + 1),
+				},
+			}})
 		}
-		data, err := packet.Marshal()
-		must(t, err)
-		b.now = camera.Clock.Add(a.At.Sub(clocksim.Start)).Time()
-		if s.udp {
-			b.packet(true, &layers.UDP{SrcPort: layers.UDPPort(6000 + channel), DstPort: layers.UDPPort(5000 + channel)}, data)
-		} else {
-			b.stream(true, append(binary.BigEndian.AppendUint16([]byte{'$', byte(channel)}, uint16(len(data))), data...))
+		switch {
+		case a.IsReport:
+			all = append(all, sending{a.At, 2*a.Track + 1,
+				&rtcp.SenderReport{SSRC: uint32(a.Track + 1), NTPTime: uint64(a.Report.NTP), RTPTime: a.Report.RTP}})
+		case a.IsFrame && a.Track == 0 && s.heldTail > 0:
+			media(a.At, false, 0x5c, 0x81, 0x9a)
+			media(a.At.Add(s.heldTail), true, 0x5c, 0x41)
+		case a.IsFrame:
+			media(a.At, true, 0x41)
 		}
 	})
+	slices.SortStableFunc(all, func(a, b sending) int { return cmp.Compare(a.at, b.at) })
+	for _, p := range all {
+		data, err := p.packet.Marshal()
+		must(t, err)
+		b.now = camera.Clock.Add(p.at.Sub(clocksim.Start)).Time()
+		if port := layers.UDPPort(p.channel); s.udp {
+			b.packet(true, &layers.UDP{SrcPort: 6000 + port, DstPort: 5000 + port}, data)
+		} else {
+			b.stream(server, append(binary.BigEndian.AppendUint16([]byte{'$', byte(p.channel)}, uint16(len(data))), data...))
+		}
+	}
 	must(t, flush())
 	return file.Bytes()
 }
@@ -184,10 +231,16 @@ func TestCaptures(t *testing.T) {
 		"Linux cooked v2, IPv6, UDP":           {style: style{link: layers.LinkTypeLinuxSLL2, v6: true, udp: true}},
 		"segments out of order and sent twice": {style: style{shuffled: true}},
 		"segments that were not captured":      {style: style{holes: true}, note: "lacks some of a TCP stream"},
-		"no SDP, TCP":                          {style: style{noHandshake: true}, note: "lacks the SDP"},
-		"no SDP, UDP":                          {style: style{noHandshake: true, udp: true}, note: "lacks the SDP"},
-		"pcap that ends mid-packet":            {cut: 13, note: "cut short"},
-		"pcapng that ends mid-packet":          {style: style{ng: true}, cut: 33, note: "cut short"},
+		"an HTTP tunnel":                       {style: style{tunnel: true}},
+		"multicast":                            {style: style{udp: true, multicast: true}},
+		"MPEG-4 video":                         {style: style{codec: "MP4V-ES"}, note: "cannot record this video, which is MPEG-4"},
+		"an odd clock rate": {style: style{noHandshake: true, udp: true, change: func(c *clocksim.Camera) {
+			c.Tracks[0].ClockRate, c.Tracks[0].Ticks = 1_000_000, 40_000
+		}}, note: "odd clock rate, of about 1000000 Hz"},
+		"no SDP, TCP":                 {style: style{noHandshake: true}, note: "lacks the SDP"},
+		"no SDP, UDP":                 {style: style{noHandshake: true, udp: true}, note: "lacks the SDP"},
+		"pcap that ends mid-packet":   {cut: 13, note: "cut short"},
+		"pcapng that ends mid-packet": {style: style{ng: true}, cut: 33, note: "cut short"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			file := build(t, c.style, 40*time.Second)
@@ -211,8 +264,41 @@ func TestCaptures(t *testing.T) {
 	}
 }
 
+func TestAShortCaptureIsReadOrCalledShort(t *testing.T) {
+	videoOnly := func(c *clocksim.Camera) { c.Tracks = c.Tracks[:1] }
+	bare := style{noHandshake: true, udp: true, change: videoOnly}
+	if r, err := analyse(t, build(t, bare, 2*time.Second)); err != nil || r.Cameras[0].Tracks[0].Frames < 45 {
+		t.Errorf("2 s give %+v, %v", r.Cameras, err)
+	}
+	if _, err := analyse(t, build(t, bare, 250*time.Millisecond)); err == nil ||
+		!strings.Contains(err.Error(), "holds RTP from 192.0.2.9, but too little") {
+		t.Errorf("a few frames give %v", err)
+	}
+	r, err := analyse(t, build(t, style{change: videoOnly}, 250*time.Millisecond))
+	must(t, err)
+	if verdict := strings.Join(r.Cameras[0].Verdict, " "); !strings.Contains(verdict, "The capture is too short") {
+		t.Errorf("a few frames and an SDP give %q", verdict)
+	}
+}
+
+func TestAHeldLastPacketIsNoEncoderDelay(t *testing.T) {
+	for _, noHandshake := range []bool{false, true} {
+		r, err := analyse(t, build(t, style{noHandshake: noHandshake, heldTail: 35 * time.Millisecond,
+			change: func(c *clocksim.Camera) {
+				c.Tracks = c.Tracks[:1]
+				c.Tracks[0].Reports, c.Tracks[0].SendLag = clocksim.AtSend, 5*time.Millisecond
+			}}, 40*time.Second))
+		must(t, err)
+		camera := r.Cameras[0]
+		if got := camera.Track("video").Reports; got.Honest || got.Verdict != "at-send" ||
+			strings.Contains(strings.Join(camera.Verdict, " "), "straight from") {
+			t.Errorf("got %+v and %q", got, camera.Verdict)
+		}
+	}
+}
+
 func FuzzRead(f *testing.F) {
-	for _, s := range []style{{}, {udp: true, ng: true}, {noHandshake: true, v6: true}} {
+	for _, s := range []style{{}, {udp: true, ng: true}, {noHandshake: true, v6: true}, {tunnel: true}} {
 		f.Add(build(f, s, 200*time.Millisecond))
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {

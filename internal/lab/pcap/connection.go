@@ -2,6 +2,7 @@ package pcap
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -16,10 +17,11 @@ import (
 	"genlock/internal/ingest/rtsp"
 	"genlock/internal/ingest/sdp"
 	"genlock/internal/lab/trace"
+	"genlock/internal/media"
 	"genlock/internal/media/drops"
 )
 
-// route leads to a track that was set up.
+// route leads to a track that was set up, or to none if that is not measured.
 type route struct {
 	track *receiver.Track
 	rtcp  bool
@@ -27,11 +29,20 @@ type route struct {
 }
 
 func (r route) deliver(data []byte, at model.UST) {
+	if r.track == nil {
+		return
+	}
 	*r.heard = at
 	if r.rtcp {
 		r.track.RTCP(data, at)
 	} else {
 		_ = r.track.RTP(data, at) // an oversized frame ends the track, and what came before stands
+	}
+}
+
+func (r route) flush() {
+	if r.track != nil {
+		r.track.Flush()
 	}
 }
 
@@ -49,6 +60,11 @@ type connection struct {
 	framer  rtsp.Framer
 	asked   map[string]question
 	trips   []trace.Observation
+
+	// cookie is set for a tunnel's GET. For a POST, postsTo is that GET, and posted the start of a request.
+	cookie  string
+	postsTo *connection
+	posted  []byte
 
 	description       *sdp.Session
 	described, camera string
@@ -72,10 +88,13 @@ func (*connection) Accept(
 }
 
 func (c *connection) ReassemblyComplete(reassembly.AssemblerContext) bool {
+	if c.tunnels[c.cookie] == c {
+		delete(c.tunnels, c.cookie)
+	}
 	if len(c.own) > 0 && c.own[0].channel > 0 {
 		*c.heard = 0
 		for _, f := range c.own {
-			c.routes[f].track.Flush()
+			c.routes[f].flush()
 			delete(c.routes, f)
 		}
 		c.own = nil
@@ -98,7 +117,22 @@ func (c *connection) ReassembledSG(sg reassembly.ScatterGather, _ reassembly.Ass
 		}
 	}
 	length, _ := sg.Lengths()
-	data := append(*buffer, sg.Fetch(length)...)
+	data, incomplete := append(*buffer, sg.Fetch(length)...), false
+	if c.postsTo == nil {
+		data, incomplete = c.openTunnel(data)
+	}
+	switch {
+	case incomplete:
+	case c.postsTo != nil:
+		data = c.post(data, f)
+	default:
+		data = c.read(data, f)
+	}
+	*buffer = append((*buffer)[:0], data...)
+}
+
+// read takes the messages and packets that are whole, and returns the rest.
+func (c *connection) read(data []byte, f flow) []byte {
 	for {
 		item, size, err := c.framer.Next(data)
 		if err != nil {
@@ -109,7 +143,7 @@ func (c *connection) ReassembledSG(sg reassembly.ScatterGather, _ reassembly.Ass
 			item, size = rtsp.Item{}, 1
 		}
 		if size == 0 {
-			break
+			return data
 		}
 		data = data[size:]
 		if item.Message != nil {
@@ -118,7 +152,6 @@ func (c *connection) ReassembledSG(sg reassembly.ScatterGather, _ reassembly.Ass
 			c.interleaved(flow{f.from, f.to, item.Channel + 1}, item.Packet)
 		}
 	}
-	*buffer = append((*buffer)[:0], data...)
 }
 
 func (c *connection) interleaved(f flow, packet []byte) {
@@ -142,6 +175,9 @@ func (c *connection) message(m *rtsp.Message, f flow) {
 	delete(c.asked, sequence)
 	if description, err := sdp.Parse(m.Body); err == nil {
 		c.description = description
+		if len(c.describers) < mostFlows {
+			c.describers[f.from.Addr()] = true
+		}
 		if known {
 			c.described = q.URL
 		}
@@ -169,33 +205,60 @@ func (c *connection) message(m *rtsp.Message, f flow) {
 
 // setup routes a track's packets. f is the flow from the camera.
 func (c *connection) setup(q question, transport rtsp.Transport, f flow) {
-	i := slices.IndexFunc(c.description.Tracks, func(t sdp.Track) bool {
-		return strings.HasSuffix(q.URL, t.Control[strings.LastIndex(t.Control, "/")+1:]) &&
-			!slices.Contains(c.kinds, t.Format.Codec.Kind())
-	})
-	if i < 0 || len(c.routes) > mostFlows {
+	if len(c.routes) > mostFlows {
 		return
 	}
-	t := c.description.Tracks[i]
+	track, host, ports := c.newTrack(q, transport), f.to.Addr(), transport.ClientPorts
+	// Beside a track that is measured, this is metadata or a second stream. With none, it is worth a guess.
+	if c.camera == "" {
+		return
+	}
+	if group, err := netip.ParseAddr(transport.Destination); err == nil && group.IsMulticast() {
+		host, ports = group, cmp.Or(transport.GroupPorts, ports)
+	}
+	ports = cmp.Or(ports, rtsp.ParseTransport(q.Header.Get("Transport")).ClientPorts)
+	for which := range 2 {
+		to := flow{to: netip.AddrPortFrom(host, uint16(ports[which]))}
+		if transport.Interleaved {
+			to = flow{f.from, f.to, transport.Channels[which] + 1}
+		}
+		if _, twice := c.routes[to]; !twice || !transport.Interleaved && track != nil {
+			c.routes[to], c.own = route{track, which == 1, c.heard}, append(c.own, to)
+		}
+	}
+}
+
+// newTrack returns a receiver for what a SETUP asks for, or nil unless that is the camera's first video or sound.
+func (c *connection) newTrack(q question, transport rtsp.Transport) *receiver.Track {
+	tracks := slices.Concat(c.description.Tracks, c.description.Opaque)
+	i := slices.IndexFunc(tracks, func(t sdp.Track) bool {
+		return strings.HasSuffix(q.URL, t.Control[strings.LastIndex(t.Control, "/")+1:]) &&
+			!slices.Contains(c.kinds, t.Kind())
+	})
+	if i < 0 {
+		return nil
+	}
+	t := tracks[i]
 	if c.camera == "" {
 		// The config's naming leaves out whatever may be a password.
 		c.camera, c.heard = c.name(config.NameOf(cmp.Or(c.described, q.URL)))
 	}
-	c.kinds, c.found = append(c.kinds, t.Format.Codec.Kind()), true
-	track, err := receiver.New(t, !transport.Interleaved, drops.Log{}, trace.NewTap(c.camera, t, c.now, c.emit))
+	c.kinds, c.found = append(c.kinds, t.Kind()), true
+	tap := trace.NewTap(c.camera, t, c.now, c.emit)
+	if t.Opaque != "" {
+		tap.Add(trace.Observation{Kind: trace.KindNote, Text: fmt.Sprintf(
+			"genlock cannot record this %s, which is %s; its timing is read from the RTP headers alone", t.Kind(),
+			cmp.Or(codecWords[t.Format.Codec], string(t.Format.Codec)))})
+	}
+	track, err := receiver.New(t, !transport.Interleaved, drops.Log{}, tap)
 	if err != nil {
-		return
+		tap.Add(trace.Observation{Kind: trace.KindNote, Text: fmt.Sprintf("the %s cannot be read: %v", t.Kind(), err)})
+		return nil
 	}
-	if transport.ClientPorts[0] == 0 {
-		transport.ClientPorts = rtsp.ParseTransport(q.Header.Get("Transport")).ClientPorts
-	}
-	for which := range 2 {
-		to := flow{to: netip.AddrPortFrom(f.to.Addr(), uint16(transport.ClientPorts[which]))}
-		if transport.Interleaved {
-			to = flow{f.from, f.to, transport.Channels[which] + 1}
-		}
-		if _, twice := c.routes[to]; !twice || !transport.Interleaved {
-			c.routes[to], c.own = route{track, which == 1, c.heard}, append(c.own, to)
-		}
-	}
+	return track
+}
+
+// codecWords stand in for the names that do not explain themselves.
+var codecWords = map[media.Codec]string{
+	"mp4v-es": "MPEG-4 video (MP4V-ES)", "mpv": "MPEG-1 or MPEG-2 video", "mp2t": "an MPEG transport stream",
 }

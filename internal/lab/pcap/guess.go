@@ -1,9 +1,12 @@
 package pcap
 
 import (
+	"bytes"
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -11,29 +14,37 @@ import (
 	"github.com/pion/rtp"
 
 	"genlock/internal/clock/model"
-	"genlock/internal/ingest/depay"
 	"genlock/internal/ingest/receiver"
 	"genlock/internal/ingest/sdp"
 	"genlock/internal/lab/trace"
+	"genlock/internal/media/drops"
 )
 
 const (
-	// guessTime is how long a stream is watched before its clock rate is guessed.
-	guessTime   = 4 * time.Second
-	mostWaiting = 8192
-	videoRate   = 90000
+	// guessTime is how long a stream is watched before its format is guessed.
+	guessTime = 4 * time.Second
+	// mostWaiting bounds the bytes that all streams keep meanwhile, and overhead is what a packet takes besides.
+	mostWaiting, overhead = 128 << 20, 256
+	// leastRun is how many packets in sequence show that a flow is RTP.
+	leastRun = 4
 )
 
-var usualRates = []int{8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, videoRate}
-
-// guess is an RTP stream with no SDP. Its frames are told apart by their timestamps.
+// guess is an RTP stream that no SETUP explains.
 type guess struct {
 	ssrc     uint32
 	sequence uint16
-	frame    model.Frame
-	// waiting holds the frames until the rate is known, and then tap is set.
-	waiting []model.Frame
-	tap     *trace.Tap
+	// packets and reports wait until the format is known, and then track is set.
+	packets, reports []heldPacket
+	size             int
+	track            *receiver.Track
+	camera, kind     string
+}
+
+// heldPacket is a packet as it was captured. Packet is set for RTP.
+type heldPacket struct {
+	rtp.Packet
+	data []byte
+	at   model.UST
 }
 
 func (r *reader) guess(f flow, data []byte) {
@@ -41,79 +52,120 @@ func (r *reader) guess(f flow, data []byte) {
 		return
 	}
 	if data[1] >= 200 && data[1] <= 207 {
-		if ssrc, report, ok := receiver.ParseSenderReport(data); ok && data[1] == 200 {
-			report.Arrival = r.now
-			for from, g := range r.guesses {
-				if g.ssrc == ssrc && g.tap != nil && from.from.Addr() == f.from.Addr() && from.to.Addr() == f.to.Addr() {
-					g.tap.Report(report)
-				}
-			}
-		}
-		return
-	}
-	var h rtp.Header
-	if _, err := h.Unmarshal(data); err != nil {
+		r.guessReport(f, data)
 		return
 	}
 	g := r.guesses[f]
-	if g == nil || g.tap == nil && (g.ssrc != h.SSRC || h.SequenceNumber-g.sequence > 100) {
-		if g != nil || len(r.guesses) < mostFlows {
-			r.guesses[f] = &guess{ssrc: h.SSRC, sequence: h.SequenceNumber, frame: model.Frame{RTP: h.Timestamp, Arrival: r.now}}
-		}
+	if g != nil && g.track != nil {
+		_ = g.track.RTP(data, r.now) // as in route.deliver
 		return
 	}
-	lost := int(int16(h.SequenceNumber-g.sequence)) - 1
-	if lost < 0 && g.ssrc == h.SSRC {
+	p := heldPacket{data: bytes.Clone(data), at: r.now}
+	if p.Unmarshal(p.data) != nil || g == nil && len(r.guesses) >= mostFlows {
 		return
 	}
-	if h.Timestamp != g.frame.RTP {
-		r.guessedFrame(f, g, h.PayloadType)
-		g.frame = model.Frame{RTP: h.Timestamp}
+	if g == nil {
+		g = &guess{}
+		r.guesses[f] = g
 	}
-	if g.ssrc == h.SSRC {
-		g.frame.Lost += lost
+	const farthest = 100
+	if step := int16(p.SequenceNumber - g.sequence); g.ssrc != p.SSRC || step > farthest || step < -farthest {
+		r.forget(g)
+	} else if step == 0 {
+		return
 	}
-	g.ssrc, g.sequence, g.frame.Arrival = h.SSRC, h.SequenceNumber, r.now
+	g.ssrc, g.sequence = p.SSRC, p.SequenceNumber
+	r.hold(g, &g.packets, p)
+	if r.now.Sub(g.packets[0].at) >= guessTime || r.waiting > mostWaiting {
+		r.decide(f, g)
+	}
 }
 
-func (r *reader) guessedFrame(f flow, g *guess, payloadType uint8) {
-	g.waiting = append(g.waiting, g.frame)
-	if g.tap == nil {
-		first := g.waiting[0]
-		span := g.frame.Arrival.Sub(first.Arrival)
-		if span < guessTime && len(g.waiting) < mostWaiting {
-			return
-		}
-		// The second half is clear of any burst at the start.
-		first = g.waiting[slices.IndexFunc(g.waiting, func(w model.Frame) bool {
-			return w.Arrival.Sub(first.Arrival) >= span/2
-		})]
-		seen := float64(int32(g.frame.RTP-first.RTP)) / g.frame.Arrival.Sub(first.Arrival).Seconds()
-		rate := slices.MinFunc(usualRates, func(a, b int) int {
-			return int(math.Abs(float64(a)-seen) - math.Abs(float64(b)-seen))
-		})
-		if !(math.Abs(seen/float64(rate)-1) < 0.25) {
-			g.waiting = nil
-			return
-		}
-		r.announce(f, g, payloadType, rate)
-	}
-	for _, frame := range g.waiting {
-		g.tap.Frame(depay.Frame{Frame: frame})
-	}
-	g.waiting = g.waiting[:0]
+func (r *reader) hold(g *guess, list *[]heldPacket, p heldPacket) {
+	size := len(p.data) + overhead
+	*list, g.size, r.waiting = append(*list, p), g.size+size, r.waiting+size
 }
 
-func (r *reader) announce(f flow, g *guess, payloadType uint8, rate int) {
-	kind, codec := map[bool]string{true: "video", false: "audio"}[rate == videoRate], "unknown"
-	if static, err := sdp.StaticTrack(payloadType); err == nil {
-		kind, codec, rate = static.Format.Codec.Kind(), string(static.Format.Codec), static.ClockRate
+func (r *reader) forget(g *guess) {
+	r.waiting -= g.size
+	g.packets, g.reports, g.size = nil, nil, 0
+}
+
+// guessReport gives a sender report to its stream. Some cameras use one SSRC for all, so the port counts first.
+func (r *reader) guessReport(f flow, data []byte) {
+	ssrc, _, ok := receiver.ParseSenderReport(data)
+	if !ok || data[1] != 200 {
+		return
 	}
-	g.tap, r.found = &trace.Tap{Camera: r.partner(f, kind), Track: kind, Emit: r.emit}, true
-	g.tap.Add(trace.Observation{Kind: trace.KindTrack, At: r.now, Codec: codec, ClockRate: rate})
-	g.tap.Add(trace.Observation{Kind: trace.KindNote, Text: fmt.Sprintf(
-		"the capture lacks the SDP, so the %s is taken to run at %d Hz, and there is no round trip; start the capture "+
-			"before the stream", kind, rate)})
+	below := flow{f.from, f.to, f.channel - 1}
+	if f.channel == 0 {
+		lower := func(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr(), a.Port()-1) }
+		below = flow{from: lower(f.from), to: lower(f.to)}
+	}
+	own := cmp.Or(r.guesses[f], r.guesses[below])
+	for from, g := range r.guesses {
+		switch {
+		case g.ssrc != ssrc, own != nil && own.ssrc == ssrc && g != own:
+		case from.from.Addr() != f.from.Addr() || from.to.Addr() != f.to.Addr():
+		case g.track != nil:
+			g.track.RTCP(data, r.now)
+		case r.waiting < mostWaiting:
+			r.hold(g, &g.reports, heldPacket{data: bytes.Clone(data), at: r.now})
+		}
+	}
+}
+
+// decide guesses a stream's format from the packets that wait, and reads them. If it cannot, it starts again.
+func (r *reader) decide(f flow, g *guess) {
+	defer r.forget(g)
+	if len(g.packets) < leastRun {
+		return
+	}
+	t, err := describe(g.packets)
+	if err != nil {
+		r.unread = fmt.Errorf("the capture holds RTP from %v, but %w", f.from.Addr(), err)
+		return
+	}
+	g.kind = t.Kind()
+	camera := r.partner(f, g.kind)
+	g.track, err = receiver.New(t, f.channel == 0, drops.Log{}, trace.NewTap(camera, t, g.packets[0].at, r.emit))
+	if err != nil {
+		return
+	}
+	g.camera, r.found = camera, true
+	r.emit(trace.Observation{Kind: trace.KindNote, Camera: camera, Text: r.guessNote(f, t)})
+	all := slices.Concat(g.packets, g.reports)
+	slices.SortStableFunc(all, func(a, b heldPacket) int { return cmp.Compare(a.at, b.at) })
+	for _, p := range all {
+		_ = g.track.RTP(p.data, p.at) // it tells RTCP apart
+	}
+}
+
+func (r *reader) guessNote(f flow, t sdp.Track) string {
+	switch {
+	case !slices.Contains(usualRates, t.ClockRate):
+		return fmt.Sprintf("the RTP time of the %s has an odd clock rate, of about %d Hz. That is taken as its nominal "+
+			"rate, since nothing in the capture states one", t.Kind(), t.ClockRate)
+	case r.describers[f.from.Addr()]:
+		return fmt.Sprintf("no SETUP in the capture says where the %s goes, so it is taken to run at %d Hz", t.Kind(),
+			t.ClockRate)
+	default:
+		return fmt.Sprintf("the capture lacks the SDP, so the %s is taken to run at %d Hz, and there is no round trip; "+
+			"start the capture before the stream", t.Kind(), t.ClockRate)
+	}
+}
+
+// endGuesses reads the streams that ended before guessTime, and the last frames of all.
+func (r *reader) endGuesses() {
+	for _, f := range slices.SortedFunc(maps.Keys(r.guesses), flow.compare) {
+		g := r.guesses[f]
+		if g.track == nil {
+			r.decide(f, g)
+		}
+		if g.track != nil {
+			g.track.Flush()
+		}
+	}
 }
 
 // partner returns the camera that a stream belongs to: that of the other kind on
@@ -127,8 +179,8 @@ func (r *reader) partner(f flow, kind string) string {
 	}
 	kinds := map[string][]string{}
 	for o, g := range r.guesses {
-		if g.tap != nil && together(o) {
-			kinds[g.tap.Camera] = append(kinds[g.tap.Camera], g.tap.Track)
+		if g.track != nil && together(o) {
+			kinds[g.camera] = append(kinds[g.camera], g.kind)
 		}
 	}
 	for _, camera := range slices.Sorted(maps.Keys(kinds)) {

@@ -17,7 +17,7 @@ var csvFiles = map[string]struct {
 	"tracks.csv": {
 		"codec ppm ppm_ci95 seconds_per_day nominal_rate_hz measured_rate_hz span_s frames interval_mean_ms " +
 			"interval_deviation_ms " +
-			"jitter_p50_ms jitter_p99_ms packets_lost gaps encoder_delay_ms reports report_interval_s",
+			"jitter_p50_ms jitter_p99_ms packets_lost gaps encoder_delay_ms reports report_interval_s stamps",
 		func(t *lab.Track) [][]any {
 			var drift [4]any
 			var jitter [2]any
@@ -30,6 +30,7 @@ var csvFiles = map[string]struct {
 			return [][]any{{
 				t.Codec, drift[0], drift[1], drift[2], t.NominalHz, drift[3], t.Span, t.Frames, t.IntervalMS, t.IntervalDeviationMS,
 				jitter[0], jitter[1], t.PacketsLost, t.Gaps, t.EncoderDelayMS, t.Reports.Verdict, t.Reports.Interval,
+				t.Stamps,
 			}}
 		},
 	},

@@ -71,9 +71,17 @@ var trackRows = []struct {
 		}
 		return fmt.Sprintf("%.1f ms", *t.EncoderDelayMS)
 	}},
+	{"stamps", func(t *lab.Track) string { return t.Stamps }},
 	{"sender reports", func(t *lab.Track) string {
 		return map[bool]string{true: "honest", false: t.Reports.Verdict}[t.Reports.Honest] +
 			when(t.Reports.Interval > 0, ", every %.1f s", t.Reports.Interval)
+	}},
+	{"most early / late / wander", func(t *lab.Track) string {
+		if t.Bound == nil {
+			return ""
+		}
+		return fmt.Sprintf("%.1f / %.1f / %.1f ms", float64(t.Bound.EarlyUS)/1e3, float64(t.Bound.LateUS)/1e3,
+			float64(t.Bound.WanderUS)/1e3)
 	}},
 }
 

@@ -35,6 +35,7 @@ func WriteText(out io.Writer, r *lab.Report) error {
 		lines("", []string{c.Name})
 		lines("  ", c.Verdict)
 		lines("      ", c.Config)
+		lines("  ", c.Traits)
 		lines("  Note: ", c.Notes)
 	}
 	for _, c := range r.Cameras {

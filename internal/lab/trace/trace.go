@@ -156,7 +156,7 @@ type Tap struct {
 
 // NewTap announces a track.
 func NewTap(camera string, t sdp.Track, at model.UST, emit func(Observation)) *Tap {
-	tap := &Tap{Camera: camera, Track: t.Format.Codec.Kind(), Emit: emit}
+	tap := &Tap{Camera: camera, Track: t.Kind(), Emit: emit}
 	tap.announce(&t.Format, t.ClockRate, at)
 	return tap
 }

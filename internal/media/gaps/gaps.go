@@ -39,9 +39,11 @@ func Find(steps []Step, counted bool) (found []Gap) {
 	known := usualStep(steps, 0)
 	for i, s := range steps {
 		from, to := max(0, i+1-window), min(len(steps), i+window)
-		known = usualStep(steps[from:to], known)
-		usual := known
-		if !s.Lossy {
+		var usual time.Duration
+		if s.Lossy {
+			known = usualStep(steps[from:to], known)
+			usual = known
+		} else {
 			usual = max(usualStep(steps[from:i+1], 0), usualStep(steps[i:to], 0))
 		}
 		if usual > 0 && s.Length > usual*7/4 {

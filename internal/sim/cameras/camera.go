@@ -42,6 +42,19 @@ var allReports = []Reports{
 	ReportsTrue, ReportsNone, ReportsVideoOnly, ReportsZero, ReportsFrozen, ReportsUnrelated, ReportsLastPacket,
 }
 
+// Stamps says how a camera stamps its video packets.
+type Stamps int
+
+// The ways a camera can stamp.
+const (
+	// StampsTrue gives every packet its frame's capture time.
+	StampsTrue Stamps = iota
+	// StampsOnMarker gives that only to a frame's last packet. The others have the stamp of the frame before.
+	StampsOnMarker
+	// StampsRepeated gives the frame after a key frame the same stamp as the key frame.
+	StampsRepeated
+)
+
 // Camera describes a simulated camera. Only Name is required.
 type Camera struct {
 	// Name is the URL path, and is shown in the picture.
@@ -77,6 +90,8 @@ type Camera struct {
 	// Loss is the fraction of RTP packets that never arrive.
 	Loss float64
 
+	// Stamps defaults to StampsTrue.
+	Stamps Stamps
 	// Reports defaults to ReportsTrue.
 	Reports Reports
 	// FirstReport counts from PLAY and defaults to 500 ms; ReportInterval defaults to 2 s.

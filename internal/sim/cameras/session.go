@@ -180,6 +180,9 @@ func (s *session) sendVideo(a *alarm) error {
 			s.sensor.forceKey = true
 			continue
 		}
+		if s.cam.Stamps == StampsRepeated && truth.Index%int64(s.cam.GOP) == 1 {
+			truth.Index--
+		}
 		s.video.stamp(packets, s.sensor.frameTicks(truth.Index))
 		s.send(parcel{media: s.video.media, rtp: packets}, leaves)
 	}

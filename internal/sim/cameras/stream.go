@@ -107,6 +107,9 @@ func (t *track) stamp(packets []*rtp.Packet, ticks int64) {
 	for _, p := range packets {
 		p.Version, p.PayloadType = 2, t.media.Formats[0].PayloadType()
 		p.SequenceNumber, p.Timestamp = t.nextSequence, rtpTime
+		if t.isVideo() && t.device.cam.Stamps == StampsOnMarker && !p.Marker {
+			p.Timestamp = t.sent.lastRTPTime
+		}
 		t.nextSequence++
 		t.sent.packets++
 		t.sent.octets += uint32(len(p.Payload))

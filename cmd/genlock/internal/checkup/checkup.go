@@ -47,6 +47,7 @@ type Track struct {
 	Kind    string `json:"kind"`
 	Codec   string `json:"codec"`
 	Detail  string `json:"detail,omitempty"`
+	Stamps  string `json:"stamps,omitempty"`
 	Reports string `json:"reports,omitempty"`
 }
 
@@ -142,7 +143,7 @@ func (c *Camera) addTrack(settings config.Camera, stream string, t *lab.Track) {
 		format.SampleRate, format.Channels, format.BitsPerSample = t.NominalHz, 1, 4
 		detail, corrected = fmt.Sprintf("%d Hz", t.NominalHz), settings.AudioLatency != 0 || settings.AudioOffset != 0
 	}
-	c.Tracks = append(c.Tracks, Track{stream, t.Kind, t.Codec, detail, t.Reports.Verdict})
+	c.Tracks = append(c.Tracks, Track{stream, t.Kind, t.Codec, detail, t.Stamps, t.Reports.Verdict})
 	if stream != segment.Main {
 		return
 	}
@@ -153,6 +154,7 @@ func (c *Camera) addTrack(settings config.Camera, stream string, t *lab.Track) {
 		}
 	}
 	advise(t.Frames == 0, "the camera offers %s but sends none", t.Kind)
+	advise(t.StampWords() != "" && t.Stamps != string(hindsight.StampsSteady), "%s", t.StampWords())
 	measured := c.Measured.For(stream, t.Kind)
 	calibrated := measured.Slack > 0 && (t.Reports.Count == 0 || string(measured.Reports) == t.Reports.Verdict)
 	switch {
@@ -182,6 +184,9 @@ func (c *Camera) Write(w io.Writer) {
 	fmt.Fprintf(w, "%s: %s\n", c.Name, map[bool]string{true: "ok", false: "FAILED"}[len(c.Errors) == 0])
 	for _, t := range c.Tracks {
 		line := strings.TrimSuffix(fmt.Sprintf("%s %s: %s, %s", t.Stream, t.Kind, t.Codec, t.Detail), ", ")
+		if t.Stamps != "" {
+			line += "; stamps: " + t.Stamps
+		}
 		if t.Reports != "" {
 			line += "; sender reports: " + cmp.Or(verdictWords[t.Reports], t.Reports)
 		}

@@ -76,8 +76,27 @@ func TestARelayBehindANoisyLinkIsSuspected(t *testing.T) {
 	result.addTrack(config.Camera{}, "main", &lab.Track{
 		Kind: "video", Frames: 50, EncoderDelayMS: new(2.0), Reports: lab.Reports{Count: 1, Verdict: "usable", Honest: true},
 	})
-	if len(result.Advice) != 1 || !strings.Contains(result.Advice[0], "If it comes through a relay") {
+	if len(result.Advice) != 1 || !strings.Contains(result.Advice[0], "may date frames as they are sent") {
 		t.Errorf("got %q", result.Advice)
+	}
+}
+
+func TestTheKindOfStampsIsNamedAndExplained(t *testing.T) {
+	for kind, want := range map[hindsight.StampKind]string{
+		hindsight.StampsSteady:  "stamps: steady; sender reports: usable\n$",
+		hindsight.StampsOnTick:  "stamps: on-tick;.*\n  note: .*coarse clock",
+		hindsight.StampsOnFetch: "stamps: on-fetch;.*\n  note: .*leave the encoder",
+		hindsight.StampsCounted: "stamps: counted;.*\n  note: .*count the frames",
+	} {
+		var out strings.Builder
+		result := New("door")
+		result.addTrack(config.Camera{}, "main", &lab.Track{
+			Kind: "video", Frames: 50, Stamps: string(kind), Reports: lab.Reports{Count: 1, Verdict: "usable", Honest: true},
+		})
+		result.Write(&out)
+		if !regexp.MustCompile(want).MatchString(out.String()) {
+			t.Errorf("%s stamps give\n%s", kind, &out)
+		}
 	}
 }
 
