@@ -15,8 +15,8 @@ var stampWords = map[hindsight.StampKind]string{
 		"other programs are off by up to a tick",
 	hindsight.StampsOnFetch: "are taken as frames leave the encoder, and carry its jitter. genlock dates frames by " +
 		"the sensor's beat; other programs play them unevenly",
-	hindsight.StampsCounted: "count the frames that are sent, and fall behind whenever one is passed over. genlock finds " +
-		"those places by the arrivals; in other programs the error grows",
+	hindsight.StampsCounted: "count the frames that are sent, and fall behind whenever one is passed over. genlock " +
+		"finds those places by the arrivals; in other programs the error grows",
 }
 
 // StampWords says what the track's kind of stamps means. It has no capital to start and no stop to end, and is "" if

@@ -19,7 +19,10 @@ import (
 const MaxSize = 64 << 10
 
 // The clock rates that are believable, in Hz.
-const LeastClockRate, MostClockRate = 1000, 10_000_000
+const (
+	LeastClockRate = 1000
+	MostClockRate  = 10_000_000
+)
 
 // These bound the work and the warnings that a description of MaxSize can cause.
 const (
