@@ -184,11 +184,11 @@ func (c *Camera) Write(w io.Writer) {
 	fmt.Fprintf(w, "%s: %s\n", c.Name, map[bool]string{true: "ok", false: "FAILED"}[len(c.Errors) == 0])
 	for _, t := range c.Tracks {
 		line := strings.TrimSuffix(fmt.Sprintf("%s %s: %s, %s", t.Stream, t.Kind, t.Codec, t.Detail), ", ")
-		if t.Stamps != "" {
-			line += "; stamps: " + t.Stamps
-		}
 		if t.Reports != "" {
 			line += "; sender reports: " + cmp.Or(verdictWords[t.Reports], t.Reports)
+		}
+		if t.Stamps != "" {
+			line += "; stamps: " + t.Stamps
 		}
 		fmt.Fprintln(w, "  "+line)
 	}

@@ -83,10 +83,10 @@ func TestARelayBehindANoisyLinkIsSuspected(t *testing.T) {
 
 func TestTheKindOfStampsIsNamedAndExplained(t *testing.T) {
 	for kind, want := range map[hindsight.StampKind]string{
-		hindsight.StampsSteady:  "stamps: steady; sender reports: usable\n$",
-		hindsight.StampsOnTick:  "stamps: on-tick;.*\n  note: .*coarse clock",
-		hindsight.StampsOnFetch: "stamps: on-fetch;.*\n  note: .*leave the encoder",
-		hindsight.StampsCounted: "stamps: counted;.*\n  note: .*count the frames",
+		hindsight.StampsSteady:  "sender reports: usable; stamps: steady\n$",
+		hindsight.StampsOnTick:  "stamps: on-tick\n  note: .*coarse clock",
+		hindsight.StampsOnFetch: "stamps: on-fetch\n  note: .*leave the encoder",
+		hindsight.StampsCounted: "stamps: counted\n  note: .*count the frames",
 	} {
 		var out strings.Builder
 		result := New("door")
