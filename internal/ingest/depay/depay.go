@@ -28,6 +28,8 @@ type Packet struct {
 
 // Frame is a video frame or an audio packet. Data is valid only until the
 // function it is passed to returns.
+//
+// A video frame has the RTP time of its last packet, and the arrival of the first that holds some of its picture.
 type Frame struct {
 	model.Frame
 	Data []byte
@@ -40,6 +42,8 @@ type Frame struct {
 	Format *media.Format
 	// ClockRate is that of the RTP time. A Depacketizer leaves it 0.
 	ClockRate int
+	// Ahead is the number of packets that have been pushed since a video frame's last.
+	Ahead int
 }
 
 // Depacketizer assembles the frames of one track.
@@ -55,6 +59,9 @@ type Depacketizer interface {
 
 // New returns a depacketizer that passes each frame to emit.
 func New(track sdp.Track, log drops.Log, emit func(Frame)) Depacketizer {
+	if track.Opaque != "" {
+		return NewOpaque(track.Opaque == "video", emit)
+	}
 	switch track.Format.Codec {
 	case media.H264, media.H265:
 		return newNALAssembler(track, log, emit)
