@@ -18,15 +18,15 @@ func (f *fitter) tryCounted(found []floor) []floor {
 		f.finder.measure(&found[i])
 	}
 	plain, finder := longest(found, nil), f.finder
-	slopes := []float64{f.expected().slope()}
-	level := longest(found, func(fl *floor) bool { return hasPace(fl, slopes[0]) })
+	level := longest(found, func(fl *floor) bool { return hasPace(fl, 1) })
+	slopes := []float64{1}
 	switch {
 	case level != nil && len(found) == 1 && level.last-level.first > len(f.points)/2 && !known:
 		return found
 	case level != nil:
 		slopes = append(slopes, level.slope)
-	case plain != nil && plain.span()*plain.slope > longestBacklog:
-		slopes = append(slopes, plain.slope)
+	case plain != nil && f.points[len(f.points)-1].y-f.points[0].y > longestBacklog:
+		slopes = append(slopes, plain.slope, f.stairSlope(plain.slope))
 	}
 	var best *floor
 	var passed []pass
@@ -36,6 +36,8 @@ func (f *fitter) tryCounted(found []floor) []floor {
 		}
 		f.finder = newFloorFinder(f.place(nil, f.track.Points), 0)
 		main := longest(f.finder.find(), nil)
+		if Dump && main != nil {
+			println("try", slope, len(f.passed), main.support, main.first, main.last, f.climbs(main, known), f.finder.tolerance)
 		if main != nil && f.climbs(main, known) && (best == nil || main.support > best.support) &&
 			(plain == nil || main.support > finder.touchingWithin(plain, f.finder.tolerance)) {
 			f.pullStairs(main)
@@ -58,6 +60,25 @@ func leastLate(points []point, l line) []float64 {
 		late[i] = least
 	}
 	return late
+}
+
+// stairSlope returns the slope that arrivals have on each stair, given the one that they have in all.
+func (f *fitter) stairSlope(overall float64) float64 {
+	points, period := slices.Clone(f.points), f.period(math.MaxInt64)
+	var passed float64
+	for i, before := range f.points[:len(points)-1] {
+		p := &points[i+1]
+		if late := (p.y-before.y)/overall - (p.x - before.x); late > period/4 && p.x-before.x < catchUp*period {
+			passed += period
+		}
+		p.x += passed
+	}
+	return under(points, &f.hull).slope
+}
+
+// hidesSkips reports whether a floor's odd pace may come of skips that have not been found.
+func (f *fitter) hidesSkips(fl *floor) bool {
+	return f.countable() && !hasPace(fl, 1) && 2*f.finder.tolerance+f.holdUp.height > f.period(math.MaxInt64)*fl.slope/4
 }
 
 // stairs finds where arrivals fall whole beats behind for good.

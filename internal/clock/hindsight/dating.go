@@ -165,7 +165,7 @@ func (f *fitter) result() *Dating {
 	}
 	d.blur = Bound{}.Widen(duration(last.slope / f.rate))
 	if d.Reported {
-		d.blur = d.blur.Widen(max(d.Scatter-duration(f.slip), duration(coarseness)))
+		d.blur = d.blur.Widen(max(d.Scatter, duration(tick)) - duration(f.slip))
 	}
 	if !d.Reported && d.Stamps != StampsCounted {
 		d.blur.Wander += duration(max(0, f.hiddenTick()/2+steadyWithin-last.slack))
@@ -174,7 +174,7 @@ func (f *fitter) result() *Dating {
 	// On a camera that counts, any frame may be on the wrong side of a skip. Jitter can hide the skips altogether.
 	if d.Stamps == StampsCounted {
 		d.blur.Late, d.blur.Wander = d.blur.Late+duration(period), d.blur.Wander+duration(period/2)
-	} else if f.countable() && last.slope > 1+crystalRange && 2*f.finder.tolerance+f.holdUp.height > period/2 {
+	} else if f.hidesSkips(last) {
 		d.blur = d.blur.Widen(duration(period))
 	}
 	return d
@@ -208,9 +208,9 @@ func (f *fitter) hiddenTick() float64 {
 
 // stampKind names the stamps. Those that are read on fetch are earliest where the arrivals are.
 func (f *fitter) stampKind() StampKind {
-	known := f.track.KnownDelay.Stamps
+	known, young := f.track.KnownDelay.Stamps, f.points[len(f.points)-1].y-f.points[0].y < patience
 	switch {
-	case len(f.passed) > 0 || known == StampsCounted && f.countable():
+	case len(f.passed) > 0 || known == StampsCounted && f.countable() && young:
 		return StampsCounted
 	case f.tick > 2*steadyWithin*1.5 && f.scatter < 1.5*f.tick:
 		return StampsOnTick

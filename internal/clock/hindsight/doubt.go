@@ -78,7 +78,7 @@ func (f *fitter) doubtHead(all []doubt, fl *floor) {
 
 // mayCount reports whether a floor leaves open that the camera counts frames, and passes over some.
 func (f *fitter) mayCount(fl *floor) bool {
-	return f.countable() && (fl.span() < patience || f.stampKind() == StampsCounted || fl.slope > 1+crystalRange)
+	return f.countable() && (fl.span() < patience || f.stampKind() == StampsCounted || f.hidesSkips(fl))
 }
 
 // passedShare is the share of a floor's time that the stamps leave out.
@@ -242,8 +242,8 @@ func (f *fitter) doubtCount(all []doubt) {
 			continue
 		}
 		extra := passed(i) - passed(touched) - period
-		if i > sure {
-			extra = max(extra, passed(i)-passed(sure)-1.25*share*(p.x-f.points[sure].x)-2*period)
+		if unproven := passed(i) - passed(sure); i > sure && unproven > 1.25*share*(p.x-f.points[sure].x)+2*period {
+			extra = max(extra, unproven)
 		}
 		for j := touched + 1; j <= i+1 && extra > period/2; j++ {
 			all[j].cover(doubt{late: (extra + period) * fl.slope})

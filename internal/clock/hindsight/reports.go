@@ -240,8 +240,9 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 	e.most = max(e.most, e.value) + best.blur
 	// What makes reports late may be a coarse clock, which makes the stamps early too.
 	e.least -= min(e.most-e.value-best.blur, coarsestTick)
-	if f.countable() && fl.slope > 1+crystalRange {
-		e.least -= e.value * (1 - 1/fl.slope) // the report has not counted skips that are yet to come
+	if f.stampKind() == StampsCounted || f.hidesSkips(fl) {
+		// A report cannot count the skips that are yet to come.
+		e.least -= e.value/3 + f.interval()
 	}
 	interval := f.interval()
 	if len(own.all) == 0 && high-e.value > 2*interval {

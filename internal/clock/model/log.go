@@ -32,10 +32,12 @@ type Log struct {
 	// newest is the last frame that moved the frontier, and residual how late it was.
 	newest   hindsight.Point
 	residual time.Duration
-	// recent holds the last residuals, and jitter is their mean.
-	recent   [32]time.Duration
+	// recent holds the last arrivals, and jitter is how late they are on average.
+	recent   [32]hindsight.Point
 	arrivals int
 	jitter   time.Duration
+	// creep is how much less late a frame usually is than the one before, as it is where a fit smooths over skips.
+	creep time.Duration
 
 	// stairs are the last frame of the bucket before, and those of the open one that no later frame has caught up with.
 	stairs []stair
@@ -96,7 +98,7 @@ func (l *Log) arrive(p hindsight.Point) {
 	} else if l.residual.Abs() <= l.tolerance() {
 		l.expected, l.expectedAt = p.Position, p.Arrival
 	}
-	l.recent[l.arrivals%len(l.recent)] = l.residual
+	l.recent[l.arrivals%len(l.recent)] = p
 	l.arrivals++
 
 	n, now := len(l.stairs), stair{p, l.arrivals, l.residual}
@@ -124,13 +126,9 @@ func (l *Log) stepsUp(i int) bool {
 	return l.rise(l.stairs[i-1], l.stairs[i]) > least
 }
 
-// rise is how much later one frame was than another. Stamps that seem slow may be counted ones, whose skips a fit
-// that has not found them would smooth over. So those are taken at their word.
+// rise is how much later one frame was than another.
 func (l *Log) rise(a, b stair) time.Duration {
-	if ppm := l.dating.Rate.PPM; ppm < -2000 && ppm > -400e3 && l.dating.Stamps == hindsight.StampsSteady {
-		return b.Arrival - a.Arrival - l.span(b.Position-a.Position)
-	}
-	return b.residual - a.residual
+	return b.residual - a.residual - l.creep*time.Duration(b.number-a.number)
 }
 
 // leastDelayed returns the best frame of the open bucket, if it has any.
@@ -242,6 +240,24 @@ func (t *Track) refit() {
 	}
 }
 
+func (l *Log) measureJitter() {
+	var late, steps [len(l.recent)]time.Duration
+	n := min(l.arrivals, len(late))
+	for i := range n {
+		p := l.recent[(l.arrivals-n+i)%len(late)]
+		late[i] = p.Arrival - l.dating.Foretell(p.Position)
+		steps[i] = late[i] - late[max(0, i-1)]
+	}
+	if l.creep = 0; n == len(late) && !hindsight.AnyCrystal.Agrees(l.dating.Rate) {
+		slices.Sort(steps[:])
+		l.creep = min(0, steps[n*2/5])
+	}
+	if !l.doubted() && n > 0 && l.dating.Steady {
+		// The mean of an exponential delay is its median over ln 2.
+		l.jitter = max(0, nanos(float64(upperMedian(late[:n]))/math.Ln2))
+	}
+}
+
 // adopt makes a new fit the track's own.
 func (t *Track) adopt(dating *hindsight.Dating) {
 	l := t.log
@@ -250,11 +266,7 @@ func (t *Track) adopt(dating *hindsight.Dating) {
 	for i, s := range l.stairs {
 		l.stairs[i].residual = s.Arrival - dating.Foretell(s.Position)
 	}
-	if !l.doubted() && l.arrivals > 0 && dating.Steady {
-		// The mean of an exponential delay is its median over ln 2.
-		recent := l.recent
-		l.jitter = max(0, nanos(float64(upperMedian(recent[:min(l.arrivals, len(recent))]))/math.Ln2))
-	}
+	l.measureJitter()
 	if change := dating.Change; change.Kind != "" && change.Position > l.announced {
 		l.announced, t.output.newFloor = l.newest.Position, true
 		t.event(EventKind(change.Kind), dating.Envelope(change.Position), change.Size)

@@ -45,7 +45,7 @@ func (c TrackConfig) Kind() string {
 // Frame is what is known of a video frame or audio packet as it arrives.
 type Frame struct {
 	RTP uint32
-	// Arrival is when its last byte reached the host.
+	// Arrival is when its first packet reached the host.
 	Arrival UST
 	// Samples is the length of an audio packet.
 	Samples int
@@ -218,8 +218,8 @@ func (t *Track) spliceJumps(ticks MSC, arrival hindsight.Instant) MSC {
 	}
 	if !t.jumped(msc, arrival) {
 		t.noteJump(t.log.newest.Arrival, nanos(float64(last)*t.nominal()))
-		// A coarse or late clock can give two frames one stamp, and each needs a position of its own.
-		if msc <= t.frontier && (ticks == t.log.lastTicks || msc == t.frontier) {
+		// A coarse or late clock can give a frame the stamp of the one before, and each needs a position of its own.
+		if msc <= t.frontier && t.frontier-msc <= t.shortestReorder() {
 			return t.frontier + 1
 		}
 		return msc
@@ -240,6 +240,15 @@ func (t *Track) spliceJumps(ticks MSC, arrival hindsight.Instant) MSC {
 	t.splice -= t.lastJump
 	t.log.addBreak(hindsight.Break{Position: int64(t.frontier + step), Jump: int64(t.lastJump)})
 	return t.frontier + step
+}
+
+// shortestReorder is less than a B-frame is behind the frame that was sent before it.
+func (t *Track) shortestReorder() MSC {
+	if beat := t.log.dating.Beat(); beat > 0 && t.reorders {
+		return MSC(beat / 8)
+	}
+	const fastestFrames = 120
+	return max(MSC(t.log.dating.Beat()/2), min((t.frontier-t.reference)/4, MSC(t.config.ClockRate/fastestFrames)), 8)
 }
 
 func (t *Track) jumped(msc MSC, arrival hindsight.Instant) bool {

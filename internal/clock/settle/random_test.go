@@ -170,7 +170,7 @@ var faults = []struct {
 		return d.video.StampJitter
 	}},
 	{"stamps on fetch", func(d *draw) any {
-		d.video.OnFetch, d.video.Counted, d.video.SendLag = true, false, d.lasting(ms/10, 10*ms)
+		d.video.OnFetch, d.video.Counted, d.video.StampJitter, d.video.SendLag = true, false, 0, d.lasting(ms/10, 10*ms)
 		d.video.DelayJitter, d.video.KeyDelay = d.lasting(ms, 30*ms), pick(d, 0, d.lasting(5*ms, 100*ms))
 		d.video.StampStep = pick(d, d.video.StampStep, ms)
 		return []any{d.video.DelayJitter, d.video.KeyDelay, d.video.StampStep}

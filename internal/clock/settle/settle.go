@@ -166,6 +166,11 @@ func withKnowledge(own, later hindsight.Setup) hindsight.Setup {
 func (e *evidence) capture(s *Segment, d *hindsight.Dating, position int64) (model.Wall, hindsight.Bound) {
 	raw, bound := d.Capture(position)
 	u, conversion := e.host.UST(raw)
+	// While the host's clock is slewed, a constant delay is not constant on it.
+	if bound.Late > leastMove {
+		earliest, _ := e.host.UST(raw - bound.Late)
+		conversion += (u.Sub(earliest) - bound.Late).Abs()
+	}
 	return s.Wall.Of(u).Add(s.Shift), bound.Widen(conversion + time.Duration(s.SourceBoundUS)*time.Microsecond + tick)
 }
 
