@@ -38,7 +38,7 @@ func (f *fitter) tryCounted(found []floor) []floor {
 		main := longest(f.finder.find(), nil)
 		if Dump && main != nil {
 			println("try", slope, len(f.passed), main.support, main.first, main.last, f.climbs(main, known), f.finder.tolerance)
-		if main != nil && f.climbs(main, known) && (best == nil || main.support > best.support) &&
+		if main != nil && f.climbs(main, known) && (math.Abs(main.slope-1) < crystalRange || f.linkIsClear(main)) && (best == nil || main.support > best.support) &&
 			(plain == nil || main.support > finder.touchingWithin(plain, f.finder.tolerance)) {
 			f.pullStairs(main)
 			best, passed = main, f.passed
@@ -117,6 +117,12 @@ func (f *fitter) climbs(fl *floor, known bool) bool {
 	}
 	sharp := f.finder.tolerance < f.period(math.MaxInt64)*fl.slope/4
 	return sharp && (stairs >= 2 || known && stairs > 0) && 3*touched >= 2*stairs
+}
+
+// linkIsClear reports whether round trips show no queue of a frame's length on a floor.
+func (f *fitter) linkIsClear(fl *floor) bool {
+	trips := f.tripsIn(fl.at(fl.from), math.Inf(1))
+	return len(trips) > 0 && trips[len(trips)-1].Length.Seconds() < f.period(math.MaxInt64)*fl.slope
 }
 
 // pullStairs gives each frame the latest beat that no arrival refutes.

@@ -244,7 +244,7 @@ func (f *fitter) change() (c Change) {
 	switch {
 	case apart > leastPPM && apart*1e-6*b.span() > a.slack+b.slack && !a.measured.Agrees(b.measured):
 		c.Kind = PaceChanged
-	case math.Abs(rise) < leastStep+a.slack+b.slack || f.jumpsIn(a.last, b.first) ||
+	case math.Abs(rise) < leastStep+a.slack+b.slack || f.jumpsIn(a.to, b.from) ||
 		f.track.Audio && f.unsure(a.to, b.from, true) > 0:
 	case f.isDelay(a, b):
 		c.Kind = DelayChanged

@@ -23,6 +23,12 @@ func (f *fitter) findDoubts() {
 	f.doubtTail(all, &f.floors[len(f.floors)-1])
 	f.doubtStamps(all)
 	f.doubtCount(all)
+	// Arrivals that are still catching up may have any amount of backlog to go.
+	if fl := &f.floors[0]; !fl.measured.Known() && fl.above(f.points[0]) > LargestSlip && fl.x > (fl.from+fl.to)/2 {
+		for i := range all {
+			all[i].late += patience
+		}
+	}
 	for i, d := range all {
 		if d == (doubt{}) {
 			continue
@@ -54,7 +60,7 @@ func (f *fitter) doubtHead(all []doubt, fl *floor) {
 	var worst float64
 	for i, p := range slices.Backward(f.points[:fl.first]) {
 		d := f.beside(fl, fl.from, p)
-		if f.jumpsIn(i, fl.first) || f.unsure(p.x, fl.from, false) > 0 {
+		if f.jumpsIn(p.x, fl.from) || f.unsure(p.x, fl.from, false) > 0 {
 			// Where the stamps jumped, it is only a guess that no time was lost.
 			d.late, d.early = d.late+math.Abs(fl.above(p)), d.early+math.Abs(fl.above(p))
 		}
@@ -220,34 +226,67 @@ func (f *fitter) doubtStamps(all []doubt) {
 	}
 }
 
-// doubtCount covers the frames of a camera that counts. A frame that was held up just before a skip looks like one from
-// after it. A queue that fills looks like more skips, until a fast round trip shows that there is none.
+// doubtCount covers the frames of a camera that counts. Each skip is put as early as the arrivals allow, so a queue
+// makes it too early, and a queue that fills looks like more skips.
 func (f *fitter) doubtCount(all []doubt) {
 	if len(f.passed) == 0 {
 		return
 	}
-	points, fl := f.track.Points, longest(f.floors, nil)
-	period := f.period(math.MaxInt64)
-	sure := 0
-	for _, t := range f.trips {
-		if t.Length.Seconds() < period*fl.slope/2 {
-			sure = min(len(points)-1, firstFrom(points, t.End, func(p Point) Instant { return p.Arrival }))
+	points, slope, period := f.points, longest(f.floors, nil).slope, math.Inf(1)
+	for i := range f.runs {
+		period = min(period, f.meanPeriod(i))
+	}
+	passed := func(i int) float64 { return f.passedBy(f.track.Points[i].Position) }
+	index := func(x float64) int { return firstFrom(points, x, func(p point) float64 { return p.x }) }
+	cover := func(from, to int, d doubt) {
+		for i := from; i <= min(to, len(points)); i++ {
+			all[i].cover(doubt{late: d.late * slope, early: d.early * slope})
 		}
 	}
-	passed := func(i int) float64 { return f.passedBy(points[i].Position) }
-	share := passed(sure) / max(f.points[sure].x-f.points[0].x, shortestFloor)
-	touched := 0
-	for i, p := range f.points {
-		if i < len(points)-1 && f.floorAt(p.x).above(p) > period*fl.slope/2 {
+
+	// Up to the last fast round trip, all that was passed over was skips. After it, more than usual may be a queue.
+	sure, slow := 0, false
+	for _, t := range f.trips {
+		if slow = t.Length.Seconds() > longestSweep+period*slope/4; !slow {
+			sure = max(0, firstFrom(f.track.Points, t.End, func(p Point) Instant { return p.Arrival })-1)
+		}
+	}
+	share := 1.25 * (passed(sure) + period) / max(points[sure].x-points[0].x, period)
+	for i := sure; i < len(points); i++ {
+		unproven := passed(i) - passed(sure)
+		if slow = slow || unproven > min(share, 0.5)*(points[i].x-points[sure].x)+period; slow {
+			cover(sure, len(points), doubt{late: passed(len(points)-1) - passed(sure)})
+			break
+		}
+	}
+	// The skips that fall in a hold-up are put at its start, or before it.
+	clear := 0
+	for i, p := range points {
+		if i < len(points)-1 && f.floorAt(p.x).above(p) > period*slope*3/4 {
 			continue
 		}
-		extra := passed(i) - passed(touched) - period
-		if unproven := passed(i) - passed(sure); i > sure && unproven > 1.25*share*(p.x-f.points[sure].x)+2*period {
-			extra = max(extra, unproven)
+		if i > clear+1 || passed(i)-passed(clear) > 1.5*period {
+			first, hidden := clear, 0.0
+			for ; first > 0; first-- {
+				if hidden = share*(p.x-points[first].x) + period; passed(clear)-passed(first) > hidden {
+					break
+				}
+			}
+			if hidden = min(max(hidden, passed(i)-passed(clear)), passed(i)-passed(first)); p.x-points[clear].x > 2*period {
+				cover(first, i+1, doubt{late: hidden})
+			}
 		}
-		for j := touched + 1; j <= i+1 && extra > period/2; j++ {
-			all[j].cover(doubt{late: (extra + period) * fl.slope})
+		clear = i
+	}
+	// Where frames are further apart than usual, so are the places that a skip can have.
+	for _, s := range f.seams {
+		if !s.jump {
+			cover(index(s.x-shortestFloor), index(s.x+shortestFloor), doubt{late: s.size + period, early: s.size + period})
 		}
-		touched = i
+	}
+	for i, r := range f.runs {
+		if own := f.meanPeriod(i); own > period*(1+crystalRange) {
+			cover(index(f.x(r.from)), index(f.x(f.track.Stamps[r.end-1]))+1, doubt{late: own, early: own})
+		}
 	}
 }

@@ -23,6 +23,11 @@ func (e estimate) plus(o estimate) estimate {
 	return estimate{e.value + o.value, e.least + o.least, e.most + o.most}
 }
 
+// doubts reports whether e leaves open that reports are of the kind that gave an earlier delay.
+func (e estimate) doubts(known Delay) bool {
+	return !e.known() || e.value < known.Value.Seconds()+4*shortestDelay
+}
+
 // moveTo changes the value, and makes room for it.
 func (e *estimate) moveTo(value float64) {
 	*e = estimate{value, min(e.least, value), max(e.most, value)}
@@ -152,7 +157,7 @@ func (f *fitter) boundEncoder() {
 // assume chooses the encoder delay of the lowest floor where no report shows it.
 func (f *fitter) assume() {
 	t := f.track
-	f.basis, f.constant = BasisArrivals, estimate{most: max(UnknownDelay.Seconds(), f.claimed)}
+	f.basis, f.constant = BasisArrivals, estimate{most: max(UnknownDelay.Seconds(), 2*f.claimed)}
 	if own := f.floors[len(f.floors)-1].encoder; f.verdict == ReportsAtSend && own.known() {
 		f.constant.moveTo(max(-t.Packet.Seconds(), own.value))
 		f.constant.most += max(0, f.constant.value)

@@ -98,7 +98,7 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 		}
 		s.most = s.high + s.blur + usualTick + crossing
 		s.ahead = s.x > newest+shortestFloor/2
-		s.straddles = skips || f.floorIndex(s.x) != s.floor || f.unsure(sent, s.x+usualTick, f.track.Audio) > 0 || f.hidesJump(r)
+		s.straddles = skips || f.floorIndex(s.x) != s.floor || f.unsure(sent, s.x+usualTick, f.track.Audio) > 0 || f.hidesJump(r) || s.ahead && f.jumpsIn(newest-(s.x-sent)*2, newest)
 
 		switch {
 		case r.Flaw == Frozen:
@@ -189,7 +189,8 @@ func (f *fitter) weighReports() {
 		f.witnesses = len(f.agreed)
 	}
 	// A few reports say less than the many of earlier connections did.
-	if known := f.track.KnownDelay; f.witnesses < leastWitnesses && known.Slack > 0 && !known.shown() {
+	if known := f.track.KnownDelay; f.witnesses < leastWitnesses && !known.shown() &&
+		(known.Reports == ReportsAtSend || known.Reports == ReportsLastPacket) && f.lastDelay().doubts(known) {
 		f.verdict = known.Reports
 	}
 }

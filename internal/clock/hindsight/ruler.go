@@ -33,7 +33,7 @@ type pass struct {
 // spread more for each second. A skip or a break is a seam too, which can be wrong by whole frames.
 type seam struct {
 	x, size, spread float64
-	skip            bool
+	skip, jump      bool
 }
 
 func (r *ruler) runAt(position int64) int {
@@ -227,7 +227,10 @@ func (f *fitter) findSeams() {
 	}
 	for _, b := range f.track.Breaks {
 		size := max(float64(b.Gap)/f.rate, f.period(b.Position), f.track.Packet.Seconds())
-		f.seams = append(f.seams, seam{x: f.x(b.Position), size: size, skip: true})
+		if ahead := float64(b.Jump) / f.rate; ahead < longestDelay {
+			size = max(size, ahead) // the stamps may have been right
+		}
+		f.seams = append(f.seams, seam{x: f.x(b.Position), size: size, skip: true, jump: b.Jump != 0})
 	}
 	slices.SortFunc(f.seams, func(a, b seam) int { return cmp.Compare(a.x, b.x) })
 }
@@ -248,12 +251,9 @@ func (f *fitter) seamsIn(from, to float64) []seam {
 	return seams[:firstFrom(seams, max(from, to)+1e-7, at)]
 }
 
-// jumpsIn reports whether the stamps jumped after one point, up to another.
-func (f *fitter) jumpsIn(from, to int) bool {
-	at := func(b Break) int64 { return b.Position }
-	breaks := f.track.Breaks[firstFrom(f.track.Breaks, f.track.Points[from].Position, at):]
-	breaks = breaks[:firstFrom(breaks, f.track.Points[to].Position+1, at)]
-	return slices.ContainsFunc(breaks, func(b Break) bool { return b.Jump != 0 })
+// jumpsIn reports whether the stamps jumped after one place, up to another.
+func (f *fitter) jumpsIn(from, to float64) bool {
+	return slices.ContainsFunc(f.seamsIn(from-1e-6, to), func(s seam) bool { return s.jump })
 }
 
 // unsure returns the most that the ruler can be wrong from a place where it is right to another.

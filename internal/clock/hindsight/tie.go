@@ -17,7 +17,7 @@ func shareRates(video, audio *fitter) {
 	v, a := &video.floors[len(video.floors)-1], &audio.floors[len(audio.floors)-1]
 	videoPace, videoKnown := video.ownPace(v.from, v.to)
 	audioPace, audioKnown := audio.ownPace(a.from, a.to)
-	if !videoKnown || !audioKnown || !v.measured.Known() || !a.measured.Known() {
+	if !videoKnown || !audioKnown || !v.measured.Known() || !a.measured.Known() || video.slip > 0 {
 		return
 	}
 	ratio := videoPace.slope() / audioPace.slope()
