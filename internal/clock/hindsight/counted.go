@@ -36,10 +36,8 @@ func (f *fitter) tryCounted(found []floor) []floor {
 		}
 		f.finder = newFloorFinder(f.place(nil, f.track.Points), 0)
 		main := longest(f.finder.find(), nil)
-		if Dump && main != nil {
-			println("try", slope, len(f.passed), main.support, main.first, main.last, f.climbs(main, known), f.finder.tolerance)
 		if main != nil && f.climbs(main, known) && (math.Abs(main.slope-1) < crystalRange || f.linkIsClear(main)) && (best == nil || main.support > best.support) &&
-			(plain == nil || main.support > finder.touchingWithin(plain, f.finder.tolerance)) {
+			(plain == nil || main.support > finder.touchingWithin(plain, min(finder.tolerance, f.finder.tolerance))) {
 			f.pullStairs(main)
 			best, passed = main, f.passed
 		}
@@ -78,7 +76,12 @@ func (f *fitter) stairSlope(overall float64) float64 {
 
 // hidesSkips reports whether a floor's odd pace may come of skips that have not been found.
 func (f *fitter) hidesSkips(fl *floor) bool {
-	return f.countable() && !hasPace(fl, 1) && 2*f.finder.tolerance+f.holdUp.height > f.period(math.MaxInt64)*fl.slope/4
+	if !f.countable() || hasPace(fl, 1) {
+		return false
+	}
+	// They would leave many frames much of a beat late.
+	near, points := 0.4*f.period(math.MaxInt64)*fl.slope, fl.last+1-fl.first
+	return 3*f.finder.tolerance > near || points-f.finder.touchingWithin(fl, near) > points/16
 }
 
 // stairs finds where arrivals fall whole beats behind for good.
@@ -146,6 +149,6 @@ func (f *fitter) pullStairs(fl *floor) {
 }
 
 func (f *floorFinder) touchingWithin(fl *floor, tolerance float64) int {
-	other := floorFinder{points: f.points, tolerance: min(tolerance, f.tolerance)}
+	other := floorFinder{points: f.points, tolerance: tolerance}
 	return other.touching(fl.line, fl.first, fl.last+1)
 }

@@ -21,6 +21,7 @@ func (f *fitter) findDoubts() {
 		f.doubtGap(all, &f.floors[i], &f.floors[i+1])
 	}
 	f.doubtTail(all, &f.floors[len(f.floors)-1])
+	f.doubtHoldUps(all)
 	f.doubtStamps(all)
 	f.doubtCount(all)
 	// Arrivals that are still catching up may have any amount of backlog to go.
@@ -145,6 +146,24 @@ func (f *fitter) worstHoldUp() (worst holdUp) {
 	return worst
 }
 
+// doubtHoldUps covers frames that were held up while the ruler had to choose. It may have gone wrong twice, in ways
+// that cancel.
+func (f *fitter) doubtHoldUps(all []doubt) {
+	if len(f.runs) < 2 {
+		return
+	}
+	touched := 0
+	for i, p := range f.points {
+		if fl := f.floorAt(p.x); fl.above(p) <= fl.slack+longestSweep {
+			unsure := f.unsure(f.points[touched].x, p.x, false) * fl.slope
+			for j := touched + 1; j <= i && i > touched+2; j++ {
+				all[j].cover(doubt{late: unsure, early: unsure})
+			}
+			touched = i
+		}
+	}
+}
+
 // doubtGap covers the frames between two floors, which can belong to either. The higher floor has all that no arrival
 // refutes, unless a seam shows the place.
 func (f *fitter) doubtGap(all []doubt, a, b *floor) {
@@ -214,7 +233,7 @@ func (f *fitter) doubtStamps(all []doubt) {
 		}
 		// A frame after a skip may be a slow one from before it.
 		for _, s := range r.skips {
-			if n := int(s.frame); n < r.end && r.period+f.stamp(n)-r.at(n) < max(f.scatter, f.peak+f.scatter/2) {
+			if n := int(s.frame); n < r.end && r.period+f.stamp(n)-r.at(n) < f.peak+f.scatter {
 				cover(n-1, n+catchUp, r.period*scale)
 			}
 		}
@@ -277,6 +296,16 @@ func (f *fitter) doubtCount(all []doubt) {
 			}
 		}
 		clear = i
+	}
+	// Outside the floors, nothing bears the skips out.
+	from := 0
+	for _, fl := range f.floors {
+		if unproven := passed(fl.first) - passed(from); fl.first > from+1 {
+			for i := from; i <= fl.first; i++ {
+				all[i].late, all[i].early = all[i].late+unproven*slope, all[i].early+unproven*slope
+			}
+		}
+		from = fl.last
 	}
 	// Where frames are further apart than usual, so are the places that a skip can have.
 	for _, s := range f.seams {

@@ -186,7 +186,7 @@ func (f *fitter) weighReports() {
 		}
 	}
 	if f.verdict == ReportsUsable || f.verdict == ReportsAtSend {
-		f.witnesses = len(f.agreed)
+		f.witnesses = due(f.agreed)
 	}
 	// A few reports say less than the many of earlier connections did.
 	if known := f.track.KnownDelay; f.witnesses < leastWitnesses && !known.shown() &&
@@ -195,14 +195,22 @@ func (f *fitter) weighReports() {
 	}
 }
 
+// due counts the reports whose frames have come.
+func due(reports []sighting) int {
+	if i := slices.IndexFunc(reports, func(s sighting) bool { return s.ahead }); i >= 0 {
+		return i
+	}
+	return len(reports)
+}
+
 // agree returns the most reports that allow one and the same delay, if they are a majority.
 func agree(all []sighting) ([]sighting, Verdict) {
 	clean := slices.DeleteFunc(slices.Clone(all), func(s sighting) bool { return s.straddles })
 	if len(clean) == 0 {
 		return nil, ReportsNone
 	}
-	if due := slices.IndexFunc(clean, func(s sighting) bool { return s.ahead }); due >= 3 {
-		clean = clean[:due]
+	if due(clean) >= leastWitnesses {
+		clean = clean[:due(clean)]
 	}
 	allows := func(s sighting, delay float64) bool { return s.low-s.blur <= delay && delay <= s.most }
 	delay := slices.MinFunc(clean, func(a, b sighting) int { return cmp.Compare(a.most, b.most) }).most
@@ -246,8 +254,8 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 		e.least -= e.value/3 + f.interval()
 	}
 	interval := f.interval()
-	if len(own.all) == 0 && high-e.value > 2*interval {
-		e.moveTo(high - interval)
+	if len(own.all) == 0 && best.high-e.value > 2*interval {
+		e.moveTo(min(high, best.high) - interval)
 	}
 
 	// The time that a frame takes to cross a slow link is in low, and could pass for an encoder delay. The order of
@@ -258,10 +266,8 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 	switch {
 	case e.value+3*behind/n < least, !f.track.Audio && high < least:
 		return e, ReportsAtSend
-	case n == 1:
-		// One report alone may be from an unrelated base, or the first of many that are frozen.
-		e.least, e.most = min(e.least, 0), max(e.most, e.value+UnknownDelay.Seconds())
-	case best.low-best.blur < least && !f.track.Audio, best.low < least, !f.track.Audio && proven < least, f.followsStamps():
+	// One report alone may be from an unrelated base, or the first of many that are frozen.
+	case due(reports) < 2, best.low-best.blur < least && !f.track.Audio, best.low < least, !f.track.Audio && proven < least, f.followsStamps():
 		e.least, e.most = min(e.least, 0), max(e.most, e.value+UnknownDelay.Seconds())
 	}
 	return e, ReportsUsable
@@ -305,7 +311,8 @@ func (f *fitter) ownPace(from, to float64) (Rate, bool) {
 	}
 	var paces []float64
 	for i := 1; i < len(reports); i++ {
-		if reports[i].CameraTime-reports[i-1].CameraTime > 0.5e9 {
+		if reports[i].CameraTime-reports[i-1].CameraTime > 0.5e9 &&
+			!f.jumpsIn(f.x(reports[i-1].After.Position), f.between(reports[i].Position)) {
 			paces = append(paces, pace(reports[i-1], reports[i]))
 		}
 	}

@@ -28,6 +28,9 @@ func shareRates(video, audio *fitter) {
 	// On a thin link, one track's packets can wait behind the other's for minutes, and then arrive at its rate.
 	apart := math.Abs((1e6+v.rate.PPM)*ratio-1e6-a.rate.PPM) -
 		3*math.Hypot(math.Hypot(videoPace.Sigma, audioPace.Sigma), math.Hypot(v.rate.Sigma, a.rate.Sigma))
+	if apart > crystalRange*1e6 {
+		return // a clock was stepped
+	}
 	for _, fl := range []*floor{v, a} {
 		fl.slack += min(max(0, apart)*1e-6*fl.span(), 2*coarsestTick)
 	}

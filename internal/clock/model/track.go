@@ -219,7 +219,7 @@ func (t *Track) spliceJumps(ticks MSC, arrival hindsight.Instant) MSC {
 	if !t.jumped(msc, arrival) {
 		t.noteJump(t.log.newest.Arrival, nanos(float64(last)*t.nominal()))
 		// A coarse or late clock can give a frame the stamp of the one before, and each needs a position of its own.
-		if msc <= t.frontier && t.frontier-msc <= t.shortestReorder() {
+		if msc <= t.frontier && (t.frontier-msc <= t.shortestReorder() || !t.reorders && ticks >= t.log.lastTicks) {
 			return t.frontier + 1
 		}
 		return msc
@@ -228,6 +228,11 @@ func (t *Track) spliceJumps(ticks MSC, arrival hindsight.Instant) MSC {
 	if last != 0 && !t.jumped(max(msc+last, t.frontier), arrival) && t.frontier-(msc+last) < MSC(4*t.interval) {
 		t.splice += last
 		return max(msc+last, t.frontier+1)
+	}
+	// Stamps that leap ahead again and again have another pace.
+	if last > 0 && msc > t.frontier {
+		t.interval = float64(msc - t.frontier)
+		return msc
 	}
 	step := MSC(math.Round(cmp.Or(t.log.dating.Beat(), t.interval)))
 	waited := float64(arrival-t.log.newest.Arrival) / t.nominal() * (1 + t.log.dating.Rate.PPM*1e-6)
@@ -263,6 +268,10 @@ func (t *Track) jumped(msc MSC, arrival hindsight.Instant) bool {
 		// Where none has been seen, they would also have left a hole between those two.
 		roomy := t.reorders || !dating.Steady || float64(t.frontier-t.reference) > 1.5*t.interval
 		return advance < -least && (msc < t.reference || !roomy)
+	}
+	// Until a floor shows the pace of the stamps, it is that of the frames so far.
+	if first := t.log.evidence.Points[0]; !dating.Steady && t.log.newest.Position > first.Position {
+		advance = nanos(float64(advance) * min(1, float64(t.log.age())/float64(t.log.span(t.log.newest.Position-first.Position))))
 	}
 	early := advance - (arrival - t.log.newest.Arrival)
 	switch {
