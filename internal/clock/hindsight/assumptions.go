@@ -13,8 +13,8 @@ const (
 	steadyWithin = 0.5e-3
 	// usualTick is how often the clock that reports are read from ticks at least, unless they scatter by more.
 	usualTick = 0.010
-	// coarsestTick is more than the tick of any such clock. Stamps on a wider grid are on the beat of the sensor.
-	coarsestTick = 0.021
+	// coarsestTick is the longest tick of any such clock. Stamps on a wider grid are on the beat of the sensor.
+	coarsestTick = 0.020
 )
 
 // Of its encoder.

@@ -15,6 +15,8 @@ type beats struct {
 	last   int64
 	origin int64
 	rate   float64
+	// coarsest is coarsestTick, as stamps that run too fast would count it.
+	coarsest float64
 	// scatter is how far most stamps are from their beat, and peak how late the rest have been.
 	scatter, peak float64
 	// tick is that of the clock that the stamps are read from, if it shows. slip is the same, if it seldom shows.
@@ -163,7 +165,7 @@ func (b *beats) fit(r run) (_ run, peak float64, fits bool) {
 				return r, 0, false
 			}
 			lastOff = n
-			if n+catchUp < end {
+			if n > 0 && n+catchUp < end { // the first frame may be an old one
 				peak = max(peak, math.Abs(late))
 			}
 		}
@@ -236,7 +238,7 @@ func (b *beats) usualStep(first, end int) float64 {
 	}
 	// Ten frames a second from a sensor at 25 are two and three beats apart.
 	short := quantile(steps, 0.25)
-	for beats := 1.0; short/beats > coarsestTick && beats <= 4; beats++ {
+	for beats := 1.0; short/beats > b.coarsest && beats <= 4; beats++ {
 		if period, share := meanStep(steps, short/beats, 3*steadyWithin); share >= 0.9 {
 			return period
 		}
@@ -283,7 +285,7 @@ func (b *beats) measureScatter() {
 	if usual := 1.2 * quantile(bends, 0.8); usual > b.scatter {
 		b.scatter = usual
 	}
-	if _, share := meanStep(steps, tick, steadyWithin/4); share >= 0.9 && bent > 3 && tick < min(coarsestTick, 0.9*period) {
+	if _, share := meanStep(steps, tick, steadyWithin/4); share >= 0.9 && bent > 3 && tick < min(b.coarsest, 0.9*period) {
 		b.tick, b.scatter = tick, max(b.scatter, 0.75*tick)
 	}
 }

@@ -137,17 +137,23 @@ func (f *fitter) showsPace(fl *floor, usual float64, alone bool) bool {
 	if lasted < longestBacklog {
 		return false
 	}
-	// A queue on the link would hold up round trips too.
-	hidden, witnessed := excess, false
-	shortest := fl.at(fl.from)
-	if fl.slope < usual {
-		shortest = fl.at(fl.to)
-	}
-	for _, t := range f.tripsIn(fl.at(fl.from), fl.at(fl.to)) {
-		if away := math.Abs(f.since(t.End)-shortest) / fl.slope; away*fl.slope > shortestFloor/2 {
-			hidden, witnessed = min(hidden, t.Length.Seconds()/away), true
+	// A queue on the link would hold up round trips too, whether it fills or drains.
+	first, last := f.points[fl.first].y, f.points[fl.last].y
+	witness := func(shortest float64) (hidden float64) {
+		hidden = math.Inf(1)
+		for _, t := range f.tripsIn(first, last) {
+			if away := math.Abs(f.since(t.End) - shortest); away > shortestFloor/2 {
+				hidden = min(hidden, t.Length.Seconds()/away*fl.slope)
+			}
 		}
+		return hidden
 	}
+	hidden := witness(first)
+	if fl.slope < usual && (!alone || math.IsInf(hidden, 1) || witness(last) > hidden) {
+		hidden = witness(last)
+	}
+	witnessed := !math.IsInf(hidden, 1)
+	hidden = min(hidden, excess)
 	// Reports give the pace of the stamps against the camera's own clock, with no queue in it.
 	own, reported := f.ownPace(fl.from, fl.to)
 	if alone && !reported {

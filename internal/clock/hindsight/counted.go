@@ -76,12 +76,12 @@ func (f *fitter) stairSlope(overall float64) float64 {
 
 // hidesSkips reports whether a floor's odd pace may come of skips that have not been found.
 func (f *fitter) hidesSkips(fl *floor) bool {
-	if !f.countable() || hasPace(fl, 1) {
+	if f.period(math.MaxInt64) == 0 || f.rough() || hasPace(fl, 1) {
 		return false
 	}
 	// They would leave many frames much of a beat late.
-	near, points := 0.4*f.period(math.MaxInt64)*fl.slope, fl.last+1-fl.first
-	return 3*f.finder.tolerance > near || points-f.finder.touchingWithin(fl, near) > points/16
+	period, points := f.period(math.MaxInt64)*fl.slope, fl.last+1-fl.first
+	return 8*f.finder.tolerance > period || points-f.finder.touchingWithin(fl, 0.3*period) > points/16
 }
 
 // stairs finds where arrivals fall whole beats behind for good.

@@ -165,7 +165,12 @@ func (f *fitter) result() *Dating {
 	}
 	d.blur = Bound{}.Widen(duration(last.slope / f.rate))
 	if d.Reported {
-		d.blur = d.blur.Widen(max(d.Scatter, duration(tick)) - duration(f.slip))
+		// Reports that come close together refute a tick.
+		if all, hidden := f.spread.all, f.hiddenTick(); len(all) <= leastWitnesses || all[len(all)/2] > hidden/8 {
+			tick = max(tick, hidden)
+		}
+		// A floor that has seen the tick slip has some of it in its slack.
+		d.blur = d.blur.Widen(max(d.Scatter, duration(tick)) - duration(min(f.slip, f.leastSlack)))
 	}
 	if !d.Reported && d.Stamps != StampsCounted {
 		d.blur.Wander += duration(max(0, f.hiddenTick()/2+steadyWithin-last.slack))

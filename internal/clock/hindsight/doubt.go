@@ -88,10 +88,10 @@ func (f *fitter) mayCount(fl *floor) bool {
 	return f.countable() && (fl.span() < patience || f.stampKind() == StampsCounted || f.hidesSkips(fl))
 }
 
-// passedShare is the share of a floor's time that the stamps leave out.
+// passedShare is the time that a floor's stamps leave out, for each second that they count.
 func (f *fitter) passedShare(fl *floor) float64 {
 	passed := f.passedBy(f.track.Points[fl.last].Position) - f.passedBy(f.track.Points[fl.first].Position)
-	return max(passed/fl.span(), 1-1/fl.slope)
+	return max(passed/(fl.span()-passed), fl.slope-1)
 }
 
 // doubtTail covers the frames after the last floor. If they are late, it is too soon to know whether they will catch
@@ -233,7 +233,7 @@ func (f *fitter) doubtStamps(all []doubt) {
 		}
 		// A frame after a skip may be a slow one from before it.
 		for _, s := range r.skips {
-			if n := int(s.frame); n < r.end && r.period+f.stamp(n)-r.at(n) < f.peak+f.scatter {
+			if n := int(s.frame); n < r.end && r.period+f.stamp(n)-r.at(n) < f.peak+f.scatter*3/4 {
 				cover(n-1, n+catchUp, r.period*scale)
 			}
 		}

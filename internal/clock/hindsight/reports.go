@@ -119,9 +119,12 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 // hidesJump reports whether a report may count from stamps that had jumped, which the frames were yet to show.
 func (f *fitter) hidesJump(r *Report) bool {
 	breaks := f.track.Breaks[firstFrom(f.track.Breaks, r.After.Position, func(b Break) int64 { return b.Position }):]
+	reach := r.Position + int64(usualTick*f.rate)
+	if next := firstFrom(f.track.Stamps, r.After.Position+1, func(s int64) int64 { return s }); next < len(f.track.Stamps) {
+		reach = max(reach, f.track.Stamps[next])
+	}
 	for _, b := range breaks[:min(len(breaks), catchUp)] {
-		if longest := int64(longestDelay * f.rate); b.Jump != 0 && max(b.Jump, -b.Jump) < longest &&
-			b.Position <= r.Position+int64(usualTick*f.rate)+max(0, -b.Jump) {
+		if b.Jump != 0 && math.Abs(float64(b.Jump)) < longestDelay*f.rate && b.Position <= reach+max(0, -b.Jump) {
 			return true
 		}
 	}
@@ -248,7 +251,7 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 	e := estimate{best.low, best.low - best.blur, min(max(most, high+2*coarsestTick), best.low+own.unseen(f.othersSpread))}
 	e.most = max(e.most, e.value) + best.blur
 	// What makes reports late may be a coarse clock, which makes the stamps early too.
-	e.least -= min(e.most-e.value-best.blur, coarsestTick)
+	e.least -= min(e.most-e.value-best.blur, max(0, coarsestTick-own.coarseness(f.othersSpread)))
 	if f.stampKind() == StampsCounted || f.hidesSkips(fl) {
 		// A report cannot count the skips that are yet to come.
 		e.least -= e.value/3 + f.interval()

@@ -88,7 +88,8 @@ func (r *ruler) period(position int64) float64 {
 func (f *fitter) lay() {
 	t := f.track
 	f.beats = beats{stamps: &t.Stamps, origin: t.Points[0].Position, rate: float64(t.Rate)}
-	if len(t.Stamps) > 0 {
+	if last := t.Points[len(t.Points)-1]; len(t.Stamps) > 0 {
+		f.coarsest = (coarsestTick + 2*steadyWithin) * max(1, f.seconds(last.Position)/((last.Arrival-t.Points[0].Arrival).Seconds()+longestBacklog))
 		f.findRuns()
 	}
 	runs := f.runs

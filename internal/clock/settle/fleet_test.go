@@ -38,7 +38,7 @@ var fleet = []struct {
 	{"counted", hindsight.StampsCounted, 5, 25, func(_ *scene, v, _ *sim.Track) {
 		v.Counted, v.SkipEvery, v.DelayJitter, v.Reports = true, 120, 5*ms, sim.LastPacket
 	}},
-	{"counted, with many skips", hindsight.StampsCounted, 5, 25, func(_ *scene, v, _ *sim.Track) {
+	{"counted, with many skips", hindsight.StampsCounted, 5, 26, func(_ *scene, v, _ *sim.Track) {
 		v.Counted, v.SkipEvery, v.DelayJitter, v.Reports = true, 6, 5*ms, sim.None
 	}},
 	{"counted, with slow key frames", hindsight.StampsCounted, 5, 25, func(_ *scene, v, _ *sim.Track) {

@@ -246,6 +246,11 @@ func randomScene(seed uint64) *draw {
 			d.faults = append(d.faults, fmt.Sprint(fault.name, " ", fault.apply(d)))
 		}
 	}
+	// Even stamps that keep pace with real time are assumed to be on the sensor's beat, so a wrong clock must not make
+	// up exactly for the frames that are passed over.
+	if n := float64(v.SkipEvery); v.Counted && v.StampPace != nil && math.Abs(v.StampPace(0)*n/(n+1)-1) < 0.01 {
+		v.SkipEvery = 3
+	}
 	if d.IntN(5) == 0 {
 		d.camera.Tracks = d.camera.Tracks[:1]
 	}

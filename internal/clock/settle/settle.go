@@ -215,6 +215,8 @@ func (e *evidence) date(s *Segment, positions Chunk, video, audio *hindsight.Dat
 	frames := e.bestFor(s, video, positions.Frames)
 	errors := frames.errors(s.Frames)
 	r := Result{Frames: s.Frames, End: s.End, Moved: max(-errors[0], errors[len(errors)-1]) > enough}
+	// Errors that differ within a segment spoil its intervals, which is worth writing it once more.
+	r.Moved = r.Moved || !s.Settled && errors[len(errors)-1]-errors[0] > 2*leastMove
 
 	var sound best
 	if audio != nil && len(s.Sound) > 0 {
