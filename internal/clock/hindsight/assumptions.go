@@ -11,8 +11,8 @@ const (
 	crystalRange = 2000e-6
 	// steadyWithin is how far a sensor's beat, and the least delay of a link, stray from a straight line.
 	steadyWithin = 0.5e-3
-	// usualTick is how often the clock that reports are read from ticks at least, unless they scatter by more.
-	usualTick = 0.010
+	// UsualTick is how often the clock that reports are read from ticks at least, unless they scatter by more.
+	UsualTick = 0.010
 	// coarsestTick is the longest tick of any such clock. Stamps on a wider grid are on the beat of the sensor.
 	coarsestTick = 0.020
 )

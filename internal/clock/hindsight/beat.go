@@ -2,6 +2,7 @@ package hindsight
 
 import (
 	"math"
+	"slices"
 	"sort"
 )
 
@@ -44,6 +45,12 @@ const samples = 64
 func (b *beats) seconds(position int64) float64 { return float64(position-b.origin) / b.rate }
 
 func (b *beats) stamp(n int) float64 { return b.seconds((*b.stamps)[n]) }
+
+// frameAt returns the number of the first frame from a position on.
+func (b *beats) frameAt(position int64) int {
+	n, _ := slices.BinarySearch(*b.stamps, position)
+	return n
+}
 
 func (b *beats) step(n int) float64 { return float64((*b.stamps)[n]-(*b.stamps)[n-1]) / b.rate }
 
@@ -244,8 +251,12 @@ func (b *beats) usualStep(first, end int) float64 {
 		}
 	}
 	var sum, count float64
+	single := 1.75 * steps[len(steps)*2/5]
+	if _, share := meanStep(steps, UsualTick, steadyWithin/4); share >= 0.9 {
+		single = max(1.75*short, short+1.5*UsualTick)
+	}
 	for _, step := range steps {
-		if step < 1.75*steps[len(steps)*2/5] {
+		if step < single {
 			sum, count = sum+step, count+1
 		}
 	}
@@ -312,7 +323,7 @@ func (b *beats) onBeat(r *run, position int64) (float64, bool) {
 	if b.rough() || b.peak > 0 || r.uneven {
 		// Most frames that are asked for are the newest.
 		if n--; position != stamps[n] {
-			n = firstFrom(stamps, position, func(s int64) int64 { return s })
+			n = b.frameAt(position)
 		}
 		// B-frames may have come between the last frames since.
 		same := n < b.fitted-catchUp || b.last == stamps[b.fitted-1]

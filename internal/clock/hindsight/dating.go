@@ -166,14 +166,14 @@ func (f *fitter) result() *Dating {
 	d.blur = Bound{}.Widen(duration(last.slope / f.rate))
 	if d.Reported {
 		// Reports that come close together refute a tick.
-		if all, hidden := f.spread.all, f.hiddenTick(); len(all) <= leastWitnesses || all[len(all)/2] > hidden/8 {
+		if all, hidden := f.spread.all, f.hiddenTick(); len(all) > 0 && (len(all) <= leastWitnesses || all[len(all)/2] > hidden/8) {
 			tick = max(tick, hidden)
 		}
 		// A floor that has seen the tick slip has some of it in its slack.
 		d.blur = d.blur.Widen(max(d.Scatter, duration(tick)) - duration(min(f.slip, f.leastSlack)))
 	}
 	if !d.Reported && d.Stamps != StampsCounted {
-		d.blur.Wander += duration(max(0, f.hiddenTick()/2+steadyWithin-last.slack))
+		d.blur.Wander += duration(max(0, f.hiddenTick()/2+steadyWithin-last.slack/2))
 	}
 	d.blur.Late, d.blur.Early = d.blur.Late+f.correction.slack, d.blur.Early+f.correction.slack
 	// On a camera that counts, any frame may be on the wrong side of a skip. Jitter can hide the skips altogether.
@@ -190,7 +190,7 @@ func (f *fitter) result() *Dating {
 func (f *fitter) hiddenTick() float64 {
 	fl := longest(f.floors, nil)
 	for parts := 1.0; parts <= 4; parts++ {
-		tick, period := usualTick/parts, f.interval()
+		tick, period := UsualTick/parts, f.interval()
 		if math.Abs(math.Remainder(period, tick)) > crystalRange*period {
 			continue
 		}

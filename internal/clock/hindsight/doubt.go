@@ -211,7 +211,7 @@ func (f *fitter) doubtStamps(all []doubt) {
 	}
 	// A frame with a wild stamp can be on any beat between its neighbours.
 	for _, b := range f.track.Breaks {
-		if n := firstFrom(stamps, b.Position, func(s int64) int64 { return s }); n+1 < len(stamps) {
+		if n := f.frameAt(b.Position); n+1 < len(stamps) {
 			if room := f.x(stamps[n+1]) - f.x(stamps[n]) - f.period(b.Position); room > steadyWithin {
 				cover(n, n, room)
 			}
@@ -225,6 +225,10 @@ func (f *fitter) doubtStamps(all []doubt) {
 			for n := max(r.first, 2); f.rough() && n < min(r.end+1, len(stamps)); n++ {
 				uneven = max(uneven, math.Abs(f.step(n)-f.step(n-1)))
 			}
+			// The stamps jumped somewhere among these frames, if the next run does not go on from them.
+			if i+1 < len(f.runs) {
+				uneven += math.Abs(f.links[i+1].x-f.links[max(0, i-1)].of(f.links[i+1].at)) / scale
+			}
 			cover(r.first, r.end-1, (stray+uneven)*scale)
 			continue
 		}
@@ -237,7 +241,8 @@ func (f *fitter) doubtStamps(all []doubt) {
 				cover(n-1, n+catchUp, r.period*scale)
 			}
 		}
-		for n := max(r.first, r.end-catchUp); n < r.end; n++ {
+		// At its ends, a stamp that is far off the beat may be right.
+		for n := r.first; n < r.end; n = max(n+1, r.end-catchUp) {
 			if off := math.Abs(f.stamp(n) - r.at(n)); off > f.scatter+f.peak {
 				cover(n, n, off*scale)
 			}

@@ -182,6 +182,6 @@ func (f *fitter) allows(e estimate) bool {
 	}
 	return !slices.ContainsFunc(f.agreed, func(s sighting) bool {
 		slack := s.blur + f.leastSlack
-		return s.floor == 0 && (s.low > e.most+slack || s.high+usualTick < e.least-slack)
+		return s.floor == 0 && (s.low > e.most+slack || s.high+UsualTick < e.least-slack)
 	})
 }

@@ -96,9 +96,11 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 			beat := int64(crossing * f.rate)
 			skips = f.passedBy(max(r.Position, r.After.Position)+2*beat) > f.passedBy(min(r.Position, r.After.Position)-beat)
 		}
-		s.most = s.high + s.blur + usualTick + crossing
+		s.most = s.high + s.blur + UsualTick + crossing
 		s.ahead = s.x > newest+shortestFloor/2
-		s.straddles = skips || f.floorIndex(s.x) != s.floor || f.unsure(sent, s.x+usualTick, f.track.Audio) > 0 || f.hidesJump(r) || s.ahead && f.jumpsIn(newest-(s.x-sent)*2, newest)
+		s.straddles = skips || f.floorIndex(s.x) != s.floor || f.unsure(sent, s.x+UsualTick, f.track.Audio) > 0 ||
+			f.hidesJump(r) || s.ahead && f.jumpsIn(newest-(s.x-sent)*2, newest) ||
+			len(f.runs) > 0 && f.runs[f.runAt(r.Position)].uneven
 
 		switch {
 		case r.Flaw == Frozen:
@@ -119,8 +121,8 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 // hidesJump reports whether a report may count from stamps that had jumped, which the frames were yet to show.
 func (f *fitter) hidesJump(r *Report) bool {
 	breaks := f.track.Breaks[firstFrom(f.track.Breaks, r.After.Position, func(b Break) int64 { return b.Position }):]
-	reach := r.Position + int64(usualTick*f.rate)
-	if next := firstFrom(f.track.Stamps, r.After.Position+1, func(s int64) int64 { return s }); next < len(f.track.Stamps) {
+	reach := r.Position + int64(UsualTick*f.rate)
+	if next := max(1, f.frameAt(r.After.Position+1)); next < len(f.track.Stamps) {
 		reach = max(reach, f.track.Stamps[next])
 	}
 	for _, b := range breaks[:min(len(breaks), catchUp)] {
@@ -154,7 +156,7 @@ func (f *fitter) sortReports() {
 		p.size = len(own)
 		p.agreed, p.verdict = agree(own)
 		if len(p.agreed) > 0 {
-			f.agreed, p.spread = p.agreed, spreadOf(p.agreed, max(usualTick, 8*f.finder.tolerance))
+			f.agreed, p.spread = p.agreed, spreadOf(p.agreed, max(UsualTick, 8*f.finder.tolerance))
 		}
 		if len(p.spread.all) > len(f.spread.all) {
 			f.spread = p.spread
@@ -250,6 +252,10 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 	}
 	e := estimate{best.low, best.low - best.blur, min(max(most, high+2*coarsestTick), best.low+own.unseen(f.othersSpread))}
 	e.most = max(e.most, e.value) + best.blur
+	if n := due(reports); n > 0 {
+		sure := leastDelayed(reports[:n])
+		e.least = sure.low - sure.blur
+	}
 	// What makes reports late may be a coarse clock, which makes the stamps early too.
 	e.least -= min(e.most-e.value-best.blur, max(0, coarsestTick-own.coarseness(f.othersSpread)))
 	if f.stampKind() == StampsCounted || f.hidesSkips(fl) {

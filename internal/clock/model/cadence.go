@@ -3,6 +3,8 @@ package model
 import (
 	"math"
 	"time"
+
+	"genlock/internal/clock/hindsight"
 )
 
 const (
@@ -66,6 +68,10 @@ func (c *cadence) sigmaAt(count MSC) time.Duration {
 // blurAt is the most that countAt can be off. That includes a pace too close to the declared one to be noticed yet.
 func (c *cadence) blurAt(count MSC) time.Duration {
 	blur := 4 * c.sigmaAt(count)
+	if c.jitters() {
+		// Stamps from a coarse clock are early by half a tick on average.
+		blur += min(nanos(math.Sqrt(3)*c.noise/c.sampleRate*1e9), nanos(hindsight.UsualTick/2*1e9))
+	}
 	if c.jitters() && c.slope == 0 && c.packets >= cadenceLearning {
 		unnoticed := c.sxy / c.sxx / c.ticksPerSample * (float64(count-c.originCount) - c.meanX)
 		blur += nanos(math.Abs(unnoticed) / c.sampleRate * 1e9)
@@ -99,7 +105,7 @@ func (c *cadence) skip(ticks, frontier, packet MSC, lost int) MSC {
 		if exact || size > c.samples(time.Second)+6*packet {
 			return skip
 		}
-	case size > tolerance:
+	case size > tolerance, c.jitters() && float64(skip) > max(8*c.noise, float64(packet)-4*c.noise, float64(c.samples(smallestGap))):
 		return skip
 	case !c.jitters() && size >= c.samples(smallestGap) && (c.wary == 0 || skip%packet == 0):
 		c.wary = cadenceLearning

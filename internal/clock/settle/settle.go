@@ -208,15 +208,15 @@ func (b best) bound(times []model.Wall, shift time.Duration) (bound hindsight.Bo
 
 func (e *evidence) date(s *Segment, positions Chunk, video, audio *hindsight.Dating) Result {
 	// Estimates wobble with the link's noise, and that alone must not have files written again and again.
-	enough := min(max(leastMove, video.Tolerance/2), mostLeft)
+	enough, apart := min(max(leastMove, video.Tolerance/2), mostLeft), 2*leastMove
 	if s.Settled {
-		enough += enough / 2
+		enough, apart = enough+enough/2, apart+apart/2
 	}
 	frames := e.bestFor(s, video, positions.Frames)
 	errors := frames.errors(s.Frames)
 	r := Result{Frames: s.Frames, End: s.End, Moved: max(-errors[0], errors[len(errors)-1]) > enough}
-	// Errors that differ within a segment spoil its intervals, which is worth writing it once more.
-	r.Moved = r.Moved || !s.Settled && errors[len(errors)-1]-errors[0] > 2*leastMove
+	// Errors that differ within a segment spoil its intervals, however noisy the link is.
+	r.Moved = r.Moved || errors[len(errors)-1]-errors[0] > apart
 
 	var sound best
 	if audio != nil && len(s.Sound) > 0 {

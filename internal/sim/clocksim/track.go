@@ -104,7 +104,7 @@ func (t *trackState) sendTime() float64 {
 func (t *trackState) crystalAt(at float64) float64 { return t.crystal + (at-t.captured)*t.speed }
 
 func (t *trackState) rtpAt(at, errorSeconds float64) uint32 {
-	elapsed := (at-t.captured)*t.speed*t.pace + total(t.Jumps, at).Seconds() + errorSeconds
+	elapsed := ((at-t.captured)*t.speed+errorSeconds)*t.pace + total(t.Jumps, at).Seconds()
 	elapsed += t.slew.By(seconds(at)).Seconds()
 	return t.base + uint32(int64(math.Round(t.stamp+elapsed*float64(t.ClockRate))))
 }
