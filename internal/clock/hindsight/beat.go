@@ -255,6 +255,9 @@ func (b *beats) usualStep(first, end int) float64 {
 	if _, share := meanStep(steps, UsualTick, steadyWithin/4); share >= 0.9 {
 		single = max(1.75*short, short+1.5*UsualTick)
 	}
+	if short < b.coarsest {
+		single = 1.75 * steps[len(steps)*3/5]
+	}
 	for _, step := range steps {
 		if step < single {
 			sum, count = sum+step, count+1

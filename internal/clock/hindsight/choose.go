@@ -160,7 +160,7 @@ func (f *fitter) showsPace(fl *floor, usual float64, alone bool) bool {
 		own, reported = f.ownPace(math.Inf(-1), math.Inf(1))
 	}
 	switch {
-	case reported && math.Abs(own.slope()-fl.slope) < excess/4:
+	case reported && math.Abs(own.slope()-fl.slope) < min(excess, fl.slope)/4:
 		hidden = min(hidden, math.Abs(own.slope()-fl.slope))
 	case witnessed && hidden >= excess/4:
 		return false

@@ -179,7 +179,8 @@ func (f *fitter) result() *Dating {
 	// On a camera that counts, any frame may be on the wrong side of a skip. Jitter can hide the skips altogether.
 	if d.Stamps == StampsCounted {
 		d.blur.Late, d.blur.Wander = d.blur.Late+duration(period), d.blur.Wander+duration(period/2)
-	} else if f.hidesSkips(last) {
+	}
+	if f.hidesSkips(last) {
 		d.blur = d.blur.Widen(duration(period))
 	}
 	return d
@@ -198,7 +199,8 @@ func (f *fitter) hiddenTick() float64 {
 		if o := f.other; o != nil && o.leastSlack < tick/4 && fl.slack < tick/2 {
 			tick, on := period/math.Round(period/tick), 0
 			for _, p := range o.points {
-				if math.Abs(math.Remainder(p.y-fl.at(fl.from), tick)) < tick/6 {
+				near := f.points[min(firstFrom(f.points, p.y, func(p point) float64 { return p.y }), len(f.points)-1)]
+				if math.Abs(math.Remainder(p.y-near.y, tick)) < tick/6 {
 					on++
 				}
 			}

@@ -1,6 +1,7 @@
 package hindsight
 
 import (
+	"cmp"
 	"math"
 	"slices"
 )
@@ -60,7 +61,7 @@ func (d *doubt) cover(o doubt) { d.late, d.early = max(d.late, o.late), max(d.ea
 func (f *fitter) doubtHead(all []doubt, fl *floor) {
 	var worst float64
 	for i, p := range slices.Backward(f.points[:fl.first]) {
-		d := f.beside(fl, fl.from, p)
+		d := f.beside(fl, f.points[min(fl.first+2, fl.last)].x, p) // the first two may touch it by chance
 		if f.jumpsIn(p.x, fl.from) || f.unsure(p.x, fl.from, false) > 0 {
 			// Where the stamps jumped, it is only a guess that no time was lost.
 			d.late, d.early = d.late+math.Abs(fl.above(p)), d.early+math.Abs(fl.above(p))
@@ -70,9 +71,9 @@ func (f *fitter) doubtHead(all []doubt, fl *floor) {
 			d.late, d.shift = d.late-d.shift, 0
 		}
 		// A camera that counts may have passed over frames of the backlog.
-		period := f.period(f.track.Points[i].Position) * fl.slope
+		period := cmp.Or(f.period(f.track.Points[i].Position), f.period(math.MaxInt64)) * fl.slope
 		if worst = max(worst, math.Abs(fl.above(p))); worst > period/2 && f.mayCount(fl) {
-			d.late += period * math.Floor((fl.from-p.x)*max(1/fl.span(), f.passedShare(fl)/period))
+			d.late += period * math.Round((fl.from-p.x)*max(1/fl.span(), f.passedShare(fl)/period))
 			if f.stampKind() != StampsCounted {
 				d.late += period
 			}
@@ -108,7 +109,10 @@ func (f *fitter) doubtTail(all []doubt, fl *floor) {
 		usual = holdUp{max(usual.length, f.holdUp.length), max(usual.height, 1.5*f.holdUp.height)}
 	}
 	if last.x-fl.to <= 2*usual.length && fl.above(last) <= usual.height && f.lastLevel <= fl.from {
-		clear(late)
+		// A clock that has just begun to slew would look the same.
+		for i, p := range points {
+			late[i] = min(late[i], crystalRange*(p.x-fl.to)*fl.slope) - fl.slack
+		}
 	}
 	var before doubt
 	for i, p := range points[1:] {
@@ -149,13 +153,14 @@ func (f *fitter) worstHoldUp() (worst holdUp) {
 // doubtHoldUps covers frames that were held up while the ruler had to choose. It may have gone wrong twice, in ways
 // that cancel.
 func (f *fitter) doubtHoldUps(all []doubt) {
-	if len(f.runs) < 2 {
+	if len(f.seams) == 0 {
 		return
 	}
 	touched := 0
 	for i, p := range f.points {
 		if fl := f.floorAt(p.x); fl.above(p) <= fl.slack+longestSweep {
-			unsure := f.unsure(f.points[touched].x, p.x, false) * fl.slope
+			// Jumps that are taken for skips give a floor an odd pace, and seem to end hold-ups.
+			unsure := f.unsure(f.points[touched].x, p.x, !hasPace(fl, 1)) * fl.slope
 			for j := touched + 1; j <= i && i > touched+2; j++ {
 				all[j].cover(doubt{late: unsure, early: unsure})
 			}

@@ -44,6 +44,9 @@ func (r Rate) slope() float64 { return 1 / (1 + r.PPM*1e-6) }
 
 func duration(seconds float64) time.Duration {
 	const longest = 1e9 // seconds, which leaves room to add a few
+	if math.IsNaN(seconds) {
+		seconds = longest // a bound that could not be worked out promises nothing
+	}
 	return time.Duration(math.Round(max(-longest, min(longest, seconds)) * 1e9))
 }
 

@@ -256,6 +256,10 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 		sure := leastDelayed(reports[:n])
 		e.least = sure.low - sure.blur
 	}
+	// Stamps that jitter can hide a jump, after which the reports are placed wrongly.
+	if best.Blur > 0 {
+		e.least = min(e.least, high-3*best.blur)
+	}
 	// What makes reports late may be a coarse clock, which makes the stamps early too.
 	e.least -= min(e.most-e.value-best.blur, max(0, coarsestTick-own.coarseness(f.othersSpread)))
 	if f.stampKind() == StampsCounted || f.hidesSkips(fl) {
@@ -272,14 +276,16 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 	least := max(shortestDelay-f.track.Packet.Seconds(), 0)
 	fastest, _ := f.fastestTrip(fl.at(fl.from), fl.at(fl.to))
 	proven := max(high-interval*(1-math.Pow(risk, 1/n)), best.low-min(packetsPerReply*fastest, interval))
-	switch {
-	case e.value+3*behind/n < least, !f.track.Audio && high < least:
-		return e, ReportsAtSend
+	verdict := ReportsUsable
+	if e.value+3*behind/n < least || !f.track.Audio && high < least {
+		verdict = ReportsAtSend
+	}
 	// One report alone may be from an unrelated base, or the first of many that are frozen.
-	case due(reports) < 2, best.low-best.blur < least && !f.track.Audio, best.low < least, !f.track.Audio && proven < least, f.followsStamps():
+	if verdict == ReportsAtSend || due(reports) < 2 || best.low < least ||
+		!f.track.Audio && min(best.low-best.blur, proven) < least || f.followsStamps() {
 		e.least, e.most = min(e.least, 0), max(e.most, e.value+UnknownDelay.Seconds())
 	}
-	return e, ReportsUsable
+	return e, verdict
 }
 
 // followsStamps reports whether frames that are stamped late also arrive late. They are then stamped as they leave the

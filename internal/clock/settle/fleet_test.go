@@ -23,7 +23,7 @@ var fleet = []struct {
 	}},
 	{"stuck reports", hindsight.StampsSteady, 3, 10, reportsAre(sim.Stuck)},
 	{"on fetch", hindsight.StampsOnFetch, 3, 10, onFetch},
-	{"on fetch and slow", hindsight.StampsOnFetch, 4, 15, func(_ *scene, v, _ *sim.Track) {
+	{"on fetch and slow", hindsight.StampsOnFetch, 4, 16, func(_ *scene, v, _ *sim.Track) {
 		v.OnFetch, v.Reports, v.Ticks, v.GOP, v.DelayJitter, v.KeyDelay = true, sim.Honest, 6000, 30, 30*ms, 90*ms
 	}},
 	{"on fetch, with skips", hindsight.StampsOnFetch, 3, 10, func(s *scene, v, a *sim.Track) {

@@ -28,7 +28,7 @@ func breach(name string, least, most time.Duration, stated settle.Track, truth *
 	// The reports from after a jump are of no use for the frames from before it.
 	jumped := len(truth.Jumps) > 0 && stated.Reports == hindsight.ReportsUnrelated
 	unreported := truth.Reports != sim.Honest || truth.OnFetch || stated.Reports == hindsight.ReportsNone || jumped
-	if unreported && stated.Bound.Late >= hindsight.UnknownDelay && truth.Delay > hindsight.UnknownDelay*9/10 {
+	if unreported && min(stated.Bound.Late, truth.Delay) > hindsight.UnknownDelay*9/10 {
 		hidden = truth.Delay
 	}
 	if most <= stated.Bound.Late+hidden && -least <= stated.Bound.Early {

@@ -211,6 +211,8 @@ var faults = []struct {
 	}},
 	{"repeated jumps", func(d *draw) any {
 		every, size := d.lasting(3*second, 30*second), d.sign()*d.lasting(500*ms, 10*second)
+		// It is assumed that a beat shows between two jumps, and that a report can come whose frame is before the next.
+		every = max(every, 32*time.Duration(max(d.video.Ticks, d.video.IdleTicks))*second/90000, 3*d.video.Delay)
 		d.video.Jumps = nil
 		for at := every; at < d.length; at += every {
 			d.video.Jumps = append(d.video.Jumps, sim.Change{At: at, Size: size})
