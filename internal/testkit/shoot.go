@@ -127,7 +127,8 @@ func (k *shootTrack) observe(a clocksim.Arrival, captured model.Wall, noise *ran
 	binary.BigEndian.PutUint32(data, uint32(number))
 	*k.sent = append(*k.sent, Sent{Captured: captured, Data: data})
 	key := a.Frame.Samples > 0 || number%(25-25%(bFrames+1)) == 0
-	k.held = append(k.held, heldSample{k.Observe(a.Frame), segment.Sample{Key: key, Data: data, Format: k.format}})
+	sample := segment.Sample{Key: key, Data: data, Format: k.format, AfterLoss: a.Frame.Lost > 0}
+	k.held = append(k.held, heldSample{k.Observe(a.Frame), sample})
 }
 
 func (k *shootTrack) release(t testing.TB, now model.UST, all bool) {

@@ -108,7 +108,8 @@ func near(was, now quality.Bound) bool {
 
 // says reports whether a stored record says nearly the same of its times as a new one.
 func (r *Record) says(now *Record) bool {
-	same := near(r.Bound, now.Bound) && max(now.EndUS-r.EndUS, r.EndUS-now.EndUS) <= 1
+	same := near(r.Bound, now.Bound) && max(now.EndUS-r.EndUS, r.EndUS-now.EndUS) <= 1 &&
+		now.Video.Missing == r.Video.Missing
 	for i, track := range now.Tracks {
 		was := r.Tracks[i]
 		same = same && track.Basis == was.Basis && track.Reports == was.Reports && track.OffsetUS == was.OffsetUS &&

@@ -237,7 +237,8 @@ func (f *file) finish() {
 		r.Audio = new(f.audio.content)
 	}
 	r.deriveContent()
-	f.disk.submit(write{target: f.target, final: &ending{target: f.target, record: r, nextStart: f.nextStart}})
+	end := &ending{target: f.target, record: r, lossy: losses(f.video.steps), nextStart: f.nextStart}
+	f.disk.submit(write{target: f.target, final: end})
 }
 
 // adoptSource makes the file's record name the time source that has been chosen since it began.

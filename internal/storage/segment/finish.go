@@ -14,6 +14,8 @@ import (
 type ending struct {
 	target *target
 	record Record
+	// lossy says of each frame, in the order shown, whether packets were lost before the next.
+	lossy []bool
 	// nextStart is where the next segment of the run has begun, or 0 if the run ends here.
 	nextStart model.Wall
 }
@@ -30,7 +32,7 @@ func (d *disk) finish(e ending) error {
 
 	var results []settle.Result
 	w, first := &d.window, 0
-	closing := &member{Segment: f.evidence(), path: t.path, record: e.record}
+	closing := &member{Segment: f.evidence(), path: t.path, record: e.record, lossy: e.lossy}
 	if closing.Segment != nil {
 		closing.Joined, closing.NextStart = e.nextStart != 0, e.nextStart
 		w.add(closing)
@@ -42,7 +44,7 @@ func (d *disk) finish(e ending) error {
 		}
 	}
 
-	path, err := d.commit(e, f, results)
+	path, err := d.commit(closing, f, results)
 	if err != nil {
 		return err
 	}
@@ -84,16 +86,16 @@ func (d *disk) announce(done *Redating, err error) {
 
 // commit finishes the file. If there is no room to write it again, it keeps its first times, with the bound that
 // goes with those: the footage matters more.
-func (d *disk) commit(e ending, f *File, results []settle.Result) (string, error) {
-	c := &change{dir: d.dir, path: e.target.path, file: f, step: d.window.step}
+func (d *disk) commit(m *member, f *File, results []settle.Result) (string, error) {
+	c := &change{dir: d.dir, path: m.path, file: f, step: d.window.step}
 	if d.member.Joined() {
 		c.pace = d.awaitRound
 	}
 	if len(results) == 0 {
-		return c.commit(e.record, nil)
+		return c.commit(m.record, nil)
 	}
 	result := &results[len(results)-1]
-	path, err := c.commit(e.record.settled(*e.record.Evidence, result), result)
+	path, err := c.commit(m.settled(result), result)
 	if err == nil || !result.Moved || !isAt(f.local, f.Name()) {
 		return path, err
 	}
@@ -109,7 +111,7 @@ func (d *disk) commit(e ending, f *File, results []settle.Result) (string, error
 		frames = frames.Union(result.Video.Bound.Shift(f.Time(&f.Video, frame.PTS).Sub(result.Frames[i])))
 	}
 	video, sound := quality.BoundOf(frames), quality.BoundOf(result.Audio.Bound.Shift(-result.SoundShift))
-	record := e.record
+	record := m.record
 	record.Tracks = slices.Clone(record.Tracks)
 	record.cover([3]quality.Bound{video.WithSound(sound), video, sound})
 	return c.commit(record, nil)

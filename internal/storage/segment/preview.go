@@ -20,5 +20,5 @@ func (f *File) Preview(before *File) (Record, *settle.Result, error) {
 	if err != nil {
 		return Record{}, nil, err
 	}
-	return f.Record.settled(own.Header, &results[0]), &results[0], nil
+	return own.settled(&results[0]), &results[0], nil
 }

@@ -29,6 +29,8 @@ type member struct {
 	*settle.Segment
 	path   string
 	record Record
+	// lossy is as in ending, and nil for a segment that was read from the disk.
+	lossy []bool
 	// fixed segments lend their evidence, and are not changed.
 	fixed bool
 }
@@ -102,7 +104,7 @@ func (w *window) settle(from, to int) ([]settle.Result, error) {
 // update stores a result in a finished segment, if it makes a difference. With dryRun it only says what it would do.
 // It returns nil if there is nothing to do, or the file has gone.
 func (w *window) update(m *member, result *settle.Result, dryRun bool) (*Redating, error) {
-	record := m.record.settled(m.Header, result)
+	record := m.settled(result)
 	if m.fixed || !result.Moved && m.record.says(&record) {
 		return nil, nil
 	}
