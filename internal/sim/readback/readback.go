@@ -16,6 +16,7 @@ import (
 	"strings"
 	"time"
 
+	"genlock/internal/media"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/sim/picture"
 	"genlock/internal/storage/segment"
@@ -91,7 +92,9 @@ func (r *Recording) add(ctx context.Context, path string) error {
 		return nil
 	}
 	samples, err := DecodeAudio(ctx, path)
-	start := f.Time(&f.Audio, f.Audio.Entries[0].PTS).Time()
+	// GStreamer leaves out the packets that end before the first picture.
+	skipped := len(f.Audio.Entries) - max(1, (len(samples)+media.AACFrameLength-1)/media.AACFrameLength)
+	start := f.Time(&f.Audio, f.Audio.Entries[max(0, skipped)].PTS).Time()
 	if r.SoundStart.IsZero() {
 		r.SoundStart = start
 	}
