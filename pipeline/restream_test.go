@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"os/exec"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -33,30 +32,7 @@ func (r *run) recordRestream(t *testing.T, names ...string) *run {
 // checkRestream judges the recording of a restream against that of the camera.
 func checkRestream(t *testing.T, first, second *run, camera string) {
 	direct, got := first.read(t, camera, segment.Main), second.read(t, camera, segment.Main)
-	_, matched := got.WorstLipSync()
-	// A known shortfall: in the segment that has a reconnection's gap, the sound is only within its stated bound.
-	for i := 1; i < len(got.Frames); i++ {
-		if got.Frames[i].Index == got.Frames[i-1].Index+1 {
-			continue
-		}
-		before := *got
-		before.Frames = got.Frames[:i]
-		var bound time.Duration
-		for _, r := range got.Records {
-			if r.StartUS <= before.Frames[i-1].Stamped.UnixMicro() {
-				bound = max(bound, time.Duration(r.BoundUS)*time.Microsecond)
-			}
-		}
-		if worst, _ := before.WorstLipSync(); worst > max(bound, restreamLimit) {
-			t.Errorf("before the gap, the lips are %v out, with a bound of %v", worst, bound)
-		}
-		got.Beeps = slices.DeleteFunc(got.Beeps, func(at time.Time) bool { return at.Before(got.Frames[i].Stamped) })
-		break
-	}
-	checkBeeps(t, got, 1, restreamLimit)
-	if matched < 3 {
-		t.Errorf("%d beeps", matched)
-	}
+	checkBeeps(t, got, 3, restreamLimit)
 	if s := second.status(camera); s.Reconnects > 0 || got.Missing() != direct.Missing() {
 		t.Errorf("%d reconnections, and %d frames missing of which the camera lost %d",
 			s.Reconnects, got.Missing(), direct.Missing())

@@ -23,31 +23,51 @@ type line struct {
 	offset, shift time.Duration
 	// known means that shift can be reported.
 	known bool
-	// next is where a packet of sound is expected.
-	next uint32
+	// The sound so far lasts until end, whose RTP time is next. paused means that what follows is no part of it.
+	end    model.Steady
+	next   uint32
+	paused bool
 }
 
 func (l *line) at(t model.Steady) uint32 {
 	return l.base + uint32(media.Ticks(time.Duration(t-l.origin), l.rate))
 }
 
-// follow returns the RTP time of the next frame.
-func (l *line) follow(f tap.Frame) uint32 {
-	if !l.started || f.Connection != l.connection {
-		l.started, l.connection, l.offset = true, f.Connection, f.Correction-l.shift
+// follow returns the RTP time of the next frame, and whether it is to be sent.
+func (l *line) follow(f tap.Frame) (timestamp uint32, send bool) {
+	first := !l.started
+	if first || f.Connection != l.connection {
+		l.started, l.connection, l.offset, l.paused = true, f.Connection, f.Correction-l.shift, true
 	}
 	if f.Sure {
 		l.known, l.shift = true, f.Correction-l.offset
 	}
-	timestamp := l.at(l.place(f))
-	if !f.Format.Codec.IsVideo() {
-		// Rounding must not look like a lost or doubled sample.
-		if off := int32(timestamp - l.next); off == 1 || off == -1 {
-			timestamp = l.next
-		}
-		l.next = timestamp + uint32(media.Ticks(f.Duration, l.rate))
+	timestamp = l.at(l.place(f))
+	if f.Format.Codec.IsVideo() {
+		return timestamp, true
 	}
-	return timestamp
+
+	// An encoder pads its last packet and primes its first, so the sound of two connections can overlap, or nearly meet.
+	// A client would take that for a fault of the stamps, and play the packets back to back. So sound that does not go on
+	// from the packet before is left out until the pause is plain.
+	room, length := time.Duration(l.place(f)-l.end), l.length(f)
+	if l.paused = !first && (l.paused && room <= length/2 || room < -length/2); l.paused {
+		return timestamp, false
+	}
+	// Rounding must not look like a lost or doubled sample.
+	if off := int32(timestamp - l.next); off == 1 || off == -1 {
+		timestamp = l.next
+	}
+	l.end, l.next = l.place(f)+model.Steady(length), timestamp+uint32(media.Ticks(length, l.rate))
+	return timestamp, true
+}
+
+// length is how long a client plays a packet of sound. RTP cannot say that the end of one is padding.
+func (l *line) length(f tap.Frame) time.Duration {
+	if f.Format.Codec == media.AAC {
+		return max(f.Duration, media.Span(media.AACFrameLength, l.rate))
+	}
+	return f.Duration
 }
 
 // place returns where on the line the latest frame is.

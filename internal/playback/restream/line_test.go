@@ -2,6 +2,7 @@ package restream
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -29,7 +30,7 @@ func TestReportsGiveTheBestTimeAndRTPTimeNeverSteps(t *testing.T) {
 			f.Connection++
 			f.Stamp, f.Correction = f.Stamp+model.Steady(change), f.Correction-change
 		}
-		timestamp := l.follow(f)
+		timestamp, _ := l.follow(f)
 		if step := timestamp - last; i > 0 && step != 3600 {
 			t.Fatalf("frame %d is %d ticks after the last", i, step)
 		}
@@ -38,6 +39,36 @@ func TestReportsGiveTheBestTimeAndRTPTimeNeverSteps(t *testing.T) {
 			t.Fatalf("by the report, frame %d is %d ticks old", i, age)
 		}
 		last = timestamp
+	}
+}
+
+// A second genlock counts samples, and believes a gap in their stamps only if it is plain. Wherever the sound of a new
+// connection begins, it must count every packet at the place that the packet has on the line.
+func TestAClientCountsSoundRightAcrossAReconnection(t *testing.T) {
+	const samples, packets = 1024, 40
+	for _, rate := range []int{8000, 48000} {
+		length := media.Span(samples, rate)
+		for pause := -3 * length; pause < 3*length; pause += length / 50 {
+			l, sent := line{rate: rate}, 0
+			client := new(model.Camera).Connect(model.TrackConfig{Name: "audio", ClockRate: rate, SampleRate: rate})
+			var ahead []model.MSC
+			for i := range 2 * packets {
+				f := tap.Frame{Format: &media.Format{Codec: media.AAC}, Duration: length, Connection: int64(i / packets)}
+				f.Stamp = model.Steady(time.Hour + time.Duration(i)*length + time.Duration(f.Connection)*pause)
+				if i == packets-1 {
+					f.Duration /= 4 // the rest is padding
+				}
+				if timestamp, send := l.follow(f); send {
+					arrival := model.UST(f.Stamp).Add(2 * length)
+					mark := client.Observe(model.Frame{RTP: timestamp, Arrival: arrival, Samples: samples})
+					ahead, sent = append(ahead, mark.MSC()-model.MSC(timestamp)), sent+1
+				}
+			}
+			if off := slices.Max(ahead) - slices.Min(ahead); off > 1 || sent < 2*packets-4 {
+				t.Fatalf("at %d Hz with a pause of %v, %d packets are sent, and counted up to %d samples out",
+					rate, pause, sent, off)
+			}
+		}
 	}
 }
 

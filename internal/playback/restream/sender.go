@@ -57,12 +57,15 @@ func (s *sender) sendFor(interval time.Duration) error {
 
 func (s *sender) send(f tap.Frame) error {
 	knew := s.line.known
-	timestamp := s.line.follow(f)
+	timestamp, send := s.line.follow(f)
 	// With a report ahead of the first frame, a player has sound and picture together from the start.
 	if !knew {
 		if err := s.sendReport(); err != nil {
 			return err
 		}
+	}
+	if !send {
+		return nil
 	}
 	if !f.Format.Codec.IsVideo() {
 		now, _ := s.source.Now()
