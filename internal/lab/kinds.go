@@ -2,8 +2,10 @@ package lab
 
 import (
 	"fmt"
+	"math"
 
 	"genlock/internal/clock/hindsight"
+	"genlock/internal/clock/quality"
 )
 
 // This file says what kind of camera one is. The clock model decides that, and nothing here is a fault to be mended.
@@ -22,10 +24,22 @@ var stampWords = map[hindsight.StampKind]string{
 // StampWords says what the track's kind of stamps means. It has no capital to start and no stop to end, and is "" if
 // the kind is not known.
 func (t *Track) StampWords() string {
+	if t.Stamps == string(hindsight.StampsSteady) && t.Span < leastSpan {
+		return fmt.Sprintf("the %s's stamps are steady so far, but so short a run can miss a rare habit", t.Kind)
+	}
 	if words := stampWords[hindsight.StampKind(t.Stamps)]; words != "" {
 		return fmt.Sprintf("the %s's stamps %s", t.Kind, words)
 	}
 	return ""
+}
+
+// counts reports whether the track's stamps leave out the frames that are passed over. Its rate is then no clock's.
+func (t *Track) counts() bool { return t.Stamps == string(hindsight.StampsCounted) }
+
+// passesOver reports whether an event is only a frame that such stamps left out.
+func (t *Track) passesOver(e quality.Event) bool {
+	return t.counts() && e.Kind == string(hindsight.StampsJumped) && e.Track == "main/"+t.Kind &&
+		math.Round(float64(e.SizeUS)/1e3/t.IntervalMS) == -1
 }
 
 // describe says how the camera sends a track.

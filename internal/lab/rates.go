@@ -54,6 +54,9 @@ func (c *Camera) judgeRate(t *Track) {
 	switch size, way := math.Abs(t.PPM)-t.CI95, either(t.PPM > 0, "fast", "slow"); {
 	case !t.firm(t.Span):
 		c.sayUnsure("the rate of the "+t.Kind+" clock", t.Drift, t.Span)
+	case t.counts() && t.PPM < 0 && size > crystalPPM:
+		c.say("The %s's stamps lose %.2g%% of the time, since they leave out the frames that are passed over. That is no "+
+			"fault of its clock, and genlock corrects it.", t.Kind, -t.PPM/1e4)
 	case size > brokenPPM:
 		c.say("The %s clock is %.1f%% %s: it runs at %.0f Hz, not at its nominal %d. genlock corrects this.",
 			t.Kind, math.Abs(t.PPM)/1e4, way, t.MeasuredHz, t.NominalHz)
@@ -72,6 +75,8 @@ func (c *Camera) judgeLips() {
 	case !l.firm(span):
 		c.sayUnsure("the audio clock against the video clock", l.Drift, span)
 	case math.Abs(l.PPM)-l.CI95 <= lipsPPM:
+	case c.Tracks[0].counts():
+		c.say("Uncorrected, the video's stamps put the lips 45 ms apart after %s. genlock corrects this.", Seconds(*l.To45))
 	case l.CI95 > math.Abs(l.PPM)/10:
 		c.say("Sound and picture seem to run off different clocks, %.1f ± %.1f ppm apart. genlock corrects this; keep "+
 			"audio = \"resample\". To be sure, %s.", math.Abs(l.PPM), l.CI95,

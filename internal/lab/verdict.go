@@ -82,8 +82,9 @@ func (c *Camera) judgeTrack(t *Track) {
 		}
 	}
 	if t.ScatterMS >= coarseMS {
-		c.say("The %s has coarse stamps, up to %.0f ms from its steady frame rate. genlock dates frames by that rate, "+
-			"and widens the error bound.", t.Kind, t.ScatterMS)
+		c.say("The %s has %s stamps, up to %.0f ms from its steady frame rate. genlock dates frames by that rate, "+
+			"and widens the error bound.", t.Kind, either(t.Stamps == string(hindsight.StampsOnTick), "coarse", "uneven"),
+			t.ScatterMS)
 	}
 	if t.PacketsLost > 0 {
 		c.say("%d %s packets were lost. TCP avoids that.", t.PacketsLost, t.Kind)
@@ -138,11 +139,11 @@ func (c *Camera) judgeLink() {
 }
 
 func (c *Camera) judgeEvents() {
-	counts := map[string]int{}
-	for _, e := range c.Events {
+	counts, events := map[string]int{}, slices.DeleteFunc(slices.Clone(c.Events), c.Tracks[0].passesOver)
+	for _, e := range events {
 		counts[e.Kind]++
 	}
-	for _, e := range c.Events {
+	for _, e := range events {
 		n := counts[e.Kind]
 		if n == 0 {
 			continue

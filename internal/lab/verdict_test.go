@@ -35,8 +35,14 @@ func TestEachFaultGetsItsOwnDiagnosisAndNoOther(t *testing.T) {
 		"a relay": {func(_ *clocksim.Camera, v *clocksim.Track) { v.Delay = 0 }, "leaves a relay", "video_offset"},
 		"slewing": {func(_ *clocksim.Camera, v *clocksim.Track) { v.StampPace = during(30*s, 60*s, 1.005, 1) },
 			"changed its pace.* slewing", ""},
-		"coarse stamps": {func(_ *clocksim.Camera, v *clocksim.Track) { v.StampJitter = 8 * ms },
+		"coarse stamps": {func(_ *clocksim.Camera, v *clocksim.Track) { v.Ticks, v.StampStep = 3000, 10*ms },
 			`coarse stamps, up to \d+ ms`, ""},
+		"uneven stamps": {func(_ *clocksim.Camera, v *clocksim.Track) { v.StampJitter = 8 * ms },
+			`uneven stamps, up to \d+ ms`, ""},
+		"counted stamps": {func(_ *clocksim.Camera, v *clocksim.Track) { v.Counted, v.SkipEvery = true, 120 },
+			`stamps lose 0\.8\d?% of the time`, ""},
+		"a microsecond clock": {func(_ *clocksim.Camera, v *clocksim.Track) { v.StampPace = clocksim.Steady(1e6 / 90000) },
+			`runs at 100000\d Hz, not at its nominal 90000`, ""},
 		"lost frames": {func(_ *clocksim.Camera, v *clocksim.Track) { v.Mutes = []clocksim.Change{{At: 9 * s, Size: s}} },
 			"has gaps: 1, of 1s", ""},
 		"half the frame rate for a while": {func(_ *clocksim.Camera, v *clocksim.Track) {
@@ -71,6 +77,20 @@ func TestRegularSkipsAreNoGaps(t *testing.T) {
 	if traits := strings.Join(got.Traits, " "); !strings.Contains(traits, "not missing") ||
 		!strings.Contains(traits, "stamps are steady") || video.Stamps != "steady" {
 		t.Errorf("the stamps are %q, and the traits %q", video.Stamps, traits)
+	}
+}
+
+func TestCountedStampsAreNoFaultOfAClock(t *testing.T) {
+	camera := clocksim.Wired(1, clocksim.Video(3), clocksim.Audio(3))
+	camera.Tracks[0].Counted, camera.Tracks[0].SkipEvery = true, 120
+	verdict := strings.Join(measure(camera, 45*time.Second).Verdict, " ")
+	if !strings.Contains(verdict, "stamps put the lips 45 ms apart after 5") ||
+		regexp.MustCompile("clock is|different clocks|jumped").MatchString(verdict) {
+		t.Errorf("got %s", verdict)
+	}
+	// No frame has been passed over yet.
+	if traits := measure(camera, 4*time.Second).Traits; !strings.Contains(traits[0], "steady so far") {
+		t.Errorf("a short run gives %q", traits)
 	}
 }
 

@@ -190,6 +190,10 @@ func (c *Camera) Write(w io.Writer) {
 		if t.Stamps != "" {
 			line += "; stamps: " + t.Stamps
 		}
+		// A few seconds cannot rule out a habit that shows rarely.
+		if t.Stamps == string(hindsight.StampsSteady) {
+			line += " so far"
+		}
 		fmt.Fprintln(w, "  "+line)
 	}
 	for _, text := range c.Errors {

@@ -83,7 +83,7 @@ func TestARelayBehindANoisyLinkIsSuspected(t *testing.T) {
 
 func TestTheKindOfStampsIsNamedAndExplained(t *testing.T) {
 	for kind, want := range map[hindsight.StampKind]string{
-		hindsight.StampsSteady:  "sender reports: usable; stamps: steady\n$",
+		hindsight.StampsSteady:  "sender reports: usable; stamps: steady so far\n$",
 		hindsight.StampsOnTick:  "stamps: on-tick\n  note: .*coarse clock",
 		hindsight.StampsOnFetch: "stamps: on-fetch\n  note: .*leave the encoder",
 		hindsight.StampsCounted: "stamps: counted\n  note: .*count the frames",
