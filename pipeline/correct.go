@@ -20,8 +20,7 @@ type corrector struct {
 	log     *model.Log
 	at      time.Duration
 	applied time.Duration
-	// crowding is set while a step back is being made.
-	crowding bool
+	slew    model.Slew
 }
 
 // place says which connection a buffer belongs to.
@@ -49,19 +48,12 @@ func (c *corrector) correct(b gstc.Buffer, log *model.Log) {
 		at = b.PTS()
 	}
 	best, _ := c.witness.Correction(log)
-	advance, off := max(0, at-c.at), best-c.applied
-	switch {
-	case log != c.log:
-		c.applied, c.crowding = best, false
-	case off.Abs() > model.StepSize || c.crowding:
-		// Time must not run backward, so a step back crowds the frames until they have caught up.
-		step := max(off, min(0, time.Millisecond-advance))
-		b.Set(gstc.Discont, !c.crowding || b.Has(gstc.Discont))
-		c.applied, c.crowding = c.applied+step, step != off
-	default:
-		limit := advance * model.MaxSlewPPM / 1e6
-		c.applied += max(-limit, min(limit, off))
+	if log != c.log {
+		c.applied, c.slew = best, model.Slew{}
 	}
+	change, stepped := c.slew.Take(float64(best-c.applied), float64(max(0, at-c.at)))
+	b.Set(gstc.Discont, stepped || b.Has(gstc.Discont))
+	c.applied += time.Duration(change)
 	c.log, c.at = log, at
 
 	pts, dts := b.PTS()+c.applied, b.DTS()

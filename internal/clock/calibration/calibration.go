@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"math"
 	"os"
 	"path/filepath"
 	"time"
@@ -18,9 +17,8 @@ import (
 const (
 	version = 1
 	folder  = ".genlock/calibration"
-	// A measurement is kept if it is this sure, and within reach of a crystal.
+	// A measurement is kept if it is sure to within this many ppm of the clock's true rate.
 	worstSigma = 20
-	widestPPM  = 5000
 )
 
 // Camera is the calibration of one camera's tracks, by track name.
@@ -51,7 +49,7 @@ type Measurement struct {
 
 // Usable reports whether Add would keep the measurement.
 func (m Measurement) Usable() bool {
-	return m.Rate.Known() && m.Rate.Sigma <= worstSigma && math.Abs(m.Rate.PPM) <= widestPPM && m.Span > 0
+	return m.Rate.Known() && m.Rate.Sigma <= worstSigma*m.Rate.Pace() && m.Span > 0
 }
 
 // Replacement is a track whose rate is not that of the crystal on record.

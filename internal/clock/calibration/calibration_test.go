@@ -46,7 +46,7 @@ func TestMeasurementsAddUpUntilTheCrystalIsAnother(t *testing.T) {
 func TestDoubtfulMeasurementsAreNotStored(t *testing.T) {
 	dir := t.TempDir()
 	add(t, dir, measured("unknown", 1, 0, time.Hour), measured("unsure", 1, 21, time.Hour),
-		measured("wild", -5001, 1, time.Hour), measured("instant", 1, 1, 0), measured("NaN", math.NaN(), 1, time.Hour))
+		measured("standing", -1e6, 1, time.Hour), measured("instant", 1, 1, 0), measured("NaN", math.NaN(), 1, time.Hour))
 	entries, err := os.ReadDir(dir)
 	if err != nil || len(entries) > 0 {
 		t.Errorf("wrote %v: %v", entries, err)

@@ -14,8 +14,9 @@ type fitter struct {
 	other *fitter
 
 	// points are the track's own, on the ruler.
-	points, hull []point
-	seams        []seam
+	points []point
+	hull   hull
+	seams  []seam
 
 	finder *floorFinder
 	// lastLevel is where the last floor of the usual pace begins, even if it has been taken for a queue.

@@ -8,19 +8,6 @@ import (
 // Media that arrives this much faster than it was captured is a backlog, whatever line it lies on.
 const flattest = 0.05
 
-// point is a frame's arrival y against its media time x, both in seconds.
-type point struct{ x, y float64 }
-
-type line struct {
-	point
-	slope float64
-}
-
-func (l line) at(x float64) float64 { return l.y + l.slope*(x-l.x) }
-
-// above is how late p is against the line.
-func (l line) above(p point) float64 { return p.y - l.at(p.x) }
-
 // floor is a straight line that a stretch of arrivals rests on: they can be later than it, but never earlier.
 type floor struct {
 	line
@@ -51,7 +38,7 @@ type floorFinder struct {
 	shortest  float64
 	// tick is that of a camera which may send on it too.
 	tick float64
-	hull []point
+	hull hull
 }
 
 // newFloorFinder takes the tolerance from how far points lie off the line between their neighbours.
@@ -73,8 +60,6 @@ func newFloorFinder(points []point, tick float64) *floorFinder {
 	f.tolerance = max(f.tolerance, 1.2*tick)
 	return f
 }
-
-func slope(a, b point) float64 { return (b.y - a.y) / (b.x - a.x) }
 
 // find returns the floors in order. Where arrivals come back to a line, it is one floor, and what lay between
 // was delay.
@@ -112,24 +97,6 @@ func (f *floorFinder) search(from, to int) []floor {
 		return append(f.search(from, (from+to)/2), f.search((from+to)/2, to)...)
 	}
 	return slices.Concat(f.search(from, fl.first), []floor{fl}, f.search(fl.last+1, to))
-}
-
-// under returns the line that is under some points and closest to them: the middle edge of their convex hull (Moon,
-// Skelly and Towsley, 1999). It keeps the hull in room.
-func under(points []point, room *[]point) line {
-	hull := (*room)[:0]
-	for _, p := range points {
-		for n := len(hull); n >= 2 && (line{hull[n-2], slope(hull[n-2], p)}).above(hull[n-1]) >= 0; n-- {
-			hull = hull[:n-1]
-		}
-		hull = append(hull, p)
-	}
-	*room = hull
-	middle, i := (points[0].x+points[len(points)-1].x)/2, 1
-	for i < len(hull)-1 && hull[i].x < middle {
-		i++
-	}
-	return line{hull[i], slope(hull[i-1], hull[i])}
 }
 
 // under returns the floor under a range of points.
@@ -282,15 +249,4 @@ func (f *floorFinder) tilt(fl *floor, rate Rate) {
 	change := math.Abs(rate.slope() - fl.slope)
 	fl.rate, fl.slack, fl.growth = rate, fl.slack+change*fl.span(), fl.growth+change
 	fl.line = lowest(f.points[fl.first:fl.last+1], rate.slope())
-}
-
-// lowest returns the line of a slope that is under all points.
-func lowest(points []point, slope float64) line {
-	l := line{points[0], slope}
-	for _, p := range points {
-		if l.above(p) < 0 {
-			l.point = p
-		}
-	}
-	return l
 }

@@ -36,11 +36,13 @@ func (r Rate) With(o Rate) Rate {
 // Later is what to expect of the same crystal when it is a little warmer or colder.
 func (r Rate) Later() Rate {
 	const warmingPPM = 2
-	return Rate{PPM: r.PPM, Sigma: math.Hypot(r.Sigma, warmingPPM)}
+	return Rate{PPM: r.PPM, Sigma: math.Hypot(r.Sigma, warmingPPM*r.Pace())}
 }
 
-// slope is the host's seconds for each of the counter's.
-func (r Rate) slope() float64 { return 1 / (1 + r.PPM*1e-6) }
+// Pace is the counter's seconds for each of the host's. It is far from 1 if the stamps have another rate than is declared.
+func (r Rate) Pace() float64 { return 1 + r.PPM*1e-6 }
+
+func (r Rate) slope() float64 { return 1 / r.Pace() }
 
 func duration(seconds float64) time.Duration {
 	const longest = 1e9 // seconds, which leaves room to add a few

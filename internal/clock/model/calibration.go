@@ -41,7 +41,7 @@ func (c Calibration) Rate(now Wall) Rate {
 		return Rate{}
 	}
 	aging := agingPPM * c.age(now).Hours() / 24
-	return Rate{PPM: c.PPM, Sigma: math.Sqrt(c.Variance + weatherPPM*weatherPPM + aging*aging)}
+	return Rate{PPM: c.PPM, Sigma: math.Hypot(math.Sqrt(c.Variance), math.Hypot(weatherPPM, aging)*Rate{PPM: c.PPM}.Pace())}
 }
 
 // Add takes a rate that was measured over span. If that cannot be the same

@@ -121,7 +121,7 @@ func (l *Log) arrive(p hindsight.Point) {
 func (l *Log) stepsUp(i int) bool {
 	least := 2 * l.tolerance()
 	if beat := l.dating.Beat(); beat > 0 {
-		least = min(least, nanos(beat/3*l.track.nominal()/(1+l.dating.Rate.PPM*1e-6)))
+		least = min(least, nanos(beat/3*l.track.nominal()/l.dating.Rate.Pace()))
 	}
 	return l.rise(l.stairs[i-1], l.stairs[i]) > least
 }

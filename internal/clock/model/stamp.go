@@ -13,10 +13,6 @@ const (
 	// DraftHold is how long the first frames of a draft wait. That shows a backlog for what it is, so that frames
 	// which an earlier connection has delivered are known.
 	DraftHold = 900 * time.Millisecond
-	// MaxSlewPPM bounds how fast an error is worked off.
-	MaxSlewPPM = 500
-	// slewTime smooths corrections that are below the bound.
-	slewTime = 500 * time.Millisecond
 	// goodEnough is the uncertainty at which holding frames gains nothing more.
 	goodEnough = 300 * time.Microsecond
 
@@ -55,7 +51,7 @@ type output struct {
 	slewFrom        Steady
 	bound           hindsight.Bound
 	residual        time.Duration // of the last frame, from the envelope to its arrival
-	catchingUp      bool
+	slew            Slew
 	newFloor        bool
 }
 
@@ -143,7 +139,7 @@ func (t *Track) Stamp(m Mark) Stamp {
 	captured, bound := l.dating.Capture(int64(m.msc))
 	target := c.steady(captured)
 	length := nanos(l.dating.Between(int64(m.msc), int64(m.msc+m.samples)) * 1e9)
-	stamp := Stamp{Duration: time.Duration(c.steady(captured+length) - target), Stretch: 1 / (1 + l.dating.Rate.PPM*1e-6)}
+	stamp := Stamp{Duration: time.Duration(c.steady(captured+length) - target), Stretch: 1 / l.dating.Rate.Pace()}
 	if m.samples > 0 {
 		stamp.Stretch = float64(stamp.Duration) / (float64(m.samples) * t.nominal())
 	}
@@ -156,7 +152,7 @@ func (t *Track) Stamp(m Mark) Stamp {
 		off, until := t.siblingsError()
 		stamp.Time, stamp.NewFit = target-Steady(off), true
 		if out.log != nil {
-			stamp.Time = max(stamp.Time, out.time+Steady(time.Millisecond))
+			stamp.Time = max(stamp.Time, out.time+Steady(closestFrames))
 		}
 		if t.config.Draft {
 			l.correction = time.Duration(target - stamp.Time)
@@ -201,25 +197,18 @@ func (o *output) moveTo(msc MSC, advance float64) {
 	o.msc, o.time, o.fraction = msc, o.time+Steady(advance), advance-math.Floor(advance)
 }
 
-// follow moves the output to the best time for a frame. A small error is slewed away. A large one is stepped,
-// and since time must not run backward, a step back is made by crowding the frames until they have caught up.
+// follow moves the output toward the best time for a frame.
 func (t *Track) follow(m Mark, captured hindsight.Instant) (stepped bool) {
 	out, c := &t.output, t.camera
 	before, _ := m.log.dating.Capture(int64(out.msc))
 	advance := max(0, float64(c.steady(captured)-c.steady(before)))
 	off := float64(c.steady(captured)-out.time) - advance
-	if math.Abs(off) > float64(StepSize) || out.catchingUp {
-		least := min(advance, float64(time.Millisecond))
-		stepped, out.catchingUp = !out.catchingUp, advance+off < least
-		out.moveTo(m.msc, max(advance+off, least))
-		return stepped
+	if out.time < out.slewFrom && math.Abs(off) <= float64(StepSize) {
+		off = 0
 	}
-	limit := advance * MaxSlewPPM * 1e-6
-	if out.time < out.slewFrom {
-		limit = 0
-	}
-	out.moveTo(m.msc, advance+max(-limit, min(limit, off*min(1, advance/float64(slewTime)))))
-	return false
+	change, stepped := out.slew.Take(off, advance)
+	out.moveTo(m.msc, advance+change)
+	return stepped
 }
 
 // draft moves the output on by the rate alone, and puts what is learned about the offset in the correction. Sound is

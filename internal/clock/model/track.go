@@ -235,7 +235,7 @@ func (t *Track) spliceJumps(ticks MSC, arrival hindsight.Instant) MSC {
 		return msc
 	}
 	step := MSC(math.Round(cmp.Or(t.log.dating.Beat(), t.interval)))
-	waited := float64(arrival-t.log.newest.Arrival) / t.nominal() * (1 + t.log.dating.Rate.PPM*1e-6)
+	waited := float64(arrival-t.log.newest.Arrival) / t.nominal() * t.log.dating.Rate.Pace()
 	if step == 0 {
 		step = max(1, MSC(waited))
 	} else if t.log.dating.Skips() && math.Abs(waited/float64(step)-2) < 0.3 {
@@ -258,7 +258,7 @@ func (t *Track) shortestReorder() MSC {
 
 func (t *Track) jumped(msc MSC, arrival hindsight.Instant) bool {
 	dating := t.log.dating
-	advance := nanos(float64(msc-t.frontier) * t.nominal() / (1 + dating.Rate.PPM*1e-6))
+	advance := nanos(float64(msc-t.frontier) * t.nominal() / dating.Rate.Pace())
 	if advance < 0 {
 		// B-frames fall between the last two frames that moved the frontier.
 		least := StepSize

@@ -2,6 +2,7 @@ package model
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"genlock/internal/clock/hindsight"
@@ -21,7 +22,7 @@ const (
 type wallClock struct {
 	lead     *Track
 	heard    hindsight.Instant
-	window   window
+	pairs    []Pair
 	line     Line
 	prior    Rate
 	rate     Rate
@@ -46,7 +47,7 @@ func (c *Camera) readWallClock(t *Track, shown CameraTime, arrival hindsight.Ins
 		return
 	}
 
-	latest := w.window.pairs[len(w.window.pairs)-1]
+	latest := w.pairs[len(w.pairs)-1]
 	tolerance := smallestStep + stale + 6*t.log.jitter + nanos(3e-6*w.rate.Sigma*float64(p.UST-latest.UST))
 	residual := w.line.Residual(p)
 	switch {
@@ -71,26 +72,33 @@ func (c *Camera) readWallClock(t *Track, shown CameraTime, arrival hindsight.Ins
 }
 
 func (w *wallClock) restart(p Pair, prior Rate) {
-	w.window, w.prior, w.readings, w.line.NanosPerTick = window{}, prior, 0, 1000
+	w.pairs, w.prior, w.readings, w.line.NanosPerTick = nil, prior, 0, 1000
 	w.add(p)
 }
 
 // add fits the lower envelope of the reports' arrivals.
 func (w *wallClock) add(p Pair) {
-	const leastPairs, wander = 4, 20 * time.Microsecond
+	const leastPairs, mostPairs, wander = 4, 256, 20 * time.Microsecond
 	w.readings++
-	w.window.add(p, w.line.NanosPerTick)
-	pairs := w.window.pairs
+	pairs := append(w.pairs, p)
+	for len(pairs) > mostPairs || len(pairs) > leastPairs && p.UST.Sub(pairs[0].UST) > evidenceSpan {
+		pairs = slices.Delete(pairs, 0, 1)
+	}
+	w.pairs = pairs
 	w.rate = w.prior
 	if line, ok := LowerEnvelope(pairs); ok && len(pairs) >= leastPairs {
+		residuals := make([]time.Duration, 0, mostPairs)
+		for _, earlier := range pairs {
+			residuals = append(residuals, line.Residual(earlier))
+		}
 		// Two of the pairs lie on the line by construction.
-		scatter := 4 * float64(line.medianResidual(pairs)) / math.Sqrt(float64(len(pairs)-2))
+		scatter := 4 * float64(upperMedian(residuals)) / math.Sqrt(float64(len(pairs)-2))
 		w.rate = Rate{
 			PPM:   (1000/line.NanosPerTick - 1) * 1e6,
-			Sigma: (scatter + float64(wander)) / float64(max(spanOf(pairs), 1)) * 1e6,
+			Sigma: (scatter + float64(wander)) / float64(max(p.UST.Sub(pairs[0].UST), 1)) * 1e6,
 		}.With(w.prior)
 	}
-	w.line = Line{Pair: p, NanosPerTick: 1000 / (1 + w.rate.PPM*1e-6)}
+	w.line = Line{Pair: p, NanosPerTick: 1000 / w.rate.Pace()}
 	for _, earlier := range pairs {
 		if p.UST.Sub(earlier.UST) <= anchorSpan && w.line.Residual(earlier) < 0 {
 			w.line.Pair = earlier

@@ -52,7 +52,7 @@ func (t *Track) LogAt(at Steady) *Log {
 func (l *Log) Position(at Steady) int64 {
 	all := l.stamped
 	i := min(len(all)-1, max(0, sort.Search(len(all), func(i int) bool { return all[i].time > at })-1))
-	perPosition := 1e9 / float64(l.evidence.Rate) / (1 + l.dating.Rate.PPM*1e-6)
+	perPosition := 1e9 / float64(l.evidence.Rate) / l.dating.Rate.Pace()
 	if i+1 < len(all) && at > all[i].time && all[i+1].msc > all[i].msc {
 		perPosition = float64(all[i+1].time-all[i].time) / float64(all[i+1].msc-all[i].msc)
 	}
