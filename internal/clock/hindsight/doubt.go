@@ -269,7 +269,7 @@ func (f *fitter) doubtCount(all []doubt) {
 	index := func(x float64) int { return firstFrom(points, x, func(p point) float64 { return p.x }) }
 	cover := func(from, to int, d doubt) {
 		for i := from; i <= min(to, len(points)); i++ {
-			all[i].cover(doubt{late: d.late * slope, early: d.early * slope})
+			all[i].cover(doubt{late: d.late * slope, early: max(d.early, min(d.late, period)) * slope})
 		}
 	}
 

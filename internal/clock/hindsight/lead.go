@@ -150,6 +150,7 @@ func (f *fitter) boundEncoder() {
 	same := f.verdict == known.Reports && math.Abs(f.constant.value-known.Value.Seconds()) <= sameDelay
 	if kept && (f.witnesses < leastWitnesses || same || f.verdict == ReportsLastPacket) {
 		f.pinned = true
+		f.constant.most += max(0, known.Value.Seconds()-f.constant.value)
 		f.constant.moveTo(known.Value.Seconds())
 	}
 }

@@ -125,7 +125,10 @@ func (f *fitter) hidesJump(r *Report) bool {
 	if next := max(1, f.frameAt(r.After.Position+1)); next < len(f.track.Stamps) {
 		reach = max(reach, f.track.Stamps[next])
 	}
-	for _, b := range breaks[:min(len(breaks), catchUp)] {
+	for _, b := range breaks {
+		if float64(b.Position-reach) > longestDelay*f.rate {
+			break
+		}
 		if b.Jump != 0 && math.Abs(float64(b.Jump)) < longestDelay*f.rate && b.Position <= reach+max(0, -b.Jump) {
 			return true
 		}
