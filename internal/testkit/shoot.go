@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -158,17 +159,24 @@ func (s Stored) Worst() (worst time.Duration) {
 	return worst
 }
 
-// CheckBounds demands that each segment keeps every part of its bound. Its frames must all be within its wander of
-// one constant.
+// CheckBounds demands that each segment keeps every part of its bound. For the wander, there must be one constant for
+// all that have the same run and offset.
 func CheckBounds(t testing.TB, all []Stored) {
 	t.Helper()
-	for _, s := range all {
+	var least, most int64 // that the constant can be
+	for i, s := range all {
 		samples := slices.Concat(s.Video, s.Audio)
-		late, early := slices.Max(samples), -slices.Min(samples)
-		wander := (slices.Max(s.Video) - slices.Min(s.Video)) / 2
-		if s.Worst().Microseconds() > s.BoundUS || late.Microseconds() > s.LateUS || early.Microseconds() > s.EarlyUS ||
-			wander.Microseconds() > s.WanderUS {
-			t.Errorf("%s is up to %v late and %v early, wanders by %v, and states %+v", s.Path, late, early, wander, s.Bound)
+		late, early := slices.Max(samples).Microseconds(), -slices.Min(samples).Microseconds()
+		if max(late, early) > s.BoundUS || late > s.LateUS || early > s.EarlyUS {
+			t.Errorf("%s is up to %d µs late and %d µs early, and states %+v", s.Path, late, early, s.Bound)
+		}
+		if i == 0 || s.Run != all[i-1].Run || s.Track("video").OffsetUS != all[i-1].Track("video").OffsetUS {
+			least, most = math.MinInt64, math.MaxInt64
+		}
+		least = max(least, slices.Max(s.Video).Microseconds()-s.WanderUS)
+		most = min(most, slices.Min(s.Video).Microseconds()+s.WanderUS)
+		if least > most {
+			t.Errorf("no constant is within the wander of %s and those before: %d µs too little", s.Path, least-most)
 		}
 	}
 }

@@ -28,6 +28,9 @@ func TestABoundWithNoPartsStandsForEach(t *testing.T) {
 			t.Fatalf("got %d segments in %d runs", len(all), len(runs))
 		}
 		for _, s := range all {
+			if s.Open {
+				s.Path += segment.Unfinished
+			}
 			r, _, err := segment.ReadRecord(filepath.Join(dir, s.Path))
 			if must(t, err); s.BoundUS == 0 || s.Bound != quality.Within(s.BoundUS) || r.Bound != quality.Within(r.BoundUS) {
 				t.Errorf("%s states %+v, and is indexed with %+v", s.Path, r.Bound, s.Bound)
