@@ -160,18 +160,23 @@ func (s Stored) Worst() (worst time.Duration) {
 }
 
 // CheckBounds demands that each segment keeps every part of its bound. For the wander, there must be one constant for
-// all that have the same run and offset.
+// all that have the same run, basis and offset, as the index takes there to be.
 func CheckBounds(t testing.TB, all []Stored) {
 	t.Helper()
-	var least, most int64 // that the constant can be
-	for i, s := range all {
+	type stretch struct {
+		run, basis string
+		offsetUS   int64
+	}
+	var current stretch
+	var least, most int64 // that its constant can be
+	for _, s := range all {
 		samples := slices.Concat(s.Video, s.Audio)
 		late, early := slices.Max(samples).Microseconds(), -slices.Min(samples).Microseconds()
 		if max(late, early) > s.BoundUS || late > s.LateUS || early > s.EarlyUS {
 			t.Errorf("%s is up to %d µs late and %d µs early, and states %+v", s.Path, late, early, s.Bound)
 		}
-		if i == 0 || s.Run != all[i-1].Run || s.Track("video").OffsetUS != all[i-1].Track("video").OffsetUS {
-			least, most = math.MinInt64, math.MaxInt64
+		if own := (stretch{s.Run, s.Track("video").Basis, s.Track("video").OffsetUS}); own != current {
+			current, least, most = own, math.MinInt64, math.MaxInt64
 		}
 		least = max(least, slices.Max(s.Video).Microseconds()-s.WanderUS)
 		most = min(most, slices.Min(s.Video).Microseconds()+s.WanderUS)

@@ -29,7 +29,8 @@ func TestThePlayerSaysWhatTheTimesAreWorth(t *testing.T) {
 	p.until(`document.querySelector(".tile")`)
 	p.goTo(noon.Add(200 * ms))
 	says(".tile small", "node a · steady to 3 ms; late by an unmeasured constant of up to 400 ms")
-	says("#advice", "Late by a constant: measure it once with genlock calibrate --save")
+	says("#advice", "door is steady to 3 ms; late by an unmeasured constant of up to 400 ms; "+
+		"measure it once with genlock calibrate --save")
 	says("#bound", "±400.5 ms")
 	// The worst pair is door and yard, which share a node and so have no skew.
 	says("#between", "Between cameras: ±408.0 ms, steady to ±5.0 ms")

@@ -49,10 +49,10 @@ export function describeBetween(shown) {
 }
 
 /**
- * What would make the times of the pictures more exact, or "".
- * @param {Trust[]} shown
+ * The words and the advice for the camera whose unmeasured delay can be the longest, or "" if none has one.
+ * @param {(Trust & {camera: string})[]} shown
  */
 export function describeAdvice(shown) {
-  const advice = shown.find((t) => t.bound_advice)?.bound_advice;
-  return advice ? `Late by a constant: ${advice}` : "";
+  const [worst] = shown.filter((t) => t.bound_advice).sort((a, b) => b.late_bound_us - a.late_bound_us);
+  return worst ? `${worst.camera} is ${explain(worst)}` : "";
 }

@@ -190,6 +190,9 @@ export class Player {
 
   /** What is known of the times of each picture that is shown. */
   trusts() {
-    return this.tiles.flatMap((t) => t.trust() ?? []);
+    return this.tiles.flatMap((tile) => {
+      const trust = tile.trust();
+      return trust ? [{ ...trust, camera: tile.camera.name }] : [];
+    });
   }
 }
