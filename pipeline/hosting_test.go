@@ -48,7 +48,8 @@ func TestRealTimeHosting(t *testing.T) {
 		path := r.files(t, "devices")[0]
 		record, _, err := segment.ReadRecord(path)
 		testkit.Must(t, err)
-		testkit.AimWithin(t, "the lips", testkit.Lips(t, path, testkit.Watch(t, path, 160, 96), image.Rect(0, 0, 160, 96), 14),
+		testkit.AimWithin(t, "the lips",
+			testkit.Lips(t, path, testkit.Watch(t, path, 160, 96), image.Rect(0, 0, 160, 96), 14),
 			audioLimit, 2*time.Duration(record.BoundUS)*time.Microsecond)
 		// What was lost is counted in samples of true time, of which there are 300 ppm fewer.
 		testkit.AimWithin(t, "the overrun is off by", media.Span(record.Audio.Missing-7775, record.Audio.SampleRate), 0,

@@ -68,7 +68,8 @@ func TestRealTimeTwoRecordersAgreeThroughAReference(t *testing.T) {
 		got := calibration.Load(leader.dir, "door").Tracks["main/video"]
 		// The error of a rate is given as the drift in a second.
 		perSecond := func(ppm float64) time.Duration { return time.Duration(ppm * 1e3) }
-		testkit.AimWithin(t, "the rate is off by", perSecond(got.PPM-120), perSecond(10), perSecond(5*math.Sqrt(got.Variance)))
+		testkit.AimWithin(t, "the rate is off by", perSecond(got.PPM-120), perSecond(10),
+			perSecond(5*math.Sqrt(got.Variance)))
 	})
 }
 

@@ -19,7 +19,8 @@ func TestThePlayerSaysWhatTheTimesAreWorth(t *testing.T) {
 		"gate": {Bound: quality.NewBound(1500, 1500, 1000), Node: "b", NodeSkewUS: new(int64(200))},
 		"yard": {Bound: quality.NewBound(9000, 8000, 2000), Node: "a", NodeSkewUS: new(int64(500))},
 	} {
-		testkit.Record(t, dir, testkit.Take{Camera: cameras.Camera{Name: name}, Start: noon, Length: time.Second, Time: known})
+		testkit.Record(t, dir, testkit.Take{Camera: cameras.Camera{Name: name}, Start: noon, Length: time.Second,
+			Time: known})
 	}
 	p := browse(t, serve(t, dir, config.Web{}))
 	says := func(selector, text string) {

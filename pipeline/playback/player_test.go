@@ -93,7 +93,9 @@ func TestRealTimePlayerKeepsCamerasAndSoundInStep(t *testing.T) {
 	var offs []time.Duration
 	for _, beep := range beeps {
 		at := heard[int(beep.Seconds()*48000)]
-		nearest := slices.MinFunc(flashes, func(a, b time.Duration) int { return cmp.Compare((a - at).Abs(), (b - at).Abs()) })
+		nearest := slices.MinFunc(flashes, func(a, b time.Duration) int {
+			return cmp.Compare((a - at).Abs(), (b - at).Abs())
+		})
 		offs = append(offs, (nearest - at).Abs())
 	}
 	testkit.Aim(t, "the worst beep is off its flash by", slices.Max(offs), 10*ms)
