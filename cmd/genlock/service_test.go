@@ -122,6 +122,7 @@ func TestService(t *testing.T) {
 	server.StepClock("yard", time.Hour)
 	hears("clock_step", "yard")
 	causes(func() { server.SetDown("yard", true) }, "camera_down", "yard")
+	p.logs("times are ", "camera=yard") // of the segment that this has ended
 	if code, body := fetch(t, base+"healthz"); code != 503 || !bytes.HasPrefix(body, []byte("1 of 2")) {
 		t.Errorf("healthz gives %d: %s", code, body)
 	}
