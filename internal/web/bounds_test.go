@@ -19,7 +19,8 @@ func TestThePlayerSaysWhatTheTimesAreWorth(t *testing.T) {
 		"gate": {Bound: quality.NewBound(1500, 1500, 1000), Node: "b", NodeSkewUS: new(int64(200))},
 		"yard": {Bound: quality.NewBound(9000, 8000, 2000), Node: "a", NodeSkewUS: new(int64(500))},
 	} {
-		testkit.Record(t, dir, testkit.Take{Camera: cameras.Camera{Name: name}, Start: noon, Length: time.Second, Time: known})
+		testkit.Record(t, dir, testkit.Take{Camera: cameras.Camera{Name: name}, Start: noon, Length: time.Second,
+			Time: known})
 	}
 	p := browse(t, serve(t, dir, config.Web{}))
 	says := func(selector, text string) {
@@ -29,7 +30,8 @@ func TestThePlayerSaysWhatTheTimesAreWorth(t *testing.T) {
 	p.until(`document.querySelector(".tile")`)
 	p.goTo(noon.Add(200 * ms))
 	says(".tile small", "node a · steady to 3 ms; late by an unmeasured constant of up to 400 ms")
-	says("#advice", "Late by a constant: measure it once with genlock calibrate --save")
+	says("#advice", "door is steady to 3 ms; late by an unmeasured constant of up to 400 ms; "+
+		"measure it once with genlock calibrate --save")
 	says("#bound", "±400.5 ms")
 	// The worst pair is door and yard, which share a node and so have no skew.
 	says("#between", "Between cameras: ±408.0 ms, steady to ±5.0 ms")
