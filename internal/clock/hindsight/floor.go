@@ -218,7 +218,7 @@ func (f *floorFinder) measure(fl *floor) {
 		unsure = max(unsure, 2*(p.x-touched)/max(touched-fl.from, fl.to-p.x, shortestFloor/2))
 		sum, touched = sum+fl.above(p), p.x
 	}
-	fl.slack = max(steadyWithin, min(f.tolerance, 2*height+f.tolerance*2*few/float64(count))) + f.tolerance*unsure
+	fl.slack = max(steadyWithin, min(f.tolerance, height+f.tolerance*2*few/float64(count))) + f.tolerance*unsure
 	// Every point has some delay in it, so the true line is a little lower still.
 	n := float64(fl.support)
 	lower := f.tolerance * min(3, 12/n)

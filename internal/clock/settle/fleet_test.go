@@ -23,7 +23,7 @@ var fleet = []struct {
 	}},
 	{"stuck reports", hindsight.StampsSteady, 3, 10, reportsAre(sim.Stuck)},
 	{"on fetch", hindsight.StampsOnFetch, 3, 10, onFetch},
-	{"on fetch and slow", hindsight.StampsOnFetch, 4, 16, func(_ *scene, v, _ *sim.Track) {
+	{"on fetch and slow", hindsight.StampsOnFetch, 4, 15, func(_ *scene, v, _ *sim.Track) {
 		v.OnFetch, v.Reports, v.Ticks, v.GOP, v.DelayJitter, v.KeyDelay = true, sim.Honest, 6000, 30, 30*ms, 90*ms
 	}},
 	{"on fetch, with skips", hindsight.StampsOnFetch, 3, 10, func(s *scene, v, a *sim.Track) {
@@ -38,7 +38,7 @@ var fleet = []struct {
 	{"counted", hindsight.StampsCounted, 5, 25, func(_ *scene, v, _ *sim.Track) {
 		v.Counted, v.SkipEvery, v.DelayJitter, v.Reports = true, 120, 5*ms, sim.LastPacket
 	}},
-	{"counted, with many skips", hindsight.StampsCounted, 5, 26, func(_ *scene, v, _ *sim.Track) {
+	{"counted, with many skips", hindsight.StampsCounted, 5, 25, func(_ *scene, v, _ *sim.Track) {
 		v.Counted, v.SkipEvery, v.DelayJitter, v.Reports = true, 6, 5*ms, sim.None
 	}},
 	{"counted, with slow key frames", hindsight.StampsCounted, 5, 25, func(_ *scene, v, _ *sim.Track) {
