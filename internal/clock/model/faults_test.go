@@ -117,6 +117,19 @@ func TestRTPJumps(t *testing.T) {
 			}
 		}
 	}
+	t.Run("at any place among B-frames", func(t *testing.T) {
+		for frame := range time.Duration(8) {
+			for _, size := range []time.Duration{-time.Hour, 30 * second} {
+				video := sim.Video(100)
+				video.BFrames, video.Jumps = 3, []sim.Change{{At: 21*second + frame*40*ms, Size: size}}
+				rec := recorder{}
+				within(t, rec.record(sim.Wired(1, video), 45*second), 2*ms)
+				if rec.count(model.EventRTPJump) != 1 {
+					t.Errorf("%v at frame %d: events %+v", size, int(frame), rec.events)
+				}
+			}
+		}
+	})
 	t.Run("a jump back that a pause hides", func(t *testing.T) {
 		for _, mode := range []sim.Reports{sim.Honest, sim.None} {
 			video := sim.Video(100)

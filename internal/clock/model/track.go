@@ -1,7 +1,6 @@
 package model
 
 import (
-	"cmp"
 	"math"
 	"time"
 
@@ -75,8 +74,9 @@ type Track struct {
 	lastRTP   uint32
 	// splice is added to video stamps, to leave out the jumps among them.
 	splice MSC
-	// lastJump is how far they jumped at the last frame.
+	// lastJump is how far they have just jumped. undone means that this took them back to where they were before.
 	lastJump MSC
+	undone   bool
 	// frontier is the highest MSC seen: for audio, the end of the last packet.
 	frontier MSC
 	// reference is the frontier before the last; B-frames fall between the two.
@@ -205,83 +205,6 @@ func (t *Track) advance(to MSC, first bool) {
 		t.interval = step
 	default:
 		t.interval += (min(step, 2*t.interval) - t.interval) / 8
-	}
-}
-
-// spliceJumps returns a video frame's counter. Where one frame proves that the stamps have jumped, the counter goes
-// on by one frame. That is a guess, which later arrivals bear out or correct.
-func (t *Track) spliceJumps(ticks MSC, arrival hindsight.Instant) MSC {
-	msc, last := ticks+t.splice, t.lastJump
-	t.lastJump = 0
-	if t.log.frames == 0 {
-		return msc
-	}
-	if !t.jumped(msc, arrival) {
-		t.noteJump(t.log.newest.Arrival, nanos(float64(last)*t.nominal()))
-		// A coarse or late clock can give a frame the stamp of the one before, and each needs a position of its own.
-		if msc <= t.frontier && (t.frontier-msc <= t.shortestReorder() || !t.reorders && ticks >= t.log.lastTicks) {
-			return t.frontier + 1
-		}
-		return msc
-	}
-	// After one wild stamp, the old ones go on.
-	if last != 0 && !t.jumped(max(msc+last, t.frontier), arrival) && t.frontier-(msc+last) < MSC(4*t.interval) {
-		t.splice += last
-		return max(msc+last, t.frontier+1)
-	}
-	// Stamps that leap ahead again and again have another pace.
-	if last > 0 && msc > t.frontier {
-		t.interval = float64(msc - t.frontier)
-		return msc
-	}
-	step := MSC(math.Round(cmp.Or(t.log.dating.Beat(), t.interval)))
-	waited := float64(arrival-t.log.newest.Arrival) / t.nominal() * t.log.dating.Rate.Pace()
-	if step == 0 {
-		step = max(1, MSC(waited))
-	} else if t.log.dating.Skips() && math.Abs(waited/float64(step)-2) < 0.3 {
-		step *= 2
-	}
-	t.lastJump = msc - t.frontier - step
-	t.splice -= t.lastJump
-	t.log.addBreak(hindsight.Break{Position: int64(t.frontier + step), Jump: int64(t.lastJump)})
-	return t.frontier + step
-}
-
-// shortestReorder is less than a B-frame is behind the frame that was sent before it.
-func (t *Track) shortestReorder() MSC {
-	if beat := t.log.dating.Beat(); beat > 0 && t.reorders {
-		return MSC(beat / 8)
-	}
-	const fastestFrames = 120
-	return max(MSC(t.log.dating.Beat()/2), min((t.frontier-t.reference)/4, MSC(t.config.ClockRate/fastestFrames)), 8)
-}
-
-func (t *Track) jumped(msc MSC, arrival hindsight.Instant) bool {
-	dating := t.log.dating
-	advance := nanos(float64(msc-t.frontier) * t.nominal() / dating.Rate.Pace())
-	if advance < 0 {
-		// B-frames fall between the last two frames that moved the frontier.
-		least := StepSize
-		if dating.Steady {
-			least = min(StepSize, 4*dating.Scatter)
-		}
-		// Where none has been seen, they would also have left a hole between those two.
-		roomy := t.reorders || !dating.Steady || float64(t.frontier-t.reference) > 1.5*t.interval
-		return advance < -least && (msc < t.reference || !roomy)
-	}
-	// Until a floor shows the pace of the stamps, it is that of the frames so far.
-	if first := t.log.evidence.Points[0]; !dating.Steady && t.log.newest.Position > first.Position {
-		advance = nanos(float64(advance) * min(1, float64(t.log.age())/float64(t.log.span(t.log.newest.Position-first.Position))))
-	}
-	early := advance - (arrival - t.log.newest.Arrival)
-	switch {
-	case arrival-dating.Envelope(int64(msc)) > -StepSize:
-		return false
-	case t.interval == 0:
-		// In an opening burst from a time-lapse camera, every frame is early.
-		return early > 5*time.Second
-	default:
-		return early > StepSize && (dating.Steady || float64(msc-t.frontier) > 4*t.interval)
 	}
 }
 

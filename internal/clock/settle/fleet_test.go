@@ -58,6 +58,10 @@ var fleet = []struct {
 		v.StampPace, v.Reports = sim.Steady(1e6/90000), sim.None
 	}},
 	{"wild stamps", hindsight.StampsSteady, 3, 10, func(_ *scene, v, _ *sim.Track) { v.WildEvery = 83 }},
+	{"B-frames and repeated jumps", hindsight.StampsSteady, 3, 10, func(s *scene, v, a *sim.Track) {
+		jumps(s, v, a)
+		v.BFrames = 2
+	}},
 	{"repeated jumps", hindsight.StampsSteady, 3, 10, jumps},
 }
 
