@@ -184,7 +184,7 @@ func (f *fitter) reportsPace() bool {
 func (f *fitter) guessFloor() floor {
 	rate, points := f.expected(), f.points
 	fl := floor{
-		line: lowest(points, rate.slope()), rate: rate, growth: crystalRange,
+		line: lowest(points, rate.slope()), rate: rate,
 		last: len(points) - 1, from: points[0].x, to: points[len(points)-1].x,
 	}
 	for _, p := range points {
@@ -195,6 +195,7 @@ func (f *fitter) guessFloor() floor {
 		slowest = max(slowest, t.Length.Seconds())
 	}
 	fl.slack += slowest + 3*f.finder.tolerance + crystalRange*fl.span() + f.unsure(fl.from, fl.to, false)
+	fl.growth = max(crystalRange, fl.slack/max(fl.span(), shortestFloor))
 	return fl
 }
 

@@ -256,6 +256,11 @@ func randomScene(seed uint64) *draw {
 	if d.IntN(5) == 0 {
 		d.camera.Tracks = d.camera.Tracks[:1]
 	}
+	// Stamps that are taken or counted after the encoder cannot show that it has reordered frames.
+	if d.IntN(12) == 0 && !v.OnFetch && !v.Counted {
+		v.BFrames = pick(d, 1, 2, 3)
+		d.faults = append(d.faults, fmt.Sprint("B-frames ", v.BFrames))
+	}
 	return d
 }
 
