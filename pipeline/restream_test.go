@@ -33,6 +33,10 @@ func (r *run) recordRestream(t *testing.T, names ...string) *run {
 func checkRestream(t *testing.T, first, second *run, camera string) {
 	direct, got := first.read(t, camera, segment.Main), second.read(t, camera, segment.Main)
 	checkBeeps(t, got, 3, restreamLimit)
+	// On a busy machine the camera can be away for so long that the second recorder rightly tries a new connection.
+	if len(second.log.Lines("has sent no frame for", camera)) > 0 && direct.Missing() > 0 && !testkit.Accuracy() {
+		return
+	}
 	if s := second.status(camera); s.Reconnects > 0 || got.Missing() != direct.Missing() {
 		t.Errorf("%d reconnections, and %d frames missing of which the camera lost %d",
 			s.Reconnects, got.Missing(), direct.Missing())

@@ -82,7 +82,7 @@ func (a *app) demo(ctx context.Context, dir string, length time.Duration, cluste
 	}
 	fmt.Fprintf(a.console, "Recording %d simulated cameras for %v. Watch them live at http://%s/\n", len(all), length,
 		address)
-	if err := a.record(ctx, cfg, length); err != nil {
+	if err := a.record(ctx, cfg, length, demo.AllTried); err != nil {
 		return err
 	}
 	fmt.Println()
@@ -98,7 +98,7 @@ func (a *app) keepShowing(ctx context.Context, cfg *config.Config, temporary boo
 	if temporary {
 		fmt.Fprintf(a.console, "\nWatch live or play back at http://%s/ until you press Ctrl-C.\n\n", cfg.Web.Listen)
 		cfg.Storage.MaxSize = mostDemoBytes
-		return a.record(ctx, cfg, 0)
+		return a.record(ctx, cfg, 0, nil)
 	}
 	player, err := pipeline.Serve(ctx, cfg, a.log)
 	if err != nil {

@@ -35,7 +35,7 @@ SIGHUP makes it read the config again.`,
 			if err != nil {
 				return err
 			}
-			return a.record(command.Context(), cfg, length)
+			return a.record(command.Context(), cfg, length, nil)
 		},
 	}
 	a.configFlag(command)
@@ -83,18 +83,30 @@ func keepCameras(cfg *config.Config, names []string) error {
 	return nil
 }
 
-func (a *app) record(interrupt context.Context, cfg *config.Config, length time.Duration) error {
+// record runs a recorder. If ready is set, length counts from when that holds of the streams.
+func (a *app) record(interrupt context.Context, cfg *config.Config, length time.Duration,
+	ready func([]pipeline.StreamStatus) bool,
+) error {
 	hangUps := make(chan os.Signal, 1)
 	signal.Notify(hangUps, syscall.SIGHUP)
 	recorder, err := pipeline.NewRecorder(cfg, pipeline.Options{Log: a.log, LeaveOutCrashed: true})
 	if err != nil {
 		return err
 	}
-	ctx, cancel := limit(interrupt, length)
-	defer cancel()
+	ctx, cancel := context.WithCancel(interrupt)
 	s := &service{app: a, recorder: recorder, path: cfg.Path}
 	var beside sync.WaitGroup
 	defer beside.Wait()
+	defer cancel()
+	beside.Go(func() {
+		defer cancel()
+		for ready != nil && ctx.Err() == nil && !ready(recorder.Status()) {
+			time.Sleep(50 * time.Millisecond)
+		}
+		limited, stop := limit(ctx, length)
+		defer stop()
+		<-limited.Done()
+	})
 	beside.Go(func() { s.run(ctx, hangUps) })
 	beside.Go(func() { memory.Tend(ctx) })
 	a.log.Info("starting", "cameras", len(cfg.Cameras), "dir", cfg.Storage.Dir)

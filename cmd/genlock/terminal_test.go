@@ -43,8 +43,8 @@ func (p *process) onTerminal(columns uint16) *process {
 func TestRecordShowsLiveLinesOnATerminal(t *testing.T) {
 	t.Parallel()
 	server := testkit.Serve(t, cameras.Camera{Name: "door"})
-	p := newProcess(t, "record", server.URL("door"), server.URL("door")+"s").onTerminal(80).start()
-	live := regexp.MustCompile(`door +recording +25\.\d +[\d.]+ kb/s +[-+][\d.]+ .* ±[\d.]+ ms +host`)
+	p := newProcess(t, "record", server.URL("door"), server.URL("door")+"s").onTerminal(100).start()
+	live := regexp.MustCompile(`door +recording +25\.\d +[\d.]+ kb/s +[-+][\d.]+ .*( +±[\d.]+ ms){2} +host`)
 	p.until("a live line with every figure", func() bool { return live.MatchString(p.stderr.String()) })
 	p.logs("doors ", " down: ", "no stream at this path")
 	p.signal(syscall.SIGINT).exits(0)

@@ -153,6 +153,7 @@ func TestRealTimeFourCamerasStayInStep(t *testing.T) {
 	gap := time.Now()
 	time.Sleep(1500 * ms)
 	server.SetDown("c", false)
+	back := time.Now()
 	p := browse(t, recorder.WebURL())
 
 	t.Run("live", func(t *testing.T) { tab{t, p.ctx}.checkLive(recorder) })
@@ -257,7 +258,7 @@ func TestRealTimeFourCamerasStayInStep(t *testing.T) {
 			t.Error("an element allows remote playback")
 		}
 		// A busy machine gives few looks, and they can miss the gap.
-		seen := p.watch(end.Add(-time.Second))
+		seen := p.watch(back.Add(6 * time.Second))
 		if seen[4] == 0 || testkit.Accuracy() && (seen[3] == 0 || seen[4] < 10 || seen[0]+seen[1]+seen[2] > 0) {
 			t.Errorf("looks by number of pictures: %v", seen)
 		}

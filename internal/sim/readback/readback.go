@@ -27,8 +27,9 @@ type Frame struct {
 	picture.Truth
 	// Stamped is the time that the recording gives it.
 	Stamped time.Time
-	// Bound is the error bound that its segment states.
-	Bound time.Duration
+	// Bound is the error bound that its segment states, against the time source that Source names.
+	Bound  time.Duration
+	Source string
 }
 
 // Error is how much later than the truth the frame is stamped.
@@ -85,7 +86,7 @@ func (r *Recording) add(ctx context.Context, path string) error {
 			return err
 		}
 		if truth, ok := TruthOf(data); ok {
-			r.Frames = append(r.Frames, Frame{truth, f.Time(&f.Video, e.PTS).Time(), bound})
+			r.Frames = append(r.Frames, Frame{truth, f.Time(&f.Video, e.PTS).Time(), bound, f.Record.Source})
 		}
 	}
 	if len(f.Audio.Entries) == 0 {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"strings"
 	"time"
 
@@ -23,6 +24,12 @@ func Config(server *cameras.Server, cameras []cameras.Camera, dir string) *confi
 		cfg.Cameras = append(cfg.Cameras, config.Camera{Name: c.Name, URL: server.URL(c.Name), SubURL: server.SubURL(c.Name)})
 	}
 	return cfg
+}
+
+// AllTried reports whether each stream has given a frame or has failed. On a busy machine that can take seconds.
+func AllTried(streams []status.Stream) bool {
+	return len(streams) > 0 &&
+		!slices.ContainsFunc(streams, func(s status.Stream) bool { return s.Frames == 0 && s.State != status.Down })
 }
 
 // FreeAddress returns the player's usual address, or another on loopback if that is in use.
