@@ -217,6 +217,10 @@ func (t *Track) draft(m Mark, captured hindsight.Instant) {
 	out, c, l := &t.output, t.camera, m.log
 	target := c.steady(captured)
 	advance := float64(target - c.steady(captured-nanos(l.dating.Between(int64(out.msc), int64(m.msc))*1e9)))
+	if !l.dating.Steady {
+		// Stamps that stand still would leave the picture behind its sound until a floor shows their pace.
+		advance = max(advance, float64(m.stood))
+	}
 	off := nanos(float64(target-out.time)-advance) - l.correction
 	switch {
 	case out.newFloor && off > 0 && t.isAudio():

@@ -58,6 +58,8 @@ type Mark struct {
 	msc     MSC
 	samples MSC
 	arrival UST
+	// stood is how long after the frame before it this one came, if both have the same stamp.
+	stood time.Duration
 }
 
 // MSC is the frame's media counter.
@@ -164,6 +166,9 @@ func (t *Track) Observe(f Frame) Mark {
 		mark.msc = t.countSamples(ticks, mark.samples, f.Lost, arrival)
 	} else {
 		mark.msc = t.spliceJumps(ticks, arrival)
+		if !first && ticks == log.lastTicks {
+			mark.stood = arrival - before.Arrival
+		}
 		t.reorders = !first && (t.reorders || mark.msc < t.frontier)
 		log.evidence.AddStamp(int64(mark.msc))
 	}

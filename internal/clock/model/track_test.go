@@ -236,3 +236,18 @@ func TestALargeErrorIsSteppedAway(t *testing.T) {
 		t.Errorf("%+v", r)
 	}
 }
+
+func TestDraftsKeepUpWhileStampsStandStill(t *testing.T) {
+	track := new(model.Camera).Connect(model.TrackConfig{Name: "video", ClockRate: 90000, Draft: true})
+	var first model.Steady
+	for i := range 400 {
+		since := time.Duration(i) * 40 * ms
+		stamp := track.Stamp(track.Observe(model.Frame{RTP: 7, Arrival: sim.Start.Add(since)}))
+		if i == 0 {
+			first = stamp.Time
+		}
+		if off := time.Duration(stamp.Time-first) - since; off.Abs() > 40*ms {
+			t.Fatalf("frame %d is %v off", i, off)
+		}
+	}
+}
