@@ -68,7 +68,8 @@ func (b *beats) findRuns() {
 		before, r := &b.runs[i-1], &b.runs[i]
 		slip := math.Abs(b.step(r.first) - before.period)
 		inStep := math.Abs(b.step(min(r.first+1, n-1))-before.period) < steadyWithin/4 || r.first == n-1
-		if inStep && slip > steadyWithin && slip < before.period/3 && math.Abs(math.Remainder(before.period, slip)) < steadyWithin/2 {
+		if inStep && slip > steadyWithin && slip < before.period/3 &&
+			math.Abs(math.Remainder(before.period, slip)) < steadyWithin/2 {
 			b.tick, b.slip, b.scatter, b.runs = slip, slip, slip, nil
 			b.cut()
 		}
@@ -267,7 +268,8 @@ func (b *beats) usualStep(first, end int) float64 {
 	return period
 }
 
-// meanStep returns the mean period of the steps that are within some time of a whole number of periods, and their share.
+// meanStep returns the mean period of the steps that are within some time of a whole number of periods, and their
+// share.
 func meanStep(steps []float64, period, within float64) (mean, share float64) {
 	var sum, beats float64
 	for _, step := range steps {

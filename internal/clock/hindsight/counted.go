@@ -36,7 +36,10 @@ func (f *fitter) tryCounted(found []floor) []floor {
 		}
 		f.finder = newFloorFinder(f.place(nil, f.track.Points), 0)
 		main := longest(f.finder.find(), nil)
-		if main != nil && f.climbs(main, known) && (math.Abs(main.slope-1) < crystalRange || f.linkIsClear(main)) && (best == nil || main.support > best.support) &&
+		if main == nil || !f.climbs(main, known) || math.Abs(main.slope-1) >= crystalRange && !f.linkIsClear(main) {
+			continue
+		}
+		if (best == nil || main.support > best.support) &&
 			(plain == nil || main.support > finder.touchingWithin(plain, min(finder.tolerance, f.finder.tolerance))) {
 			f.pullStairs(main)
 			best, passed = main, f.passed

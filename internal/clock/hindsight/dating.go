@@ -166,7 +166,8 @@ func (f *fitter) result() *Dating {
 	d.blur = Bound{}.Widen(duration(last.slope / f.rate))
 	if d.Reported {
 		// Reports that come close together refute a tick.
-		if all, hidden := f.spread.all, f.hiddenTick(); len(all) > 0 && (len(all) <= leastWitnesses || all[len(all)/2] > hidden/8) {
+		all, hidden := f.spread.all, f.hiddenTick()
+		if len(all) > 0 && (len(all) <= leastWitnesses || all[len(all)/2] > hidden/8) {
 			tick = max(tick, hidden)
 		}
 		// A floor that has seen the tick slip has some of it in its slack.

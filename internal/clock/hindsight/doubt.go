@@ -289,23 +289,23 @@ func (f *fitter) doubtCount(all []doubt) {
 		}
 	}
 	// The skips that fall in a hold-up are put at its start, or before it.
-	clear := 0
+	timely := 0
 	for i, p := range points {
 		if i < len(points)-1 && f.floorAt(p.x).above(p) > period*slope*3/4 {
 			continue
 		}
-		if i > clear+1 || passed(i)-passed(clear) > 1.5*period {
-			first, hidden := clear, 0.0
+		if i > timely+1 || passed(i)-passed(timely) > 1.5*period {
+			first, hidden := timely, 0.0
 			for ; first > 0; first-- {
-				if hidden = share*(p.x-points[first].x) + period; passed(clear)-passed(first) > hidden {
+				if hidden = share*(p.x-points[first].x) + period; passed(timely)-passed(first) > hidden {
 					break
 				}
 			}
-			if hidden = min(max(hidden, passed(i)-passed(clear)), passed(i)-passed(first)); p.x-points[clear].x > 2*period {
+			if hidden = min(max(hidden, passed(i)-passed(timely)), passed(i)-passed(first)); p.x-points[timely].x > 2*period {
 				cover(first, i+1, doubt{late: hidden})
 			}
 		}
-		clear = i
+		timely = i
 	}
 	// Outside the floors, nothing bears the skips out.
 	from := 0

@@ -94,7 +94,7 @@ func (f *fitter) lend(of func(*floor) *estimate, taken func(a, b *floor) float64
 		a, b := &f.floors[min(from, to)], &f.floors[max(from, to)]
 		rise := way * b.rise
 		lent := of(&f.floors[from]).plus(estimate{way * taken(a, b), min(0, rise), max(0, rise)})
-		if own := of(&f.floors[to]); lent.width() < own.width() && !(f.track.Device && own.known()) {
+		if own := of(&f.floors[to]); lent.width() < own.width() && (!f.track.Device || !own.known()) {
 			*own = lent
 			if f.track.Device {
 				*own = *of(&f.floors[from])
@@ -118,7 +118,8 @@ func (f *fitter) boundEncoder() {
 		f.verdict != ReportsLastPacket && e.width() < first.width() && f.allows(e) {
 		*first, shown = e, true
 	}
-	if f.basis = BasisReports; !shown || !slices.ContainsFunc(f.floors, func(fl floor) bool { return fl.encoder.known() }) {
+	f.basis = BasisReports
+	if !shown || !slices.ContainsFunc(f.floors, func(fl floor) bool { return fl.encoder.known() }) {
 		f.assume()
 	}
 	f.applyMeasurement()

@@ -39,7 +39,7 @@ func (r Rate) Later() Rate {
 	return Rate{PPM: r.PPM, Sigma: math.Hypot(r.Sigma, warmingPPM*r.Pace())}
 }
 
-// Pace is the counter's seconds for each of the host's. It is far from 1 if the stamps have another rate than is declared.
+// Pace is the counter's seconds for each of the host's. It is far from 1 if their declared rate is wrong.
 func (r Rate) Pace() float64 { return 1 + r.PPM*1e-6 }
 
 func (r Rate) slope() float64 { return 1 / r.Pace() }

@@ -89,7 +89,8 @@ func (f *fitter) lay() {
 	t := f.track
 	f.beats = beats{stamps: &t.Stamps, origin: t.Points[0].Position, rate: float64(t.Rate)}
 	if last := t.Points[len(t.Points)-1]; len(t.Stamps) > 0 {
-		f.coarsest = (coarsestTick + 2*steadyWithin) * max(1, f.seconds(last.Position)/((last.Arrival-t.Points[0].Arrival).Seconds()+longestBacklog))
+		leastPace := f.seconds(last.Position) / ((last.Arrival - t.Points[0].Arrival).Seconds() + longestBacklog)
+		f.coarsest = (coarsestTick + 2*steadyWithin) * max(1, leastPace)
 		f.findRuns()
 	}
 	runs := f.runs

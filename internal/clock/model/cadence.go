@@ -105,7 +105,8 @@ func (c *cadence) skip(ticks, frontier, packet MSC, lost int) MSC {
 		if exact || size > c.samples(time.Second)+6*packet {
 			return skip
 		}
-	case size > tolerance, c.jitters() && float64(skip) > max(8*c.noise, float64(packet)-4*c.noise, float64(c.samples(smallestGap))):
+	case size > tolerance,
+		c.jitters() && float64(skip) > max(8*c.noise, float64(packet)-4*c.noise, float64(c.samples(smallestGap))):
 		return skip
 	case !c.jitters() && size >= c.samples(smallestGap) && (c.wary == 0 || skip%packet == 0):
 		c.wary = cadenceLearning

@@ -41,7 +41,8 @@ func (c Calibration) Rate(now Wall) Rate {
 		return Rate{}
 	}
 	aging := agingPPM * c.age(now).Hours() / 24
-	return Rate{PPM: c.PPM, Sigma: math.Hypot(math.Sqrt(c.Variance), math.Hypot(weatherPPM, aging)*Rate{PPM: c.PPM}.Pace())}
+	drift := math.Hypot(weatherPPM, aging) * Rate{PPM: c.PPM}.Pace()
+	return Rate{PPM: c.PPM, Sigma: math.Hypot(math.Sqrt(c.Variance), drift)}
 }
 
 // Add takes a rate that was measured over span. If that cannot be the same

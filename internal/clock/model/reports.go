@@ -76,7 +76,8 @@ func (t *Track) placeReports(after hindsight.Point, nextRTP uint32) {
 	q := &t.reports
 	for _, r := range q.waiting {
 		// A frame is known to be whole only when the next begins, so the last packet may be either's.
-		if r.Flaw == hindsight.NoFlaw && r.Arrival >= after.Arrival && (r.rtp == t.lastRTP || r.rtp == nextRTP && !t.isAudio() && t.log.repeats()) {
+		if r.Flaw == hindsight.NoFlaw && r.Arrival >= after.Arrival &&
+			(r.rtp == t.lastRTP || r.rtp == nextRTP && !t.isAudio() && t.log.repeats()) {
 			r.Flaw = hindsight.Repeats
 		}
 		ticks := t.log.lastTicks + MSC(int32(r.rtp-t.lastRTP))

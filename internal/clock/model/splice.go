@@ -92,7 +92,8 @@ func (t *Track) jumped(msc MSC, arrival hindsight.Instant) bool {
 	}
 	// Until a floor shows the pace of the stamps, it is that of the frames so far.
 	if first := t.log.evidence.Points[0]; !dating.Steady && t.log.newest.Position > first.Position {
-		advance = nanos(float64(advance) * min(1, float64(t.log.age())/float64(t.log.span(t.log.newest.Position-first.Position))))
+		stamped := t.log.span(t.log.newest.Position - first.Position)
+		advance = nanos(float64(advance) * min(1, float64(t.log.age())/float64(stamped)))
 	}
 	early := advance - (arrival - t.log.newest.Arrival)
 	switch {

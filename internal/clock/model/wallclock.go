@@ -80,11 +80,11 @@ func (w *wallClock) restart(p Pair, prior Rate) {
 func (w *wallClock) add(p Pair) {
 	const leastPairs, mostPairs, wander = 4, 256, 20 * time.Microsecond
 	w.readings++
-	pairs := append(w.pairs, p)
-	for len(pairs) > mostPairs || len(pairs) > leastPairs && p.UST.Sub(pairs[0].UST) > evidenceSpan {
-		pairs = slices.Delete(pairs, 0, 1)
+	w.pairs = append(w.pairs, p)
+	for len(w.pairs) > mostPairs || len(w.pairs) > leastPairs && p.UST.Sub(w.pairs[0].UST) > evidenceSpan {
+		w.pairs = slices.Delete(w.pairs, 0, 1)
 	}
-	w.pairs = pairs
+	pairs := w.pairs
 	w.rate = w.prior
 	if line, ok := LowerEnvelope(pairs); ok && len(pairs) >= leastPairs {
 		residuals := make([]time.Duration, 0, mostPairs)
