@@ -61,6 +61,10 @@ func (f *fitter) choose(found []floor) bool {
 		case hasPace(fl, main.slope):
 			f.finder.tilt(fl, fl.measured.With(main.rate.Later()))
 			f.lastLevel = fl.from
+			if f.track.Audio {
+				// On a thin link, sound can wait behind the picture for minutes, and then arrives at the picture's rate.
+				fl.slack += min(math.Abs(fl.slope-main.slope)*fl.span(), 2*coarsestTick)
+			}
 		case !f.showsPace(fl, main.slope, false):
 			continue
 		}

@@ -77,14 +77,19 @@ func (f *fitter) stairSlope(overall float64) float64 {
 	return under(points, &f.hull).slope
 }
 
-// hidesSkips reports whether a floor's odd pace may come of skips that have not been found.
-func (f *fitter) hidesSkips(fl *floor) bool {
-	if f.period(math.MaxInt64) == 0 || f.rough() || hasPace(fl, 1) {
+// mayHideSkips reports whether a floor's odd pace may come of skips that have not been found.
+func (f *fitter) mayHideSkips(fl floor) bool {
+	if f.period(math.MaxInt64) == 0 || f.rough() || hasPace(&fl, 1) {
 		return false
 	}
 	// They would leave many frames much of a beat late.
-	period, points := f.period(math.MaxInt64)*fl.slope, fl.last+1-fl.first
-	return 8*f.finder.tolerance > period || points-f.finder.touchingWithin(fl, 0.3*period) > points/16
+	late := 0
+	for i := fl.first; i <= fl.last; i++ {
+		if fl.above(f.points[i]) > f.period(f.track.Points[i].Position)*fl.slope/4 {
+			late++
+		}
+	}
+	return 8*f.finder.tolerance > f.period(math.MaxInt64)*fl.slope || 16*late > fl.last+1-fl.first
 }
 
 // stairs finds where arrivals fall whole beats behind for good.

@@ -181,7 +181,7 @@ func (f *fitter) result() *Dating {
 	if d.Stamps == StampsCounted {
 		d.blur.Late, d.blur.Wander = d.blur.Late+duration(period), d.blur.Wander+duration(period/2)
 	}
-	if f.hidesSkips(last) {
+	if f.hidesSkips {
 		d.blur = d.blur.Widen(duration(period))
 	}
 	return d
@@ -190,14 +190,17 @@ func (f *fitter) result() *Dating {
 // hiddenTick returns how far the floor can drift unseen if the camera sends only on the ticks of a clock. Frames that
 // are a whole number of ticks apart then all wait alike, while the wait changes slowly.
 func (f *fitter) hiddenTick() float64 {
-	fl := longest(f.floors, nil)
+	fl, period := longest(f.floors, nil), f.interval()
+	if beat := f.period(math.MaxInt64); beat > 0 {
+		period = beat * fl.slope
+	}
 	for parts := 1.0; parts <= 4; parts++ {
-		tick, period := UsualTick/parts, f.interval()
+		tick := UsualTick / parts
 		if math.Abs(math.Remainder(period, tick)) > crystalRange*period {
 			continue
 		}
 		// The other track would be sent on the same ticks.
-		if o := f.other; o != nil && o.leastSlack < tick/4 && fl.slack < tick/2 {
+		if o := f.other; o != nil && f.tick < UsualTick/2 && o.leastSlack < tick/4 && fl.slack < tick/2 {
 			tick, on := period/math.Round(period/tick), 0
 			for _, p := range o.points {
 				near := f.points[min(firstFrom(f.points, p.y, func(p point) float64 { return p.y }), len(f.points)-1)]

@@ -25,6 +25,9 @@ func (f *fitter) findDoubts() {
 	f.doubtHoldUps(all)
 	f.doubtStamps(all)
 	f.doubtCount(all)
+	if f.soundJitters() {
+		f.doubtGaps(all)
+	}
 	// Arrivals that are still catching up may have any amount of backlog to go.
 	if fl := &f.floors[0]; !fl.measured.Known() && fl.above(f.points[0]) > LargestSlip && fl.x > (fl.from+fl.to)/2 {
 		for i := range all {
@@ -86,7 +89,7 @@ func (f *fitter) doubtHead(all []doubt, fl *floor) {
 
 // mayCount reports whether a floor leaves open that the camera counts frames, and passes over some.
 func (f *fitter) mayCount(fl *floor) bool {
-	return f.countable() && (fl.span() < patience || f.stampKind() == StampsCounted || f.hidesSkips(fl))
+	return f.countable() && (fl.span() < patience || f.stampKind() == StampsCounted || f.hidesSkips)
 }
 
 // passedShare is the time that a floor's stamps leave out, for each second that they count.
@@ -104,8 +107,8 @@ func (f *fitter) doubtTail(all []doubt, fl *floor) {
 	if period := f.period(math.MaxInt64) * fl.slope; period > 0 {
 		usual.height = max(usual.height, period/2) // frames are counted, and are not a whole one behind
 	}
-	// Where the stamps of sound jitter, they do not show a short gap, which makes what follows look held up.
-	if n := len(f.track.Reports); !f.mayCount(fl) && (n == 0 || f.track.Reports[n-1].Blur == 0) {
+	// A gap that the stamps do not show makes what follows look held up.
+	if !f.mayCount(fl) && !f.soundJitters() {
 		usual = holdUp{max(usual.length, f.holdUp.length), max(usual.height, 1.5*f.holdUp.height)}
 	}
 	if last.x-fl.to <= 2*usual.length && fl.above(last) <= usual.height && f.lastLevel <= fl.from {
@@ -117,7 +120,8 @@ func (f *fitter) doubtTail(all []doubt, fl *floor) {
 	var before doubt
 	for i, p := range points[1:] {
 		d := f.beside(fl, fl.to, p)
-		d.early += max(0, late[i+1])
+		// A queue also hides a clock that runs ahead meanwhile.
+		d.late, d.early = d.late+max(0, late[i+1]), d.early+max(0, late[i+1])
 		if f.unsure(fl.to, p.x, false) > 0 {
 			d.early = max(d.early, fl.above(p))
 		}
@@ -156,15 +160,45 @@ func (f *fitter) doubtHoldUps(all []doubt) {
 	if len(f.seams) == 0 {
 		return
 	}
-	touched := 0
+	swept, touched := 0, 0
 	for i, p := range f.points {
-		if fl := f.floorAt(p.x); fl.above(p) <= fl.slack+longestSweep {
+		fl := f.floorAt(p.x)
+		if fl.above(p) <= fl.slack+longestSweep {
 			// Jumps that are taken for skips give a floor an odd pace, and seem to end hold-ups.
-			unsure := f.unsure(f.points[touched].x, p.x, !hasPace(fl, 1)) * fl.slope
-			for j := touched + 1; j <= i && i > touched+2; j++ {
+			unsure := f.unsure(f.points[swept].x, p.x, !hasPace(fl, 1)) * fl.slope
+			for j := swept + 1; j <= i && i > swept+2; j++ {
 				all[j].cover(doubt{late: unsure, early: unsure})
 			}
-			touched = i
+			swept = i
+		}
+		if fl.above(p) > fl.slack+f.finder.tolerance {
+			continue
+		}
+		// Near a seam, a frame that looks late may have been put too early. Rough stamps have a doubt of their own.
+		if unsure := f.unsure(f.points[touched].x, p.x, false); unsure > 0 && !f.rough() {
+			for j := touched + 1; j < i; j++ {
+				most := (unsure + f.period(f.track.Points[j].Position)) * fl.slope
+				late := doubt{early: min(most, f.floorAt(f.points[j].x).above(f.points[j]))}
+				all[j].cover(late)
+				all[j+1].cover(late)
+			}
+		}
+		touched = i
+	}
+}
+
+// soundJitters reports whether the stamps of sound are too rough to show a short gap, or just where a longer one is.
+func (f *fitter) soundJitters() bool {
+	n := len(f.track.Reports)
+	return n > 0 && f.track.Reports[n-1].Blur > 0
+}
+
+// doubtGaps covers the packets before a gap in rough sound, which may belong after it.
+func (f *fitter) doubtGaps(all []doubt) {
+	index := func(x float64) int { return firstFrom(f.points, x, func(p point) float64 { return p.x }) }
+	for _, s := range f.seams {
+		for i := index(s.x - s.size - catchUp*f.track.Packet.Seconds()); i <= index(s.x) && !s.jump; i++ {
+			all[i].cover(doubt{early: s.size})
 		}
 	}
 }
@@ -205,6 +239,9 @@ func (f *fitter) doubtGap(all []doubt, a, b *floor) {
 // doubtStamps covers frames whose stamps leave their beat in doubt.
 func (f *fitter) doubtStamps(all []doubt) {
 	stamps, slope := f.track.Stamps, f.floors[len(f.floors)-1].slope
+	if len(stamps) == 0 {
+		return
+	}
 	cover := func(first, last int, size float64) {
 		index := func(frame int) int {
 			position := stamps[max(0, min(frame, len(stamps)-1))]
@@ -214,11 +251,23 @@ func (f *fitter) doubtStamps(all []doubt) {
 			all[i].cover(doubt{late: size * slope, early: size * slope})
 		}
 	}
-	// A frame with a wild stamp can be on any beat between its neighbours.
 	for _, b := range f.track.Breaks {
-		if n := f.frameAt(b.Position); n+1 < len(stamps) {
-			if room := f.x(stamps[n+1]) - f.x(stamps[n]) - f.period(b.Position); room > steadyWithin {
-				cover(n, n, room)
+		// A frame with a wild stamp can be on any beat between its neighbours.
+		n, period := f.frameAt(b.Position), f.period(b.Position)
+		if n+1 >= len(stamps) {
+			cover(n, n, period)
+		} else if room := f.x(stamps[n+1]) - f.x(stamps[n]) - period; room > steadyWithin {
+			cover(n, n, room)
+		}
+		// Among B-frames, a jump that is as small as their reordering or a queue may have begun at another frame.
+		reach, size := 2*(f.track.reorder+int64(period*f.rate)), math.Abs(float64(b.Jump))/f.rate
+		if i := firstFrom(f.track.Points, b.Position, func(p Point) int64 { return p.Position }); f.track.reorder > 0 {
+			p := f.points[min(i, len(f.points)-1)]
+			if size < float64(reach)/f.rate+(LargestSlip+f.floorAt(p.x).above(p))/slope {
+				cover(f.frameAt(b.Position-reach), f.frameAt(b.Position+reach), size+period)
+			} else if size > longestDelay {
+				// A wild stamp does not show whether its frame is a B-frame.
+				cover(f.frameAt(b.Position-reach), f.frameAt(b.Position+reach), float64(reach)/f.rate)
 			}
 		}
 	}
@@ -239,6 +288,20 @@ func (f *fitter) doubtStamps(all []doubt) {
 		}
 		if i > 0 && (!f.links[i].counted || len(r.skips)+len(f.runs[i-1].skips) > 0) {
 			cover(r.first-catchUp, r.first+catchUp, stray*scale)
+		}
+		if i > 0 {
+			// The stamps may have been right about frames whose arrivals say nothing: B-frames, and those between points.
+			before, period := f.links[i-1], r.period*scale
+			moved := func(n int) float64 { return math.Abs(f.links[i].of(r.at(n)) - before.of(f.stamp(n))) }
+			if f.track.reorder > 0 {
+				cover(r.first-catchUp, r.first+catchUp, min(period, moved(r.first)))
+			}
+			for n := r.first; r.uneven && stray < period/4 && n < r.end; n++ {
+				cover(n, n, min(period, moved(n)))
+			}
+		}
+		if f.rough() && len(r.skips) == 0 {
+			cover(r.first, r.end-1, f.limp(&r)*scale)
 		}
 		// A frame after a skip may be a slow one from before it.
 		for _, s := range r.skips {

@@ -106,6 +106,8 @@ type Track struct {
 	Points  []Point
 	Reports []Report
 	Breaks  []Break
+	// reorder is the furthest that a frame has been behind one that came before it.
+	reorder int64
 }
 
 // Add takes what more has beyond the end of each list.
@@ -122,7 +124,7 @@ func (t *Track) Add(more *Track) {
 func (t *Track) AddStamp(position int64) {
 	i := len(t.Stamps)
 	for i > 0 && t.Stamps[i-1] > position {
-		i--
+		i, t.reorder = i-1, max(t.reorder, t.Stamps[i-1]-position)
 	}
 	t.Stamps = slices.Insert(t.Stamps, i, position)
 }

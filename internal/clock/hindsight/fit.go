@@ -23,6 +23,7 @@ type fitter struct {
 	lastLevel  float64
 	holdUp     holdUp
 	leastSlack float64
+	hidesSkips bool
 
 	testimony
 
@@ -63,6 +64,7 @@ func Fit(trips []Trip, tracks ...*Track) []*Dating {
 		shareRates(video, audio)
 	}
 	for _, f := range fitters {
+		f.hidesSkips = slices.ContainsFunc(f.floors, f.mayHideSkips)
 		f.findDoubts()
 		f.leastSlack = slices.MinFunc(f.floors, func(a, b floor) int { return cmp.Compare(a.slack, b.slack) }).slack
 		f.boundPaths()

@@ -78,8 +78,10 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 		}
 		s.envelope, s.floor = f.envelope(s.x), f.floorIndex(sent)
 		s.low, s.high = s.envelope-f.since(r.Arrival), s.envelope-f.envelope(sent)+scatter
-		if r.After.Arrival <= r.Arrival { // else it came before the first frame
-			s.behind = f.since(r.After.Arrival) - f.envelope(sent)
+		s.behind = f.since(r.After.Arrival) - f.envelope(sent)
+		if r.After.Arrival > r.Arrival {
+			// It came before the first frame, so only the other track can show a queue.
+			s.high, s.behind = max(s.high, s.low+UnknownDelay.Seconds()), f.other.lateness(f.since(r.Arrival))
 		}
 		d := f.doubtAt(s.x)
 		s.blur = r.Blur.Seconds() + f.floorAt(s.x).slackAt(s.x) - f.leastSlack + max(d.late, d.early)
@@ -118,12 +120,22 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 	return honest, flawed
 }
 
+// lateness returns how late the last point before a time was, or 0 if there is none.
+func (f *fitter) lateness(at float64) float64 {
+	if f == nil || at <= f.points[0].y {
+		return 0
+	}
+	p := f.points[firstFrom(f.points, at, func(p point) float64 { return p.y })-1]
+	return f.floorAt(p.x).above(p)
+}
+
 // hidesJump reports whether a report may count from stamps that had jumped, which the frames were yet to show.
 func (f *fitter) hidesJump(r *Report) bool {
 	breaks := f.track.Breaks[firstFrom(f.track.Breaks, r.After.Position, func(b Break) int64 { return b.Position }):]
 	reach := r.Position + int64(UsualTick*f.rate)
-	if next := max(1, f.frameAt(r.After.Position+1)); next < len(f.track.Stamps) {
-		reach = max(reach, f.track.Stamps[next])
+	// Only the next frame can show a jump.
+	if next := max(1, f.frameAt(max(r.After.Position+1, reach))); next < len(f.track.Stamps) {
+		reach = f.track.Stamps[next]
 	}
 	for _, b := range breaks {
 		if float64(b.Position-reach) > longestDelay*f.rate {
@@ -265,7 +277,7 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 	}
 	// What makes reports late may be a coarse clock, which makes the stamps early too.
 	e.least -= min(e.most-e.value-best.blur, max(0, coarsestTick-own.coarseness(f.othersSpread)))
-	if f.stampKind() == StampsCounted || f.hidesSkips(fl) {
+	if f.stampKind() == StampsCounted || f.hidesSkips {
 		// A report cannot count the skips that are yet to come.
 		e.least -= e.value/3 + f.interval()
 	}

@@ -102,11 +102,18 @@ func (o *Oscillator) UST(raw hindsight.Instant) (UST, time.Duration) {
 	i := o.before(func(r HostReading) bool { return r.Raw > raw })
 	a, pace := o.Readings[i], o.pace(i)
 	u := a.UST.Add(nanos(float64(raw-a.Raw) * pace))
-	if i+1 == len(o.Readings) {
+	switch {
+	case raw < a.Raw:
+		// A slew may have begun just before the first reading.
+		return u, nanos(max(math.Abs(pace-1), math.Abs(o.pace(1)-1)) * float64(a.Raw-raw))
+	case i+1 == len(o.Readings):
 		return u, 0
 	}
 	// A pace that differs from both its neighbours' has changed somewhere between the two readings.
 	bend := math.Abs(pace - o.pace(i-1))
+	if i == 0 {
+		bend = math.Abs(pace - 1)
+	}
 	if o.Readings[len(o.Readings)-1].Raw-o.Readings[i+1].Raw >= readingInterval/10 {
 		bend = min(bend, math.Abs(pace-o.pace(i+1)))
 	}

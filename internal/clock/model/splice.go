@@ -8,6 +8,9 @@ import (
 	"genlock/internal/clock/hindsight"
 )
 
+// A B-frame is at most longestReorder seconds, and mostBFrames frames, behind the frame that was sent before it.
+const longestReorder, mostBFrames = 4, 7
+
 // spliceJumps returns a video frame's counter. Where one frame proves that the stamps have jumped, the counter goes
 // on by one frame. That is a guess, which later arrivals bear out or correct.
 func (t *Track) spliceJumps(ticks MSC, arrival hindsight.Instant) MSC {
@@ -99,6 +102,8 @@ func (t *Track) jumped(msc MSC, arrival hindsight.Instant) bool {
 	switch {
 	case arrival-dating.Envelope(int64(msc)) > -StepSize:
 		return false
+	case t.reorders && float64(msc-t.frontier) <= (mostBFrames+1)*dating.Beat():
+		return false // B-frames may fill the hole
 	case t.interval == 0:
 		// In an opening burst from a time-lapse camera, every frame is early.
 		return early > 5*time.Second

@@ -204,8 +204,8 @@ func (t *Track) advance(to MSC, first bool) {
 	t.reference, t.frontier = t.frontier, to
 	switch {
 	case first:
-		// B-frames from up to a second before may follow.
-		t.reference = to - MSC(t.config.ClockRate)
+		// B-frames from before it may follow.
+		t.reference = to - MSC(longestReorder*t.config.ClockRate)
 	case t.interval == 0:
 		t.interval = step
 	default:
