@@ -147,7 +147,7 @@ func (f *fitter) showsPace(fl *floor, usual float64, alone bool) bool {
 		hidden = math.Inf(1)
 		for _, t := range f.tripsIn(first, last) {
 			if away := math.Abs(f.since(t.End) - shortest); away > shortestFloor/2 {
-				hidden = min(hidden, t.Length.Seconds()/away*fl.slope)
+				hidden = min(hidden, (t.Length.Seconds()+f.finder.tolerance)/away*fl.slope)
 			}
 		}
 		return hidden
@@ -173,6 +173,8 @@ func (f *fitter) showsPace(fl *floor, usual float64, alone bool) bool {
 		return false
 	case !reported && !alone && (f.track.Audio || f.reportsPace()):
 		return false // the next reports will tell
+	case reported:
+		hidden = max(hidden, math.Abs(own.slope()-fl.slope))
 	}
 	fl.slack, fl.growth = fl.slack+hidden*fl.span(), fl.growth+hidden
 	return true

@@ -85,7 +85,7 @@ func (f *fitter) mayHideSkips(fl floor) bool {
 	// They would leave many frames much of a beat late.
 	late := 0
 	for i := fl.first; i <= fl.last; i++ {
-		if fl.above(f.points[i]) > f.period(f.track.Points[i].Position)*fl.slope/4 {
+		if fl.above(f.points[i]) > f.period(f.track.Points[i].Position)*fl.slope/6 {
 			late++
 		}
 	}

@@ -293,8 +293,8 @@ func (f *fitter) doubtStamps(all []doubt) {
 			// The stamps may have been right about frames whose arrivals say nothing: B-frames, and those between points.
 			before, period := f.links[i-1], r.period*scale
 			moved := func(n int) float64 { return math.Abs(f.links[i].of(r.at(n)) - before.of(f.stamp(n))) }
-			if f.track.reorder > 0 {
-				cover(r.first-catchUp, r.first+catchUp, min(period, moved(r.first)))
+			if f.track.reorder > 0 && moved(r.first) > stray {
+				cover(r.first-catchUp, r.first+catchUp, period)
 			}
 			for n := r.first; r.uneven && stray < period/4 && n < r.end; n++ {
 				cover(n, n, min(period, moved(n)))
@@ -302,6 +302,10 @@ func (f *fitter) doubtStamps(all []doubt) {
 		}
 		if f.rough() && len(r.skips) == 0 {
 			cover(r.first, r.end-1, f.limp(&r)*scale)
+		}
+		// Slow frames at its start can hide a skip.
+		if len(r.skips) > 0 && f.peak > r.period {
+			cover(r.first, r.first+catchUp, r.period*scale)
 		}
 		// A frame after a skip may be a slow one from before it.
 		for _, s := range r.skips {

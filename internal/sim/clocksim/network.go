@@ -37,6 +37,10 @@ func (n *network) send(a Arrival, due time.Duration, size int) {
 func (n *network) reply(due time.Duration) {
 	a := Arrival{RoundTrip: 2*n.Path + n.Jitter(n.rng) + n.Jitter(n.rng)}
 	if n.Link == nil || due == 0 {
+		// The first reply meets no queue, but a thin link still takes its time over it.
+		if n.Link != nil {
+			a.RoundTrip += seconds(8 * smallPacket / n.Link(0))
+		}
 		n.arrive(a, n.last, n.last)
 		return
 	}
