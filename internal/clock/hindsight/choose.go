@@ -68,6 +68,8 @@ func (f *fitter) choose(found []floor) bool {
 		case !f.showsPace(fl, main.slope, false):
 			continue
 		}
+		// Frames that are sent on a tick arrive on stairs, and a floor may be only one of those.
+		found[i].growth += f.tick * found[i].slope / found[i].span()
 		f.floors = append(f.floors, found[i])
 	}
 	for i := 0; i+1 < len(f.floors); i++ {

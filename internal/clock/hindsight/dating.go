@@ -2,6 +2,7 @@ package hindsight
 
 import (
 	"math"
+	"math/cmplx"
 	"time"
 )
 
@@ -201,14 +202,13 @@ func (f *fitter) hiddenTick() float64 {
 		}
 		// The other track would be sent on the same ticks.
 		if o := f.other; o != nil && f.tick < UsualTick/2 && o.leastSlack < tick/4 && fl.slack < tick/2 {
-			tick, on := period/math.Round(period/tick), 0
+			tick := period / math.Round(period/tick)
+			var phases complex128
 			for _, p := range o.points {
 				near := f.points[min(firstFrom(f.points, p.y, func(p point) float64 { return p.y }), len(f.points)-1)]
-				if math.Abs(math.Remainder(p.y-near.y, tick)) < tick/6 {
-					on++
-				}
+				phases += cmplx.Rect(1, 2*math.Pi*(p.y-near.y)/tick)
 			}
-			if 2*on < len(o.points) {
+			if cmplx.Abs(phases) < float64(len(o.points))/3 {
 				break
 			}
 		}

@@ -103,6 +103,10 @@ func (f *fitter) passedShare(fl *floor) float64 {
 func (f *fitter) doubtTail(all []doubt, fl *floor) {
 	points := f.points[fl.last:]
 	late, last := leastLate(points, fl.line), points[len(points)-1]
+	if n := len(points) - 1; f.mayCount(fl) {
+		// One frame alone may be on time because the stamps have jumped past the skips.
+		copy(late, leastLate(points[:n], fl.line))
+	}
 	usual := holdUp{length: shortestFloor / 4, height: longestSweep}
 	if period := f.period(math.MaxInt64) * fl.slope; period > 0 {
 		usual.height = max(usual.height, period/2) // frames are counted, and are not a whole one behind
@@ -255,7 +259,7 @@ func (f *fitter) doubtStamps(all []doubt) {
 		// A frame with a wild stamp can be on any beat between its neighbours.
 		n, period := f.frameAt(b.Position), f.period(b.Position)
 		if n+1 >= len(stamps) {
-			cover(n, n, period)
+			cover(n, n, max(period, f.x(stamps[max(0, len(stamps)-2)])-f.x(stamps[max(0, len(stamps)-3)])))
 		} else if room := f.x(stamps[n+1]) - f.x(stamps[n]) - period; room > steadyWithin {
 			cover(n, n, room)
 		}
@@ -274,6 +278,11 @@ func (f *fitter) doubtStamps(all []doubt) {
 	stray := 2*f.scatter + f.peak
 	for i, r := range f.runs {
 		scale := f.links[i].scale
+		// Stamps that leave their beat among B-frames may have jumped, and put frames in each other's places.
+		if reach := 2 * (float64(f.track.reorder)/f.rate + f.period(r.from)); f.track.reorder > 0 &&
+			(r.period == 0 || f.peak > max(r.period/8, 2*f.scatter)) {
+			cover(r.first-catchUp, r.end+catchUp, reach)
+		}
 		if r.period == 0 {
 			var uneven float64
 			for n := max(r.first, 2); f.rough() && n < min(r.end+1, len(stamps)); n++ {
