@@ -60,6 +60,7 @@ func (f *fitter) choose(found []floor) bool {
 			continue
 		case hasPace(fl, main.slope):
 			f.finder.tilt(fl, fl.measured.With(main.rate.Later()))
+			f.allowQueue(fl, main.queue, true)
 			f.lastLevel = fl.from
 			if f.track.Audio {
 				// On a thin link, sound can wait behind the picture for minutes, and then arrives at the picture's rate.
@@ -178,8 +179,18 @@ func (f *fitter) showsPace(fl *floor, usual float64, alone bool) bool {
 	case reported:
 		hidden = max(hidden, math.Abs(own.slope()-fl.slope))
 	}
-	fl.slack, fl.growth = fl.slack+hidden*fl.span(), fl.growth+hidden
+	f.allowQueue(fl, hidden, alone)
 	return true
+}
+
+// allowQueue widens a floor by a queue that may grow at some rate. Where no floor has the usual pace, the queue may be as
+// old as the evidence.
+func (f *fitter) allowQueue(fl *floor, rate float64, alone bool) {
+	from := fl.from
+	if alone {
+		from = f.points[0].x
+	}
+	fl.queue, fl.slack, fl.growth = rate, fl.slack+rate*(fl.to-from), fl.growth+rate
 }
 
 // reportsPace reports whether sender reports can be expected to show the pace of the stamps.

@@ -160,3 +160,78 @@ func (f *floorFinder) touchingWithin(fl *floor, tolerance float64) int {
 	other := floorFinder{points: f.points, tolerance: tolerance}
 	return other.touching(fl.line, fl.first, fl.last+1)
 }
+
+// doubtCount covers the frames of a camera that counts. Each skip is put as early as the arrivals allow, so a queue
+// makes it too early, and a queue that fills looks like more skips.
+func (f *fitter) doubtCount(all []doubt) {
+	if len(f.passed) == 0 {
+		return
+	}
+	points, slope, period := f.points, longest(f.floors, nil).slope, math.Inf(1)
+	for i := range f.runs {
+		period = min(period, f.meanPeriod(i))
+	}
+	passed := func(i int) float64 { return f.passedBy(f.track.Points[i].Position) }
+	index := func(x float64) int { return firstFrom(points, x, func(p point) float64 { return p.x }) }
+	cover := func(from, to int, d doubt) {
+		for i := from; i <= min(to, len(points)); i++ {
+			all[i].cover(doubt{late: d.late * slope, early: max(d.early, min(d.late, period)) * slope})
+		}
+	}
+
+	// Up to the last fast round trip, all that was passed over was skips. After it, more than usual may be a queue.
+	sure, slow := 0, false
+	for _, t := range f.trips {
+		if slow = t.Length.Seconds() > longestSweep+period*slope/4; !slow {
+			sure = max(0, firstFrom(f.track.Points, t.End, func(p Point) Instant { return p.Arrival })-1)
+		}
+	}
+	share := 1.25 * (passed(sure) + period) / max(points[sure].x-points[0].x, period)
+	for i := sure; i < len(points); i++ {
+		unproven := passed(i) - passed(sure)
+		if slow = slow || unproven > min(share, 0.5)*(points[i].x-points[sure].x)+period; slow {
+			cover(sure, len(points), doubt{late: passed(len(points)-1) - passed(sure)})
+			break
+		}
+	}
+	// The skips that fall in a hold-up are put at its start, or before it.
+	timely := 0
+	for i, p := range points {
+		if i < len(points)-1 && f.floorAt(p.x).above(p) > period*slope*3/4 {
+			continue
+		}
+		if i > timely+1 || passed(i)-passed(timely) > 1.5*period {
+			first, hidden := timely, 0.0
+			for ; first > 0; first-- {
+				if hidden = share*(p.x-points[first].x) + period; passed(timely)-passed(first) > hidden {
+					break
+				}
+			}
+			if hidden = min(max(hidden, passed(i)-passed(timely)), passed(i)-passed(first)); p.x-points[timely].x > 2*period {
+				cover(first, i+1, doubt{late: hidden})
+			}
+		}
+		timely = i
+	}
+	// Outside the floors, nothing bears the skips out.
+	from := 0
+	for _, fl := range f.floors {
+		if unproven := passed(fl.first) - passed(from); fl.first > from+1 {
+			for i := from; i <= fl.first; i++ {
+				all[i].late, all[i].early = all[i].late+unproven*slope, all[i].early+unproven*slope
+			}
+		}
+		from = fl.last
+	}
+	// Where frames are further apart than usual, so are the places that a skip can have.
+	for _, s := range f.seams {
+		if !s.jump {
+			cover(index(s.x-shortestFloor), index(s.x+shortestFloor), doubt{late: s.size + period, early: s.size + period})
+		}
+	}
+	for i, r := range f.runs {
+		if own := f.meanPeriod(i); own > period*(1+crystalRange) {
+			cover(index(f.x(r.from)), index(f.x(f.track.Stamps[r.end-1]))+1, doubt{late: own, early: own})
+		}
+	}
+}

@@ -65,7 +65,7 @@ func (f *fitter) doubtHead(all []doubt, fl *floor) {
 	var worst float64
 	for i, p := range slices.Backward(f.points[:fl.first]) {
 		d := f.beside(fl, f.points[min(fl.first+2, fl.last)].x, p) // the first two may touch it by chance
-		if f.jumpsIn(p.x, fl.from) || f.unsure(p.x, fl.from, false) > 0 {
+		if f.jumpsIn(p.x, fl.from) || f.guessed(i, fl.first) {
 			// Where the stamps jumped, it is only a guess that no time was lost.
 			d.late, d.early = d.late+math.Abs(fl.above(p)), d.early+math.Abs(fl.above(p))
 		}
@@ -87,9 +87,15 @@ func (f *fitter) doubtHead(all []doubt, fl *floor) {
 	all[0].cover(all[min(1, fl.first)])
 }
 
+// guessed reports whether the ruler has a seam between two points, or no beat at either.
+func (f *fitter) guessed(from, to int) bool {
+	beatless := func(i int) bool { return len(f.runs) > 0 && f.period(f.track.Points[i].Position) == 0 }
+	return f.unsure(f.points[from].x, f.points[to].x, false) > 0 || beatless(from) || beatless(to)
+}
+
 // mayCount reports whether a floor leaves open that the camera counts frames, and passes over some.
 func (f *fitter) mayCount(fl *floor) bool {
-	return f.countable() && (fl.span() < patience || f.stampKind() == StampsCounted || f.hidesSkips)
+	return f.countable() && (fl.span()*fl.slope < patience || f.stampKind() == StampsCounted || f.hidesSkips)
 }
 
 // passedShare is the time that a floor's stamps leave out, for each second that they count.
@@ -126,7 +132,7 @@ func (f *fitter) doubtTail(all []doubt, fl *floor) {
 		d := f.beside(fl, fl.to, p)
 		// A queue also hides a clock that runs ahead meanwhile.
 		d.late, d.early = d.late+max(0, late[i+1]), d.early+max(0, late[i+1])
-		if f.unsure(fl.to, p.x, false) > 0 {
+		if f.guessed(max(fl.first, fl.last-2), fl.last+1+i) { // the last two may touch it by chance
 			d.early = max(d.early, fl.above(p))
 		}
 		all[fl.last+1+i] = d
@@ -237,171 +243,5 @@ func (f *fitter) doubtGap(all []doubt, a, b *floor) {
 	unsure := f.unsure(a.to, b.from, true) * max(a.slope, b.slope)
 	for i := range points[1:] {
 		all[a.last+1+i].cover(doubt{late: unsure, early: unsure})
-	}
-}
-
-// doubtStamps covers frames whose stamps leave their beat in doubt.
-func (f *fitter) doubtStamps(all []doubt) {
-	stamps, slope := f.track.Stamps, f.floors[len(f.floors)-1].slope
-	if len(stamps) == 0 {
-		return
-	}
-	cover := func(first, last int, size float64) {
-		index := func(frame int) int {
-			position := stamps[max(0, min(frame, len(stamps)-1))]
-			return firstFrom(f.track.Points, position, func(p Point) int64 { return p.Position })
-		}
-		for i := index(first); i <= index(last); i++ {
-			all[i].cover(doubt{late: size * slope, early: size * slope})
-		}
-	}
-	for _, b := range f.track.Breaks {
-		// A frame with a wild stamp can be on any beat between its neighbours.
-		n, period := f.frameAt(b.Position), f.period(b.Position)
-		if n+1 >= len(stamps) {
-			cover(n, n, max(period, f.x(stamps[max(0, len(stamps)-2)])-f.x(stamps[max(0, len(stamps)-3)])))
-		} else if room := f.x(stamps[n+1]) - f.x(stamps[n]) - period; room > steadyWithin {
-			cover(n, n, room)
-		}
-		// Among B-frames, a jump that is as small as their reordering or a queue may have begun at another frame.
-		reach, size := 2*(f.track.reorder+int64(period*f.rate)), math.Abs(float64(b.Jump))/f.rate
-		if i := firstFrom(f.track.Points, b.Position, func(p Point) int64 { return p.Position }); f.track.reorder > 0 {
-			p := f.points[min(i, len(f.points)-1)]
-			if size < float64(reach)/f.rate+(LargestSlip+f.floorAt(p.x).above(p))/slope {
-				cover(f.frameAt(b.Position-reach), f.frameAt(b.Position+reach), size+period)
-			} else if size > longestDelay {
-				// A wild stamp does not show whether its frame is a B-frame.
-				cover(f.frameAt(b.Position-reach), f.frameAt(b.Position+reach), float64(reach)/f.rate)
-			}
-		}
-	}
-	stray := 2*f.scatter + f.peak
-	for i, r := range f.runs {
-		scale := f.links[i].scale
-		// Stamps that leave their beat among B-frames may have jumped, and put frames in each other's places.
-		if reach := 2 * (float64(f.track.reorder)/f.rate + f.period(r.from)); f.track.reorder > 0 &&
-			(r.period == 0 || f.peak > max(r.period/8, 2*f.scatter)) {
-			cover(r.first-catchUp, r.end+catchUp, reach)
-		}
-		if r.period == 0 {
-			var uneven float64
-			for n := max(r.first, 2); f.rough() && n < min(r.end+1, len(stamps)); n++ {
-				uneven = max(uneven, math.Abs(f.step(n)-f.step(n-1)))
-			}
-			// The stamps jumped somewhere among these frames, if the next run does not go on from them.
-			if i+1 < len(f.runs) {
-				uneven += math.Abs(f.links[i+1].x-f.links[max(0, i-1)].of(f.links[i+1].at)) / scale
-			}
-			cover(r.first, r.end-1, (stray+uneven)*scale)
-			continue
-		}
-		if i > 0 && (!f.links[i].counted || len(r.skips)+len(f.runs[i-1].skips) > 0) {
-			cover(r.first-catchUp, r.first+catchUp, stray*scale)
-		}
-		if i > 0 {
-			// The stamps may have been right about frames whose arrivals say nothing: B-frames, and those between points.
-			before, period := f.links[i-1], r.period*scale
-			moved := func(n int) float64 { return math.Abs(f.links[i].of(r.at(n)) - before.of(f.stamp(n))) }
-			if f.track.reorder > 0 && moved(r.first) > stray {
-				cover(r.first-catchUp, r.first+catchUp, period)
-			}
-			for n := r.first; r.uneven && stray < period/4 && n < r.end; n++ {
-				cover(n, n, min(period, moved(n)))
-			}
-		}
-		if f.rough() && len(r.skips) == 0 {
-			cover(r.first, r.end-1, f.limp(&r)*scale)
-		}
-		// Slow frames at its start can hide a skip.
-		if len(r.skips) > 0 && f.peak > r.period {
-			cover(r.first, r.first+catchUp, r.period*scale)
-		}
-		// A frame after a skip may be a slow one from before it.
-		for _, s := range r.skips {
-			if n := int(s.frame); n < r.end && r.period+f.stamp(n)-r.at(n) < f.peak+f.scatter*3/4 {
-				cover(n-1, n+catchUp, r.period*scale)
-			}
-		}
-		// At its ends, a stamp that is far off the beat may be right.
-		for n := r.first; n < r.end; n = max(n+1, r.end-catchUp) {
-			if off := math.Abs(f.stamp(n) - r.at(n)); off > f.scatter+f.peak {
-				cover(n, n, off*scale)
-			}
-		}
-	}
-}
-
-// doubtCount covers the frames of a camera that counts. Each skip is put as early as the arrivals allow, so a queue
-// makes it too early, and a queue that fills looks like more skips.
-func (f *fitter) doubtCount(all []doubt) {
-	if len(f.passed) == 0 {
-		return
-	}
-	points, slope, period := f.points, longest(f.floors, nil).slope, math.Inf(1)
-	for i := range f.runs {
-		period = min(period, f.meanPeriod(i))
-	}
-	passed := func(i int) float64 { return f.passedBy(f.track.Points[i].Position) }
-	index := func(x float64) int { return firstFrom(points, x, func(p point) float64 { return p.x }) }
-	cover := func(from, to int, d doubt) {
-		for i := from; i <= min(to, len(points)); i++ {
-			all[i].cover(doubt{late: d.late * slope, early: max(d.early, min(d.late, period)) * slope})
-		}
-	}
-
-	// Up to the last fast round trip, all that was passed over was skips. After it, more than usual may be a queue.
-	sure, slow := 0, false
-	for _, t := range f.trips {
-		if slow = t.Length.Seconds() > longestSweep+period*slope/4; !slow {
-			sure = max(0, firstFrom(f.track.Points, t.End, func(p Point) Instant { return p.Arrival })-1)
-		}
-	}
-	share := 1.25 * (passed(sure) + period) / max(points[sure].x-points[0].x, period)
-	for i := sure; i < len(points); i++ {
-		unproven := passed(i) - passed(sure)
-		if slow = slow || unproven > min(share, 0.5)*(points[i].x-points[sure].x)+period; slow {
-			cover(sure, len(points), doubt{late: passed(len(points)-1) - passed(sure)})
-			break
-		}
-	}
-	// The skips that fall in a hold-up are put at its start, or before it.
-	timely := 0
-	for i, p := range points {
-		if i < len(points)-1 && f.floorAt(p.x).above(p) > period*slope*3/4 {
-			continue
-		}
-		if i > timely+1 || passed(i)-passed(timely) > 1.5*period {
-			first, hidden := timely, 0.0
-			for ; first > 0; first-- {
-				if hidden = share*(p.x-points[first].x) + period; passed(timely)-passed(first) > hidden {
-					break
-				}
-			}
-			if hidden = min(max(hidden, passed(i)-passed(timely)), passed(i)-passed(first)); p.x-points[timely].x > 2*period {
-				cover(first, i+1, doubt{late: hidden})
-			}
-		}
-		timely = i
-	}
-	// Outside the floors, nothing bears the skips out.
-	from := 0
-	for _, fl := range f.floors {
-		if unproven := passed(fl.first) - passed(from); fl.first > from+1 {
-			for i := from; i <= fl.first; i++ {
-				all[i].late, all[i].early = all[i].late+unproven*slope, all[i].early+unproven*slope
-			}
-		}
-		from = fl.last
-	}
-	// Where frames are further apart than usual, so are the places that a skip can have.
-	for _, s := range f.seams {
-		if !s.jump {
-			cover(index(s.x-shortestFloor), index(s.x+shortestFloor), doubt{late: s.size + period, early: s.size + period})
-		}
-	}
-	for i, r := range f.runs {
-		if own := f.meanPeriod(i); own > period*(1+crystalRange) {
-			cover(index(f.x(r.from)), index(f.x(f.track.Stamps[r.end-1]))+1, doubt{late: own, early: own})
-		}
 	}
 }

@@ -18,6 +18,8 @@ type floor struct {
 	measured, rate Rate
 	// slack is the most that the line is off between from and to, and growth is added for each second beyond.
 	slack, growth float64
+	// queue is how much of its slope may be a filling queue's.
+	queue float64
 	// A frame was captured encoder and path before the floor has it arrive. rise is how far the floor is above the one
 	// before.
 	encoder, path estimate

@@ -280,6 +280,8 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 	if f.stampKind() == StampsCounted || f.hidesSkips {
 		// A report cannot count the skips that are yet to come.
 		e.least -= e.value/3 + f.interval()
+	} else if f.countable() && !hasPace(fl, 1) && fl.span()*fl.slope < patience {
+		e.least -= e.value / 3
 	}
 	interval := f.interval()
 	if len(own.all) == 0 && best.high-e.value > 2*interval {
