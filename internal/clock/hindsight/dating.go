@@ -204,11 +204,12 @@ func (f *fitter) hiddenTick() float64 {
 		if o := f.other; o != nil && f.tick < UsualTick/2 && o.leastSlack < tick/4 && fl.slack < tick/2 {
 			tick := period / math.Round(period/tick)
 			var phases complex128
-			for _, p := range o.points {
+			some := o.points[max(0, len(o.points)-2*samples):]
+			for _, p := range some {
 				near := f.points[min(firstFrom(f.points, p.y, func(p point) float64 { return p.y }), len(f.points)-1)]
 				phases += cmplx.Rect(1, 2*math.Pi*(p.y-near.y)/tick)
 			}
-			if cmplx.Abs(phases) < float64(len(o.points))/3 {
+			if cmplx.Abs(phases) < float64(len(some))/3 {
 				break
 			}
 		}

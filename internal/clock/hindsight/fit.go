@@ -2,6 +2,7 @@ package hindsight
 
 import (
 	"cmp"
+	"math"
 	"slices"
 )
 
@@ -44,7 +45,7 @@ func Fit(trips []Trip, tracks ...*Track) []*Dating {
 		if len(t.Points) == 0 || t.Rate <= 0 {
 			continue
 		}
-		f := &fitter{track: t, trips: trips}
+		f := &fitter{track: t, trips: trips, lastLevel: math.Inf(-1)}
 		f.epoch = t.Points[0].Arrival
 		if len(fitters) > 0 {
 			f.epoch = fitters[0].epoch

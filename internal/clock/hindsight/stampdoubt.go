@@ -31,9 +31,10 @@ func (f *fitter) doubtBreaks(cover coverFunc) {
 		// A frame with a wild stamp can be on any beat between its neighbours.
 		n := f.frameAt(b.Position)
 		period := min(f.period(stamps[max(0, n-catchUp)]), f.period(stamps[min(n+catchUp, len(stamps)-1)]))
+		gap := func(n int) float64 { return f.x(stamps[max(0, n)]) - f.x(stamps[max(0, n-1)]) }
 		if n+1 >= len(stamps) {
-			cover(n, n, max(period, f.x(stamps[max(0, len(stamps)-2)])-f.x(stamps[max(0, len(stamps)-3)])))
-		} else if room := f.x(stamps[n+1]) - f.x(stamps[max(0, n-1)]) - 2*period; room > steadyWithin {
+			cover(n, n, max(period, gap(len(stamps)-2)))
+		} else if room := max(gap(n), period) + max(gap(n+1), period) - 2*period; room > steadyWithin {
 			cover(n, n, room)
 		}
 		// Among B-frames, a jump that is as small as their reordering or a queue may have begun at another frame.
