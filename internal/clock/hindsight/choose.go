@@ -150,7 +150,7 @@ func (f *fitter) showsPace(fl *floor, usual float64, alone bool) bool {
 		hidden = math.Inf(1)
 		for _, t := range f.tripsIn(first, last) {
 			if away := math.Abs(f.since(t.End) - shortest); away > shortestFloor/2 {
-				hidden = min(hidden, (t.Length.Seconds()+f.finder.tolerance)/away*fl.slope)
+				hidden = min(hidden, max(t.Length.Seconds(), f.finder.tolerance)/away*fl.slope)
 			}
 		}
 		return hidden
@@ -183,8 +183,8 @@ func (f *fitter) showsPace(fl *floor, usual float64, alone bool) bool {
 	return true
 }
 
-// allowQueue widens a floor by a queue that may grow at some rate. Where no floor has the usual pace, the queue may be as
-// old as the evidence.
+// allowQueue widens a floor by a queue that may grow at some rate. Where no floor has the usual pace, the queue may
+// be as old as the evidence.
 func (f *fitter) allowQueue(fl *floor, rate float64, alone bool) {
 	from := fl.from
 	if alone {
