@@ -69,12 +69,14 @@ func (f *fitter) doubtHead(all []doubt, fl *floor) {
 			// Where the stamps jumped, it is only a guess that no time was lost.
 			d.late, d.early = d.late+math.Abs(fl.above(p)), d.early+math.Abs(fl.above(p))
 		}
-		if -d.shift > f.unsure(p.x, fl.from, true)*2 && -d.shift < LargestSlip && !f.countable() {
+		period := cmp.Or(f.period(f.track.Points[i].Position), f.period(math.MaxInt64)) * fl.slope
+		skipped := f.countable() &&
+			(f.stampKind() == StampsCounted || math.Abs(math.Remainder(d.shift, period)) < period/8+fl.slack)
+		if -d.shift > f.unsure(p.x, fl.from, true)*2 && -d.shift < LargestSlip && !skipped {
 			// The sensor kept its pace, so a frame that came early was only sent sooner than the rest.
 			d.late, d.shift = d.late-d.shift, 0
 		}
 		// A camera that counts may have passed over frames of the backlog.
-		period := cmp.Or(f.period(f.track.Points[i].Position), f.period(math.MaxInt64)) * fl.slope
 		if worst = max(worst, math.Abs(fl.above(p))); worst > period/2 && f.mayCount(fl) {
 			d.late += period * math.Round((fl.from-p.x)*max(1/fl.span(), f.passedShare(fl)/period))
 			if f.stampKind() != StampsCounted {
