@@ -77,6 +77,7 @@ linters:
           deny: [{pkg: genlock/, desc: see internal/playback/doc.go}]
           allow:
             - genlock/internal/playback
+            - genlock/internal/admit
             - genlock/internal/clock
             - genlock/internal/ingest/receiver
             - genlock/internal/ingest/sock
@@ -99,6 +100,7 @@ linters:
           deny: [{pkg: genlock/, desc: see internal/lab/doc.go}]
           allow:
             - genlock/internal/lab
+            - genlock/internal/admit
             - genlock/internal/clock
             - genlock/internal/media
             - genlock/internal/ingest
@@ -112,6 +114,7 @@ linters:
           deny: [{pkg: genlock/, desc: see internal/web/doc.go}]
           allow:
             - genlock/internal/web
+            - genlock/internal/admit
             - genlock/internal/clock
             - genlock/internal/media
             - genlock/internal/storage
@@ -125,6 +128,7 @@ linters:
           deny: [{pkg: genlock/, desc: see internal/cluster/doc.go}]
           allow:
             - genlock/internal/cluster
+            - genlock/internal/admit
             - genlock/internal/clock
             - genlock/internal/monitor
             - genlock/internal/playback
@@ -140,7 +144,7 @@ linters:
             - genlock/internal/media
             - genlock/internal/storage
         leaves:
-          files: ["**/internal/schedule/**", "**/internal/timetext/**", "**/internal/version/**", "!$test"]
+          files: ["**/internal/admit/**", "**/internal/schedule/**", "**/internal/timetext/**", "**/internal/version/**", "!$test"]
           deny: [{pkg: genlock/, desc: these packages import nothing of ours}]
         elements:
           files: ["**/elements/**", "!$test"]
@@ -167,7 +171,7 @@ linters:
   exclusions:
     rules:
       - linters: [forbidigo]
-        path-except: ^internal/clock/(hindsight|model|settle)/
+        path-except: ^internal/(clock/(hindsight|model|settle)|storage/retention)/
       # It is about code that cgo generates.
       - linters: [gocritic]
         path: ^internal/gst/gstc/

@@ -137,6 +137,9 @@ type Camera struct {
 	// none, recording never stops. Timezone is an IANA name, or "" for the host's.
 	Schedule []string
 	Timezone string
+
+	// A track whose filter has crashed the recorder is not recorded, unless its filter is optional.
+	VideoFilterOptional, AudioFilterOptional bool
 }
 
 // Transport is how RTP packets travel.

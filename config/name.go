@@ -15,6 +15,9 @@ import (
 // built from a camera's.
 const maxNameBytes = 128
 
+// CameraName returns a camera's name as a config would have it, or says why it cannot be one.
+func CameraName(name string) (string, error) { return cleanName(name) }
+
 // cleanName composes accents and makes each run of spaces a plain one, so that a
 // camera keeps its folder whichever editor saved the file.
 func cleanName(name string) (string, error) {

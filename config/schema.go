@@ -88,6 +88,8 @@ var tables = []table{
 			textKey("audio_source", func(c *Camera) *string { return &c.AudioSource }, cleanDescription),
 			textKey("video_filter", func(c *Camera) *string { return &c.VideoFilter }, cleanDescription).mistakenFor("filter"),
 			textKey("audio_filter", func(c *Camera) *string { return &c.AudioFilter }, cleanDescription),
+			boolKey("video_filter_optional", func(c *Camera) *bool { return &c.VideoFilterOptional }),
+			boolKey("audio_filter_optional", func(c *Camera) *bool { return &c.AudioFilterOptional }),
 			listKey("video_outputs", func(c *Camera) *[]string {
 				return &c.VideoOutputs
 			}, checkOutput).mistakenFor("outputs", "branches"),

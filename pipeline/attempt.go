@@ -15,14 +15,25 @@ import (
 	"genlock/pipeline/internal/graph"
 )
 
-const hostedSilence = 30 * time.Second
+const (
+	hostedSilence = 30 * time.Second
+	soundRetimer  = "audio-retime"
+)
 
 // attempt is one pipeline, which lives as long as one connection.
-type attempt struct{ builder }
+type attempt struct {
+	builder
+	// mend is signalled when the retimer of a camera's sound has failed.
+	mend chan struct{}
+}
 
-// attempt records until the stream fails or the context ends.
-func (s *stream) attempt(ctx context.Context) error {
-	a := &attempt{builder{stream: s, sound: &sound{stream: s}}}
+func (s *stream) newAttempt() *attempt {
+	return &attempt{builder: builder{stream: s, sound: &sound{stream: s}}, mend: make(chan struct{}, 1)}
+}
+
+// run records until the stream fails or the context ends.
+func (a *attempt) run(ctx context.Context) error {
+	s := a.stream
 	var err error
 	if a.graph, err = graph.New(a.intercept); err != nil {
 		return err
@@ -45,8 +56,15 @@ func (s *stream) attempt(ctx context.Context) error {
 	if s.camera.VideoSource+s.camera.VideoFilter != "" {
 		watchdog = time.Tick(hostedSilence)
 	}
+	mend, due := a.mend, (<-chan time.Time)(nil)
 	for frames := s.monitor.Frames(); ; {
 		select {
+		case <-mend:
+			mend, due = nil, time.After(time.Second)
+		case <-due:
+			if mend = a.mend; a.restartRetimer() != nil {
+				return errors.New("the sound's retimer cannot be started again")
+			}
 		case <-a.graph.Ended():
 			return a.explain(cmp.Or(a.graph.Err(), errors.New("the source has ended")))
 		case <-watchdog:
@@ -71,6 +89,15 @@ func (a *attempt) intercept(m gstc.Message) bool {
 	switch {
 	case m.Kind == gstc.MessageWarning:
 		a.warnOnce(m.Text)
+	case m.Kind == gstc.MessageError && m.Source == soundRetimer && a.camera.VideoSource == "":
+		select {
+		case a.mend <- struct{}{}:
+			err := errors.New(m.Text)
+			a.monitor.SoundFailed(err)
+			a.sound.lament(err, !a.sound.lamented.Load())
+		default:
+		}
+		return true
 	case m.Structure.Name == cameractx.StallMessage:
 		cause := gstc.Get[string](m.Structure, "cause")
 		a.monitor.Stalled(cause)
@@ -79,6 +106,22 @@ func (a *attempt) intercept(m gstc.Message) bool {
 		a.monitor.TakenOver()
 	}
 	return m.Kind == gstc.MessageEOS && !a.stopping.Load() && a.camera.VideoSource == ""
+}
+
+// restartRetimer starts the sound's retimer afresh, while the connection and the video go on. Linking it again makes
+// the source repeat what it must know of the track.
+func (a *attempt) restartRetimer() error {
+	a.mu.Lock()
+	source, retimer := a.source, a.retimers["audio"]
+	a.mu.Unlock()
+	source.Unlink(retimer)
+	// What it has said since its failure is no new one.
+	err := retimer.SetState(gst.StateNull)
+	select {
+	case <-a.mend:
+	default:
+	}
+	return errors.Join(err, graph.Activate([]*gst.Element{retimer}), graph.Link(source, "audio", retimer, "sink"))
 }
 
 // explain gives up the sound if it has failed before it left the video's pipeline, so that the video goes on.

@@ -13,5 +13,5 @@ func (r *Recorder) upload(cfg *config.Config) error {
 	}
 	// Uploads are gathered for a while, because each batch costs requests of its own.
 	pause := min(max(cfg.Storage.Segment/4, time.Second), 15*time.Second)
-	return r.maintainer.Upload(*cfg.S3, pause)
+	return r.writer.Upload(*cfg.S3, pause)
 }

@@ -29,7 +29,8 @@ type builder struct {
 
 	// mu guards the rest, since each device has a thread of its own.
 	mu sync.Mutex
-	// retimers are those of devices, by kind.
+	// source is nil for devices. retimers are by kind.
+	source   *gst.Element
 	retimers map[string]*gst.Element
 	// onCaps builds on from a device's retimer.
 	onCaps func(kind string, retimer *gst.Element, outline gstc.Structure) error
@@ -67,6 +68,7 @@ func (b *builder) build() (err error) {
 	if err != nil {
 		return err
 	}
+	b.source = source
 	// This runs on the source's goroutine, before the pad has data.
 	graph.Raw(source).WatchPads(func(kind string, outline gstc.Structure) {
 		b.grow(func() error {
@@ -133,10 +135,7 @@ func (b *builder) addDevice(kind string, source *gst.Element, pad string) error 
 	if err != nil {
 		return err
 	}
-	if b.retimers == nil {
-		b.retimers = map[string]*gst.Element{}
-	}
-	b.retimers[kind], b.added = retimer, nil
+	b.added = nil
 	linked := false
 	graph.Raw(retimer).Probe("sink", gstc.Probe{Caps: func(e gstc.Event) {
 		if !linked {
@@ -174,7 +173,10 @@ func (b *builder) addRetimer(kind string, source *gst.Element, pad string) (*gst
 	if err != nil {
 		return nil, err
 	}
-	b.added = append(b.added, retimer)
+	if b.retimers == nil {
+		b.retimers = map[string]*gst.Element{}
+	}
+	b.retimers[kind], b.added = retimer, append(b.added, retimer)
 	return retimer, graph.Link(source, pad, retimer, "sink")
 }
 

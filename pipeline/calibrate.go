@@ -20,7 +20,7 @@ const (
 
 // learned returns what earlier runs have stored of a track.
 func (c *camera) learned(track string) (model.Rate, model.LearnedDelay) {
-	stored := calibration.Load(c.recorder.maintainer.Dir, c.config.Name)
+	stored := calibration.Load(c.recorder.writer.Dir, c.config.Name)
 	return stored.Tracks[track].Rate(c.recorder.time.now()), stored.Delays[track]
 }
 
@@ -39,7 +39,7 @@ func (c *camera) calibrate(ctx context.Context) {
 		return
 	}
 	// All cameras come here at the same time, and would keep the disk from their footage.
-	dir := c.recorder.maintainer.Dir
+	dir := c.recorder.writer.Dir
 	pace := durable.InRounds(dir, ctx.Done())
 	replacements, err := calibration.Add(dir, c.config.Name, c.recorder.time.now(), measurements, pace)
 	if err := errors.Join(err, calibration.SetDelays(dir, c.config.Name, delays, pace)); err != nil {
@@ -58,7 +58,7 @@ func (c *camera) synced() bool { return c.recorder.time.client != nil || c.recor
 func (c *camera) pass() {
 	if n := c.recorder.node; n != nil && time.Since(c.passed) > passInterval {
 		c.passed = time.Now()
-		n.member.Learned(c.config.Name, calibration.Pass(c.recorder.maintainer.Dir, c.config.Name, c.synced()))
+		n.member.Learned(c.config.Name, calibration.Pass(c.recorder.writer.Dir, c.config.Name, c.synced()))
 	}
 }
 
@@ -67,7 +67,7 @@ func (c *camera) adopt() {
 	if c.passedOn == nil || c.Writable() != nil {
 		return
 	}
-	if err := calibration.Adopt(c.recorder.maintainer.Dir, c.config.Name, c.passedOn, c.synced()); err != nil {
+	if err := calibration.Adopt(c.recorder.writer.Dir, c.config.Name, c.passedOn, c.synced()); err != nil {
 		c.log.Warn("cannot take up another node's calibration", "cause", err)
 	}
 }

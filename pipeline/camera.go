@@ -52,16 +52,17 @@ func (r *Recorder) newCamera(settings config.Camera) *camera {
 	c.shared.Clock = live.New(clock)
 	c.shared.Observer, c.shared.Viewers = c, map[string]cameractx.Viewer{}
 	c.shared.SegmentLength.Store(int64(r.settings().Storage.Segment))
-	settings, without := r.quarantine.trim(settings)
-	if without != nil {
-		c.log.Warn("recording without " + strings.Join(without, ", ") + ", because of a crash")
+	fit := r.quarantine.trim(settings)
+	settings = fit.Camera
+	if fit.without != nil && fit.noVideo == nil {
+		c.log.Warn("recording without " + strings.Join(fit.without, ", ") + ", because of a crash")
 	}
 	names := []string{segment.Main}
 	if settings.SubURL != "" {
 		names = append(names, segment.Sub)
 	}
 	for _, name := range names {
-		s := &stream{recorder: r, name: name, camera: settings, dir: r.maintainer.Dir, shared: &c.shared, log: c.log}
+		s := &stream{recorder: r, name: name, camera: settings, dir: r.writer.Dir, shared: &c.shared, log: c.log}
 		s.tap = tap.New(c.shared.Clock, name)
 		c.shared.Viewers[name] = s.tap
 		tally := c.shared.Tally(name)
@@ -71,6 +72,10 @@ func (r *Recorder) newCamera(settings config.Camera) *camera {
 			s.log = c.log.With("stream", name)
 		}
 		c.streams = append(c.streams, s)
+	}
+	if c.streams[0].barred = fit.noVideo; fit.noSound != nil {
+		c.streams[0].monitor.SoundFailed(fit.noSound)
+		c.log.Error("the sound is missing", "cause", fit.noSound)
 	}
 	c.keepForViewers(r.settings())
 	return c
@@ -123,11 +128,11 @@ func (c *camera) clockEvent(e quality.Event) {
 }
 
 // Writable is part of segment.Observer.
-func (c *camera) Writable() error { return c.recorder.maintainer.Writable() }
+func (c *camera) Writable() error { return c.recorder.writer.Writable() }
 
 // Opened is part of segment.Observer.
 func (c *camera) Opened(path string, r segment.Record) {
-	c.recorder.maintainer.Note(index.File{Path: path, Record: r, Open: true})
+	c.recorder.writer.Note(index.File{Path: path, Record: r, Open: true})
 	format := fmt.Sprintf("%s %dx%d", r.Video.Codec, r.Video.Width, r.Video.Height)
 	if r.Audio != nil {
 		format += ", " + r.Audio.Codec
@@ -148,14 +153,14 @@ func (c *camera) Wrote(stream string, frames int, size int64, until model.Wall) 
 
 // Redated is part of segment.Observer.
 func (c *camera) Redated(old, path string, size int64, r segment.Record) {
-	c.recorder.maintainer.Note(index.File{Path: path, Was: old, Size: size, Record: r})
+	c.recorder.writer.Note(index.File{Path: path, Was: old, Size: size, Record: r})
 	c.stream(r.Stream).log.Debug("segment re-dated", "path", path, "was", old)
 }
 
 // Finished is part of segment.Observer.
 func (c *camera) Finished(path string, size int64, r segment.Record) {
 	s := c.stream(r.Stream)
-	c.recorder.maintainer.Note(index.File{Path: path, Size: size, Record: r})
+	c.recorder.writer.Note(index.File{Path: path, Size: size, Record: r})
 	s.monitor.Finished(r.Video.Gaps, r.DamagedFrames)
 	s.log.Debug("segment finished", "path", path, "bytes", size, "frames", r.Video.Frames)
 	s.tellTimes(r.Words())

@@ -30,8 +30,8 @@ type node struct {
 	member   *member.Member
 	peers    *peer.Client
 	clock    *peer.Clock
-	// own has the node's footage, for other nodes, and whole that of all.
-	own, whole *archive.Archive
+	// whole shows the footage of all nodes.
+	whole *archive.Archive
 
 	list    atomic.Pointer[member.List]
 	address atomic.Pointer[string]
@@ -47,14 +47,12 @@ func (r *Recorder) newNode(cfg *config.Config) (n *node, err error) {
 	if _, err := member.TLS(n.settings); err != nil {
 		return nil, err
 	}
-	dir := r.maintainer.Dir
+	dir := r.writer.Dir
 	remembered, err := roster.Load(archive.StateDir(dir))
 	if err != nil {
 		r.log.Warn("the node does not know which cameras it had, and waits for etcd", "cause", err)
 	}
-	if n.own, err = archive.Attach(dir, r.log); err == nil {
-		n.whole, err = archive.AttachWith(dir, cfg.S3, r.log)
-	}
+	n.whole, err = r.writer.View(cfg.S3)
 	if err == nil && n.settings.Listen != "" {
 		if n.listener, err = net.Listen("tcp", n.settings.Listen); err != nil {
 			err = fmt.Errorf("[cluster] listen: %w", err)
@@ -65,8 +63,8 @@ func (r *Recorder) newNode(cfg *config.Config) (n *node, err error) {
 	}
 	n.member = member.New(member.Options{Settings: n.settings, Recorder: n, Remembered: remembered, Log: r.log,
 		Folders: map[string]member.Folder{
-			"offsets": &follow.Offsets{Dir: dir, Writable: r.maintainer.Writable},
-			"marks":   &follow.Marks{Archive: n.whole, Writable: r.maintainer.Writable},
+			"offsets": &follow.Offsets{Dir: dir, Writable: r.writer.Writable},
+			"marks":   &follow.Marks{Archive: n.whole, Writable: r.writer.Writable},
 		}})
 	n.peers = peer.NewClient(n.member.Roster, n.secret)
 	n.clock = &peer.Clock{Now: r.time.now, State: n.member.Leader}
@@ -77,7 +75,7 @@ func (r *Recorder) newNode(cfg *config.Config) (n *node, err error) {
 func (n *node) secret() string { return cmp.Or(n.settings.Secret.Reveal(), n.member.Roster().Secret) }
 
 // close does nothing for a nil node.
-func (n *node) close() (err error) {
+func (n *node) close() error {
 	if n == nil {
 		return nil
 	}
@@ -87,12 +85,7 @@ func (n *node) close() (err error) {
 	if n.peers != nil {
 		n.peers.Close()
 	}
-	for _, a := range []*archive.Archive{n.own, n.whole} {
-		if a != nil {
-			err = errors.Join(err, a.Close())
-		}
-	}
-	return err
+	return n.whole.Close()
 }
 
 // run takes part in the cluster until stop ends, and hands the cameras over. It then calls finish, which stops the
@@ -106,7 +99,7 @@ func (n *node) run(stop context.Context, finish func()) {
 	tasks.Go(func() { n.obey(ctx) })
 	// Nothing waits for these, since a disk that has stalled may hold them up.
 	go n.remember(ctx)
-	go n.disk.run(ctx, n.recorder.maintainer)
+	go n.disk.run(ctx, n.recorder.writer)
 
 	<-stop.Done()
 	n.recorder.log.Info("handing the cameras to other nodes")
@@ -132,7 +125,8 @@ func (n *node) serve(ctx context.Context) {
 	if host, _, _ := net.SplitHostPort(address); !auth.IsLoopback(host) && !n.settings.Guarded() {
 		r.log.Warn("whoever can reach etcd can read this node's footage; give etcd a login, or set secret in [cluster]")
 	}
-	server := &peer.Server{Secret: n.secret, Archive: n.own, Report: r.Report, Tap: r.tap, Clock: n.clock, Log: r.log}
+	server := &peer.Server{Secret: n.secret, Archive: r.writer.Archive, Report: r.Report, Tap: r.tap, Clock: n.clock,
+		Log: r.log}
 	if err := server.Serve(ctx, n.listener); err != nil {
 		r.log.Error("other nodes cannot reach this one any more", "cause", err)
 	}
@@ -170,7 +164,7 @@ func (n *node) remember(ctx context.Context) {
 	var checked time.Time
 	for failure, last := "", false; !last; {
 		last = !sleep(ctx, 250*time.Millisecond)
-		keeper, now := n.recorder.maintainer, n.member.Roster()
+		keeper, now := n.recorder.writer, n.member.Roster()
 		// The file may have been deleted, or be on a disk that has been changed.
 		if time.Since(checked) > time.Minute {
 			stored, _ = roster.Load(archive.StateDir(keeper.Dir))

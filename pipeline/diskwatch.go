@@ -79,7 +79,7 @@ func (d *diskWatch) trouble() string {
 	return d.failure
 }
 
-func (d *diskWatch) run(ctx context.Context, keeper *archive.Maintainer) {
+func (d *diskWatch) run(ctx context.Context, keeper *archive.Writer) {
 	for first := true; first || sleep(ctx, time.Second); first = false {
 		d.mu.Lock()
 		d.asked = time.Now()

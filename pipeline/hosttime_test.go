@@ -98,9 +98,9 @@ func TestRealTimeFootageFrom1970IsRedatedAfterTheStep(t *testing.T) {
 	a, err := archive.Open(t.Context(), r.dir, r.log.Logger())
 	testkit.Must(t, err)
 	defer func() { _ = a.Close() }()
-	moves, err := a.PlanAutomatic(t.Context(), archive.Selection{In: index.Always}, host.State{})
+	moves, err := archive.NewRedater(a).PlanAutomatic(t.Context(), archive.Selection{In: index.Always}, host.State{})
 	testkit.Must(t, err)
-	testkit.Must(t, a.Retime(t.Context(), moves))
+	testkit.Must(t, archive.NewRedater(a).Retime(t.Context(), moves))
 	after := r.door(t)
 	checkTimes(t, after)
 	if after.Missing() > 0 {

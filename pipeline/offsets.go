@@ -30,7 +30,7 @@ func (c *camera) followOffsets(ctx context.Context) {
 }
 
 func (r *offsetsReader) read() {
-	offsets, err := calibration.LoadOffsets(r.recorder.maintainer.Dir, r.config.Name)
+	offsets, err := calibration.LoadOffsets(r.recorder.writer.Dir, r.config.Name)
 	if err != nil {
 		if err.Error() != r.failure {
 			r.log.Warn("cannot read the measured offsets; run genlock calibrate --save again", "cause", err)

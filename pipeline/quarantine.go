@@ -20,9 +20,18 @@ type quarantine struct {
 	watch *crash.Watch
 }
 
-func hosts(c config.Camera) bool {
-	descriptions := c.VideoSource + c.AudioSource + c.VideoFilter + c.AudioFilter
-	return descriptions != "" || len(c.VideoOutputs)+len(c.AudioOutputs) > 0
+// descriptions returns all that a camera hosts.
+func descriptions(c config.Camera) []string {
+	all := slices.Concat([]string{c.VideoSource, c.AudioSource, c.VideoFilter, c.AudioFilter}, c.VideoOutputs,
+		c.AudioOutputs)
+	return slices.DeleteFunc(all, func(description string) bool { return description == "" })
+}
+
+func hosts(c config.Camera) bool { return len(descriptions(c)) > 0 }
+
+// lacksElement reports whether a camera needs an element that no loaded plugin has.
+func lacksElement(c config.Camera) bool {
+	return slices.ContainsFunc(descriptions(c), func(description string) bool { return graph.Lacking(description) != "" })
 }
 
 // loadPlugins loads those of a config, apart from any that must be left out. It returns what to tell of that, or "".
@@ -71,25 +80,42 @@ func describe(v crash.Verdict) string {
 	return strings.Join(parts, "; ") + "; restart genlock to try again"
 }
 
-// trim returns a camera without the filters and outputs that are left out, and names those.
-func (q *quarantine) trim(c config.Camera) (_ config.Camera, without []string) {
+// trimmed is a camera without the filters and outputs that are left out.
+type trimmed struct {
+	config.Camera
+	// without names what it is recorded without. noVideo and noSound say why a track cannot be recorded at all.
+	without          []string
+	noVideo, noSound error
+}
+
+func (q *quarantine) trim(c config.Camera) (t trimmed) {
 	verdict := q.verdict()
-	unfit := func(name, description string) bool {
-		out := description != "" && (verdict.Extras || verdict.Culprits != nil && graph.Lacking(description) != "")
-		if out {
-			without = append(without, name)
+	unfit := func(description string) bool {
+		return description != "" && (verdict.Extras || verdict.Culprits != nil && graph.Lacking(description) != "")
+	}
+	// A filter may hide what must not be stored.
+	drop := func(key string, description *string, optional bool) error {
+		if !unfit(*description) {
+			return nil
 		}
-		return out
+		if *description = ""; !optional {
+			return fmt.Errorf("it is not recorded without its %s, which is left out after a crash; "+
+				"restart genlock to try again, or set %[1]s_optional = true", key)
+		}
+		t.without = append(t.without, key)
+		return nil
 	}
-	if unfit("video_filter", c.VideoFilter) {
-		c.VideoFilter = ""
+	t.noVideo = drop("video_filter", &c.VideoFilter, c.VideoFilterOptional)
+	if c.Audio != config.AudioOff {
+		if t.noSound = drop("audio_filter", &c.AudioFilter, c.AudioFilterOptional); t.noSound != nil {
+			c.Audio = config.AudioOff
+		}
 	}
-	if unfit("audio_filter", c.AudioFilter) {
-		c.AudioFilter = ""
-	}
-	fit := func(key string, descriptions []string) (kept []string) {
-		for i, description := range descriptions {
-			if !unfit(fmt.Sprintf("%s entry %d", key, i+1), description) {
+	fit := func(key string, outputs []string) (kept []string) {
+		for i, description := range outputs {
+			if unfit(description) {
+				t.without = append(t.without, fmt.Sprintf("%s entry %d", key, i+1))
+			} else {
 				kept = append(kept, description)
 			}
 		}
@@ -97,7 +123,8 @@ func (q *quarantine) trim(c config.Camera) (_ config.Camera, without []string) {
 	}
 	c.VideoOutputs = fit("video_outputs", c.VideoOutputs)
 	c.AudioOutputs = fit("audio_outputs", c.AudioOutputs)
-	return c, without
+	t.Camera = c
+	return t
 }
 
 func (q *quarantine) close() {

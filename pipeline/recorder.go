@@ -17,6 +17,7 @@ import (
 	"genlock/internal/monitor/status"
 	"genlock/internal/playback/restream"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/retention"
 	"genlock/internal/version"
 )
 
@@ -33,11 +34,12 @@ type Options struct {
 
 // Recorder records the cameras of a configuration.
 type Recorder struct {
-	log        *slog.Logger
-	time       *hostTime
-	maintainer *archive.Maintainer
-	alerts     *alert.Notifier
-	started    time.Time
+	log     *slog.Logger
+	time    *hostTime
+	writer  *archive.Writer
+	alerts  *alert.Notifier
+	started time.Time
+	begun   chan struct{}
 	// node is nil outside a cluster.
 	node *node
 	// cameraRuns counts the cameras that have not finished.
@@ -67,26 +69,28 @@ func NewRecorder(cfg *config.Config, options Options) (*Recorder, error) {
 	if err := prepare(cfg); err != nil {
 		return nil, err
 	}
-	r := &Recorder{config: cfg, started: time.Now(), log: cmp.Or(options.Log, slog.Default())}
+	cfg = cfg.Clone()
+	r := &Recorder{config: cfg, started: time.Now(), log: cmp.Or(options.Log, slog.Default()),
+		begun: make(chan struct{})}
 	r.alerts = alert.New(func() config.Alerts { return r.settings().Alerts }, r.log)
 	machine := host.System
 	if options.Now != nil {
 		machine = host.Injected(options.Now)
 	}
 	var err error
-	if r.maintainer, err = archive.Maintain(cfg.Storage.Dir, machine, r.log); err != nil {
+	if r.writer, err = archive.NewWriter(cfg.Storage.Dir, machine, r.log); err != nil {
 		return nil, err
 	}
-	r.maintainer.Retain(retention(cfg))
+	r.writer.Janitor.Retain(limits(cfg))
 	if err := r.upload(cfg); err != nil {
-		return nil, errors.Join(err, r.maintainer.Close())
+		return nil, errors.Join(err, r.writer.Close())
 	}
-	if r.time, err = newHostTime(cfg.Time, r.maintainer.Host); err != nil {
-		return nil, errors.Join(err, r.maintainer.Close())
+	if r.time, err = newHostTime(cfg.Time, r.writer.Host); err != nil {
+		return nil, errors.Join(err, r.writer.Close())
 	}
 	r.quarantine.log = r.log
 	if options.LeaveOutCrashed {
-		r.quarantine.dir = archive.StateDir(r.maintainer.Dir)
+		r.quarantine.dir = archive.StateDir(r.writer.Dir)
 	}
 	if err := r.loadPlugins(cfg); err != nil {
 		return nil, errors.Join(err, r.Close())
@@ -123,14 +127,12 @@ func (r *Recorder) settings() *config.Config {
 	return r.config
 }
 
-func retention(cfg *config.Config) archive.Retention {
+func limits(cfg *config.Config) retention.Limits {
 	s := cfg.Storage
-	r := archive.Retention{All: archive.Limit{Age: s.MaxAge, Size: s.MaxSize}, MinFree: s.MinFree,
-		Cameras: map[string]archive.Limit{}}
+	r := retention.Limits{All: retention.Limit{Age: s.MaxAge, Size: s.MaxSize}, MinFree: s.MinFree,
+		Cameras: map[string]retention.Limit{}}
 	for _, c := range cfg.Cameras {
-		if c.MaxAge != 0 || c.MaxSize != 0 {
-			r.Cameras[c.Name] = archive.Limit{Age: c.MaxAge, Size: c.MaxSize}
-		}
+		r.Cameras[c.Name] = retention.Limit{Age: c.MaxAge, Size: c.MaxSize}
 	}
 	return r
 }
@@ -141,14 +143,14 @@ func retention(cfg *config.Config) archive.Retention {
 func (r *Recorder) Run(stop context.Context) error {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(stop))
 	defer cancel()
-	// The archive's maintainer outlasts the cameras, to index their last files.
+	// The archive's writer outlasts the cameras, to index their last files.
 	maintaining, stopMaintaining := context.WithCancel(context.WithoutCancel(ctx))
 	var helpers sync.WaitGroup
-	helpers.Go(func() { r.maintainer.Run(maintaining) })
+	helpers.Go(func() { r.writer.Run(maintaining) })
 	helpers.Go(func() { r.time.run(ctx, r.log) })
 	helpers.Go(func() { r.alerts.Run(ctx, r.Report) })
 	socket := status.Server{
-		Folder: archive.StateDir(r.maintainer.Dir), Claimed: r.maintainer.Writable, Report: r.Report, Log: r.log,
+		Folder: archive.StateDir(r.writer.Dir), Claimed: r.writer.Writable, Report: r.Report, Log: r.log,
 	}
 	helpers.Go(func() { socket.Run(ctx) })
 	r.reloading.Lock()
@@ -157,6 +159,7 @@ func (r *Recorder) Run(stop context.Context) error {
 		r.start(c)
 	}
 	r.reloading.Unlock()
+	close(r.begun)
 
 	finish := func() {
 		cancel()
@@ -175,12 +178,15 @@ func (r *Recorder) Run(stop context.Context) error {
 	return r.Close()
 }
 
+// Running is closed once Run has started the cameras, from when Reload can be called.
+func (r *Recorder) Running() <-chan struct{} { return r.begun }
+
 // Close lets go of the folder and the ports of a recorder that is not running.
 func (r *Recorder) Close() error {
 	r.quarantine.close()
 	r.time.close()
 	r.rtsp.Close()
-	return errors.Join(r.web.Close(), r.node.close(), r.maintainer.Close())
+	return errors.Join(r.web.Close(), r.node.close(), r.writer.Close())
 }
 
 // Report is the state of a whole recorder.
@@ -192,8 +198,8 @@ func (r *Recorder) Report() Report {
 	pluginProblem := r.pluginProblem
 	r.mu.Unlock()
 	return Report{Version: version.Version, PID: os.Getpid(), StartedUS: r.started.UnixMicro(), Streams: r.Status(),
-		DiskProblem: r.maintainer.Problem(), PluginProblem: pluginProblem, Bucket: r.maintainer.Uploads(),
-		Cluster: r.node.status()}
+		DiskProblem: r.writer.Problem(), PluginProblem: pluginProblem, Bucket: r.writer.Uploads(),
+		Cluster: r.node.status(), Deleted: r.writer.Deleted()}
 }
 
 // Status returns the state of every stream that this recorder has. It may be called at any time.

@@ -8,11 +8,14 @@ import (
 
 	"genlock/config"
 	"genlock/internal/cluster/member"
+	"genlock/pipeline/internal/graph"
 )
 
 // Reload applies a new configuration to a running recorder. Cameras whose
 // settings are the same record on undisturbed. On an error nothing is changed.
+// Limits that would delete more footage than the old ones wait ten minutes.
 func (r *Recorder) Reload(cfg *config.Config) error {
+	cfg = cfg.Clone()
 	if err := prepare(cfg); err != nil {
 		return err
 	}
@@ -31,32 +34,25 @@ func (r *Recorder) Reload(cfg *config.Config) error {
 	case !sameCluster(cfg.Cluster, old.Cluster):
 		return errors.New("a change of [cluster] needs a restart, unless it is of copies")
 	}
-	if err := r.loadPlugins(cfg); err != nil {
+	// A plugin cannot be unloaded, so all that can be checked without the new ones comes first.
+	if err := graph.CheckPlugins(cfg.Plugins.Paths); err != nil {
+		return &config.Error{File: cfg.Path, Msg: err.Error()}
+	}
+	unsure := !slices.Equal(cfg.Plugins.Paths, old.Plugins.Paths)
+	if err := r.checkCameras(cfg, func(c config.Camera) bool { return !unsure || !lacksElement(c) }); err != nil {
 		return err
 	}
-	var next, fresh []*camera
-	going := slices.Clone(r.cameras)
-	held := map[string]bool{}
-	for _, c := range r.cameras {
-		held[c.config.Name] = true
+	err := r.replaceServers(old, cfg)
+	if err == nil {
+		err = r.loadPlugins(cfg)
 	}
-	for _, settings := range cfg.Cameras {
-		if r.node != nil && !held[settings.Name] {
-			continue
-		}
-		if i := slices.IndexFunc(going, func(c *camera) bool { return sameRecording(c.config, settings) }); i >= 0 {
-			next, going = append(next, going[i]), slices.Delete(going, i, i+1)
-			continue
-		}
-		c := r.newCamera(settings)
-		if _, err := Check(cfg, c.streams[0].camera); err != nil {
-			return &config.Error{File: cfg.Path, Msg: "camera " + settings.Name + ": " + err.Error()}
-		}
-		next, fresh = append(next, c), append(fresh, c)
+	if err == nil && unsure {
+		err = r.checkCameras(cfg, hosts)
 	}
-	if err := r.replaceServers(old, cfg); err != nil {
+	if err != nil {
 		return errors.Join(err, r.replaceServers(cfg, old))
 	}
+	next, fresh, going := r.sortCameras(cfg)
 	for _, c := range going {
 		c.stop()
 	}
@@ -66,7 +62,7 @@ func (r *Recorder) Reload(cfg *config.Config) error {
 	r.mu.Lock()
 	r.config, r.cameras = cfg, next
 	r.mu.Unlock()
-	r.maintainer.Retain(retention(cfg))
+	r.writer.Janitor.Propose(limits(cfg))
 	for _, c := range next {
 		c.shared.SegmentLength.Store(int64(cfg.Storage.Segment))
 		c.keepForViewers(cfg)
@@ -80,6 +76,39 @@ func (r *Recorder) Reload(cfg *config.Config) error {
 	}
 	r.log.Info("reloaded", "unchanged", len(next)-len(fresh), "started", len(fresh), "stopped", len(going))
 	return nil
+}
+
+// checkCameras builds the pipelines of some new or changed cameras, with the plugins that are loaded.
+func (r *Recorder) checkCameras(cfg *config.Config, chosen func(config.Camera) bool) error {
+	for _, settings := range cfg.Cameras {
+		same := func(c *camera) bool { return sameRecording(c.config, settings) }
+		if !r.holds(settings.Name) || slices.ContainsFunc(r.cameras, same) || !chosen(settings) {
+			continue
+		}
+		if _, err := Check(&config.Config{}, r.quarantine.trim(settings).Camera); err != nil {
+			return &config.Error{File: cfg.Path, Msg: "camera " + settings.Name + ": " + err.Error()}
+		}
+	}
+	return nil
+}
+
+// holds reports whether a camera of the config is this recorder's. In a cluster, it may be another node's.
+func (r *Recorder) holds(name string) bool {
+	return r.node == nil || slices.ContainsFunc(r.cameras, func(c *camera) bool { return c.config.Name == name })
+}
+
+// sortCameras returns the cameras of a new config, those of them that have yet to start, and the ones that must stop.
+func (r *Recorder) sortCameras(cfg *config.Config) (next, fresh, going []*camera) {
+	going = slices.Clone(r.cameras)
+	for _, settings := range cfg.Cameras {
+		if i := slices.IndexFunc(going, func(c *camera) bool { return sameRecording(c.config, settings) }); i >= 0 {
+			next, going = append(next, going[i]), slices.Delete(going, i, i+1)
+		} else if r.holds(settings.Name) {
+			c := r.newCamera(settings)
+			next, fresh = append(next, c), append(fresh, c)
+		}
+	}
+	return next, fresh, going
 }
 
 // replaceServers restarts the servers whose settings differ.

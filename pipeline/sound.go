@@ -127,6 +127,10 @@ func (s *sound) intercept(m gstc.Message) bool {
 func (s *sound) failed(err error, news bool) {
 	s.admit(nil)
 	s.monitor.SoundFailed(err)
+	s.lament(err, news)
+}
+
+func (s *sound) lament(err error, news bool) {
 	if news {
 		s.lamented.Store(true)
 		s.log.Error("the sound failed and will be started again; the video goes on", "cause", err)

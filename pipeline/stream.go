@@ -40,6 +40,8 @@ type stream struct {
 	monitor  *status.Monitor
 	tap      *tap.Tap
 	log      *slog.Logger
+	// barred, if set, is why the stream must not be recorded.
+	barred error
 	// branches are the extra outputs, by kind of track.
 	branches map[string][]*branch
 
@@ -63,6 +65,12 @@ type stream struct {
 }
 
 func (s *stream) run(ctx context.Context) {
+	if s.barred != nil {
+		s.monitor.Down(s.barred)
+		s.log.Error(s.barred.Error())
+		<-ctx.Done()
+		return
+	}
 	defer s.runBranches(ctx)()
 	backoff := firstBackoff
 	for {
@@ -70,10 +78,10 @@ func (s *stream) run(ctx context.Context) {
 		s.monitor.Connecting()
 		s.stopping.Store(false)
 		s.awaitsAudio.Store(false)
-		err := s.attempt(ctx)
+		err := s.newAttempt().run(ctx)
 		diskFailed := graph.CauseOf(err) == gstc.CauseDisk
 		if diskFailed {
-			s.recorder.maintainer.Recheck()
+			s.recorder.writer.Recheck()
 		}
 		if ctx.Err() != nil {
 			if diskFailed {

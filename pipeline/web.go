@@ -47,25 +47,25 @@ func Serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (*WebServe
 		}
 		options.Peers = peers
 	}
-	return serve(ctx, cfg, cmp.Or(log, slog.Default()), options)
-}
-
-// serve fills in the options that do not depend on a recorder.
-func serve(ctx context.Context, cfg *config.Config, log *slog.Logger, options web.Options) (*WebServer, error) {
-	arch, err := archive.AttachWith(cfg.Storage.Dir, cfg.S3, log)
-	if err != nil {
+	log = cmp.Or(log, slog.Default())
+	var err error
+	if options.Archive, err = archive.AttachWith(cfg.Storage.Dir, cfg.S3, log); err != nil {
 		return nil, err
 	}
+	brief, cancel := context.WithTimeout(ctx, bucketWait)
+	defer cancel()
+	options.Archive.AwaitBucket(brief)
+	return serve(ctx, cfg, log, options)
+}
+
+// serve fills in the options that do not depend on a recorder. The server closes their archive when it ends.
+func serve(ctx context.Context, cfg *config.Config, log *slog.Logger, options web.Options) (*WebServer, error) {
+	arch := options.Archive
 	if options.Peers != nil {
 		arch.Join(options.Peers)
 	}
-	if options.Tap == nil { // a recorder's start must not wait
-		brief, cancel := context.WithTimeout(ctx, bucketWait)
-		arch.AwaitBucket(brief)
-		cancel()
-	}
 	options.Config, options.DownAfter = *cfg.Web, cfg.Alerts.DownAfter
-	options.Archive, options.Codecs, options.Log = arch, playback.Codecs{}, log
+	options.Codecs, options.Log = playback.Codecs{}, log
 	options.LoginFile = filepath.Join(volume.StateDir(cfg.Storage.Dir), "logins-"+cfg.Web.Listen+".json")
 	server, err := web.Listen(options)
 	if err != nil {
@@ -123,7 +123,9 @@ func (r *Recorder) serve(cfg *config.Config) (err error) {
 		if r.node != nil {
 			options.Peers = r.node.peers
 		}
-		next, err = serve(context.Background(), cfg, r.log, options)
+		if options.Archive, err = r.writer.View(cfg.S3); err == nil {
+			next, err = serve(context.Background(), cfg, r.log, options)
+		}
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -22,6 +22,9 @@ var defaultConfigs = []string{"genlock.toml", "/etc/genlock/genlock.toml"}
 
 // app is what the commands share.
 type app struct {
+	// hangUps is nil unless the command records.
+	hangUps chan os.Signal
+
 	logLevel, logFormat string
 	configPath, dir     string
 

@@ -35,7 +35,11 @@ func run() int {
 
 	cobra.EnableCommandSorting = false
 	app := newApp()
-	command, err := app.root().ExecuteContextC(ctx)
+	root := app.root()
+	if command, _, _ := root.Find(os.Args[1:]); command != nil && command.Name() == "record" {
+		app.outlastSignals()
+	}
+	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0
 	}
@@ -75,7 +79,7 @@ func (a *app) root() *cobra.Command {
 			a.passwdCommand()}},
 		{"Record:", []*cobra.Command{a.recordCommand(), a.statusCommand()}},
 		{"Use the archive:", []*cobra.Command{a.lsCommand(), a.serveCommand(), a.playCommand(), a.exportCommand(),
-			a.markCommand(), a.verifyCommand(), a.retimeCommand()}},
+			a.markCommand(), a.verifyCommand(), a.retimeCommand(), a.renameCommand()}},
 		{"Measure:", []*cobra.Command{a.labCommand(), a.calibrateCommand(), a.simCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})

@@ -76,7 +76,7 @@ A range may reach into the future.`,
 			return usageError{err}
 		}
 		return a.changeMarks(command.Context(), func(arch *archive.Archive) error {
-			added, err := arch.AddMark(command.Context(), m, a.expectedCameras(command.Context(), arch))
+			added, err := arch.Marks().Add(command.Context(), m, a.expectedCameras(command.Context(), arch))
 			if err != nil {
 				return err
 			}
@@ -135,7 +135,7 @@ func (a *app) markListCommand() *cobra.Command {
 func (a *app) listMarks(
 	ctx context.Context, arch *archive.Archive, q marks.Query, zone *time.Location, asJSON bool,
 ) error {
-	set, err := arch.Marks()
+	set, err := arch.Marks().All()
 	if err != nil {
 		return err
 	}
@@ -146,14 +146,14 @@ func (a *app) listMarks(
 	for _, m := range set.Marks {
 		known = append(known, m.Cameras...)
 	}
-	if q.Cameras, err = arch.SpellCameras(ctx, q.Cameras, known); err != nil {
+	if q.Cameras, err = arch.Marks().SpellCameras(ctx, q.Cameras, known); err != nil {
 		return err
 	}
 	found := marks.Search(set.Marks, q)
 	if asJSON {
 		return printJSON(found)
 	}
-	protected, err := arch.ProtectedBytes(ctx)
+	protected, err := arch.Marks().ProtectedBytes(ctx)
 	return cmp.Or(err, listing.Marks(os.Stdout, found, protected[""], zone))
 }
 
@@ -173,7 +173,7 @@ recorder then deletes that footage.`,
 		return a.changeMarks(command.Context(), func(arch *archive.Archive) (failed error) {
 			removed := []string{}
 			for _, id := range ids {
-				if err := arch.RemoveMark(id); err != nil {
+				if err := arch.Marks().Remove(id); err != nil {
 					failed = errors.Join(failed, err)
 				} else {
 					removed = append(removed, id)

@@ -4,11 +4,8 @@ import (
 	"context"
 	"errors"
 	"io"
-	"os"
-	"os/signal"
 	"slices"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -87,8 +84,7 @@ func keepCameras(cfg *config.Config, names []string) error {
 func (a *app) record(interrupt context.Context, cfg *config.Config, length time.Duration,
 	ready func([]pipeline.StreamStatus) bool,
 ) error {
-	hangUps := make(chan os.Signal, 1)
-	signal.Notify(hangUps, syscall.SIGHUP)
+	a.outlastSignals()
 	recorder, err := pipeline.NewRecorder(cfg, pipeline.Options{Log: a.log, LeaveOutCrashed: true})
 	if err != nil {
 		return err
@@ -107,7 +103,8 @@ func (a *app) record(interrupt context.Context, cfg *config.Config, length time.
 		defer stop()
 		<-limited.Done()
 	})
-	beside.Go(func() { s.run(ctx, hangUps) })
+	beside.Go(func() { s.feedWatchdog(ctx) })
+	beside.Go(func() { s.reloadOnSignal(ctx) })
 	beside.Go(func() { memory.Tend(ctx) })
 	a.log.Info("starting", "cameras", len(cfg.Cameras), "dir", cfg.Storage.Dir)
 	hide := a.console.Show(func(w io.Writer) { _ = status.WriteTable(w, recorder.Status()) })

@@ -40,7 +40,7 @@ func (a *app) refit(ctx context.Context, options archive.RefitOptions, asJSON bo
 		}
 	}
 	return a.withFolder(ctx, func(arch *archive.Archive) error {
-		report, err := arch.Refit(ctx, options)
+		report, err := archive.NewRedater(arch).Refit(ctx, options)
 		if report.Skipped > 0 {
 			a.log.Warn(fmt.Sprintf("%s left out: unfinished, damaged, or recorded by a release that stored no evidence",
 				english.Plural(report.Skipped, "segment is", "segments are")))

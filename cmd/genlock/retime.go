@@ -66,7 +66,7 @@ latencies that the config has now. Use it after you have changed those.`,
 		return a.withFolder(command.Context(), func(arch *archive.Archive) error {
 			moves, err := a.planRetime(command.Context(), arch, selection, by)
 			if err == nil && !dryRun && len(moves) > 0 {
-				err = arch.Retime(command.Context(), moves)
+				err = archive.NewRedater(arch).Retime(command.Context(), moves)
 			}
 			switch {
 			case err != nil:
@@ -85,7 +85,7 @@ latencies that the config has now. Use it after you have changed those.`,
 func (a *app) planRetime(
 	ctx context.Context, arch *archive.Archive, s archive.Selection, shift time.Duration,
 ) ([]archive.Move, error) {
-	if moves, err := arch.Interrupted(); err != nil || moves != nil {
+	if moves, err := archive.NewRedater(arch).Interrupted(); err != nil || moves != nil {
 		a.log.Warn("an earlier re-dating was interrupted; it comes first, and nothing else is done now")
 		return moves, err
 	}
@@ -97,7 +97,7 @@ func (a *app) planRetime(
 		s.Camera = found[0].Camera
 	}
 	if shift != 0 {
-		return arch.PlanShift(ctx, s, shift)
+		return archive.NewRedater(arch).PlanShift(ctx, s, shift)
 	}
-	return arch.PlanAutomatic(ctx, s, host.System())
+	return archive.NewRedater(arch).PlanAutomatic(ctx, s, host.System())
 }

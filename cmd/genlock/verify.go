@@ -44,7 +44,7 @@ runs.`,
 		defer func() { _ = arch.Close() }()
 		show, end := a.progress()
 		options.Progress = func(done, total int64) { show("checking", float64(done)/float64(total)) }
-		verdict, err := arch.Verify(command.Context(), options)
+		verdict, err := archive.Verify(command.Context(), arch, options)
 		end()
 		switch {
 		case err != nil:

@@ -29,3 +29,14 @@ func Redate(t testing.TB, dir string, video, audio time.Duration, numbers ...int
 		t.Fatalf("%d segments were re-dated, want %d", changes, len(numbers))
 	}
 }
+
+// Shift moves the segment at a path in an archive as genlock retime does, and tells no index. It returns the new path.
+func Shift(t testing.TB, path string, by segment.Shift) string {
+	t.Helper()
+	dir := filepath.Dir(filepath.Dir(filepath.Dir(path)))
+	relative, err := filepath.Rel(dir, path)
+	Must(t, err)
+	done, err := by.Apply(dir, relative)
+	Must(t, err)
+	return filepath.Join(dir, done.Path)
+}

@@ -27,7 +27,11 @@ type Shoot struct {
 	clocksim.Camera
 	Length, Segment time.Duration
 	// Start is the host's time when the camera connects. The default is Noon.
-	Start    time.Time
+	Start time.Time
+	// Name is the camera's. The default is "door".
+	Name string
+	// Booted, if set, is when the host booted, in a boot named "boot".
+	Booted   time.Time
 	Observer segment.Observer
 	// Prepare, if set, is given the recorder before the first sample.
 	Prepare func(*segment.Recorder)
@@ -63,15 +67,22 @@ type shootTrack struct {
 	held   []heldSample
 }
 
-// Record writes the shoot into the archive at dir as the camera "door", with no network and no waiting.
+// Record writes the shoot into the archive at dir, with no network and no waiting.
 func (s Shoot) Record(t testing.TB, dir string) *Truth {
 	t.Helper()
 	now, truth := clocksim.Start, &Truth{}
 	wall := func(u model.UST) model.Wall { return model.WallOf(cmp.Or(s.Start, Noon)).Add(u.Sub(clocksim.Start)) }
-	clock := live.New(live.Options{Host: func() host.State { return host.State{At: now, Wall: wall(now), Synced: true} }})
+	clock := live.New(live.Options{Host: func() host.State {
+		state := host.State{At: now, Wall: wall(now), Synced: true}
+		if !s.Booted.IsZero() {
+			state.BootID, state.Suspended = "boot", state.Wall.Time().Sub(s.Booted)-time.Duration(now)
+		}
+		return state
+	}})
 	r := segment.NewRecorder(segment.Options{
-		Dir: dir, Camera: "door", Stream: segment.Main, Length: cmp.Or(s.Segment, 10*time.Second), Clock: clock,
-		Witness: clock.Witness(segment.Main), Observer: s.Observer, Audio: len(s.Tracks) > 1, Patient: true,
+		Dir: dir, Camera: cmp.Or(s.Name, "door"), Stream: segment.Main, Length: cmp.Or(s.Segment, 10*time.Second),
+		Clock: clock, Witness: clock.Witness(segment.Main), Observer: s.Observer, Audio: len(s.Tracks) > 1,
+		Patient: true,
 	})
 	if s.Prepare != nil {
 		s.Prepare(r)

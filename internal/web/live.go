@@ -157,6 +157,7 @@ func (s *Server) watch(ctx context.Context, v *viewer, order liveOrder) {
 func (v *viewer) forward(ctx context.Context, source *tap.Tap, order liveOrder) error {
 	track := livemp4.Follow(source, order.Track)
 	defer track.Close()
+	track.OnSlow(func() { v.end(tap.ErrSlow) })
 	for ctx.Err() == nil {
 		pieces, err := track.Next(ctx)
 		if err != nil {

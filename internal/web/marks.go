@@ -28,7 +28,7 @@ func (s *Server) listMarks(w http.ResponseWriter, r *request) error {
 	if r.err != nil {
 		return r.err
 	}
-	set, err := s.Archive.Marks()
+	set, err := s.Archive.Marks().All()
 	if err != nil {
 		return err
 	}
@@ -103,7 +103,7 @@ func (s *Server) storeMark(w http.ResponseWriter, r *request, m marks.Mark) erro
 	for _, stream := range report.Streams {
 		recorded = append(recorded, stream.Camera)
 	}
-	m, err := s.Archive.AddMark(r.Context(), m, recorded)
+	m, err := s.Archive.Marks().Add(r.Context(), m, recorded)
 	switch {
 	case is[*marks.InvalidError](err) || is[*archive.UnknownError](err):
 		return refuse(http.StatusBadRequest, "%v", err)
@@ -116,7 +116,7 @@ func (s *Server) storeMark(w http.ResponseWriter, r *request, m marks.Mark) erro
 }
 
 func (s *Server) removeMark(w http.ResponseWriter, r *request) error {
-	err := s.Archive.RemoveMark(r.PathValue("id"))
+	err := s.Archive.Marks().Remove(r.PathValue("id"))
 	if errors.Is(err, marks.ErrUnknown) {
 		return refuse(http.StatusNotFound, "%v", err)
 	}

@@ -15,9 +15,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"genlock/config"
+	"genlock/internal/admit"
 	"genlock/internal/monitor/status"
 	"genlock/internal/playback/replay"
 	"genlock/internal/playback/tap"
@@ -85,7 +84,7 @@ func Listen(o Options) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("[web] listen: %w", err)
 	}
-	listener = netutil.LimitListener(listener, mostConnections)
+	listener = admit.Limit(listener, mostConnections)
 	if secure != nil {
 		listener = tls.NewListener(listener, secure)
 	} else if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {

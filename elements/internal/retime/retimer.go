@@ -116,7 +116,7 @@ func (r *retimer) chain(b gstc.Buffer) gstc.Flow {
 	} else if err := r.chooseInput(); err != nil {
 		b.Unref()
 		r.element.Error(err)
-		return gstc.FlowNotNegotiated
+		return gstc.FlowError
 	} else {
 		r.input.take(b, frame.Arrival, session)
 	}

@@ -170,6 +170,8 @@ func (o *output) checkFlow(flow gstc.Flow) {
 		o.fail(errEOS)
 	case flow == gstc.FlowNotLinked && everywhere:
 		o.fail(errors.New("no pad of the source is linked"))
+	case flow == gstc.FlowError && o.kind == "audio":
+		// The element that failed has posted an error, and the application decides whether that ends the video too.
 	case flow <= gstc.FlowNotNegotiated && o.kind == "audio":
 		o.fail(fmt.Errorf("%w: %v", errAudio, flow))
 	case flow <= gstc.FlowNotNegotiated:

@@ -4,7 +4,9 @@ package calibration
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
@@ -117,4 +119,22 @@ func (c Camera) store(archive, camera string, pace durable.Pace) error {
 		return err
 	}
 	return pace.Replace(path(archive, camera), append(data, '\n'))
+}
+
+// Has reports whether anything is stored of a camera.
+func Has(archive, camera string) bool {
+	_, rates := os.Stat(path(archive, camera))
+	_, offsets := os.Stat(OffsetsPath(archive, camera))
+	return rates == nil || offsets == nil
+}
+
+// Rename gives what is stored of a camera to its new name, unless that has its own. It is safe to repeat.
+func Rename(archive, from, to string) error {
+	for _, pathOf := range []func(archive, camera string) string{path, OffsetsPath} {
+		err := durable.Rename(pathOf(archive, from), pathOf(archive, to))
+		if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+	}
+	return nil
 }

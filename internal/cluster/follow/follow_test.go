@@ -88,13 +88,13 @@ func TestMarksAreOnAllNodesUntilRemovedOrWithoutFootage(t *testing.T) {
 		Length: time.Second})
 	add := func(label string, after time.Duration) string {
 		at := testkit.Noon.Add(after).UnixMicro()
-		m, err := a.Archive.AddMark(t.Context(), marks.Mark{Label: label, StartUS: at, EndUS: at}, nil)
+		m, err := a.Archive.Marks().Add(t.Context(), marks.Mark{Label: label, StartUS: at, EndUS: at}, nil)
 		must(t, err)
 		return m.ID
 	}
 	check := func(n *follow.Marks, want ...string) {
 		t.Helper()
-		set, err := n.Archive.Marks()
+		set, err := n.Archive.Marks().All()
 		must(t, err)
 		if !slices.EqualFunc(set.Marks, want, func(m marks.Mark, label string) bool { return m.Label == label }) {
 			t.Errorf("got %+v, and not %q", set.Marks, want)
@@ -103,9 +103,9 @@ func TestMarksAreOnAllNodesUntilRemovedOrWithoutFootage(t *testing.T) {
 	filmed, removed, expired := add("filmed", 0), add("removed", time.Minute), add("expired", time.Hour)
 	shared.sync(t, a, b, away)
 	check(b, "filmed", "removed", "expired")
-	must(t, b.Archive.RemoveMark(removed))
-	must(t, b.Archive.ForgetMark(filmed))
-	must(t, b.Archive.ForgetMark(expired))
+	must(t, b.Archive.Marks().Remove(removed))
+	must(t, b.Archive.Marks().Forget(filmed))
+	must(t, b.Archive.Marks().Forget(expired))
 	shared.sync(t, a, b)
 	shared.sync(t, a, b, &follow.Marks{Archive: away.Archive, Writable: writable})
 	for _, n := range []*follow.Marks{a, b, away} {

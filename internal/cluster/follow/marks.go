@@ -43,7 +43,7 @@ func (m *Marks) Sync(ctx context.Context, shared map[string][]byte, news bool) (
 		m.known, m.settled = nil, nil
 		return nil, nil
 	}
-	set, err := m.Archive.Marks()
+	set, err := m.Archive.Marks().All()
 	if err != nil || set == m.settled && !news {
 		return nil, err
 	}
@@ -79,20 +79,20 @@ func (m *Marks) settle(
 	switch {
 	case has && theirs.RemovedUS > 0:
 		delete(local, id)
-		return theirs, m.Archive.RemoveMark(id)
+		return theirs, m.Archive.Marks().Remove(id)
 	case has && theirs.ExpiredUS > 0:
 		delete(local, id)
-		return theirs, m.Archive.ForgetMark(id)
-	case has && (theirs.Mark == nil || had && !reflect.DeepEqual(own, known)):
+		return theirs, m.Archive.Marks().Forget(id)
+	case has && (theirs.Mark == nil || had && !reflect.DeepEqual(own, known) || own.Succeeds(theirs.Mark)):
 		return sharedMark{Mark: &own}, nil
 	case theirs.Mark == nil || theirs.Mark.ID != id || has && reflect.DeepEqual(own, *theirs.Mark):
 		return theirs, nil
-	case !has && m.Archive.MarkRemoved(id):
+	case !has && m.Archive.Marks().Removed(id):
 		return sharedMark{RemovedUS: now}, nil
 	case !has && had && !theirs.Mark.Protect && !m.mayHaveFootage(ctx, theirs.Mark):
 		return sharedMark{ExpiredUS: now}, nil
 	}
-	err := m.Archive.TakeMark(*theirs.Mark)
+	err := m.Archive.Marks().Take(*theirs.Mark)
 	if err == nil {
 		local[id] = *theirs.Mark
 	}

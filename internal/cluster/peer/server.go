@@ -12,8 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/net/netutil"
-
+	"genlock/internal/admit"
 	"genlock/internal/clock/quality"
 	"genlock/internal/monitor/status"
 	"genlock/internal/playback/tap"
@@ -71,13 +70,13 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	defer s.files.closeAll()
 	server := &http.Server{
 		Handler: s.routes(), BaseContext: func(net.Listener) context.Context { return ctx },
-		ReadHeaderTimeout: 5 * time.Second, WriteTimeout: writeTimeout, IdleTimeout: 2 * idleFor,
-		MaxHeaderBytes: mostQuestion,
-		ErrorLog:       slog.NewLogLogger(s.Log.Handler(), slog.LevelDebug),
+		ReadHeaderTimeout: 5 * time.Second, ReadTimeout: writeTimeout, WriteTimeout: writeTimeout,
+		IdleTimeout: 2 * idleFor, MaxHeaderBytes: mostQuestion,
+		ErrorLog: slog.NewLogLogger(s.Log.Handler(), slog.LevelDebug),
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	secure := (&trust{secret: s.Secret}).config()
-	err := server.Serve(tls.NewListener(netutil.LimitListener(listener, mostConnections), secure))
+	err := server.Serve(tls.NewListener(admit.Limit(listener, mostConnections), secure))
 	if errors.Is(err, http.ErrServerClosed) {
 		return nil
 	}

@@ -110,6 +110,11 @@ func (e Element) RequestEOS() {
 	}()
 }
 
+// Prerolling reports whether a change of state waits for data.
+func (e Element) Prerolling() bool {
+	return C.gst_element_get_state(e.p, nil, nil, 0) == C.GST_STATE_CHANGE_ASYNC
+}
+
 // PostEOS says that a sink has all its data.
 func (e Element) PostEOS() { C.gst_element_post_message(e.p, C.gst_message_new_eos(e.object())) }
 

@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"time"
 
+	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/volume"
 )
 
@@ -31,6 +32,8 @@ type Report struct {
 	DiskProblem string `json:"disk_problem,omitempty"`
 	// PluginProblem says what is left out because it crashed an earlier recorder, if anything is.
 	PluginProblem string `json:"plugin_problem,omitempty"`
+	// Deleted counts the segments that have been deleted since the start.
+	Deleted []deletion.Total `json:"deleted,omitempty"`
 	// Bucket is nil if the recorder has none.
 	Bucket *Bucket `json:"bucket,omitempty"`
 	// Cluster is nil for a recorder that is in none.

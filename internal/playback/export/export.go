@@ -173,13 +173,18 @@ func (e *Export) Close() { e.movie.close() }
 
 func (e *Export) selection(s index.Stream) replay.Selection {
 	r := e.request
-	return replay.Selection{Archive: r.Archive, Stream: s, From: r.From, To: r.To, Run: r.Run, Verify: true, Warn: e.warn}
+	return replay.Selection{Archive: r.Archive, Stream: s, From: r.From, To: r.To, Run: r.Run, Verify: true, Whole: true,
+		Warn: e.warn}
 }
 
 func (e *Export) warn(text string) {
 	text = strings.ReplaceAll(text, "\n", ": ")
-	if r := &e.Record; len(r.Warnings) < mostWarnings && !slices.Contains(r.Warnings, text) {
+	switch r := &e.Record; {
+	case slices.Contains(r.Warnings, text):
+	case len(r.Warnings) < mostWarnings:
 		r.Warnings = append(r.Warnings, text)
+	case len(r.Warnings) == mostWarnings:
+		r.Warnings = append(r.Warnings, "there is more to warn of; the spans in the export's JSON record say what it holds")
 	}
 }
 

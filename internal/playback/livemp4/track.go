@@ -30,10 +30,12 @@ func Follow(source *tap.Tap, kind string) *Track {
 }
 
 // Next waits for pieces. All frames that are waiting are packed together, so the first call reaches the present.
+// The pieces of the call before must have been sent.
 func (t *Track) Next(ctx context.Context) ([]*Piece, error) {
 	noWait, cancel := context.WithCancel(ctx)
 	cancel()
 	for {
+		t.frames.Sent()
 		err := t.pack(ctx)
 		for err == nil {
 			err = t.pack(noWait)
@@ -71,6 +73,9 @@ func (t *Track) setBounds(pieces []*Piece) {
 		}
 	}
 }
+
+// OnSlow is that of tap.Subscription.
+func (t *Track) OnSlow(abort func()) { t.frames.OnSlow(abort) }
 
 // Close lets go of the stream.
 func (t *Track) Close() { t.frames.Close() }

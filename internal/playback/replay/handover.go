@@ -152,9 +152,12 @@ func (r *reader) enter(p *Part) bool {
 	}
 	whole := p.Frames
 	p.Frames = segment.FromKey(p.Frames[i:])
-	if p.shown(p.Frames[0]) < r.until && !p.squeeze(r.until) {
-		p.Frames = whole
-		return false
+	if p.shown(p.Frames[0]) < r.until {
+		if !p.catchesUp(r.until) {
+			p.Frames = whole
+			return false
+		}
+		p.squeeze(r.until)
 	}
 	// What the two clocks disagree by is no gap in the footage.
 	p.Start = p.shown(p.Frames[0])

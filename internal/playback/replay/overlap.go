@@ -14,26 +14,36 @@ import (
 const mostRemembered = 512
 
 // isRepeat reports whether the reader has had a segment before, under another name. If not, it notes it.
-func (r *reader) isRepeat(record *segment.Record) bool {
-	if record.Run != r.run {
-		r.firstStartsUS = nil
+func (r *reader) isRepeat(id segment.ID) bool {
+	if id.Run != r.run {
+		r.seen = nil
 	}
-	firstUS := record.StartUS - record.RedatedUS
-	if slices.Contains(r.firstStartsUS, firstUS) {
+	if slices.Contains(r.seen, id) {
 		return true
 	}
-	r.firstStartsUS = append(r.firstStartsUS[max(0, len(r.firstStartsUS)-mostRemembered):], firstUS)
+	r.seen = append(r.seen[max(0, len(r.seen)-mostRemembered):], id)
 	return false
 }
 
-// squeeze makes a part that begins too early begin at a time, and reports whether it could. Its first frames come at
-// twice their pace until they have caught up, so that none is left out. The bound grows by as much as they move.
-func (p *Part) squeeze(to model.Wall) bool {
+// catchesUp reports whether a part that is squeezed to begin at a time is back at its stored times by its end.
+func (p *Part) catchesUp(to model.Wall) bool {
+	return 2*to.Sub(p.shown(p.Frames[0])) <= time.Duration(p.Record.EndUS-p.Record.StartUS)*time.Microsecond
+}
+
+// squeezed returns where a stored time of the part has come to lie.
+func (p *Part) squeezed(at model.Wall) model.Wall {
+	if at <= p.early {
+		return at
+	}
+	return at.Add(max(0, p.delay-at.Sub(p.early)/2))
+}
+
+// squeeze makes a part that begins too early begin at a time. Its first frames come at twice their pace until they have
+// caught up, so that none is left out. The bound grows by as much as they move.
+func (p *Part) squeeze(to model.Wall) {
 	first := p.Frames[0]
 	early := to.Sub(p.shown(first))
-	if early <= 0 || 2*early > time.Duration(p.Record.EndUS-p.Record.StartUS)*time.Microsecond {
-		return false
-	}
+	p.early, p.delay = p.shown(first), early
 	most := media.Ticks(early, p.Video.Timescale)
 	delayed := func(ticks int64) int64 { return ticks + min(most, max(0, most-(ticks-first.PTS)/2)) }
 	for i := range p.Frames {
@@ -43,5 +53,4 @@ func (p *Part) squeeze(to model.Wall) bool {
 		e.Duration = uint32(max(1, end-e.DTS))
 	}
 	p.Record.Bound = p.Record.Widen(early)
-	return true
 }

@@ -30,6 +30,8 @@ type Selection struct {
 	Run string
 	// Verify leaves out what fails its checksum, at the cost of reading it all.
 	Verify bool
+	// Whole lists all segments before it reads any, so that none can go without a warning. It suits a range that ends.
+	Whole bool
 	// Warn, if set, is told of what is left out.
 	Warn func(text string)
 }
@@ -48,6 +50,11 @@ type Part struct {
 
 	// stretch is that of the sound, once it has been asked for.
 	stretch float64
+	// delay is how much later than their stored time the first frames come, if they are squeezed. They began at early.
+	delay time.Duration
+	early model.Wall
+	// overlaps is set if that is because it begins before the last segment of its run ends.
+	overlaps bool
 }
 
 func (p *Part) shown(e segment.Entry) model.Wall { return p.Time(&p.Video, e.PTS) }
@@ -90,7 +97,7 @@ func (p *Part) seek(at model.Wall) {
 // sound that goes with it.
 func (p *Part) cut(to model.Wall) {
 	count := 0
-	p.End = model.WallOfMicros(p.Record.EndUS)
+	p.End = p.squeezed(model.WallOfMicros(p.Record.EndUS))
 	if p.Damage != nil && len(p.Frames) > 0 {
 		last := p.Frames[len(p.Frames)-1]
 		p.End = min(p.End, p.Time(&p.Video, slices.MaxFunc(p.Frames, byPTS).PTS+int64(last.Duration)))
@@ -107,7 +114,7 @@ func (p *Part) cut(to model.Wall) {
 	from := p.Start.Add(-2 * media.Span(media.AACFrameLength, max(p.Audio.Timescale, 1)))
 	// Re-dating can leave a segment with a little of its neighbours' sound, which is heard with them.
 	until := p.End
-	if p.Record.Redated && p.Follows {
+	if p.Record.Redated && p.Follows || p.overlaps {
 		from = math.MinInt64
 	}
 	if p.Record.Redated && p.Record.Evidence != nil && p.Record.Evidence.EndPosition != 0 &&

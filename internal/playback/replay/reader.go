@@ -29,10 +29,11 @@ type reader struct {
 	// run and until are those of the last part.
 	run, warned string
 	until       model.Wall
-	// redated says that the last part has been re-dated.
-	redated bool
-	// firstStartsUS are the starts that the run's latest segments were recorded with.
-	firstStartsUS []int64
+	// last is the last part's segment, and seen are the run's latest.
+	last segment.ID
+	seen []segment.ID
+	// listed is the list of a whole selection.
+	listed []index.Segment
 
 	// unreadable holds the segments that have failed. again means that one has just done so, and that another node's
 	// copy may take its place.
@@ -55,8 +56,7 @@ func (r *reader) pass() bool {
 		start := model.WallOfMicros(this.FromUS)
 		if r.run != "" && this.Run != r.run && !r.isCopy(this.Run) && start < r.until.Add(-seam) {
 			if this.Run != r.warned {
-				r.warned = this.Run
-				r.warn("run %s overlaps run %s, because the clock stepped back, and is left out where it does", this.Run, r.run)
+				r.warnOfOverlap(this.Run)
 			}
 			if overlapped == nil || this.ToUS > overlapped.ToUS {
 				overlapped = this
@@ -78,7 +78,7 @@ func (r *reader) stints() iter.Seq2[[2]*index.Stint, error] {
 		in.FromUS = r.until.Add(seam).Micros()
 	}
 	usable := func(yield func(index.Segment, error) bool) {
-		for s, err := range r.Archive.Segments(r.ctx, r.Stream, in) {
+		for s, err := range r.segments(in) {
 			if err == nil {
 				err = r.ctx.Err()
 			}
@@ -110,6 +110,11 @@ func (r *reader) warn(format string, args ...any) {
 	}
 }
 
+func (r *reader) warnOfOverlap(run string) {
+	r.warned = run
+	r.warn("run %s overlaps run %s, because the clock stepped back, and is left out where it does", run, r.run)
+}
+
 // open returns nil for a segment that cannot be read.
 func (r *reader) open(s *index.Stint, verify bool) *segment.File {
 	f, err := r.Archive.Read(r.ctx, s.Place(), verify)
@@ -131,7 +136,7 @@ func (r *reader) read(s, next *index.Stint) bool {
 		return !r.again
 	}
 	defer func() { _ = f.Close() }()
-	if r.entry == nil && r.isRepeat(&f.Record) {
+	if r.entry == nil && r.isRepeat(f.Record.ID()) {
 		return true
 	}
 	// The end of a file that is being written may be in the making.
@@ -140,19 +145,28 @@ func (r *reader) read(s, next *index.Stint) bool {
 	}
 	p := &Part{File: f, Camera: r.Camera, Place: s.Place(), Frames: f.Video.Entries}
 	if !r.begin(p, s) {
+		r.passOver(p, s)
 		return true
 	}
 	end := r.handOver(p, s, next)
 	if r.again {
-		r.firstStartsUS = nil // the segment is read anew, and is no repeat
+		r.seen = nil // the segment is read anew, and is no repeat
 		return false
 	}
-	p.cut(min(r.To, end))
+	p.cut(min(p.squeezed(r.To), end))
 	if len(p.Frames) == 0 || p.End <= p.Start {
+		r.passOver(p, s)
 		return true
 	}
-	r.run, r.until, r.redated = s.Run, p.End, f.Record.Redated
+	r.run, r.until, r.last = s.Run, p.End, f.Record.ID()
 	return r.yield(p, nil)
+}
+
+// passOver tells of a segment that gives no frame because it is no longer where it was listed.
+func (r *reader) passOver(p *Part, s *index.Stint) {
+	if p.Record.Complete && (p.Record.StartUS >= s.EndUS || p.Record.EndUS <= s.StartUS) {
+		r.warn("%s is left out: it has been re-dated to another time", s.Path)
+	}
 }
 
 // begin finds where a part goes on from the last, and reports whether it has anything new.
@@ -167,9 +181,18 @@ func (r *reader) begin(p *Part, s *index.Stint) bool {
 		return len(p.Frames) > 0
 	case r.enter(p):
 		return true
-	case r.run == s.Run && (r.redated || p.Record.Redated) && p.squeeze(r.until):
+	case r.run == s.Run && p.Record.ID() != r.last && p.shown(p.Frames[0]) < r.until:
+		if !p.catchesUp(r.until) {
+			r.warn("run %s is only partly re-dated, so some of its frames are shown late and fast; "+
+				"let genlock retime finish", s.Run)
+		}
+		p.squeeze(r.until)
+		p.overlaps = true
 	default:
 		i := slices.IndexFunc(p.Frames, func(e segment.Entry) bool { return p.shown(e) >= r.until.Add(-seam) })
+		if i != 0 && s.Run != r.run && s.Run != r.warned && !r.isCopy(s.Run) {
+			r.warnOfOverlap(s.Run)
+		}
 		p.Frames = segment.FromKey(p.Frames[max(i, 0):])
 		if i < 0 || len(p.Frames) == 0 {
 			return false

@@ -48,6 +48,7 @@ func (s *sender) sendFor(interval time.Duration) error {
 		if err == nil && f.Format.Codec.Kind() == s.format.Codec.Kind() {
 			err = s.send(f)
 		}
+		s.frames.Sent()
 		if err != nil && !errors.Is(err, context.DeadlineExceeded) {
 			return err
 		}

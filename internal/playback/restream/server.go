@@ -12,8 +12,8 @@ import (
 	"sync/atomic"
 
 	"github.com/bluenviron/gortsplib/v5"
-	"golang.org/x/net/netutil"
 
+	"genlock/internal/admit"
 	"genlock/internal/ingest/sock"
 	"genlock/internal/playback/tap"
 )
@@ -62,7 +62,7 @@ func Serve(o Options) (*Server, error) {
 	s.rtsp = &gortsplib.Server{
 		Handler: handler{s}, TLSConfig: o.TLS, DisableRTCPSenderReports: true, RTSPAddress: s.address.String(),
 		UDPRTPAddress: udp[0].LocalAddr().String(), UDPRTCPAddress: udp[1].LocalAddr().String(),
-		Listen: func(_, _ string) (net.Listener, error) { return netutil.LimitListener(listener, mostConnections), nil },
+		Listen: func(_, _ string) (net.Listener, error) { return admit.Limit(listener, mostConnections), nil },
 		ListenPacket: func(_, address string) (net.PacketConn, error) {
 			if address == udp[0].LocalAddr().String() {
 				return udp[0], nil

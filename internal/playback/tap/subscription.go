@@ -7,11 +7,8 @@ import (
 	"time"
 )
 
-// A subscriber may fall behind by this many bytes, and for this long.
-const (
-	mostQueued = 2 * mostKept
-	mostBehind = 10 * time.Second
-)
+// mostBehind is how long a subscriber may fall behind.
+const mostBehind = 10 * time.Second
 
 // The reasons for which a subscription ends.
 var (
@@ -23,79 +20,122 @@ var (
 type Subscription struct {
 	tap  *Tap
 	news chan struct{}
+	// alive ends with the subscription, and has the reason as its cause.
+	alive  context.Context
+	cancel context.CancelCauseFunc
 
-	mu    sync.Mutex
+	mu sync.Mutex
+	// queue begins with the frames that have been taken and not yet sent.
 	queue []queued
-	bytes int
-	err   error
+	taken int
 }
 
 type queued struct {
 	Frame
-	at time.Time
+	share *share
+	at    time.Time
+}
+
+func newSubscription(t *Tap) *Subscription {
+	s := &Subscription{tap: t, news: make(chan struct{}, 1)}
+	s.alive, s.cancel = context.WithCancelCause(context.Background())
+	viewers.join(s)
+	return s
 }
 
 // add reports whether the subscription goes on.
-func (s *Subscription) add(f Frame) bool {
+func (s *Subscription) add(f Frame, data *share) bool {
 	now := time.Now()
-	s.mu.Lock()
-	s.queue, s.bytes = append(s.queue, queued{f, now}), s.bytes+len(f.Data)
-	slow := s.bytes > mostQueued || now.Sub(s.queue[0].at) > mostBehind
-	s.mu.Unlock()
-	if slow {
+	if first, ok := s.oldest(); ok && now.Sub(first.at) > mostBehind {
 		s.end(ErrSlow)
 	}
-	s.wake()
-	return !slow
-}
-
-func (s *Subscription) end(cause error) {
 	s.mu.Lock()
-	if s.err == nil {
-		s.queue, s.bytes, s.err = nil, 0, cause
+	defer s.mu.Unlock()
+	if s.Err() != nil {
+		return false
 	}
-	s.mu.Unlock()
-	s.wake()
-}
-
-func (s *Subscription) wake() {
+	f.Data = data.data
+	s.queue = append(s.queue, queued{f, data, now})
+	viewers.charge(data)
 	select {
 	case s.news <- struct{}{}:
 	default:
 	}
+	return true
+}
+
+func (s *Subscription) oldest() (first queued, ok bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.queue) == 0 {
+		return first, false
+	}
+	return s.queue[0], true
+}
+
+func (s *Subscription) end(cause error) {
+	s.cancel(cause)
+	viewers.leave(s)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.release(len(s.queue))
+}
+
+func (s *Subscription) release(frames int) {
+	for _, q := range s.queue[:frames] {
+		viewers.refund(q.share)
+	}
+	clear(s.queue[:frames])
+	s.queue, s.taken = s.queue[frames:], 0
 }
 
 // Err returns the reason for which the subscription has ended, or nil.
-func (s *Subscription) Err() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.err
+func (s *Subscription) Err() error { return context.Cause(s.alive) }
+
+// OnSlow calls a function if the subscriber is dropped for being slow. It must make any sending that is under way let
+// go of its frames.
+func (s *Subscription) OnSlow(abort func()) {
+	context.AfterFunc(s.alive, func() {
+		if errors.Is(s.Err(), ErrSlow) {
+			abort()
+		}
+	})
 }
 
-// Next waits for the next frame. One that is waiting is returned even if the context has ended.
+// Next waits for the next frame. One that is waiting is returned even if the context has ended. The frame counts
+// against the viewers' budget until Sent is called.
 func (s *Subscription) Next(ctx context.Context) (Frame, error) {
 	for {
-		if f, ok, err := s.take(); ok || err != nil {
-			return f, err
+		if f, ok := s.take(); ok {
+			return f, nil
+		}
+		if err := s.Err(); err != nil {
+			return Frame{}, err
 		}
 		select {
 		case <-s.news:
+		case <-s.alive.Done():
 		case <-ctx.Done():
 			return Frame{}, ctx.Err()
 		}
 	}
 }
 
-func (s *Subscription) take() (Frame, bool, error) {
+func (s *Subscription) take() (Frame, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.queue) == 0 {
-		return Frame{}, false, s.err
+	if s.taken == len(s.queue) {
+		return Frame{}, false
 	}
-	f := s.queue[0].Frame
-	s.queue[0] = queued{}
-	s.queue, s.bytes = s.queue[1:], s.bytes-len(f.Data)
-	return f, true, nil
+	s.taken++
+	return s.queue[s.taken-1].Frame, true
+}
+
+// Sent says that the subscriber is done with the frames that it has taken.
+func (s *Subscription) Sent() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.release(s.taken)
 }
 
 // Close lets go of the stream.

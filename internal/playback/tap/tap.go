@@ -57,8 +57,14 @@ type Tap struct {
 	closed       bool
 	// With keep set, kept are the frames since the last key frame. Their data lies in store, which is reused.
 	keep  bool
-	kept  []Frame
+	kept  []keptFrame
 	store []byte
+}
+
+// keptFrame has a share once a subscriber has needed its data, which the next ones then use too.
+type keptFrame struct {
+	Frame
+	share *share
 }
 
 type track struct {
@@ -129,13 +135,15 @@ func (t *Tap) Offer(s segment.Sample) {
 		return
 	}
 	f := t.date(track, s)
-	if t.keep {
-		t.remember(f)
-	}
+	var data *share
 	if len(t.subscribers) > 0 {
-		f.Data = bytes.Clone(f.Data)
-		t.subscribers = slices.DeleteFunc(t.subscribers, func(sub *Subscription) bool { return !sub.add(f) })
+		data = &share{data: bytes.Clone(f.Data)}
+		t.subscribers = slices.DeleteFunc(t.subscribers, func(sub *Subscription) bool { return !sub.add(f, data) })
 		t.watched.Store(len(t.subscribers) > 0)
+		viewers.enforce()
+	}
+	if t.keep {
+		t.remember(keptFrame{f, data})
 	}
 }
 
@@ -154,7 +162,7 @@ func (t *Tap) date(track *track, s segment.Sample) Frame {
 	return f
 }
 
-func (t *Tap) remember(f Frame) {
+func (t *Tap) remember(f keptFrame) {
 	opens := f.Key && f.Format.Codec.IsVideo()
 	if opens || len(t.store)+len(f.Data) > mostKept {
 		clear(t.kept)
@@ -178,15 +186,19 @@ func (t *Tap) SubscribeFromNow() *Subscription { return t.subscribe(false) }
 func (t *Tap) subscribe(withKept bool) *Subscription {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	sub := &Subscription{tap: t, news: make(chan struct{}, 1)}
+	sub := newSubscription(t)
 	if t.closed {
 		sub.end(ErrClosed)
 		return sub
 	}
-	if withKept {
-		for _, f := range t.kept {
-			f.Data = bytes.Clone(f.Data)
-			sub.add(f)
+	// Where the budget is short, a newcomer waits for the next key frame.
+	if withKept && viewers.held.Load()+int64(len(t.store)+len(t.kept)*entryBytes) <= MostHeld {
+		for i := range t.kept {
+			f := &t.kept[i]
+			if f.share == nil {
+				f.share = &share{data: bytes.Clone(f.Data)}
+			}
+			sub.add(f.Frame, f.share)
 		}
 	}
 	t.subscribers = append(t.subscribers, sub)

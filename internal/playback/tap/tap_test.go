@@ -34,7 +34,7 @@ func waiting(sub *tap.Subscription) (letters string) {
 	cancel()
 	for {
 		f, err := sub.Next(ended)
-		if err != nil {
+		if sub.Sent(); err != nil {
 			return letters
 		}
 		letters += string(f.Data)
@@ -45,6 +45,7 @@ func newTap() *tap.Tap { return tap.New(live.New(live.Options{}), segment.Main) 
 
 func TestASubscriberStartsAtTheKeptKeyFrame(t *testing.T) {
 	stream := newTap()
+	defer stream.Close()
 	stream.Keep(true)
 	offer(stream, "a1Bc2De3f")
 	whole, late := stream.Subscribe(), stream.SubscribeFromNow()
@@ -72,10 +73,11 @@ func TestAnUnwatchedTapCopiesNothing(t *testing.T) {
 func TestOnlyTheSlowSubscriberIsDropped(t *testing.T) {
 	for name, burden := range map[string]func(*tap.Tap){
 		"time":  func(*tap.Tap) { time.Sleep(4 * time.Second) },
-		"bytes": func(stream *tap.Tap) { stream.Offer(segment.Sample{Data: make([]byte, 9<<20), Format: video}) },
+		"bytes": func(stream *tap.Tap) { stream.Offer(segment.Sample{Data: make([]byte, tap.MostHeld/4), Format: video}) },
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			stream := newTap()
+			defer stream.Close()
 			slow, quick := stream.Subscribe(), stream.Subscribe()
 			for range 4 {
 				offer(stream, "A")
@@ -86,6 +88,53 @@ func TestOnlyTheSlowSubscriberIsDropped(t *testing.T) {
 				t.Errorf("%s: slow %v, quick %v", name, err, quick.Err())
 			}
 		})
+	}
+}
+
+func TestViewersThatStopReadingShareOneBudget(t *testing.T) {
+	const cameras, frame = 16, 1 << 20
+	var streams []*tap.Tap
+	var stuck, quick []*tap.Subscription
+	aborted := make(chan bool, cameras)
+	for range cameras {
+		stream := newTap()
+		defer stream.Close()
+		streams, stuck, quick = append(streams, stream), append(stuck, stream.Subscribe()), append(quick, stream.Subscribe())
+		stuck[len(stuck)-1].OnSlow(func() { aborted <- true })
+	}
+	data := make([]byte, frame)
+	for round := 1; round <= 8; round++ {
+		held := 0
+		for i, stream := range streams {
+			stream.Offer(segment.Sample{Data: data, Format: video, Key: true})
+			_, _ = stuck[i].Next(t.Context()) // it takes frames, and never gets them sent
+			waiting(quick[i])
+		}
+		for i := range streams {
+			if stuck[i].Err() == nil {
+				held += round * frame
+			}
+			if err := quick[i].Err(); err != nil {
+				t.Fatalf("a viewer that keeps up is dropped: %v", err)
+			}
+		}
+		if held > tap.MostHeld || held < min(round*cameras*frame, tap.MostHeld/2) {
+			t.Fatalf("after %d frames of each camera, %d MiB are held", round, held>>20)
+		}
+	}
+	<-aborted
+}
+
+func TestViewersShareTheKeptFrames(t *testing.T) {
+	stream := newTap()
+	defer stream.Close()
+	stream.Keep(true)
+	stream.Offer(segment.Sample{Data: make([]byte, 8<<20), Format: video, Key: true})
+	for i := range 64 {
+		if got := waiting(stream.Subscribe()); len(got) != 8<<20 {
+			t.Fatalf("viewer %d gets %d bytes", i, len(got))
+		}
+		stream.Subscribe() // and this one never reads
 	}
 }
 

@@ -2,11 +2,9 @@ package readback_test
 
 import (
 	"os"
-	"path/filepath"
 	"testing"
 	"time"
 
-	"genlock/internal/clock/model"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/sim/picture"
 	"genlock/internal/sim/readback"
@@ -21,12 +19,11 @@ func TestFindsAnErrorThatWasPutIn(t *testing.T) {
 	testkit.Record(t, dir, testkit.Take{Camera: cameras.Camera{Name: "door", Audio: "aac"}, Start: testkit.Noon,
 		Length: 3 * time.Second, Segment: time.Minute})
 	misnamed := testkit.Files(t, dir, ".mp4")[0]
-	record, err := segment.Redate(misnamed, -30*ms, 0, 0)
-	testkit.Must(t, err)
+	path := testkit.Shift(t, misnamed, segment.Shift{Total: -30 * ms})
+	testkit.Must(t, os.Rename(path, misnamed))
 	if _, err := readback.Read(t.Context(), dir, "door", segment.Main); err == nil {
 		t.Error("a misnamed file gives no error")
 	}
-	path := filepath.Join(dir, segment.Path("door", segment.Main, model.WallOfMicros(record.StartUS)))
 	testkit.Must(t, os.Rename(misnamed, path))
 	r, err := readback.Read(t.Context(), dir, "door", segment.Main)
 	testkit.Must(t, err)

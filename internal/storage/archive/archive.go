@@ -1,5 +1,6 @@
-// Package archive looks after a folder of segments: it keeps the index in step
-// with the files, recovers, deletes, checks and re-dates them.
+// Package archive looks after a folder of segments. An Archive reads it, and keeps the index in step with the files.
+// A process opens one, and hands it to those that change the folder: the Writer of a recorder with its Janitor, a
+// Redater, Marks, Verify and Rename.
 package archive
 
 import (
@@ -11,9 +12,11 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
+	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
@@ -28,6 +31,17 @@ func StateDir(dir string) string { return filepath.Join(dir, stateDir) }
 
 // Archive is a folder of segments with its index. It is safe for concurrent use.
 type Archive struct {
+	*folder
+	// borrowed is set in a View, which leaves the folder open when it is closed.
+	borrowed bool
+	// bucket is nil unless the archive shows one.
+	bucket *link
+	// others is nil outside a cluster.
+	others Others
+}
+
+// folder is what all views of an archive share.
+type folder struct {
 	// Dir is absolute.
 	Dir string
 	log *slog.Logger
@@ -45,12 +59,12 @@ type Archive struct {
 	// scanning lets one scan run at a time.
 	scanning sync.Mutex
 
+	// behind is set when the index may lack something.
+	behind atomic.Bool
+
 	marks     *marks.Store
+	gate      *deletion.Gate
 	protected protectedSizes
-	// bucket is nil unless the archive was attached with one.
-	bucket *link
-	// others is nil outside a cluster.
-	others Others
 }
 
 // Open opens an archive, and brings its index up to date with the files. If
@@ -74,7 +88,8 @@ func attach(dir string, log *slog.Logger, recording bool) (*Archive, error) {
 	default:
 		return nil, err
 	}
-	a := &Archive{Dir: dir, log: log, recording: recording, marks: marks.NewStore(dir)}
+	a := &Archive{folder: &folder{Dir: dir, log: log, recording: recording, marks: marks.NewStore(dir)}}
+	a.gate = deletion.NewGate(a.marks, log)
 	return a, a.connect(nil)
 }
 
@@ -172,9 +187,9 @@ func (a *Archive) try(use func(*index.Index) error) (*index.Index, error) {
 		return nil, errors.New("the archive is closed")
 	}
 	if a.bucket != nil {
-		return a.index, use(a.index.Whole())
+		return a.index, a.index.Diagnose(use(a.index.Whole()))
 	}
-	return a.index, use(a.index)
+	return a.index, a.index.Diagnose(use(a.index))
 }
 
 // with uses the index. If that fails it, it is replaced, filled and used again.
@@ -193,6 +208,10 @@ func (a *Archive) with(ctx context.Context, use func(*index.Index) error) error 
 		})
 	}
 	return err
+}
+
+func (a *Archive) apply(ctx context.Context, change index.Change) error {
+	return a.with(ctx, func(x *index.Index) error { return x.Apply(change) })
 }
 
 // reattach opens the index again if its file was deleted or replaced, or with
@@ -214,7 +233,10 @@ func (a *Archive) reattach(retry bool) (bool, error) {
 
 // Close closes the index.
 func (a *Archive) Close() error {
-	a.bucket.close()
+	if a.bucket.close(); a.borrowed {
+		return nil
+	}
+	a.gate.Flush()
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	x := a.index
@@ -239,7 +261,7 @@ func (a *Archive) maintain() (unlock func(), err error) {
 		return nil, err
 	}
 	if durable.LockDir(dir) != nil {
-		return nil, errors.Join(errors.New("another genlock is repairing or re-dating this archive"), dir.Close())
+		return nil, errors.Join(errors.New("another genlock is repairing, renaming or re-dating in this archive"), dir.Close())
 	}
 	return func() {
 		if guest {

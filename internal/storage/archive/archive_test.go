@@ -17,6 +17,7 @@ import (
 	"genlock/internal/clock/quality"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/retention"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 )
@@ -122,15 +123,15 @@ func TestOddNamesStayText(t *testing.T) {
 
 func TestSecondRecorderIsRefused(t *testing.T) {
 	dir := t.TempDir()
-	k, err := archive.Maintain(dir, host.System, quiet)
+	k, err := archive.NewWriter(dir, host.System, quiet)
 	must(t, err)
 	must(t, os.RemoveAll(filepath.Join(dir, ".genlock")))
-	if _, err := archive.Maintain(dir, host.System, quiet); err == nil ||
+	if _, err := archive.NewWriter(dir, host.System, quiet); err == nil ||
 		!strings.Contains(err.Error(), "another recorder") {
 		t.Errorf("got %v", err)
 	}
 	must(t, k.Close())
-	keepOnce(t, dir, 0, archive.Retention{})
+	keepOnce(t, dir, 0, retention.Limits{})
 }
 
 func TestRetention(t *testing.T) {
@@ -149,29 +150,29 @@ func TestRetention(t *testing.T) {
 	}
 	t.Run("deletes nothing by default", func(t *testing.T) {
 		dir, _ := build(t)
-		keepOnce(t, dir, 1000*time.Hour, archive.Retention{})
+		keepOnce(t, dir, 1000*time.Hour, retention.Limits{})
 		expect(t, dir, []float64{0, 2, 4, 6}, []float64{1, 3, 5, 7})
 	})
 	t.Run("by age, where a camera's own counts", func(t *testing.T) {
 		dir, _ := build(t)
-		keepOnce(t, dir, time.Hour+5*second, archive.Retention{All: archive.Limit{Age: time.Hour},
-			Cameras: map[string]archive.Limit{"yard": {Age: 2 * time.Hour}}})
+		keepOnce(t, dir, time.Hour+5*second, retention.Limits{All: retention.Limit{Age: time.Hour},
+			Cameras: map[string]retention.Limit{"yard": {Age: 2 * time.Hour}}})
 		expect(t, dir, []float64{4, 6}, []float64{1, 3, 5, 7})
 	})
 	t.Run("by the size of all, oldest first", func(t *testing.T) {
 		dir, size := build(t)
-		keepOnce(t, dir, time.Hour, archive.Retention{All: archive.Limit{Size: 3 * size}})
+		keepOnce(t, dir, time.Hour, retention.Limits{All: retention.Limit{Size: 3 * size}})
 		expect(t, dir, []float64{6}, []float64{5, 7})
 	})
 	t.Run("by the size of one camera", func(t *testing.T) {
 		dir, size := build(t)
-		keepOnce(t, dir, time.Hour, archive.Retention{Cameras: map[string]archive.Limit{"yard": {Size: size}}})
+		keepOnce(t, dir, time.Hour, retention.Limits{Cameras: map[string]retention.Limit{"yard": {Size: size}}})
 		expect(t, dir, []float64{0, 2, 4, 6}, []float64{7})
 	})
 	t.Run("refuses more free space than the disk has", func(t *testing.T) {
 		dir, _ := build(t)
 		if log := keepOnce(t, dir, time.Hour,
-			archive.Retention{MinFree: 1 << 60}); len(log.Lines("more than the whole disk")) != 1 {
+			retention.Limits{MinFree: 1 << 60}); len(log.Lines("min_free cannot be met")) != 1 {
 			t.Error("no complaint")
 		}
 		expect(t, dir, []float64{0, 2, 4, 6}, []float64{1, 3, 5, 7})
@@ -190,7 +191,7 @@ func TestRetention(t *testing.T) {
 		for _, foreign := range want[1:4] {
 			must(t, os.WriteFile(foreign, []byte("someone's own"), 0o600))
 		}
-		keepOnce(t, dir, 1000*time.Hour, archive.Retention{All: archive.Limit{Age: time.Hour}})
+		keepOnce(t, dir, 1000*time.Hour, retention.Limits{All: retention.Limit{Age: time.Hour}})
 		if got := files(t, dir, "door"); !slices.Equal(got, want) {
 			t.Errorf("left %v, want %v", got, want)
 		}
@@ -206,7 +207,7 @@ func TestVerify(t *testing.T) {
 	dir := recorded(t, long)
 	a, paths := open(t, dir), files(t, dir, "door")
 	kinds := func(repair bool) (kinds []string) {
-		v, err := a.Verify(t.Context(), archive.VerifyOptions{Repair: repair})
+		v, err := archive.Verify(t.Context(), a, archive.VerifyOptions{Repair: repair})
 		must(t, err)
 		for _, p := range v.Problems {
 			kinds = append(kinds, p.Kind)
@@ -258,12 +259,12 @@ func TestArchivesOfEveryFormatOpen(t *testing.T) {
 		if !withIndex {
 			must(t, os.Remove(filepath.Join(dir, ".genlock", "index.db")))
 		}
-		if log := keepOnce(t, dir, 0, archive.Retention{}); len(log.Lines("recovered")) != 2 ||
+		if log := keepOnce(t, dir, 0, retention.Limits{}); len(log.Lines("recovered")) != 2 ||
 			len(log.Lines("level=")) != 2 {
 			t.Error("want the two unfinished segments recovered, and nothing else to report")
 		}
 		a := open(t, dir)
-		if v, err := a.Verify(t.Context(), archive.VerifyOptions{}); err != nil || len(v.Problems) > 0 {
+		if v, err := archive.Verify(t.Context(), a, archive.VerifyOptions{}); err != nil || len(v.Problems) > 0 {
 			t.Errorf("%+v, %v", v, err)
 		}
 		got := map[string][][3]int64{}

@@ -12,6 +12,7 @@ import (
 	"genlock/internal/clock/host"
 	"genlock/internal/storage/durable"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/retention"
 )
 
 // lastBoot is the boot in which a recorder last used an archive. It is stored so that the next boot has its number
@@ -38,7 +39,7 @@ func readLastBoot(dir string) (last lastBoot) {
 }
 
 // Host reads the host's clock, with the number that this boot has in the archive.
-func (k *Maintainer) Host() host.State {
+func (k *Writer) Host() host.State {
 	state := k.host()
 	state.BootID = cmp.Or(state.BootID, processBoot)
 	state.BootNumber = k.bootNumber.Load()
@@ -46,7 +47,7 @@ func (k *Maintainer) Host() host.State {
 }
 
 // presentBoot returns what the host's clock says of this boot.
-func (k *Maintainer) presentBoot() index.Boot {
+func (k *Writer) presentBoot() index.Boot {
 	state := k.Host()
 	sinceBootUS := (time.Duration(state.At) + state.Suspended).Microseconds()
 	b := index.Boot{ID: state.BootID, Number: state.BootNumber, FirstUS: sinceBootUS, LastUS: sinceBootUS}
@@ -55,7 +56,7 @@ func (k *Maintainer) presentBoot() index.Boot {
 }
 
 // numberBoot gives this boot a number above those of all others.
-func (k *Maintainer) numberBoot(known []index.Boot) {
+func (k *Writer) numberBoot(known []index.Boot) {
 	stored, present := readLastBoot(k.Dir), k.presentBoot()
 	for _, b := range append(known, index.Boot{ID: stored.ID, Number: stored.Number}) {
 		if b.ID == present.ID {
@@ -73,7 +74,7 @@ func (k *Maintainer) numberBoot(known []index.Boot) {
 }
 
 // noteBoot tells an index that is up to date of this boot, so that its time counts even while nothing is recorded.
-func (k *Maintainer) noteBoot(ctx context.Context) error {
+func (k *Writer) noteBoot(ctx context.Context) error {
 	boots, err := ask(ctx, k.Archive, (*index.Index).Boots)
 	if err != nil {
 		return err
@@ -81,9 +82,9 @@ func (k *Maintainer) noteBoot(ctx context.Context) error {
 	k.bootNumber.CompareAndSwap(0, 1)
 	k.numberBoot(boots)
 	change := index.Change{Boots: []index.Boot{k.presentBoot()}}
-	eras := history(boots, change.Boots[0])
+	eras := retention.History(boots, change.Boots[0])
 	for i := 0; i < len(eras)-1 && !eras[i].HasFootage; i++ {
 		change.ForgetBoots = append(change.ForgetBoots, eras[i].ID)
 	}
-	return k.with(ctx, func(x *index.Index) error { return x.Apply(change) })
+	return k.apply(ctx, change)
 }

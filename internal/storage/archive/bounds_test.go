@@ -10,6 +10,7 @@ import (
 	"genlock/internal/clock/quality"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/retention"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 )
@@ -48,7 +49,7 @@ func TestABoundWithNoPartsStandsForEach(t *testing.T) {
 func TestStoredPartsOfABoundCanStillBeRead(t *testing.T) {
 	dir := t.TempDir()
 	must(t, os.CopyFS(dir, os.DirFS("testdata/bounds")))
-	keepOnce(t, dir, 0, archive.Retention{})
+	keepOnce(t, dir, 0, retention.Limits{})
 	all := segments(t, open(t, dir), door)
 	if len(all) != 2 || all[0].Bound != quality.NewBound(900_000, 1000, 2000) || all[0].Stamps != "on-fetch" ||
 		!all[1].Recovered || all[1].Bound != quality.NewBound(900_000, 7000, 5000) {
@@ -61,9 +62,9 @@ func TestAnAutomaticShiftAddsOnlyTheDriftDuringTheRunToItsWander(t *testing.T) {
 	early.Time.Bound = quality.NewBound(900_000, 1000, 2000)
 	dir := recorded(t, early, booted("door", "a", 100*second, 2*second, 0))
 	a := open(t, dir)
-	moves, err := a.PlanAutomatic(t.Context(), everything, host.State{})
+	moves, err := archive.NewRedater(a).PlanAutomatic(t.Context(), everything, host.State{})
 	must(t, err)
-	must(t, a.Retime(t.Context(), moves))
+	must(t, archive.NewRedater(a).Retime(t.Context(), moves))
 	// The host may drift by 100 ppm: for 100 s until its clock is set, and for 2 s either side of the run's middle.
 	if s := segments(t, a, door)[0]; s.Bound != quality.NewBound(910_000, 11_000, 2200) {
 		t.Errorf("got %+v", s.Bound)
@@ -74,11 +75,11 @@ func TestARefitKeepsTheErrorOfAShift(t *testing.T) {
 	dir := t.TempDir()
 	testkit.Shoot{Camera: testkit.ShootingCamera(1), Length: 15 * time.Second}.Record(t, dir)
 	a := open(t, dir)
-	moves, err := a.PlanShift(t.Context(), everything, time.Hour)
+	moves, err := archive.NewRedater(a).PlanShift(t.Context(), everything, time.Hour)
 	must(t, err)
 	moves[0].WidenUS, moves[0].ConstantUS = 5e6, 5e6
-	must(t, a.Retime(t.Context(), moves))
-	report, err := a.Refit(t.Context(), withOffsets(30*time.Millisecond, 0))
+	must(t, archive.NewRedater(a).Retime(t.Context(), moves))
+	report, err := archive.NewRedater(a).Refit(t.Context(), withOffsets(30*time.Millisecond, 0))
 	if must(t, err); len(report.Changes) == 0 {
 		t.Fatal("nothing was refitted")
 	}

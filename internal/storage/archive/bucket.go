@@ -27,8 +27,7 @@ type link struct {
 
 func (a *Archive) newBucket(s remote.Settings) (*remote.Bucket, error) {
 	return remote.New(s, remote.Local{
-		Dir: a.Dir, Index: a.with, Reindex: a.reindex, Marks: a.marks, Adopter: a.adopter,
-		Protection: func() remote.Protection { return a.protection(nil).touches },
+		Dir: a.Dir, Index: a.with, Reindex: a.reindex, Marks: a.marks, Adopter: a.Marks().adopter, Gate: a.gate,
 	}, a.log)
 }
 
@@ -49,14 +48,31 @@ func AttachWith(dir string, s *remote.Settings, log *slog.Logger) (*Archive, err
 	if err != nil {
 		return nil, err
 	}
+	if err := a.showBucket(s); err != nil {
+		return nil, errors.Join(err, a.Close())
+	}
+	return a, nil
+}
+
+// View returns another reader of the same folder and index, with a bucket if one is given. It may Join others, and
+// must be closed before the archive is.
+func (a *Archive) View(s *remote.Settings) (*Archive, error) {
+	view := &Archive{folder: a.folder, borrowed: true}
+	if s == nil {
+		return view, nil
+	}
+	return view, view.showBucket(s)
+}
+
+func (a *Archive) showBucket(s *remote.Settings) error {
 	bucket, err := a.newBucket(*s)
 	if err != nil {
-		return nil, errors.Join(err, a.Close())
+		return err
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	a.bucket = &link{Bucket: bucket, stop: stop, tried: make(chan struct{}), done: make(chan struct{})}
 	go a.follow(ctx)
-	return a, nil
+	return nil
 }
 
 // OpenWith is Open for an archive that may have a bucket. If that cannot be read, it warns and goes on without.
@@ -136,41 +152,10 @@ func (a *Archive) BucketProblem() (text string) {
 	return text
 }
 
-// ShareMarks merges the marks with the bucket's now, if there is one.
-func (a *Archive) ShareMarks(ctx context.Context) error {
-	if a.bucket == nil {
-		return nil
-	}
-	if problem := a.BucketProblem(); problem != "" {
-		return errors.New(problem)
-	}
-	return a.bucket.SyncMarks(ctx)
-}
-
 // Where returns a segment's place as it is shown to people.
 func (a *Archive) Where(s *index.Segment) string {
 	if s.InBucket && a.bucket != nil {
 		return a.bucket.Name(s.Path)
 	}
 	return filepath.Join(a.Dir, s.Path)
-}
-
-// verifyBucket adds the bucket to a verdict. An object counts as a file unless the folder has it too.
-func (a *Archive) verifyBucket(ctx context.Context, o VerifyOptions, v *Verdict) error {
-	if a.bucket == nil {
-		return nil
-	}
-	err := a.bucket.Audit(ctx, remote.Audit{
-		Camera: o.Camera, Repair: o.Repair, Progress: o.Progress,
-		Read: func(bytes int64, inFolder bool) {
-			if v.Objects++; !inFolder {
-				v.Files, v.Bytes = v.Files+1, v.Bytes+bytes
-			}
-		},
-		Found: func(f remote.Finding) { v.Problems = append(v.Problems, Problem(f)) },
-	})
-	if err != nil && ctx.Err() == nil {
-		v.Problems = append(v.Problems, Problem{Path: a.bucket.Name(""), Kind: "unreadable", Detail: oneLine(err)})
-	}
-	return ctx.Err()
 }

@@ -10,14 +10,15 @@ import (
 	"genlock/internal/clock/host"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/retention"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 	"genlock/internal/testkit/disks"
 )
 
-func maintain(t *testing.T, dir string) *archive.Maintainer {
+func maintain(t *testing.T, dir string) *archive.Writer {
 	t.Helper()
-	k, err := archive.Maintain(dir, host.System, quiet)
+	k, err := archive.NewWriter(dir, host.System, quiet)
 	must(t, err)
 	t.Cleanup(func() { _ = k.Close() })
 	k.Tidy(t.Context())
@@ -25,7 +26,7 @@ func maintain(t *testing.T, dir string) *archive.Maintainer {
 }
 
 // waits demands that a maintainer waits for the disk at a mount point, and that nothing is written there.
-func waits(t *testing.T, k *archive.Maintainer, point string) {
+func waits(t *testing.T, k *archive.Writer, point string) {
 	t.Helper()
 	k.Tidy(t.Context())
 	want := "its disk is not mounted at " + point
@@ -45,7 +46,7 @@ func waits(t *testing.T, k *archive.Maintainer, point string) {
 }
 
 // resumes demands that a maintainer uses the disk that has come.
-func resumes(t *testing.T, k *archive.Maintainer) {
+func resumes(t *testing.T, k *archive.Writer) {
 	t.Helper()
 	must(t, k.Writable())
 	testkit.Record(t, k.Dir, take("door", 0, 2*second))
@@ -157,15 +158,15 @@ func TestArchiveOnExFATAndShares(t *testing.T) {
 
 			must(t, os.Rename(paths[2], paths[2]+segment.Unfinished))
 			must(t, a.Refresh(t.Context()))
-			v, err := a.Verify(t.Context(), archive.VerifyOptions{Repair: true})
+			v, err := archive.Verify(t.Context(), a, archive.VerifyOptions{Repair: true})
 			if err != nil || len(v.Problems) != 1 || v.Problems[0].Repair != "finished" {
 				t.Errorf("a repair gives %+v, %v", v, err)
 			}
-			moves, err := a.PlanShift(t.Context(), archive.Selection{In: index.Always}, day)
+			moves, err := archive.NewRedater(a).PlanShift(t.Context(), archive.Selection{In: index.Always}, day)
 			must(t, err)
-			must(t, a.Retime(t.Context(), moves))
+			must(t, archive.NewRedater(a).Retime(t.Context(), moves))
 			size := segments(t, a, door)[0].Bytes
-			keepOnce(t, dir, 0, archive.Retention{All: archive.Limit{Size: 5 * size / 2}})
+			keepOnce(t, dir, 0, retention.Limits{All: retention.Limit{Size: 5 * size / 2}})
 			if got := starts(t, dir, door); !slices.Equal(got, []float64{86402, 86404}) {
 				t.Errorf("left %v", got)
 			}

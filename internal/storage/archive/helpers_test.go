@@ -10,6 +10,7 @@ import (
 	"genlock/internal/sim/cameras"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/retention"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 )
@@ -68,12 +69,12 @@ func files(t *testing.T, dir, camera string) []string {
 }
 
 // keepOnce lets a maintainer do all that it has to, at some time after noon.
-func keepOnce(t *testing.T, dir string, after time.Duration, r archive.Retention) *testkit.Log {
+func keepOnce(t *testing.T, dir string, after time.Duration, r retention.Limits) *testkit.Log {
 	t.Helper()
 	log := testkit.NewLog(t)
-	k, err := archive.Maintain(dir, host.Injected(func() time.Time { return noon.Add(after) }), log.Logger())
+	k, err := archive.NewWriter(dir, host.Injected(func() time.Time { return noon.Add(after) }), log.Logger())
 	must(t, err)
-	k.Retain(r)
+	k.Janitor.Retain(r)
 	k.Tidy(t.Context())
 	must(t, k.Close())
 	return log

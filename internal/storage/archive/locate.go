@@ -12,20 +12,42 @@ import (
 	"genlock/internal/storage/segment"
 )
 
-// Read opens a segment at the place that Segments gave for it. With verify, it checks all the media too.
+// Read opens a segment at the place that Segments gave for it, or wherever it has gone since. With verify, it checks all
+// the media too.
 func (a *Archive) Read(ctx context.Context, p index.Place, verify bool) (*segment.File, error) {
 	if p.Node != "" && a.others != nil {
 		return a.others.Read(ctx, p, verify)
 	}
+	f, err := a.readAt(ctx, p, verify)
+	// It may move again between being found and being opened.
+	for tries := 0; errors.Is(err, fs.ErrNotExist) && p.ID != (segment.ID{}) && tries < 3; tries++ {
+		places, failed := a.placesOf(ctx, p.ID)
+		if len(places) == 0 {
+			return nil, errors.Join(err, failed)
+		}
+		for i := 0; err != nil && i < len(places); i++ {
+			f, err = a.readAt(ctx, places[i], verify)
+		}
+	}
+	return f, err
+}
+
+func (a *Archive) placesOf(ctx context.Context, id segment.ID) ([]index.Place, error) {
+	if err := a.Refresh(ctx); err != nil {
+		return nil, err
+	}
+	places, err := ask(ctx, a, func(x *index.Index) ([]index.Place, error) { return x.Places(id) })
+	return slices.DeleteFunc(places, func(p index.Place) bool { return p.ETag != "" && a.bucket == nil }), err
+}
+
+func (a *Archive) readAt(ctx context.Context, p index.Place, verify bool) (*segment.File, error) {
 	if p.ETag != "" && a.bucket != nil {
 		return a.bucket.Open(ctx, p.Path, p.ETag, verify)
 	}
 	f, err := segment.Follow(filepath.Join(a.Dir, p.Path), verify)
-	if errors.Is(err, fs.ErrNotExist) && a.bucket != nil {
-		// Retention may have taken it since it was listed.
-		if etag, _ := ask(ctx, a, func(x *index.Index) (string, error) { return x.ETag(p.Path) }); etag != "" {
-			return a.bucket.Open(ctx, p.Path, etag, verify)
-		}
+	if err == nil && p.ID != (segment.ID{}) && f.Record.ID() != p.ID {
+		_ = f.Close()
+		return nil, &fs.PathError{Op: "open", Path: p.Path, Err: fs.ErrNotExist} // another segment has its name
 	}
 	return f, err
 }

@@ -7,18 +7,21 @@ import (
 
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
+	"genlock/internal/storage/segment"
 )
 
 // planMarks returns the marks that must be written so that all stay on their footage when some runs move.
-func (a *Archive) planMarks(ctx context.Context, moves []Move) (planned []marks.Mark, err error) {
-	set, err := a.Marks()
+func (a Redater) planMarks(ctx context.Context, moves []Move) (planned []marks.Mark, err error) {
+	set, err := a.archive.Marks().All()
 	if err != nil {
 		return nil, err
 	}
-	streams, err := a.Streams(ctx)
+	streams, err := a.archive.Streams(ctx)
 	if err != nil {
 		return nil, err
 	}
+	// Other machines may have footage under a mark, and what they have does not move.
+	shared := hasUploaded(a.archive.Dir) || slices.ContainsFunc(moves, func(m Move) bool { return segment.NodeOf(m.Run) != "" })
 	for _, m := range set.Marks {
 		groups := movesUnder(m, moves)
 		if groups == nil {
@@ -28,16 +31,14 @@ func (a *Archive) planMarks(ctx context.Context, moves []Move) (planned []marks.
 		if err != nil {
 			return nil, err
 		}
-		if len(groups) == 1 && !stays {
-			planned = append(planned, shifted(m, groups[0][0].ShiftUS))
+		if stays = stays || shared; len(groups) == 1 && !stays {
+			planned = append(planned, m.Shifted(groups[0][0].ShiftUS))
 			continue
 		}
-		// Its footage goes separate ways, so each part gets a mark of its own.
-		for i, group := range groups {
+		// Its footage goes separate ways. It stays, and each part that moves gets a mark of its own.
+		for _, group := range groups {
 			part := partOf(m, group)
-			if stays || i > 0 {
-				part.ID = marks.NewID(part.StartUS)
-			}
+			part.ID = marks.NewID(part.StartUS)
 			planned = append(planned, part)
 		}
 	}
@@ -59,14 +60,14 @@ func movesUnder(m marks.Mark, moves []Move) (groups [][]Move) {
 	return groups
 }
 
-func (a *Archive) anyFootageStays(
+func (a Redater) anyFootageStays(
 	ctx context.Context, m marks.Mark, streams []index.Usage, moves []Move,
 ) (bool, error) {
 	for _, u := range streams {
 		if !m.On(u.Camera) {
 			continue
 		}
-		for s, err := range a.Segments(ctx, u.Stream, index.Range{FromUS: m.StartUS, ToUS: m.UntilUS()}) {
+		for s, err := range a.archive.Segments(ctx, u.Stream, index.Range{FromUS: m.StartUS, ToUS: m.UntilUS()}) {
 			moved := slices.ContainsFunc(moves, func(move Move) bool { return move.Stream == s.Stream && move.Run == s.Run })
 			if err != nil || !moved {
 				return true, err
@@ -74,13 +75,6 @@ func (a *Archive) anyFootageStays(
 		}
 	}
 	return false, nil
-}
-
-// shifted moves a mark. One that begins before its footage may reach the limits of the calendar.
-func shifted(m marks.Mark, byUS int64) marks.Mark {
-	m.StartUS, m.EndUS = max(0, m.StartUS+byUS), min(m.EndUS+byUS, marks.LastUS)
-	m.ShiftUS += byUS
-	return m
 }
 
 // partOf returns the part of a mark that lies on some runs, where they will be after their move.
@@ -96,20 +90,15 @@ func partOf(m marks.Mark, group []Move) marks.Mark {
 		m.Cameras = cameras
 	}
 	m.StartUS, m.EndUS = max(m.StartUS, fromUS), min(m.EndUS, toUS)
-	return shifted(m, group[0].ShiftUS)
+	return m.Shifted(group[0].ShiftUS)
 }
 
 // putMarks is safe to repeat.
-func (a *Archive) putMarks(all []marks.Mark) error {
-	if len(all) == 0 {
-		return nil
-	}
-	adopt, err := a.adopter()
-	for i := 0; err == nil && i < len(all); i++ {
-		err = a.marks.Put(all[i], adopt)
-	}
-	if err != nil {
-		return fmt.Errorf("cannot move the marks with their footage: %w", err)
+func (a Redater) putMarks(all []marks.Mark) error {
+	for _, m := range all {
+		if err := a.archive.Marks().Take(m); err != nil {
+			return fmt.Errorf("cannot move the marks with their footage: %w", err)
+		}
 	}
 	return nil
 }

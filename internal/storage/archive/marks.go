@@ -2,6 +2,7 @@ package archive
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -12,30 +13,36 @@ import (
 	"genlock/internal/storage/marks"
 )
 
-// Marks returns all marks, whichever process made them.
-func (a *Archive) Marks() (*marks.Set, error) {
-	if err := checkDisk(a.Dir); err != nil {
-		return nil, fmt.Errorf("cannot read %s: %w", a.Dir, err)
+// Marks are the marks of an archive.
+type Marks struct{ archive *Archive }
+
+// Marks returns the archive's marks. It reads nothing yet.
+func (a *Archive) Marks() Marks { return Marks{a} }
+
+// All returns all marks, whichever process made them.
+func (k Marks) All() (*marks.Set, error) {
+	if err := checkDisk(k.archive.Dir); err != nil {
+		return nil, fmt.Errorf("cannot read %s: %w", k.archive.Dir, err)
 	}
-	return a.marks.Read()
+	return k.archive.marks.Read()
 }
 
-// AddMark gives a mark its id, and returns when it is safely on the disk. Its cameras must have footage or be among
+// Add gives a mark its id, and returns when it is safely on the disk. Its cameras must have footage or be among
 // the expected ones, since a misspelt name would protect nothing.
-func (a *Archive) AddMark(ctx context.Context, m marks.Mark, expected []string) (marks.Mark, error) {
+func (k Marks) Add(ctx context.Context, m marks.Mark, expected []string) (marks.Mark, error) {
 	m.Label = strings.TrimSpace(m.Label)
 	err := m.Check()
 	if err != nil {
 		return m, err
 	}
-	if m.Cameras, err = a.SpellCameras(ctx, m.Cameras, expected); err != nil {
+	if m.Cameras, err = k.SpellCameras(ctx, m.Cameras, expected); err != nil {
 		return m, err
 	}
-	adopt, err := a.adopter()
+	adopt, err := k.adopter()
 	if err != nil {
 		return m, err
 	}
-	set, err := a.Marks()
+	set, err := k.All()
 	if err != nil {
 		return m, err
 	}
@@ -43,49 +50,63 @@ func (a *Archive) AddMark(ctx context.Context, m marks.Mark, expected []string) 
 		return m, marks.ErrTooMany
 	}
 	m.ID, m.CreatedUS = marks.NewID(m.StartUS), time.Now().UnixMicro()
-	if err := a.marks.Put(m, adopt); err != nil {
-		return m, fmt.Errorf("cannot store the mark in %s: %w", a.Dir, err)
+	for i := 0; m.Protect && i < len(m.Cameras); i++ {
+		k.archive.marks.KeepName(m.Cameras[i])
+	}
+	if err := k.archive.marks.Put(m, adopt); err != nil {
+		return m, fmt.Errorf("cannot store the mark in %s: %w", k.archive.Dir, err)
 	}
 	return m, nil
 }
 
-// RemoveMark deletes a mark, or returns marks.ErrUnknown.
-func (a *Archive) RemoveMark(id string) error {
-	adopt, err := a.adopter()
+// Remove deletes a mark, or returns marks.ErrUnknown.
+func (k Marks) Remove(id string) error {
+	adopt, err := k.adopter()
 	if err != nil {
 		return err
 	}
-	return a.marks.Remove(id, adopt)
+	return k.archive.marks.Remove(id, adopt)
 }
 
-// TakeMark stores a mark that another node has made or changed, unless it has been removed here.
-func (a *Archive) TakeMark(m marks.Mark) error {
-	adopt, err := a.adopter()
+// Take stores a mark that has been changed or that another node has made, unless it has been removed here.
+func (k Marks) Take(m marks.Mark) error {
+	adopt, err := k.adopter()
 	if err != nil {
 		return err
 	}
-	return a.marks.Put(m, adopt)
+	return k.archive.marks.Put(m, adopt)
 }
 
-// MarkRemoved reports whether RemoveMark has deleted a mark.
-func (a *Archive) MarkRemoved(id string) bool { return a.marks.Removed(id) }
+// Removed reports whether Remove has deleted a mark.
+func (k Marks) Removed(id string) bool { return k.archive.marks.Removed(id) }
 
-// ForgetMark deletes a mark whose footage is gone.
-func (a *Archive) ForgetMark(id string) error { return a.marks.Forget(id) }
+// Forget deletes a mark whose footage is gone.
+func (k Marks) Forget(id string) error { return k.archive.marks.Forget(id) }
+
+// Share merges the marks with the bucket's now, if there is one.
+func (k Marks) Share(ctx context.Context) error {
+	if k.archive.bucket == nil {
+		return nil
+	}
+	if problem := k.archive.BucketProblem(); problem != "" {
+		return errors.New(problem)
+	}
+	return k.archive.bucket.SyncMarks(ctx)
+}
 
 // SpellCameras returns some cameras' names as the archive or the expected cameras spell them, sorted and each once.
 // It is an *UnknownError if one is neither.
-func (a *Archive) SpellCameras(ctx context.Context, names, expected []string) ([]string, error) {
+func (k Marks) SpellCameras(ctx context.Context, names, expected []string) ([]string, error) {
 	spelt := []string{}
 	if len(names) == 0 {
 		return spelt, nil
 	}
-	streams, err := ask(ctx, a, (*index.Index).Streams)
+	streams, err := ask(ctx, k.archive, (*index.Index).Streams)
 	if err != nil {
 		return nil, err
 	}
-	if a.others != nil {
-		streams = append(streams, a.others.Streams(ctx)...)
+	if k.archive.others != nil {
+		streams = append(streams, k.archive.others.Streams(ctx)...)
 	}
 	known := slices.Clone(expected)
 	for _, u := range streams {
@@ -107,26 +128,26 @@ func (a *Archive) SpellCameras(ctx context.Context, names, expected []string) ([
 }
 
 // adopter returns how this user's new files become ones that the recorder can read and delete.
-func (a *Archive) adopter() (marks.Adopt, error) {
-	if err := checkDisk(a.Dir); err != nil {
-		return nil, fmt.Errorf("cannot write to %s: %w", a.Dir, err)
+func (k Marks) adopter() (marks.Adopt, error) {
+	if err := checkDisk(k.archive.Dir); err != nil {
+		return nil, fmt.Errorf("cannot write to %s: %w", k.archive.Dir, err)
 	}
-	foreign := CheckOwner(a.Dir)
+	foreign := CheckOwner(k.archive.Dir)
 	switch {
-	case !a.recording && isGuest(a.Dir): // a guest who has made the index passes CheckOwner
+	case !k.archive.recording && isGuest(k.archive.Dir): // a guest who has made the index passes CheckOwner
 		return inherit, nil
-	case a.recording || foreign == nil:
+	case k.archive.recording || foreign == nil:
 		return func(*os.Root, string) error { return nil }, nil
 	case os.Geteuid() == 0:
-		return a.giveToOwner, nil
+		return k.giveToOwner, nil
 	default:
 		return nil, foreign
 	}
 }
 
 // giveToOwner needs root's rights.
-func (a *Archive) giveToOwner(root *os.Root, name string) (err error) {
-	for _, path := range []string{lastBootPath(a.Dir), StateDir(a.Dir), a.Dir} {
+func (k Marks) giveToOwner(root *os.Root, name string) (err error) {
+	for _, path := range []string{lastBootPath(k.archive.Dir), StateDir(k.archive.Dir), k.archive.Dir} {
 		var info os.FileInfo
 		if info, err = os.Stat(path); err == nil {
 			return root.Lchown(name, int(ids(info).Uid), int(ids(info).Gid))

@@ -15,16 +15,17 @@ import (
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
+	"genlock/internal/storage/retention"
 	"genlock/internal/testkit"
 	"genlock/internal/testkit/disks"
 )
 
-var keepNothing = archive.Retention{All: archive.Limit{Age: time.Minute}}
+var keepNothing = retention.Limits{All: retention.Limit{Age: time.Minute}}
 
 func addMark(t *testing.T, dir string, protect bool, from, to time.Duration, cameras ...string) marks.Mark {
 	t.Helper()
 	a := open(t, dir)
-	m, err := a.AddMark(t.Context(), marks.Mark{Label: "bell", Protect: protect, Cameras: cameras,
+	m, err := a.Marks().Add(t.Context(), marks.Mark{Label: "bell", Protect: protect, Cameras: cameras,
 		StartUS: noon.Add(from).UnixMicro(), EndUS: noon.Add(to).UnixMicro()}, nil)
 	must(t, err)
 	must(t, a.Close())
@@ -44,18 +45,18 @@ func marked(t *testing.T, dir string) string {
 	return strings.Join(all, ", ")
 }
 
-func tidied(t *testing.T, dir string, r archive.Retention) *archive.Maintainer {
+func tidied(t *testing.T, dir string, r retention.Limits) *archive.Writer {
 	t.Helper()
-	k, err := archive.Maintain(dir, host.Injected(func() time.Time { return noon.Add(day) }), quiet)
+	k, err := archive.NewWriter(dir, host.Injected(func() time.Time { return noon.Add(day) }), quiet)
 	must(t, err)
 	t.Cleanup(func() { _ = k.Close() })
-	k.Retain(r)
+	k.Janitor.Retain(r)
 	k.Tidy(t.Context())
 	return k
 }
 
 func TestMarksProtectTheirFootageWithoutTheIndex(t *testing.T) {
-	for name, r := range map[string]archive.Retention{"max_age": keepNothing, "max_size": {All: archive.Limit{Size: 1}}} {
+	for name, r := range map[string]retention.Limits{"max_age": keepNothing, "max_size": {All: retention.Limit{Size: 1}}} {
 		dir := recorded(t, take("door", 0, 10*second), take("yard", 0, 10*second))
 		addMark(t, dir, true, 3*second, 6*second, "DOOR")
 		instant := addMark(t, dir, true, 8*second, 8*second)
@@ -71,7 +72,7 @@ func TestMarksProtectTheirFootageWithoutTheIndex(t *testing.T) {
 		if got := marked(t, dir); got != "-3600 -3600 [], 3 6 [door], 5 5 [], 8 8 []" {
 			t.Errorf("%s left the marks %s", name, got)
 		}
-		must(t, open(t, dir).RemoveMark(instant.ID))
+		must(t, open(t, dir).Marks().Remove(instant.ID))
 		keepOnce(t, dir, day, r)
 		if d, y := starts(t, dir, door), starts(t, dir, yard); fmt.Sprint(d, y) != "[2 4] []" {
 			t.Errorf("%s then left %v and %v", name, d, y)
@@ -82,20 +83,20 @@ func TestMarksProtectTheirFootageWithoutTheIndex(t *testing.T) {
 func TestProtectedFootageThatCrowdsALimitIsReportedUntilItsMarkGoes(t *testing.T) {
 	dir := recorded(t, take("door", 0, 10*second))
 	m := addMark(t, dir, true, 0, 8*second)
-	sizes, err := open(t, dir).ProtectedBytes(t.Context())
+	sizes, err := open(t, dir).Marks().ProtectedBytes(t.Context())
 	must(t, err)
-	k := tidied(t, dir, archive.Retention{All: archive.Limit{Size: 2 * sizes["door"]}})
+	k := tidied(t, dir, retention.Limits{All: retention.Limit{Size: 2 * sizes["door"]}})
 	if k.Problem() != "" {
 		t.Errorf("at half the limit: %s", k.Problem())
 	}
-	k.Retain(archive.Retention{All: archive.Limit{Size: sizes["door"] + 1}})
+	k.Janitor.Retain(retention.Limits{All: retention.Limit{Size: sizes["door"] + 1}})
 	for range 3 {
 		k.Step(t.Context())
 		if !strings.Contains(k.Problem(), "marks protect over 80% of max_size") || len(files(t, dir, "door")) != 4 {
 			t.Fatalf("the problem is %q, with %v", k.Problem(), files(t, dir, "door"))
 		}
 	}
-	must(t, open(t, dir).RemoveMark(m.ID))
+	must(t, open(t, dir).Marks().Remove(m.ID))
 	k.Step(t.Context())
 	if k.Problem() != "" {
 		t.Errorf("without the mark: %s", k.Problem())
@@ -108,17 +109,17 @@ func TestFullDiskKeepsProtectedFootageUntilItsMarkIsRemoved(t *testing.T) {
 	disks.Small(t, dir)
 	testkit.Record(t, dir, take("door", 0, 6*second))
 	m := addMark(t, dir, true, 0, time.Minute)
-	k := tidied(t, dir, archive.Retention{})
+	k := tidied(t, dir, retention.Limits{})
 	if os.WriteFile(filepath.Join(dir, "ballast"), make([]byte, 64<<20), 0o600) == nil {
 		t.Fatal("the disk is not full")
 	}
 	// This is more than removing the mark's own file frees.
-	k.Retain(archive.Retention{MinFree: 32 << 10})
+	k.Janitor.Retain(retention.Limits{MinFree: 32 << 10})
 	k.Tidy(t.Context())
 	if !strings.Contains(k.Problem(), "marks protect") || len(files(t, dir, "door")) != 3 {
 		t.Fatalf("the problem is %q, with %v", k.Problem(), files(t, dir, "door"))
 	}
-	must(t, k.RemoveMark(m.ID))
+	must(t, k.Marks().Remove(m.ID))
 	k.Step(t.Context())
 	if k.Problem() != "" || len(files(t, dir, "door")) == 3 {
 		t.Errorf("then the problem is %q, with %v", k.Problem(), files(t, dir, "door"))
@@ -147,7 +148,7 @@ func TestSegmentThatIsRedatedFromUnderAMarkStaysProtected(t *testing.T) {
 	}
 	testkit.Redate(t, dir, 3*second, 3*second, all...)
 	want := starts(t, dir, door)[1:3]
-	keepOnce(t, dir, day, archive.Retention{All: archive.Limit{Size: 1}})
+	keepOnce(t, dir, day, retention.Limits{All: retention.Limit{Size: 1}})
 	if got := starts(t, dir, door); !slices.Equal(got, want) {
 		t.Errorf("left %v, want %v", got, want)
 	}
@@ -159,9 +160,9 @@ func TestMarksMoveWithTheirFootage(t *testing.T) {
 	addMark(t, dir, true, 3*second, 5*second)
 	addMark(t, dir, true, 2*second, 2*second, "yard")
 	a := open(t, dir)
-	moves, err := a.PlanShift(t.Context(), archive.Selection{Camera: "door", In: index.Always}, 100*second)
+	moves, err := archive.NewRedater(a).PlanShift(t.Context(), archive.Selection{Camera: "door", In: index.Always}, 100*second)
 	must(t, err)
-	must(t, a.Retime(t.Context(), moves))
+	must(t, archive.NewRedater(a).Retime(t.Context(), moves))
 	if got := marked(t, dir); got != "2 2 [yard], 3 5 [], 101 101 [], 103 104 [door]" {
 		t.Errorf("got %s", got)
 	}
@@ -174,17 +175,17 @@ func TestInterruptedRetimeMovesAMarkOnceAndProtectsThroughout(t *testing.T) {
 	for steps, finished := int64(0), false; !finished; steps += 3 {
 		dir := t.TempDir()
 		must(t, os.CopyFS(dir, os.DirFS(source)))
-		k := tidied(t, dir, archive.Retention{})
-		moves, err := k.PlanShift(t.Context(), everything, time.Hour)
+		k := tidied(t, dir, retention.Limits{})
+		moves, err := archive.NewRedater(k.Archive).PlanShift(t.Context(), everything, time.Hour)
 		must(t, err)
 		ctx := &countdown{Context: t.Context()}
 		ctx.left.Store(steps)
-		finished = k.Retime(ctx, moves) == nil
-		if j, _ := k.Interrupted(); j == nil && marked(t, dir) == "2 5 []" {
-			must(t, k.Retime(t.Context(), moves)) // it had not begun
+		finished = archive.NewRedater(k.Archive).Retime(ctx, moves) == nil
+		if j, _ := archive.NewRedater(k.Archive).Interrupted(); j == nil && marked(t, dir) == "2 5 []" {
+			must(t, archive.NewRedater(k.Archive).Retime(t.Context(), moves)) // it had not begun
 		}
 		must(t, k.Refresh(t.Context()))
-		k.Retain(archive.Retention{All: archive.Limit{Size: 1}})
+		k.Janitor.Retain(retention.Limits{All: retention.Limit{Size: 1}})
 		_ = k.Prune(t.Context()) // it says that the limit is crowded
 		k.Tidy(t.Context())
 		if got := fmt.Sprint(starts(t, dir, door), " ", marked(t, dir)); got != "[3602 3604] 3602 3605 []" {

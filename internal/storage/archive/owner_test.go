@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/retention"
 	"genlock/internal/testkit"
 )
 
@@ -31,9 +32,9 @@ func anothers(t *testing.T, mode fs.FileMode, group int) string {
 func shiftADay(t *testing.T, dir string) error {
 	t.Helper()
 	a := open(t, dir)
-	moves, err := a.PlanShift(t.Context(), everything, day)
+	moves, err := archive.NewRedater(a).PlanShift(t.Context(), everything, day)
 	must(t, err)
-	return a.Retime(t.Context(), moves)
+	return archive.NewRedater(a).Retime(t.Context(), moves)
 }
 
 func TestRootLeavesNothingInAnotherUsersArchive(t *testing.T) {
@@ -66,7 +67,7 @@ func TestRecorderMakesAnotherUsersFolderItsOwn(t *testing.T) {
 	dir := anothers(t, 0o750, 4321)
 	must(t, os.Mkdir(archive.StateDir(dir), 0o750))
 	must(t, os.Chown(archive.StateDir(dir), 4321, 4321))
-	keepOnce(t, dir, 0, archive.Retention{})
+	keepOnce(t, dir, 0, retention.Limits{})
 	if len(testkit.Files(t, dir, "index.db")) != 1 {
 		t.Error("there is no index")
 	}

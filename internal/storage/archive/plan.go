@@ -40,14 +40,14 @@ type dated struct {
 // sinceBootUS is when the run began on the clock that never steps.
 func (d *dated) sinceBootUS() int64 { return d.StartUS - d.record.HostOffsetUS }
 
-func (a *Archive) datedRuns(ctx context.Context) ([]*dated, error) {
-	streams, err := a.Streams(ctx)
+func (a Redater) datedRuns(ctx context.Context) ([]*dated, error) {
+	streams, err := a.archive.Streams(ctx)
 	if err != nil {
 		return nil, err
 	}
 	var all []*dated
 	for _, u := range streams {
-		runs, err := a.Runs(ctx, u.Stream, index.Always)
+		runs, err := a.archive.Runs(ctx, u.Stream, index.Always)
 		if err != nil {
 			return nil, err
 		}
@@ -59,11 +59,11 @@ func (a *Archive) datedRuns(ctx context.Context) ([]*dated, error) {
 				byID[r.ID], all = d, append(all, d)
 			}
 			d.EndUS, d.Open = r.EndUS, false
-			for s, err := range a.Segments(ctx, u.Stream, index.Range{FromUS: r.EndUS - 1, ToUS: r.EndUS}) {
+			for s, err := range a.archive.Segments(ctx, u.Stream, index.Range{FromUS: r.EndUS - 1, ToUS: r.EndUS}) {
 				if err != nil {
 					return nil, err
 				}
-				if file, ok := a.read(s.Path, s.Open); ok && s.Run == r.ID {
+				if file, ok := a.archive.read(s.Path, s.Open); ok && s.Run == r.ID {
 					d.record, d.Open = file.Record, s.Open
 				}
 			}
@@ -78,14 +78,14 @@ func (s Selection) has(d *dated) bool {
 }
 
 // PlanShift returns the moves that shift the selected runs.
-func (a *Archive) PlanShift(ctx context.Context, s Selection, shift time.Duration) ([]Move, error) {
+func (a Redater) PlanShift(ctx context.Context, s Selection, shift time.Duration) ([]Move, error) {
 	return a.plan(ctx, s, func([]*dated, *dated) (int64, int64) { return shift.Microseconds(), 0 })
 }
 
 // PlanAutomatic returns the moves for the selected runs that were recorded before
 // a step of an unsynchronised host's clock. The last reading of that clock in the
 // same boot is taken to be right.
-func (a *Archive) PlanAutomatic(ctx context.Context, s Selection, host host.State) ([]Move, error) {
+func (a Redater) PlanAutomatic(ctx context.Context, s Selection, host host.State) ([]Move, error) {
 	return a.plan(ctx, s, func(all []*dated, d *dated) (shiftUS, widenUS int64) {
 		r := &d.record
 		if r.Source != quality.SourceHost || r.HostSynced && !r.Relative || r.BootID == "" || r.ShiftUS != 0 {
@@ -124,7 +124,7 @@ func (a *Archive) PlanAutomatic(ctx context.Context, s Selection, host host.Stat
 
 func abs(v int64) int64 { return max(v, -v) }
 
-func (a *Archive) plan(
+func (a Redater) plan(
 	ctx context.Context, s Selection, shiftOf func([]*dated, *dated) (shiftUS, widenUS int64),
 ) ([]Move, error) {
 	all, err := a.datedRuns(ctx)

@@ -86,15 +86,6 @@ func (a *Archive) Named(ctx context.Context, cameras []string, stream string) ([
 	return streams, nil
 }
 
-// recorded yields the segments that a stream began in a boot before some time since that boot, the first first.
-func (a *Archive) recorded(
-	ctx context.Context, s index.Stream, b index.Boot, beforeUS int64,
-) iter.Seq2[index.Segment, error] {
-	return a.paged(ctx, func(x *index.Index, after *index.Segment, size int) ([]index.Segment, error) {
-		return x.Recorded(s, b, beforeUS, after, size)
-	})
-}
-
 // paged yields the segments of a query that can go on after any of them.
 func (a *Archive) paged(
 	ctx context.Context, query func(x *index.Index, after *index.Segment, size int) ([]index.Segment, error),

@@ -49,9 +49,9 @@ type RefitReport struct {
 
 // Refit works out the times of the selected segments again, from the evidence in them and around them. Each file
 // changes at once or not at all, so it may be killed and run again.
-func (a *Archive) Refit(ctx context.Context, o RefitOptions) (report RefitReport, err error) {
+func (a Redater) Refit(ctx context.Context, o RefitOptions) (report RefitReport, err error) {
 	if !o.DryRun {
-		unlock, err := a.maintain()
+		unlock, err := a.archive.maintain()
 		if err != nil {
 			return report, err
 		}
@@ -60,7 +60,7 @@ func (a *Archive) Refit(ctx context.Context, o RefitOptions) (report RefitReport
 			return report, err
 		}
 	}
-	streams, err := a.Find(ctx, o.Camera, "")
+	streams, err := a.archive.Find(ctx, o.Camera, "")
 	for i := 0; err == nil && i < len(streams); i++ {
 		err = a.refitStream(ctx, streams[i].Stream, o, &report)
 	}
@@ -68,24 +68,24 @@ func (a *Archive) Refit(ctx context.Context, o RefitOptions) (report RefitReport
 }
 
 // finishRedating gives their names to the segments that a kill left in the middle of a change.
-func (a *Archive) finishRedating(ctx context.Context) error {
-	open, err := ask(ctx, a, (*index.Index).Unfinished)
+func (a Redater) finishRedating(ctx context.Context) error {
+	open, err := ask(ctx, a.archive, (*index.Index).Unfinished)
 	for _, s := range open {
-		path := filepath.Join(a.Dir, s.Path+segment.Unfinished)
+		path := filepath.Join(a.archive.Dir, s.Path+segment.Unfinished)
 		if r, _, err := segment.ReadRecord(path); err == nil && r.Complete {
 			_, _, _ = segment.Recover(path) // if a recorder has it, that will finish it
 		}
 	}
-	return errors.Join(err, a.Refresh(ctx))
+	return errors.Join(err, a.archive.Refresh(ctx))
 }
 
-func (a *Archive) refitStream(ctx context.Context, stream index.Stream, o RefitOptions, report *RefitReport) error {
+func (a Redater) refitStream(ctx context.Context, stream index.Stream, o RefitOptions, report *RefitReport) error {
 	// The list is taken first, since the segments move in the index as they are re-dated.
 	around := o.In
 	around.FromUS = max(around.FromUS, index.Always.FromUS+settle.Reach.Microseconds()) - settle.Reach.Microseconds()
 	around.ToUS = min(around.ToUS, index.Always.ToUS-settle.Reach.Microseconds()) + settle.Reach.Microseconds()
 	var segments []index.Segment
-	for s, err := range a.Segments(ctx, stream, around) {
+	for s, err := range a.archive.Segments(ctx, stream, around) {
 		if err != nil {
 			return err
 		}
@@ -93,15 +93,14 @@ func (a *Archive) refitStream(ctx context.Context, stream index.Stream, o RefitO
 	}
 
 	var failed error
-	r := segment.Refitter{Dir: a.Dir, DryRun: o.DryRun, Done: func(d segment.Redating) {
+	r := segment.Refitter{Dir: a.archive.Dir, DryRun: o.DryRun, Done: func(d segment.Redating) {
 		report.Changes = append(report.Changes, Refit{
-			Stream: stream, Run: d.Record.Run, Path: filepath.Join(a.Dir, d.Path), StartUS: d.Was.StartUS,
+			Stream: stream, Run: d.Record.Run, Path: filepath.Join(a.archive.Dir, d.Path), StartUS: d.Was.StartUS,
 			ShiftUS: d.Record.StartUS - d.Was.StartUS, AudioShiftUS: d.SoundShiftUS,
 			OldBoundUS: d.Was.BoundUS, Bound: d.Record.Bound, HasAudio: d.Record.Audio != nil,
 		})
 		if !o.DryRun {
-			change := index.Change{Put: []index.File{{Path: d.Path, Was: d.Old, Size: d.Size, Record: d.Record}}}
-			failed = errors.Join(failed, a.with(ctx, func(x *index.Index) error { return x.Apply(change) }))
+			failed = errors.Join(failed, a.note(ctx, d))
 		}
 	}}
 	if o.Adjust != nil {
@@ -119,7 +118,7 @@ func (a *Archive) refitStream(ctx context.Context, stream index.Stream, o RefitO
 		switch {
 		case errors.Is(err, fs.ErrNotExist): // retention has taken it
 		case err != nil && !errors.Is(err, segment.ErrNoEvidence):
-			return fmt.Errorf("%s: %w", filepath.Join(a.Dir, s.Path), err)
+			return fmt.Errorf("%s: %w", filepath.Join(a.archive.Dir, s.Path), err)
 		case selected && (err != nil || s.Open):
 			report.Skipped++
 		case selected:
@@ -133,16 +132,16 @@ func (a *Archive) refitStream(ctx context.Context, stream index.Stream, o RefitO
 
 // catchUp reads a segment into the index again if a kill came between a change to it and the index being told.
 // Nothing else would notice, since the file has kept its name.
-func (a *Archive) catchUp(ctx context.Context, s index.Segment) error {
-	file, ok := a.read(s.Path, false)
+func (a Redater) catchUp(ctx context.Context, s index.Segment) error {
+	file, ok := a.archive.read(s.Path, false)
 	if !ok || file.Size == s.Bytes && file.Record.EndUS == s.EndUS && file.Record.Bound == s.Bound {
 		return nil
 	}
-	return a.with(ctx, func(x *index.Index) error { return x.Apply(index.Change{Put: []index.File{file}}) })
+	return a.archive.apply(ctx, index.Change{Put: []index.File{file}})
 }
 
 // settleRecovered settles the segments that a crash left with their first times, and those before them.
-func (a *Archive) settleRecovered(ctx context.Context, recovered []index.File) (err error) {
+func (a Redater) settleRecovered(ctx context.Context, recovered []index.File) (err error) {
 	for _, f := range recovered {
 		r := &f.Record
 		if r.Evidence == nil {

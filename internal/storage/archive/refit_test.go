@@ -11,6 +11,7 @@ import (
 	"genlock/internal/clock/settle"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/retention"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 )
@@ -27,7 +28,7 @@ func checkIndexed(t *testing.T, a *archive.Archive, all []testkit.Stored) {
 			t.Errorf("%s, with a bound of %d µs, is indexed as %+v", want.Path, want.BoundUS, s)
 		}
 	}
-	v, err := a.Verify(t.Context(), archive.VerifyOptions{})
+	v, err := archive.Verify(t.Context(), a, archive.VerifyOptions{})
 	if err != nil || len(v.Problems) > 0 {
 		t.Errorf("verify finds %+v: %v", v.Problems, err)
 	}
@@ -73,7 +74,7 @@ func TestACrashedSegmentIsSettledAtTheNextStart(t *testing.T) {
 		t.Fatalf("before the restart, there are %d finished segments", len(before))
 	}
 
-	keepOnce(t, crashed, time.Minute, archive.Retention{})
+	keepOnce(t, crashed, time.Minute, retention.Limits{})
 	all := truth.Check(t, crashed)
 	if len(all) != 2 || !all[1].Recovered || testkit.Frames(all) < 430 || all[0].EndUS != all[1].StartUS {
 		t.Fatalf("%d segments hold %d frames", len(all), testkit.Frames(all))
@@ -98,10 +99,10 @@ func TestRefitOfARangeLeavesTheRestAlone(t *testing.T) {
 	options.In.ToUS = noon.Add(15 * time.Second).UnixMicro()
 
 	options.DryRun = true
-	planned, err := a.Refit(t.Context(), options)
+	planned, err := archive.NewRedater(a).Refit(t.Context(), options)
 	must(t, err)
 	options.DryRun = false
-	done, err := a.Refit(t.Context(), options)
+	done, err := archive.NewRedater(a).Refit(t.Context(), options)
 	must(t, err)
 	if len(done.Changes) != 2 || done.Checked != 2 || done.Skipped != len(old) || !reflect.DeepEqual(planned, done) {
 		t.Errorf("planned %+v\nand did %+v", planned, done)
@@ -120,7 +121,7 @@ func TestRefitOfARangeLeavesTheRestAlone(t *testing.T) {
 func TestStoredEvidenceCanStillBeRead(t *testing.T) {
 	dir := t.TempDir()
 	must(t, os.CopyFS(dir, os.DirFS("testdata/evidence")))
-	report, err := open(t, dir).Refit(t.Context(), withOffsets(78*time.Millisecond, 20*time.Millisecond))
+	report, err := archive.NewRedater(open(t, dir)).Refit(t.Context(), withOffsets(78*time.Millisecond, 20*time.Millisecond))
 	if err != nil || len(report.Changes) != 2 {
 		t.Fatalf("got %+v: %v", report, err)
 	}
@@ -136,14 +137,11 @@ func TestRefitTakesUpWhatAKillLeft(t *testing.T) {
 	truth := testkit.Shoot{Camera: testkit.ShootingCamera(3), Length: 28 * time.Second}.Record(t, dir)
 	a, paths := open(t, dir), files(t, dir, "door")
 	// One segment has a new record that the index has not heard of, and the next is in the middle of its change.
-	_, err := segment.Redate(paths[0], time.Microsecond, time.Second, 0)
-	must(t, err)
-	_, err = segment.Redate(paths[0], 0, 0, 0)
-	must(t, err)
+	widen(t, paths[0])
 	must(t, os.Rename(paths[1], paths[1]+segment.Unfinished))
 	must(t, a.Refresh(t.Context()))
 
-	_, err = a.Refit(t.Context(), withOffsets(0, 0))
+	_, err := archive.NewRedater(a).Refit(t.Context(), withOffsets(0, 0))
 	must(t, err)
 	all := truth.Check(t, dir)
 	if testkit.Frames(all) != len(truth.Video) {

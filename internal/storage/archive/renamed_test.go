@@ -10,6 +10,7 @@ import (
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/durable"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/retention"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 )
@@ -21,15 +22,10 @@ func shot(t *testing.T) (*archive.Archive, *testkit.Truth) {
 	return open(t, dir), truth
 }
 
-// widen gives a segment a new record with a wider bound, under its unfinished name for the moment.
+// widen gives a segment a new record with a wider bound, and leaves it its name.
 func widen(t *testing.T, path string) {
 	t.Helper()
-	must(t, os.Rename(path, path+segment.Unfinished))
-	for _, shift := range []time.Duration{second, 0} {
-		_, err := segment.Redate(path+segment.Unfinished, shift, second, 0)
-		must(t, err)
-	}
-	must(t, os.Rename(path+segment.Unfinished, path))
+	testkit.Shift(t, testkit.Shift(t, path, segment.Shift{Total: time.Hour, Widen: second}), segment.Shift{})
 }
 
 func TestIndexFollowsSegmentsThatAnotherHasRedated(t *testing.T) {
@@ -70,7 +66,7 @@ func TestVerifyBlamesNothingOnRedating(t *testing.T) {
 					}
 				}
 				progress(0, 0)
-				v, err := a.Verify(t.Context(), archive.VerifyOptions{Progress: progress})
+				v, err := archive.Verify(t.Context(), a, archive.VerifyOptions{Progress: progress})
 				if err != nil || len(v.Problems) > 0 || v.Files < 3 || v.Files > 4 {
 					t.Errorf("after %d files: %+v, %v", after, v, err)
 				}
@@ -85,7 +81,7 @@ func TestRetentionDeletesTheRightSegmentsWhenTheyAreRenamed(t *testing.T) {
 	k := maintain(t, a.Dir)
 	testkit.Redate(t, a.Dir, 78*time.Millisecond, 0, 0, 1, 2, 3)
 	want := files(t, a.Dir, "door")[2:]
-	k.Retain(archive.Retention{All: archive.Limit{Size: before[2].Bytes + before[3].Bytes + before[1].Bytes/2}})
+	k.Janitor.Retain(retention.Limits{All: retention.Limit{Size: before[2].Bytes + before[3].Bytes + before[1].Bytes/2}})
 	// The first pass goes by the old names.
 	must(t, k.Prune(t.Context()))
 	k.Step(t.Context())
@@ -103,13 +99,13 @@ func TestKeptSegmentStaysKeptWhenItIsRedated(t *testing.T) {
 	must(t, os.Mkdir(keep, 0o700))
 	must(t, os.Rename(first, filepath.Join(keep, filepath.Base(first))))
 	must(t, a.Refresh(t.Context()))
-	report, err := a.Refit(t.Context(), withOffsets(78*time.Millisecond, 0))
+	report, err := archive.NewRedater(a).Refit(t.Context(), withOffsets(78*time.Millisecond, 0))
 	must(t, err)
 	kept := slices.DeleteFunc(segments(t, a, door), func(s index.Segment) bool { return !s.Kept })
 	if len(report.Changes) != 4 || len(kept) != 1 || filepath.Base(kept[0].Path) == filepath.Base(first) {
 		t.Fatalf("%d changes leave these as kept: %+v", len(report.Changes), kept)
 	}
-	keepOnce(t, a.Dir, 0, archive.Retention{All: archive.Limit{Size: 1}})
+	keepOnce(t, a.Dir, 0, retention.Limits{All: retention.Limit{Size: 1}})
 	if left := files(t, a.Dir, "door"); !slices.Equal(left, []string{filepath.Join(a.Dir, kept[0].Path)}) {
 		t.Errorf("left %v", left)
 	}

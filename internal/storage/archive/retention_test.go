@@ -13,6 +13,7 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/retention"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 	"genlock/internal/testkit/disks"
@@ -77,13 +78,13 @@ func (m *machine) state() host.State {
 }
 
 // keep runs a maintainer once, and returns the clock as its recorder would see it.
-func (m *machine) keep(r archive.Retention) host.State {
+func (m *machine) keep(r retention.Limits) host.State {
 	if m.forgetful {
 		must(m.t, os.RemoveAll(archive.StateDir(m.dir)))
 	}
-	k, err := archive.Maintain(m.dir, m.state, quiet)
+	k, err := archive.NewWriter(m.dir, m.state, quiet)
 	must(m.t, err)
-	k.Retain(r)
+	k.Janitor.Retain(r)
 	k.Tidy(context.Background())
 	must(m.t, k.Close())
 	return k.Host()
@@ -93,7 +94,7 @@ func (m *machine) keep(r archive.Retention) host.State {
 func (m *machine) record() *machine {
 	state := m.state()
 	if !m.firstRelease {
-		state = m.keep(archive.Retention{})
+		state = m.keep(retention.Limits{})
 	}
 	k := take([]string{"door", "yard"}[len(m.made)%2], 0, 2*second)
 	k.Start = state.Wall.Time()
@@ -153,7 +154,7 @@ func TestSizeLimitDeletesInTheOrderOfRecording(t *testing.T) {
 				m.forgetful = forgetful
 				history(m)
 				for want, size := m.left(); len(want) > 1; want, size = m.left() {
-					m.keep(archive.Retention{All: archive.Limit{Size: size - 1}})
+					m.keep(retention.Limits{All: retention.Limit{Size: size - 1}})
 					if got, _ := m.left(); !slices.Equal(got, want[1:]) {
 						t.Fatalf("left %v, want %v", got, want[1:])
 					}
@@ -167,13 +168,13 @@ func TestMinFreeSparesFreshFootageWithoutADate(t *testing.T) {
 	m := newMachine(t)
 	disks.SetHome(t)
 	disks.Small(t, m.dir)
-	m.sync().record().record().reboot(day).undated().record().record().keep(archive.Retention{})
-	k, err := archive.Maintain(m.dir, m.state, quiet)
+	m.sync().record().record().reboot(day).undated().record().record().keep(retention.Limits{})
+	k, err := archive.NewWriter(m.dir, m.state, quiet)
 	must(t, err)
 	k.Tidy(t.Context())
 	space, err := k.Space()
 	must(t, err)
-	k.Retain(archive.Retention{MinFree: space.Free + 1})
+	k.Janitor.Retain(retention.Limits{MinFree: space.Free + 1})
 	k.Tidy(t.Context())
 	must(t, k.Close())
 	if got, _ := m.left(); len(got) < 2 || len(got) > 3 || got[0] != 4-len(got) {
@@ -226,7 +227,7 @@ func TestMaxAgeOfAWeekGoesByTrueAge(t *testing.T) {
 			m := newMachine(t)
 			c.history(m)
 			m.forgetful = true
-			m.keep(archive.Retention{All: archive.Limit{Age: 7 * day}})
+			m.keep(retention.Limits{All: retention.Limit{Age: 7 * day}})
 			if got, _ := m.left(); !slices.Equal(got, c.want) {
 				t.Errorf("left %v, want %v", got, c.want)
 			}
@@ -238,7 +239,7 @@ func TestBootHasItsNumberBeforeTheIndexIsRead(t *testing.T) {
 	m := newMachine(t).record().reboot(0).record().reboot(0)
 	must(t, os.Remove(filepath.Join(archive.StateDir(m.dir), "index.db")))
 	for range 2 {
-		k, err := archive.Maintain(m.dir, m.state, quiet)
+		k, err := archive.NewWriter(m.dir, m.state, quiet)
 		must(t, err)
 		if got := k.Host().BootNumber; got != 3 {
 			t.Errorf("got %d, want 3", got)

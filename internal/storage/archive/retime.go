@@ -17,6 +17,13 @@ import (
 	"genlock/internal/storage/segment"
 )
 
+// Redater changes the times of an archive's finished segments: whole runs after a wrong clock, or frame by frame from
+// their evidence.
+type Redater struct{ archive *Archive }
+
+// NewRedater takes an archive that shows neither a bucket nor other nodes.
+func NewRedater(a *Archive) Redater { return Redater{a} }
+
 // Move is the re-dating of one run.
 type Move struct {
 	index.Stream
@@ -40,42 +47,35 @@ type journal struct {
 	Marks []marks.Mark `json:"marks,omitempty"`
 }
 
-func (a *Archive) journalPath() string { return filepath.Join(a.Dir, stateDir, "retime.json") }
+func (a Redater) journalPath() string { return filepath.Join(a.archive.Dir, stateDir, "retime.json") }
 
 // readJournal returns an empty journal if no re-dating is under way.
-func (a *Archive) readJournal() (j journal, err error) {
-	data, err := os.ReadFile(a.journalPath())
-	if errors.Is(err, fs.ErrNotExist) {
-		return j, nil
-	}
-	if err == nil {
-		err = json.Unmarshal(data, &j)
-	}
-	if err != nil {
-		return journal{}, fmt.Errorf("cannot read %s: %w", a.journalPath(), err)
+func (a Redater) readJournal() (j journal, err error) {
+	if err := readJournal(a.journalPath(), &j); err != nil {
+		return journal{}, err
 	}
 	return j, nil
 }
 
 // Interrupted returns the moves of a re-dating that did not finish.
-func (a *Archive) Interrupted() ([]Move, error) {
+func (a Redater) Interrupted() ([]Move, error) {
 	j, err := a.readJournal()
 	return j.Moves, err
 }
 
-func (a *Archive) resumeRetime(ctx context.Context) error {
+func (a Redater) resumeRetime(ctx context.Context) error {
 	moves, err := a.Interrupted()
 	if moves == nil {
 		return err
 	}
-	a.log.Info("finishing a re-dating that was interrupted", "runs", len(moves))
+	a.archive.log.Info("finishing a re-dating that was interrupted", "runs", len(moves))
 	return a.Retime(ctx, moves)
 }
 
 // Retime makes the moves. They are written down first, so that if it is killed
 // the next call or the next recorder finishes them.
-func (a *Archive) Retime(ctx context.Context, moves []Move) error {
-	unlock, err := a.maintain()
+func (a Redater) Retime(ctx context.Context, moves []Move) error {
+	unlock, err := a.archive.maintain()
 	if err != nil {
 		return err
 	}
@@ -94,6 +94,9 @@ func (a *Archive) Retime(ctx context.Context, moves []Move) error {
 	if err == nil {
 		err = durable.Replace(a.journalPath(), data)
 	}
+	if err == nil {
+		err = a.finishRedating(ctx)
+	}
 	// A file's new name may still be held by one that has yet to move.
 	for blocked, before := 1, -1; err == nil && blocked > 0; before = blocked {
 		blocked, err = a.moveAll(ctx, moves)
@@ -107,19 +110,12 @@ func (a *Archive) Retime(ctx context.Context, moves []Move) error {
 	if err != nil {
 		return err
 	}
-	if err := os.Remove(a.journalPath()); err != nil {
-		return err
-	}
-	return errors.Join(durable.SyncDir(filepath.Dir(a.journalPath())), a.Refresh(ctx))
+	return dropJournal(a.journalPath())
 }
 
-func (a *Archive) moveAll(ctx context.Context, moves []Move) (blocked int, err error) {
-	// Names may have been reused, so nothing in the index is taken on trust.
-	if err := a.reread(ctx, moves); err != nil {
-		return 0, err
-	}
+func (a Redater) moveAll(ctx context.Context, moves []Move) (blocked int, err error) {
 	for _, m := range moves {
-		paths, err := a.pathsOf(ctx, m, m.Run)
+		paths, err := a.pathsOf(ctx, m)
 		if m.ShiftUS > 0 {
 			slices.Reverse(paths)
 		}
@@ -133,57 +129,47 @@ func (a *Archive) moveAll(ctx context.Context, moves []Move) (blocked int, err e
 			return 0, err
 		}
 	}
-	return blocked, a.reread(ctx, moves)
+	return blocked, nil
 }
 
-// pathsOf returns the segments of a run, or of any for "", where a move starts or ends.
-func (a *Archive) pathsOf(ctx context.Context, m Move, run string) (paths []string, err error) {
-	seen := map[string]bool{}
-	for _, shift := range []int64{min(0, m.ShiftUS), max(0, m.ShiftUS)} {
-		for s, err := range a.Segments(ctx, m.Stream, index.Range{FromUS: m.StartUS + shift, ToUS: m.EndUS + shift}) {
-			if err != nil {
-				return nil, err
-			}
-			if (run == "" || s.Run == run) && !s.Open && !seen[s.Path] {
-				paths, seen[s.Path] = append(paths, s.Path), true
-			}
+// pathsOf returns the segments of a run, where its move starts or ends.
+func (a Redater) pathsOf(ctx context.Context, m Move) (paths []string, err error) {
+	in := index.Range{FromUS: m.StartUS + min(0, m.ShiftUS), ToUS: m.EndUS + max(0, m.ShiftUS)}
+	for s, err := range a.archive.Segments(ctx, m.Stream, in) {
+		if err != nil {
+			return nil, err
+		}
+		if s.Run == m.Run && !s.Open {
+			paths = append(paths, s.Path)
 		}
 	}
 	return paths, nil
 }
 
-// reread makes the index read again all that the moves can have touched.
-func (a *Archive) reread(ctx context.Context, moves []Move) error {
-	change := index.Change{Scanned: map[string]int64{}}
-	for _, m := range moves {
-		paths, err := a.pathsOf(ctx, m, "")
-		if err != nil {
-			return err
-		}
-		for _, path := range paths {
-			change.Remove, change.Scanned[filepath.Dir(path)] = append(change.Remove, path), 0
-		}
-	}
-	if err := a.with(ctx, func(x *index.Index) error { return x.Apply(change) }); err != nil {
-		return err
-	}
-	return a.Refresh(ctx)
-}
-
-func (a *Archive) move(ctx context.Context, m Move, path string) error {
+func (a Redater) move(ctx context.Context, m Move, path string) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	full := filepath.Join(a.Dir, path)
-	record, err := segment.Redate(full, micros(m.TotalUS), micros(m.WidenUS), micros(m.ConstantUS))
-	if err == nil {
-		_, err = a.moveToOwnPath(full, path, record)
+	full := filepath.Join(a.archive.Dir, path)
+	// A kill may have left the index with another segment under this name.
+	if record, _, err := segment.ReadRecord(full); err == nil && record.Run != m.Run {
+		return a.archive.reindex(ctx, path)
 	}
-	if err != nil && !errors.Is(err, fs.ErrNotExist) { // retention may have taken it
+	done, err := segment.Shift{Total: micros(m.TotalUS), Widen: micros(m.WidenUS), Constant: micros(m.ConstantUS)}.
+		Apply(a.archive.Dir, path)
+	if errors.Is(err, fs.ErrNotExist) { // retention has taken it
+		return nil
+	}
+	if err != nil {
 		return fmt.Errorf("cannot re-date %s: %w", full, err)
 	}
 	_ = os.Remove(filepath.Dir(full)) // if it is empty
-	return nil
+	return a.note(ctx, done)
+}
+
+// note tells the index of a change.
+func (a Redater) note(ctx context.Context, d segment.Redating) error {
+	return a.archive.apply(ctx, index.Change{Put: []index.File{{Path: d.Path, Was: d.Old, Size: d.Size, Record: d.Record}}})
 }
 
 func micros(us int64) time.Duration { return time.Duration(us) * time.Microsecond }

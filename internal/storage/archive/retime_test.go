@@ -14,6 +14,7 @@ import (
 	"genlock/internal/clock/quality"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/retention"
 	"genlock/internal/testkit"
 )
 
@@ -32,10 +33,10 @@ func TestAutomaticRetime(t *testing.T) {
 	in1970 := time.Unix(100, 0).Sub(noon)
 	retime := func(t *testing.T, dir string, host host.State) []archive.Move {
 		a := open(t, dir)
-		moves, err := a.PlanAutomatic(t.Context(), everything, host)
+		moves, err := archive.NewRedater(a).PlanAutomatic(t.Context(), everything, host)
 		must(t, err)
-		must(t, a.Retime(t.Context(), moves))
-		if v, err := a.Verify(t.Context(), archive.VerifyOptions{}); err != nil || len(v.Problems) > 0 {
+		must(t, archive.NewRedater(a).Retime(t.Context(), moves))
+		if v, err := archive.Verify(t.Context(), a, archive.VerifyOptions{}); err != nil || len(v.Problems) > 0 {
 			t.Errorf("%+v, %v", v, err)
 		}
 		return moves
@@ -87,7 +88,7 @@ func TestAutomaticRetime(t *testing.T) {
 func TestShiftThatWouldOverlapIsRefused(t *testing.T) {
 	a := open(t, recorded(t, take("door", 0, 4*second), take("door", 10*second, 4*second)))
 	first := archive.Selection{In: index.Range{FromUS: 0, ToUS: noon.Add(second).UnixMicro()}}
-	if _, err := a.PlanShift(t.Context(), first, 7*second); err == nil || !strings.Contains(err.Error(), "would overlap") {
+	if _, err := archive.NewRedater(a).PlanShift(t.Context(), first, 7*second); err == nil || !strings.Contains(err.Error(), "would overlap") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -122,18 +123,18 @@ func TestInterruptedRetimeIsFinished(t *testing.T) {
 			dir := t.TempDir()
 			must(t, os.CopyFS(dir, os.DirFS(source)))
 			a := open(t, dir)
-			moves, err := a.PlanShift(t.Context(), everything, time.Duration(shift)*second)
+			moves, err := archive.NewRedater(a).PlanShift(t.Context(), everything, time.Duration(shift)*second)
 			must(t, err)
 			ctx := &countdown{Context: t.Context()}
 			ctx.left.Store(steps)
-			err = a.Retime(ctx, moves)
+			err = archive.NewRedater(a).Retime(ctx, moves)
 			must(t, a.Close())
-			keepOnce(t, dir, 0, archive.Retention{})
+			keepOnce(t, dir, 0, retention.Limits{})
 			want := []float64{shift, 2 + shift, 4 + shift, 8 + shift, 10 + shift}
 			if got := starts(t, dir, door); !slices.Equal(got, want) || len(files(t, dir, "door")) != 5 {
 				t.Fatalf("after %d steps: got %v, want %v", steps, got, want)
 			}
-			if v, err := open(t, dir).Verify(t.Context(), archive.VerifyOptions{}); err != nil || len(v.Problems) > 0 {
+			if v, err := archive.Verify(t.Context(), open(t, dir), archive.VerifyOptions{}); err != nil || len(v.Problems) > 0 {
 				t.Fatalf("after %d steps: %+v, %v", steps, v, err)
 			}
 			if err == nil {

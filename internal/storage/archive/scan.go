@@ -235,3 +235,12 @@ func (s *scan) unfinished() error {
 	}
 	return s.x.Apply(change)
 }
+
+// reindex makes the index forget what it knew of a path, and read it again.
+func (a *Archive) reindex(ctx context.Context, path string) error {
+	change := index.Change{Remove: []string{path}}
+	if file, ok := a.read(path, false); ok {
+		change.Put = []index.File{file}
+	}
+	return a.apply(ctx, change)
+}

@@ -45,7 +45,7 @@ func (a *Archive) SpaceForecast(ctx context.Context) (o SpaceForecast, err error
 	if err != nil {
 		return o, err
 	}
-	protected, err := a.ProtectedBytes(ctx)
+	protected, err := a.Marks().ProtectedBytes(ctx)
 	if err != nil {
 		return o, err
 	}

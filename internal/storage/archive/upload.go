@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/durable"
 	"genlock/internal/storage/remote"
 )
@@ -18,16 +19,19 @@ const lastUploadWait = 5 * time.Second
 
 // Upload makes Run send the footage to a bucket, and retention delete first what has been sent. When nothing waits, it
 // looks again after pause. Call it before Run.
-func (k *Maintainer) Upload(s remote.Settings, pause time.Duration) error {
+func (k *Writer) Upload(s remote.Settings, pause time.Duration) error {
 	bucket, err := k.newBucket(s)
-	if err == nil {
-		k.uploads, k.uploadPause = remote.NewUploader(bucket, k.writerName()), pause
+	if err != nil {
+		return err
 	}
-	return err
+	name := writerName(k.Dir, k.Writable() == nil)
+	rename := func(ctx context.Context) error { return renamer{k.Archive}.finishBucket(ctx, bucket, name) }
+	k.uploads, k.uploadPause, k.Janitor.lost = remote.NewUploader(bucket, name, rename), pause, k.noteLost
+	return nil
 }
 
 // Uploads returns how the uploads are going, or nil if there is no bucket.
-func (k *Maintainer) Uploads() *remote.Status {
+func (k *Writer) Uploads() *remote.Status {
 	if k.uploads == nil {
 		return nil
 	}
@@ -36,21 +40,26 @@ func (k *Maintainer) Uploads() *remote.Status {
 
 // writerName returns the name of this recorder's part of the bucket's catalogue. No two recorders may share one, even
 // if one's disk is a clone of the other's, while a new name at each start would only make the catalogue larger.
-func (k *Maintainer) writerName() string {
-	path := filepath.Join(StateDir(k.Dir), "writer")
+func writerName(dir string, writable bool) string {
+	path := writerPath(dir)
 	seed, err := os.ReadFile(path)
 	if err != nil || len(seed) == 0 {
-		if seed = []byte(rand.Text()); k.Writable() == nil {
+		if seed = []byte(rand.Text()); writable {
 			_ = durable.Replace(path, seed) // the disk may be full
 		}
 	}
 	host, _ := os.Hostname()
-	sum := sha256.Sum256([]byte(string(seed) + "\x00" + host + "\x00" + k.Dir))
+	sum := sha256.Sum256([]byte(string(seed) + "\x00" + host + "\x00" + dir))
 	return hex.EncodeToString(sum[:8])
 }
 
+func writerPath(dir string) string { return filepath.Join(StateDir(dir), "writer") }
+
+// hasUploaded reports whether a recorder has used an archive with a bucket.
+func hasUploaded(dir string) bool { return exists(writerPath(dir)) }
+
 // startUploads returns a function that uploads for a little longer, and then stops.
-func (k *Maintainer) startUploads() (finish func()) {
+func (k *Writer) startUploads() (finish func()) {
 	if k.uploads == nil {
 		return func() {}
 	}
@@ -69,12 +78,9 @@ func (k *Maintainer) startUploads() (finish func()) {
 	}
 }
 
-// noteLost tells of the segments that a limit has deleted while they waited for the bucket.
-func (k *Maintainer) noteLost(limit string, segments int64) {
-	if segments == 0 {
-		return
-	}
-	k.uploads.NoteLost(segments)
+// noteLost tells of a segment that has been deleted while it waited for the bucket.
+func (k *Writer) noteLost(limit deletion.Reason) {
+	k.uploads.NoteLost(1)
 	if time.Since(k.toldOfLoss) > time.Minute {
 		k.toldOfLoss = time.Now()
 		k.log.Error("footage was deleted before it was uploaded", "limit", limit, "segments", k.uploads.Status().Lost)

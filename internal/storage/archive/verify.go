@@ -12,6 +12,7 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/storage/durable"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/remote"
 	"genlock/internal/storage/segment"
 )
 
@@ -44,10 +45,13 @@ type VerifyOptions struct {
 	Progress func(done, total int64)
 }
 
+type verifier struct{ *Archive }
+
 // Verify reads every segment whole, and compares it with its checksums, its
 // name and the index. A repair destroys nothing: a file that it replaces is kept
 // in .genlock/damaged.
-func (a *Archive) Verify(ctx context.Context, o VerifyOptions) (Verdict, error) {
+func Verify(ctx context.Context, archive *Archive, o VerifyOptions) (Verdict, error) {
+	a := verifier{archive}
 	v := Verdict{Problems: []Problem{}}
 	if o.Repair {
 		unlock, err := a.maintain()
@@ -96,7 +100,7 @@ func (a *Archive) Verify(ctx context.Context, o VerifyOptions) (Verdict, error) 
 // remedy repairs a file, and says what it did.
 type remedy func() (string, error)
 
-func (a *Archive) verifyFile(ctx context.Context, f found, repair bool, v *Verdict) error {
+func (a verifier) verifyFile(ctx context.Context, f found, repair bool, v *Verdict) error {
 	path := filepath.Join(a.Dir, f.path)
 	if f.open {
 		path += segment.Unfinished
@@ -124,7 +128,7 @@ func (a *Archive) verifyFile(ctx context.Context, f found, repair bool, v *Verdi
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		// A recorder may have finished or deleted it since the folder was listed.
-		sizes, err := ask(ctx, a, func(x *index.Index) (map[string]int64, error) { return x.Sizes(filepath.Dir(f.path)) })
+		sizes, err := ask(ctx, a.Archive, func(x *index.Index) (map[string]int64, error) { return x.Sizes(filepath.Dir(f.path)) })
 		if _, indexed := sizes[filepath.Base(f.path)]; err != nil || f.exists || !indexed {
 			return err
 		}
@@ -178,25 +182,16 @@ func (a *Archive) verifyFile(ctx context.Context, f found, repair bool, v *Verdi
 
 // wasOpen reports whether the index has caught up with a file that it held as
 // unfinished when the check began.
-func (a *Archive) wasOpen(ctx context.Context, path string) bool {
-	sizes, err := ask(ctx, a, func(x *index.Index) (map[string]int64, error) { return x.Sizes(filepath.Dir(path)) })
+func (a verifier) wasOpen(ctx context.Context, path string) bool {
+	sizes, err := ask(ctx, a.Archive, func(x *index.Index) (map[string]int64, error) { return x.Sizes(filepath.Dir(path)) })
 	info, statErr := os.Stat(filepath.Join(a.Dir, path))
 	return err == nil && statErr == nil && sizes[filepath.Base(path)] == info.Size()
 }
 
 func oneLine(err error) string { return strings.ReplaceAll(err.Error(), "\n", ": ") }
 
-// reindex makes the index forget what it knew of a path, and read it again.
-func (a *Archive) reindex(ctx context.Context, path string) error {
-	change := index.Change{Remove: []string{path}}
-	if file, ok := a.read(path, false); ok {
-		change.Put = []index.File{file}
-	}
-	return a.with(ctx, func(x *index.Index) error { return x.Apply(change) })
-}
-
 // setAside moves a file out of the way, and returns where it is.
-func (a *Archive) setAside(path string) (string, error) {
+func (a verifier) setAside(path string) (string, error) {
 	relative, _ := filepath.Rel(a.Dir, path)
 	folder := filepath.Join(stateDir, "damaged", filepath.Dir(relative))
 	if err := durable.MkdirIn(a.Dir, folder); err != nil {
@@ -209,7 +204,7 @@ func (a *Archive) setAside(path string) (string, error) {
 	}
 }
 
-func (a *Archive) salvage(file *segment.File, path string) (string, error) {
+func (a verifier) salvage(file *segment.File, path string) (string, error) {
 	scratch, err := os.MkdirTemp(filepath.Join(a.Dir, stateDir), "salvage")
 	if err != nil {
 		return "", err
@@ -235,7 +230,7 @@ func (a *Archive) salvage(file *segment.File, path string) (string, error) {
 }
 
 // moveToOwnPath gives a file the name that its record calls for. The old path is relative.
-func (a *Archive) moveToOwnPath(path, old string, r segment.Record) (string, error) {
+func (a verifier) moveToOwnPath(path, old string, r segment.Record) (string, error) {
 	to := segment.OwnPath(old, &r)
 	if err := durable.MkdirIn(a.Dir, filepath.Dir(to)); err != nil {
 		return "", err
@@ -245,4 +240,24 @@ func (a *Archive) moveToOwnPath(path, old string, r segment.Record) (string, err
 		return to, nil
 	}
 	return to, durable.Rename(path, to)
+}
+
+// verifyBucket adds the bucket to a verdict. An object counts as a file unless the folder has it too.
+func (a verifier) verifyBucket(ctx context.Context, o VerifyOptions, v *Verdict) error {
+	if a.bucket == nil {
+		return nil
+	}
+	err := a.bucket.Audit(ctx, remote.Audit{
+		Camera: o.Camera, Repair: o.Repair, Progress: o.Progress,
+		Read: func(bytes int64, inFolder bool) {
+			if v.Objects++; !inFolder {
+				v.Files, v.Bytes = v.Files+1, v.Bytes+bytes
+			}
+		},
+		Found: func(f remote.Finding) { v.Problems = append(v.Problems, Problem(f)) },
+	})
+	if err != nil && ctx.Err() == nil {
+		v.Problems = append(v.Problems, Problem{Path: a.bucket.Name(""), Kind: "unreadable", Detail: oneLine(err)})
+	}
+	return ctx.Err()
 }

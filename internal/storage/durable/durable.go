@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -19,8 +20,18 @@ const (
 	DirMode  = 0o750
 )
 
+// OnStep, if set, hears of each change just before it is made durable. Tests stop there, as a crash would.
+var OnStep atomic.Pointer[func(path string)]
+
+func step(path string) {
+	if hear := OnStep.Load(); hear != nil {
+		(*hear)(path)
+	}
+}
+
 // SyncDir makes the names in a folder durable.
 func SyncDir(path string) error {
+	step(path)
 	dir, err := os.Open(path)
 	if err != nil {
 		return err
@@ -97,6 +108,7 @@ func (p Pace) Sync(file *os.File) error {
 		}
 		p()
 	}
+	step(file.Name())
 	return file.Sync()
 }
 

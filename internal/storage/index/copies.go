@@ -88,16 +88,6 @@ func (x *Index) Copies(s Stream, run string, originUS int64) ([]Copy, error) {
 		WHERE camera = ? AND t.stream = ? AND origin_us = ? AND run = ?`, s.Camera, s.Name, originUS, run)
 }
 
-// ETag returns that of the newest object with a path, or "".
-func (x *Index) ETag(path string) (string, error) {
-	etags, err := collect(x.db, func(s *string) []any { return []any{s} }, `SELECT etag FROM segments
-		WHERE folder IN (SELECT id FROM folders WHERE `+isWriterFolder+`) AND name = ? ORDER BY uploaded_us DESC`, path)
-	if len(etags) == 0 {
-		return "", err
-	}
-	return etags[0], nil
-}
-
 // Due is a file that the bucket lacks.
 type Due struct {
 	Path  string

@@ -16,13 +16,14 @@ import (
 	"genlock/internal/storage/durable"
 )
 
-var errNewer = errors.New("the index was made by a newer genlock")
-
 // Index is safe for concurrent use, and several processes may share its file.
 type Index struct {
 	db *sql.DB
 	// whole makes the queries take in the bucket's footage.
 	whole bool
+	// stored is false in memory. tears is their count when the index was opened.
+	stored bool
+	tears  int64
 }
 
 const options = "_busy_timeout=10000&_foreign_keys=on&_txlock=immediate"
@@ -43,7 +44,8 @@ func Open(path string) (*Index, error) {
 		return nil, err
 	}
 	db.SetMaxOpenConns(4)
-	return ready(db)
+	watchTears()
+	return ready(&Index{db: db, stored: true, tears: tears()})
 }
 
 // OpenMemory makes an index that is not stored. It starts as a copy of the one
@@ -70,7 +72,7 @@ func openMemory(fill func(*sql.DB) error) (*Index, error) {
 	if err := fill(db); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	return ready(db)
+	return ready(&Index{db: db})
 }
 
 func restore(db *sql.DB, uri string) error {
@@ -97,11 +99,15 @@ func restore(db *sql.DB, uri string) error {
 	})
 }
 
-func ready(db *sql.DB) (*Index, error) {
-	if err := migrate(db); err != nil {
-		return nil, errors.Join(err, db.Close())
+func ready(x *Index) (*Index, error) {
+	err := migrate(x.db)
+	if x.stored {
+		err = x.Diagnose(err)
 	}
-	return &Index{db: db}, nil
+	if err != nil {
+		return nil, errors.Join(err, x.Close())
+	}
+	return x, nil
 }
 
 // Close closes the index.
@@ -115,34 +121,6 @@ func Remove(path string) (err error) {
 		}
 	}
 	return err
-}
-
-// Corrupt reports whether err means that the index must be built again.
-func Corrupt(err error) bool {
-	var e sqlite3.Error
-	if errors.As(err, &e) {
-		return e.Code == sqlite3.ErrCorrupt || e.Code == sqlite3.ErrNotADB || e.Code == sqlite3.ErrConstraint ||
-			e.Code == sqlite3.ErrError || e.ExtendedCode == sqlite3.ErrIoErrShortRead
-	}
-	return errors.Is(err, errNewer) || errors.Is(err, errUnsound)
-}
-
-// Unusable reports whether err means that the index's file cannot serve at
-// present: the disk is full, read-only, gone or kept busy.
-func Unusable(err error) bool {
-	var e sqlite3.Error
-	return errors.As(err, &e) && !Corrupt(err)
-}
-
-var errUnsound = errors.New("the index fails its integrity check")
-
-// Check reads the whole index, and returns an error if it is not sound.
-func (x *Index) Check() error {
-	var verdict string
-	if err := x.db.QueryRow("PRAGMA integrity_check(1)").Scan(&verdict); err != nil || verdict == "ok" {
-		return err
-	}
-	return errUnsound
 }
 
 type querier interface {

@@ -29,12 +29,14 @@ type Segment struct {
 	StartUS int64  `json:"start_us"`
 	EndUS   int64  `json:"end_us"`
 	Run     string `json:"run"`
-	Bytes   int64  `json:"bytes"`
-	Frames  int64  `json:"frames"`
-	Missing int64  `json:"missing_frames"`
-	Damaged int64  `json:"damaged_frames,omitempty"`
-	Video   string `json:"video"`
-	Audio   string `json:"audio,omitempty"`
+	// OriginUS is the start that it was recorded with. With Run, it tells the segment for good.
+	OriginUS int64  `json:"origin_us"`
+	Bytes    int64  `json:"bytes"`
+	Frames   int64  `json:"frames"`
+	Missing  int64  `json:"missing_frames"`
+	Damaged  int64  `json:"damaged_frames,omitempty"`
+	Video    string `json:"video"`
+	Audio    string `json:"audio,omitempty"`
 	Quality
 	Recovered bool `json:"recovered"`
 	Open      bool `json:"open"`
@@ -58,15 +60,30 @@ type Place struct {
 	Path, Node string
 	// ETag is set if it is in the bucket.
 	ETag string
+	// ID, if set, finds the segment when it has left Path.
+	ID segment.ID
 }
 
 // Place returns where the segment is.
-func (s *Segment) Place() Place { return Place{s.Path, s.Node, s.ETag} }
+func (s *Segment) Place() Place {
+	p := Place{Path: s.Path, Node: s.Node, ETag: s.ETag}
+	// The index may know no more than the name of a file that has just been begun.
+	if s.Run != "" {
+		p.ID = s.ID()
+	}
+	return p
+}
+
+// ID returns the segment's identity.
+func (s *Segment) ID() segment.ID { return segment.ID{Run: s.Run, OriginUS: s.OriginUS} }
+
+// Span returns the time that the segment covers.
+func (s *Segment) Span() segment.Span { return segment.Span{StartUS: s.StartUS, EndUS: s.EndUS} }
 
 // A row is read as one text, since each column costs several calls into C. The
 // path comes last, as it may hold anything.
 const selectSegments = `SELECT concat_ws(char(31), s.id, start_us, end_us, bytes, frames, missing, damaged, bound_us,
-	late_us, early_us, wander_us, offset_us, since_boot_us,
+	late_us, early_us, wander_us, offset_us, since_boot_us, origin_us,
 	relative || synced || recovered || open || kept || (page > 0) || (waiting = 1),
 	'.' || run, '.' || video, '.' || audio, '.' || source, '.' || basis, '.' || etag, '.' || stamps,
 	'.' || audio_stamps, iif(page, name, f.path || '/' || name)) FROM segments s JOIN folders f ON f.id = folder `
@@ -79,7 +96,7 @@ func (s *Segment) Scan(value any) (err error) {
 		return field
 	}
 	for _, number := range [...]*int64{&s.id, &s.StartUS, &s.EndUS, &s.Bytes, &s.Frames, &s.Missing, &s.Damaged,
-		&s.BoundUS, &s.LateUS, &s.EarlyUS, &s.WanderUS, &s.OffsetUS, &s.SinceBootUS} {
+		&s.BoundUS, &s.LateUS, &s.EarlyUS, &s.WanderUS, &s.OffsetUS, &s.SinceBootUS, &s.OriginUS} {
 		if *number, err = strconv.ParseInt(next(), 10, 64); err != nil {
 			return err
 		}
@@ -132,6 +149,17 @@ func (x *Index) segments(s Stream, condition string, args ...any) ([]Segment, er
 		segments[i].Stream = s
 	}
 	return segments, err
+}
+
+// Places returns where a segment is: in the folder first, and then in the bucket.
+func (x *Index) Places(id segment.ID) ([]Place, error) {
+	found, err := collect(x.db, segmentColumns, selectSegments+`WHERE stream IN (SELECT id FROM streams)
+		AND origin_us = ? AND run = ? ORDER BY page > 0, uploaded_us DESC`, id.OriginUS, id.Run)
+	places := make([]Place, len(found))
+	for i := range found {
+		places[i] = found[i].Place()
+	}
+	return places, err
 }
 
 // Unfinished returns the segments that were open when they were last seen.
@@ -218,4 +246,33 @@ func (x *Index) Observations(s Stream, in Range, stepUS int64) ([]Observation, e
 		FROM segments s JOIN observations ON segment = s.id
 		WHERE `+x.shown()+` AND stream = ? AND start_us >= ? AND start_us < ? AND end_us > ?
 		GROUP BY end_us / ? ORDER BY 1`, id, from, in.ToUS, in.FromUS, max(stepUS, 1))
+}
+
+// BytesWhere adds up the segments of a stream that lie on some times. It reads only the hours that do.
+func (x *Index) BytesWhere(s Stream, on func(segment.Span) bool) (bytes int64, err error) {
+	id, _, err := x.locate(s, Always)
+	if err != nil {
+		return 0, err
+	}
+	pieces, err := x.Pieces(s, Always)
+	counted := map[int64]bool{}
+	for _, p := range pieces {
+		hour := hourOf(p.StartUS)
+		if err != nil || counted[hour] || !on(segment.Span{StartUS: p.StartUS, EndUS: p.EndUS}) {
+			continue
+		}
+		counted[hour] = true
+		var text string
+		err = x.db.QueryRow(`SELECT coalesce(group_concat(start_us || ',' || end_us || ',' || bytes), '') FROM segments s
+			WHERE `+x.shown()+` AND stream = ? AND start_us >= ? AND start_us < ?`,
+			id, hour*hourUS, (hour+1)*hourUS).Scan(&text)
+		var row [3]int64
+		for i, field := range strings.Split(text, ",") {
+			row[i%3], _ = strconv.ParseInt(field, 10, 64) // it is empty if the hour has just been deleted
+			if i%3 == 2 && on(segment.Span{StartUS: row[0], EndUS: row[1]}) {
+				bytes += row[2]
+			}
+		}
+	}
+	return bytes, err
 }

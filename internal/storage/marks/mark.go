@@ -14,6 +14,8 @@ import (
 
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
+
+	"genlock/internal/storage/segment"
 )
 
 // The limits of a mark, and of their number in an archive.
@@ -43,6 +45,9 @@ type Mark struct {
 	CreatedUS int64 `json:"created_us"`
 	// ShiftUS is how far it has been moved with its footage.
 	ShiftUS int64 `json:"shift_us,omitempty"`
+	// FormerPlaces and FormerCameras are where it was before it was moved or a camera was renamed. It protects those too.
+	FormerPlaces  []segment.Span `json:"former_places,omitempty"`
+	FormerCameras []string       `json:"former_cameras,omitempty"`
 }
 
 // InvalidError is a mistake in a mark.

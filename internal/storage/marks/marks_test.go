@@ -46,7 +46,7 @@ func TestOneStoreSeesWhatAnotherDoes(t *testing.T) {
 	first, second := mark(`<b>"é" & ../x`, 0, 5, "door"), mark("second", 1, 1)
 	expect := func(want ...marks.Mark) {
 		t.Helper()
-		if got := read(t, reader); !reflect.DeepEqual(got, &marks.Set{Marks: want}) {
+		if got := read(t, reader); !reflect.DeepEqual(got.Marks, want) || got.Unreadable != nil {
 			t.Fatalf("got %+v, want %+v", got, want)
 		}
 	}

@@ -48,6 +48,8 @@ type Set struct {
 	// Marks are in order of their start.
 	Marks      []Mark
 	Unreadable []Unreadable
+
+	protection func() *Protection
 }
 
 // Store is the marks of an archive. It is safe for concurrent use, and any number of processes may have one.
@@ -111,6 +113,7 @@ func gather(days map[string]*day) *Set {
 		set.Unreadable = append(set.Unreadable, days[name].unreadable...)
 	}
 	slices.SortFunc(set.Marks, byStart)
+	set.protection = sync.OnceValue(func() *Protection { return protectionOf(set) })
 	return set
 }
 

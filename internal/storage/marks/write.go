@@ -99,9 +99,10 @@ func (s *Store) Removed(id string) (removed bool) {
 	return removed
 }
 
-// Forget deletes a mark from this archive alone, and leaves no trace of it.
+// Forget deletes a mark from this archive alone, and leaves no trace of it. That is not synced, since it does no harm
+// if a power cut brings the mark back.
 func (s *Store) Forget(id string) error {
-	return s.change(id, nil, writer.unlink)
+	return s.change(id, nil, writer.drop)
 }
 
 func (w writer) exists(name string) bool {
@@ -109,8 +110,15 @@ func (w writer) exists(name string) bool {
 	return err == nil
 }
 
+func (w writer) drop() error {
+	if err := w.root.Remove(w.path + markSuffix); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
 func (w writer) unlink() error {
-	if err := w.root.Remove(w.path + markSuffix); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := w.drop(); err != nil {
 		return err
 	}
 	return w.syncFolderOf(w.path)

@@ -14,7 +14,7 @@ import (
 
 func wantProblems(t *testing.T, a *archive.Archive, repair bool, want ...string) archive.Verdict {
 	t.Helper()
-	v, err := a.Verify(t.Context(), archive.VerifyOptions{Repair: repair})
+	v, err := archive.Verify(t.Context(), a, archive.VerifyOptions{Repair: repair})
 	must(t, err)
 	var kinds []string
 	for _, p := range v.Problems {

@@ -12,6 +12,7 @@ import (
 	"github.com/minio/minio-go/v7"
 	"golang.org/x/sync/errgroup"
 
+	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
 )
@@ -29,12 +30,8 @@ type Local struct {
 	Marks   *marks.Store
 	// Adopter says how marks are to be written, or why they cannot be.
 	Adopter func() (marks.Adopt, error)
-	// Protection returns what the marks protect now.
-	Protection func() Protection
+	Gate    *deletion.Gate
 }
-
-// Protection reports whether any of a camera's footage from one time up to another must be kept.
-type Protection func(camera string, fromUS, toUS int64) bool
 
 // Bucket reads a bucket's catalogue into an index, and opens its segments. It is safe for concurrent use.
 type Bucket struct {

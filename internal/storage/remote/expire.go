@@ -3,12 +3,16 @@ package remote
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"time"
 
+	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/segment"
 )
 
 // expiry is the state of the passes that keep the bucket to its max_age.
@@ -42,8 +46,25 @@ func (b *Bucket) cutoffUS() int64 {
 func (u *Uploader) excuse(ctx context.Context) error {
 	again := u.expiry.judged.Before(u.synced)
 	u.expiry.judged = time.Now()
-	protected := u.local.Protection()
-	return u.local.Index(ctx, func(x *index.Index) error { return x.Excuse(u.expiry.provenUS, again, protected) })
+	protected := u.protection()
+	wanted := func(camera string, fromUS, toUS int64) bool {
+		return protected(camera, &segment.Record{StartUS: fromUS, EndUS: toUS})
+	}
+	return u.local.Index(ctx, func(x *index.Index) error { return x.Excuse(u.expiry.provenUS, again, wanted) })
+}
+
+// protection reports whether marks keep a camera's segment.
+type protection func(camera string, r *segment.Record) bool
+
+// protection goes by the marks as they are now.
+func (u *Uploader) protection() protection {
+	p, names := u.local.Gate.Protection(), map[string][]string{}
+	return func(camera string, r *segment.Record) bool {
+		if names[camera] == nil {
+			names[camera] = u.local.Marks.NamesOf(camera)
+		}
+		return p.Holds(names[camera], r)
+	}
 }
 
 // expire works at a pass for one turn, and reports whether the pass goes on.
@@ -88,7 +109,7 @@ func (u *Uploader) expirePages(ctx context.Context, headings []index.Heading) er
 	}
 	// Another writer gets time to delete its own footage. The chance part keeps nodes from all stepping in at once.
 	graceUS := (2*u.expiryInterval() + rand.N(u.expiryInterval())).Microseconds()
-	protected, cutoffUS := u.local.Protection(), u.cutoffUS()
+	protected, cutoffUS := u.protection(), u.cutoffUS()
 	changes, taken := edits{}, map[index.SummaryID]bool{}
 	var doomed []index.Object
 	for _, p := range pages {
@@ -106,19 +127,26 @@ func (u *Uploader) expirePages(ctx context.Context, headings []index.Heading) er
 			taken[p.Summary()] = true
 			u.expiry.inherit(p.Summary(), u.id)
 		}
-		gone := expired(p, cutoffUS, protected)
-		for _, o := range gone {
-			changes.of(mine).drop[o.Path] = o.ETag
-		}
 		if len(p.Objects) == 0 {
 			changes.of(mine)
 		}
-		doomed = append(doomed, gone...)
+		doomed = append(doomed, expired(p, cutoffUS, protected)...)
 	}
 	// The objects go first. An entry without its object is dropped by the next pass, but an object without its entry
 	// would stay for ever.
+	var mu sync.Mutex
 	err = each(ctx, doomed, func(ctx context.Context, _ int, o index.Object) error {
-		return cmp.Or(u.remove(ctx, o.Path), u.remove(ctx, outlineKey(o.Path, o.ETag)))
+		err := u.local.Gate.Delete(deletion.Order{Reason: deletion.MaxAge, Place: deletion.Bucket, Path: o.Path,
+			Bytes: o.Size, Record: &o.Record, Remove: func() error { return u.remove(ctx, o.Path) }})
+		if errors.Is(err, deletion.ErrProtected) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		mu.Lock()
+		changes.of(pageOf(u.id, &o)).drop[o.Path] = o.ETag
+		mu.Unlock()
+		return u.remove(ctx, outlineKey(o.Path, o.ETag))
 	})
 	if err != nil {
 		return err
@@ -127,7 +155,7 @@ func (u *Uploader) expirePages(ctx context.Context, headings []index.Heading) er
 }
 
 // neglected reports whether another writer has failed to delete what a page has from before some time.
-func (u *Uploader) neglected(ctx context.Context, p *index.Page, beforeUS int64, protected Protection) (bool, error) {
+func (u *Uploader) neglected(ctx context.Context, p *index.Page, beforeUS int64, protected protection) (bool, error) {
 	if len(p.Objects) > 0 || p.Range().ToUS > beforeUS {
 		return len(expired(p, beforeUS, protected)) > 0, nil
 	}
@@ -145,13 +173,10 @@ func (e *expiry) inherit(id index.SummaryID, heir string) {
 	}
 }
 
-// expired returns the objects of a page that are dated before some time and under no protecting mark. As on the disk,
-// a mark holds a segment that lay under it before the recorder re-dated it.
-func expired(p *index.Page, beforeUS int64, protected Protection) (gone []index.Object) {
+// expired returns the objects of a page that are dated before some time and not protected.
+func expired(p *index.Page, beforeUS int64, protected protection) (gone []index.Object) {
 	for _, o := range p.Objects {
-		r := &o.Record
-		held := func(startUS int64) bool { return protected(p.Camera, startUS, startUS+r.EndUS-r.StartUS) }
-		if o.DatedUS() < beforeUS && !held(r.StartUS) && !slices.ContainsFunc(r.FormerStartsUS, held) {
+		if o.DatedUS() < beforeUS && !protected(p.Camera, &o.Record) {
 			gone = append(gone, o)
 		}
 	}

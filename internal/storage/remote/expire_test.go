@@ -12,22 +12,23 @@ import (
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
+	"genlock/internal/storage/retention"
 	"genlock/internal/testkit"
 )
 
 func mark(t *testing.T, a *archive.Archive, after time.Duration, protect bool) marks.Mark {
 	t.Helper()
 	at := noon.Add(after).UnixMicro()
-	m, err := a.AddMark(t.Context(), marks.Mark{StartUS: at, EndUS: at, Label: "parcel", Protect: protect}, nil)
+	m, err := a.Marks().Add(t.Context(), marks.Mark{StartUS: at, EndUS: at, Label: "parcel", Protect: protect}, nil)
 	must(t, err)
-	must(t, a.ShareMarks(t.Context()))
+	must(t, a.Marks().Share(t.Context()))
 	return m
 }
 
 func wantMarks(t *testing.T, a *archive.Archive, want ...marks.Mark) {
 	t.Helper()
-	must(t, a.ShareMarks(t.Context()))
-	set, err := a.Marks()
+	must(t, a.Marks().Share(t.Context()))
+	set, err := a.Marks().All()
 	must(t, err)
 	if !slices.EqualFunc(set.Marks, want, func(a, b marks.Mark) bool { return a.ID == b.ID && a.StartUS == b.StartUS }) {
 		t.Errorf("the marks are %+v, not %+v", set.Marks, want)
@@ -42,11 +43,11 @@ func TestMarksGoToTheBucketAndComeBack(t *testing.T) {
 	wantMarks(t, a, first, second)
 	wantMarks(t, b, first, second)
 
-	moves, err := a.PlanShift(t.Context(), archive.Selection{In: index.Always}, time.Minute)
+	moves, err := archive.NewRedater(a).PlanShift(t.Context(), archive.Selection{In: index.Always}, time.Minute)
 	must(t, err)
-	must(t, a.Retime(t.Context(), moves))
-	must(t, b.RemoveMark(second.ID))
-	must(t, b.ShareMarks(t.Context()))
+	must(t, archive.NewRedater(a).Retime(t.Context(), moves))
+	must(t, b.Marks().Remove(second.ID))
+	must(t, b.Marks().Share(t.Context()))
 	first.StartUS += time.Minute.Microseconds()
 	for _, machine := range []*archive.Archive{a, b, newMachine(t, s)} {
 		wantMarks(t, machine, first)
@@ -79,8 +80,8 @@ func TestMaxAgeSparesWhatMarksProtect(t *testing.T) {
 				wantMarks(t, newMachine(t, s), held)
 			}
 
-			must(t, elsewhere.RemoveMark(held.ID))
-			must(t, elsewhere.ShareMarks(t.Context()))
+			must(t, elsewhere.Marks().Remove(held.ID))
+			must(t, elsewhere.Marks().Share(t.Context()))
 			limited.MaxAge = time.Hour
 			upload(t, dir, &limited)
 			wantStarts(t, open(t, elsewhere.Dir, s))
@@ -118,7 +119,7 @@ func TestRetentionTakesUploadedFootageFirst(t *testing.T) {
 			must(t, err)
 			size += info.Size()
 		}
-		n.Retain(archive.Retention{All: archive.Limit{Size: size}})
+		n.Janitor.Retain(retention.Limits{All: retention.Limit{Size: size}})
 		testkit.Until(t, "retention", func() bool { return len(segments(t, n.Archive, door)) == len(keep) })
 		if left, lost := files(t, dir), n.Uploads().Lost; !slices.Equal(left, keep) || int(lost) != 2-len(keep) {
 			t.Errorf("%q are left, and %d lost", left, lost)

@@ -50,7 +50,7 @@ func sinceNoon(after time.Duration) time.Duration { return time.Since(noon.Add(a
 
 // node is the storage side of a recorder.
 type node struct {
-	*archive.Maintainer
+	*archive.Writer
 	log  *testkit.Log
 	stop func()
 }
@@ -59,7 +59,7 @@ func start(t testing.TB, dir string, s *config.S3) *node {
 	t.Helper()
 	n := &node{log: testkit.NewLog(t)}
 	var err error
-	n.Maintainer, err = archive.Maintain(dir, host.System, n.log.Logger())
+	n.Writer, err = archive.NewWriter(dir, host.System, n.log.Logger())
 	must(t, err)
 	must(t, n.Upload(*s, 20*time.Millisecond))
 	must(t, n.Refresh(t.Context()))

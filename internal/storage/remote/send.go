@@ -41,7 +41,8 @@ type parcel struct {
 	sum, outline []byte
 }
 
-func (p *parcel) identity() string { return fmt.Sprintf("%x.%d", p.Record.Run, p.Record.OriginUS()) }
+// identity is a segment's ID as an object's metadata has it.
+func identity(r *segment.Record) string { return fmt.Sprintf("%x.%d", r.Run, r.OriginUS()) }
 
 // send uploads a file and its outline.
 func (u *Uploader) send(ctx context.Context, due index.Due) (index.Object, error) {
@@ -119,7 +120,7 @@ func (u *Uploader) place(ctx context.Context, p *parcel, copies []index.Copy) er
 	sum := hex.EncodeToString(p.sum)
 	for range attempts {
 		options := minio.PutObjectOptions{ContentType: "video/mp4",
-			UserMetadata: map[string]string{md5Field: sum, writerField: u.id, segmentField: p.identity()}}
+			UserMetadata: map[string]string{md5Field: sum, writerField: u.id, segmentField: identity(&p.Record)}}
 		there, err := u.stat(ctx, p.Path)
 		isThere := func(c index.Copy) bool { return c.Path == p.Path && isVersion(&there, c.ETag) }
 		guarded := errors.Is(err, errAbsent) && !u.unconditional.Load()
@@ -132,7 +133,7 @@ func (u *Uploader) place(ctx context.Context, p *parcel, copies []index.Copy) er
 		case isVersion(&there, sum):
 			p.ETag = there.ETag
 			return nil
-		case there.UserMetadata[segmentField] != p.identity() && !slices.ContainsFunc(copies, isThere):
+		case there.UserMetadata[segmentField] != identity(&p.Record) && !slices.ContainsFunc(copies, isThere):
 			return errTaken
 		}
 		body := paced{io.NewSectionReader(p.file, 0, p.Size), ctx, u.limiter}

@@ -36,6 +36,8 @@ const (
 type Uploader struct {
 	writer
 	limiter *rate.Limiter
+	// rename finishes the renamings that the bucket has yet to follow.
+	rename func(context.Context) error
 	// unconditional is set once the server has refused If-None-Match as unknown.
 	unconditional atomic.Bool
 	tally         tally
@@ -57,13 +59,14 @@ type failure struct {
 }
 
 // NewUploader takes a name that no other writer has, of lower-case letters and digits.
-func NewUploader(b *Bucket, id string) *Uploader {
+func NewUploader(b *Bucket, id string, rename func(context.Context) error) *Uploader {
 	b.forgetsMarks = true
 	limit := rate.Inf
 	if b.settings.MaxRate > 0 {
 		limit = rate.Limit(b.settings.MaxRate)
 	}
-	return &Uploader{writer: writer{b, id}, limiter: rate.NewLimiter(limit, paceBytes), failed: map[string]failure{}}
+	return &Uploader{writer: writer{b, id}, limiter: rate.NewLimiter(limit, paceBytes), rename: rename,
+		failed: map[string]failure{}}
 }
 
 // Run works until stop is closed and nothing waits, or until the context ends. It rests for pause when nothing waits.
@@ -108,6 +111,10 @@ func (u *Uploader) Round(ctx context.Context) (more bool, err error) {
 
 func (u *Uploader) round(ctx context.Context) (more bool, err error) {
 	if time.Since(u.synced) > SyncInterval {
+		// The files of a renamed camera would otherwise be uploaded a second time.
+		if err := u.rename(ctx); err != nil {
+			return false, err
+		}
 		cutoffUS := u.cutoffUS()
 		err := u.Sync(ctx)
 		if fatal(err) {

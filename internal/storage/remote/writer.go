@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/index"
 )
 
@@ -219,11 +220,12 @@ func inBatch(id index.PageID) bool {
 	return ok
 }
 
-// discard deletes one version of a segment, and leaves any other that has its key by now.
+// discard deletes one version of a segment that is safe elsewhere. It leaves any other that has its key by now.
 func (w *writer) discard(ctx context.Context, path, etag string) error {
 	info, err := w.stat(ctx, path)
 	if err == nil && isVersion(&info, etag) {
-		err = w.remove(ctx, path)
+		err = w.local.Gate.Delete(deletion.Order{Reason: deletion.Replaced, Place: deletion.Bucket, Path: path,
+			Bytes: info.Size, Remove: func() error { return w.remove(ctx, path) }})
 	}
 	if unlessAbsent(err) != nil {
 		return err

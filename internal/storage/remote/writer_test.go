@@ -80,9 +80,9 @@ func TestARedatedSegmentReplacesItsObject(t *testing.T) {
 	for i, after := range []float64{0.5, 86400.5} {
 		a := open(t, dir, nil)
 		shift := []time.Duration{time.Second / 2, 24 * time.Hour}[i]
-		moves, err := a.PlanShift(t.Context(), archive.Selection{In: index.Always}, shift)
+		moves, err := archive.NewRedater(a).PlanShift(t.Context(), archive.Selection{In: index.Always}, shift)
 		must(t, err)
-		must(t, a.Retime(t.Context(), moves))
+		must(t, archive.NewRedater(a).Retime(t.Context(), moves))
 		must(t, a.Close())
 		wantStarts(t, open(t, dir, s), after, after+2)
 		if i == 1 { // now another writer's catalogue lists the old objects
@@ -110,9 +110,9 @@ func TestAFileThatTheDiskHasDamagedDoesNotReplaceItsObject(t *testing.T) {
 	s, dir := testkit.S3(t).Config(), recorded(t, take("door", 0, 2*time.Second))
 	upload(t, dir, s)
 	a := open(t, dir, nil)
-	moves, err := a.PlanShift(t.Context(), archive.Selection{In: index.Always}, time.Minute)
+	moves, err := archive.NewRedater(a).PlanShift(t.Context(), archive.Selection{In: index.Always}, time.Minute)
 	must(t, err)
-	must(t, a.Retime(t.Context(), moves))
+	must(t, archive.NewRedater(a).Retime(t.Context(), moves))
 	spoil(t, files(t, dir)[0])
 	n := start(t, dir, s)
 	testkit.Until(t, "the complaint", func() bool { return strings.Contains(n.Uploads().Problem, "it is damaged") })

@@ -8,6 +8,7 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
 	"genlock/internal/storage/segment"
+	"genlock/internal/testkit"
 )
 
 // statingClock states a bound that the test can change.
@@ -70,9 +71,8 @@ func TestEachPartOfABoundIsTheWorstOfItsSegment(t *testing.T) {
 
 func TestTheConstantErrorOfAShiftIsNoWander(t *testing.T) {
 	f := worsening(t)
-	_, err := segment.Redate(f.Name(), time.Hour, 50*ms, 49*ms)
-	must(t, err)
-	r, _, err := segment.ReadRecord(f.Name())
+	path := testkit.Shift(t, f.Name(), segment.Shift{Total: time.Hour, Widen: 50 * ms, Constant: 49 * ms})
+	r, _, err := segment.ReadRecord(path)
 	if must(t, err); model.WallOfMicros(r.StartUS) != epoch.Add(time.Hour) {
 		t.Errorf("it starts at %d", r.StartUS)
 	}

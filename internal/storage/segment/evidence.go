@@ -122,9 +122,14 @@ func (r *Record) says(now *Record) bool {
 // moveTo gives the record a new start, and has it say so.
 func (r *Record) moveTo(startUS int64) {
 	if startUS != r.StartUS {
-		kept := r.FormerStartsUS[max(0, len(r.FormerStartsUS)-mostFormerStarts+1):]
-		r.FormerStartsUS = append(slices.Clone(kept), r.StartUS)
+		r.rememberStart()
 	}
 	r.Redated, r.RedatedUS, r.StartUS = true, r.RedatedUS+startUS-r.StartUS, startUS
 	r.Video.WallUS = r.EndUS - r.StartUS
+}
+
+// rememberStart lets the segment be found by its present name once it has another.
+func (r *Record) rememberStart() {
+	kept := r.FormerStartsUS[max(0, len(r.FormerStartsUS)-mostFormerStarts+1):]
+	r.FormerStartsUS = append(slices.Clone(kept), r.StartUS)
 }

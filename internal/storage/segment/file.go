@@ -56,6 +56,9 @@ func (r *Recorder) newFile(first Sample, audio *media.Format) *file {
 	}
 	if r.recovered != nil {
 		f.record.Recovered, f.record.ShiftUS, f.record.ShiftBoundUS = true, r.recovered.ShiftUS, r.recovered.ShiftBoundUS
+		// What is saved of a segment is still that segment, even if its first frames are lost.
+		f.record.RedatedUS += f.record.OriginUS() - r.recovered.OriginUS()
+		f.record.FormerPlaces = r.recovered.Places()
 	}
 	f.audio.format = audio
 	if audio != nil {

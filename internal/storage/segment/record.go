@@ -63,6 +63,8 @@ type Record struct {
 	Redated        bool    `json:"redated,omitempty"`
 	RedatedUS      int64   `json:"redated_us,omitempty"`
 	FormerStartsUS []int64 `json:"former_starts_us,omitempty"`
+	// FormerPlaces are the times that it covered before any re-dating. Marks on those still protect it.
+	FormerPlaces []Span `json:"former_places,omitempty"`
 
 	Video Content  `json:"video"`
 	Audio *Content `json:"audio,omitempty"`
@@ -105,9 +107,6 @@ func (r *Record) UnmarshalJSON(text []byte) error {
 
 // SinceBoot returns SinceBootUS, or works it out for a record that lacks it.
 func (r *Record) SinceBoot() int64 { return max(0, cmp.Or(r.SinceBootUS, r.StartUS-r.HostOffsetUS)) }
-
-// OriginUS is the start that the segment was recorded with. With Run, it tells a segment however it is re-dated.
-func (r *Record) OriginUS() int64 { return r.StartUS - r.RedatedUS - r.ShiftUS }
 
 // Shift moves every date in the record.
 func (r *Record) Shift(by time.Duration) {

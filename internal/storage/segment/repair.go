@@ -84,48 +84,6 @@ func Live(path string) bool {
 	return durable.Locked(file)
 }
 
-// Redate gives a finished segment the total shift, and widens its bounds. Of the
-// widening, constant is the same for the whole run, and so is no wander.
-// It leaves the name as it is. It may be interrupted and run again.
-func Redate(path string, total, widen, constant time.Duration) (Record, error) {
-	file, err := openLocked(path)
-	if err != nil {
-		return Record{}, err
-	}
-	defer func() { _ = file.Close() }()
-	f, err := read(file, false)
-	if err != nil {
-		return Record{}, err
-	}
-	r := &f.Record
-	if r.Complete && r.ShiftUS == total.Microseconds() {
-		return *r, nil
-	}
-	r.Shift(total - time.Duration(r.ShiftUS)*time.Microsecond)
-	r.Complete, r.ShiftBoundUS = true, r.ShiftBoundUS+constant.Microseconds()
-	for _, bound := range r.bounds() {
-		*bound = bound.Widen(widen - constant).WidenByConstant(constant)
-	}
-	if r.Evidence != nil {
-		r.Evidence.SourceBoundUS += (widen - constant).Microseconds()
-	}
-	for _, place := range f.fragments {
-		if !place.dated() {
-			continue
-		}
-		var b box.Builder
-		appendPrft(&b, f.Time(&f.Video, place.pts), place.pts)
-		if _, err := f.local.WriteAt(b.Bytes, place.start); err != nil {
-			return *r, err
-		}
-	}
-	// The new record says that the work is done, so it must reach the disk last.
-	if err := f.local.Sync(); err != nil {
-		return *r, err
-	}
-	return *r, f.appendRecord(nil)
-}
-
 // isStub reports whether a file with no readable header is too short, or too
 // blank, to hold any footage.
 func isStub(file *os.File) bool {

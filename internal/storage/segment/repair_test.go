@@ -13,6 +13,7 @@ import (
 
 	"genlock/internal/storage/durable"
 	"genlock/internal/storage/segment"
+	"genlock/internal/testkit"
 )
 
 // tenSeconds returns a finished segment with a key frame every second.
@@ -109,7 +110,8 @@ func TestRedate(t *testing.T) {
 	const shift = -25 * time.Hour
 	want := whole.Record.StartUS + shift.Microseconds()
 	for range 2 {
-		r, err := segment.Redate(path, shift, 5*ms, 0)
+		path = testkit.Shift(t, path, segment.Shift{Total: shift, Widen: 5 * ms})
+		r, _, err := segment.ReadRecord(path)
 		must(t, err)
 		if r.StartUS != want || r.BoundUS != 5700 || r.EndUS != want+10e6 {
 			t.Fatalf("got %+v", r)

@@ -115,7 +115,7 @@ func (f *File) copyTo(to *os.File) error {
 	return w.Flush()
 }
 
-// change is the giving of a new record, and perhaps new times, to a segment in an archive.
+// change is the giving of a new record, and perhaps new times, to a segment in an archive. Every re-dating is one.
 //
 // While it goes on, the file has its unfinished name, and at every moment that name holds either the old file or
 // the new one, whole. So whoever finishes it after a kill finds nothing missing and nothing twice.
@@ -144,9 +144,17 @@ func (c *change) commit(r Record, result *settle.Result) (string, error) {
 	}
 	var path string
 	name := func() error { return moveInto(c.dir, old+Unfinished, path, c.pace) }
-	if result == nil || !result.Moved {
+	moved, shifted := result != nil && result.Moved, r.ShiftUS != f.Record.ShiftUS
+	if moved || shifted || r.EndUS < f.Record.EndUS {
+		r.FormerPlaces = f.Record.Places()
+	}
+	if !moved {
+		update := f.writeIndex
+		if shifted {
+			update = f.writeDates
+		}
 		f.Record = r
-		steps = append(steps, f.writeIndex, func() error { return f.appendRecord(c.pace) }, name)
+		steps = append(steps, update, func() error { return f.appendRecord(c.pace) }, name)
 	} else {
 		scratch, err := c.prepare(r, result)
 		if err != nil {

@@ -76,6 +76,11 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	all.with("version", report.Version).gauge("build_info", "The recorder's version.", 1)
 	all.flag("disk_trouble", "Whether the archive's folder, index or limits cannot be kept.", report.DiskProblem != "")
 	all.flag("plugin_left_out", "Whether hosted elements are left out after a crash.", report.PluginProblem != "")
+	for _, d := range report.Deleted {
+		m := all.with("reason", string(d.Reason), "place", string(d.Place))
+		m.count("deleted_segments", "Segments deleted, by reason and place.", d.Segments)
+		m.count("deleted_bytes", "The size of the segments deleted.", d.Bytes)
+	}
 	if report.Bucket != nil {
 		bucket(all, report.Bucket)
 	}

@@ -249,9 +249,21 @@ func (g *Graph) Wait(ctx context.Context) error {
 
 // Drain sends EOS from the sources, and waits a while for it to reach the sinks.
 func (g *Graph) Drain() error {
-	Raw(g.Pipeline.Element).RequestEOS()
 	ctx, cancel := context.WithTimeout(context.Background(), stopWait)
 	defer cancel()
+	// Sending EOS holds the state lock until the source's thread is free. A sink that prerolls holds that thread until
+	// the state changes.
+	pipeline := Raw(g.Pipeline.Element)
+	for pipeline.Prerolling() && ctx.Err() == nil {
+		select {
+		case <-g.ended:
+			return g.err
+		case <-time.After(5 * time.Millisecond):
+		}
+	}
+	if ctx.Err() == nil {
+		pipeline.RequestEOS()
+	}
 	if err := g.Wait(ctx); !errors.Is(err, context.DeadlineExceeded) {
 		return err
 	}

@@ -28,6 +28,18 @@ func LoadPlugins(paths []string) error {
 	return nil
 }
 
+// CheckPlugins finds the files that are no libraries, and loads nothing.
+func CheckPlugins(paths []string) error {
+	for _, path := range PluginFiles(paths) {
+		file, err := elf.Open(path)
+		if err != nil {
+			return fmt.Errorf("cannot load the plugin %s: %w", path, err)
+		}
+		_ = file.Close()
+	}
+	return nil
+}
+
 // PluginFiles returns the paths, with the shared libraries in each folder in place of that.
 func PluginFiles(paths []string) (files []string) {
 	for _, path := range paths {

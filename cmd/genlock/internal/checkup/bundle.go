@@ -1,6 +1,7 @@
 package checkup
 
 import (
+	"encoding/base64"
 	"encoding/hex"
 	"io"
 	"net/url"
@@ -72,6 +73,9 @@ func (b *Bundle) witness(name string, c config.Camera) *witness {
 	w := &witness{bundle: b, name: name, secrets: rtspurl.Secrets(c.URL)}
 	if password := c.Password.Reveal(); password != "" {
 		w.secrets = append(w.secrets, password, url.QueryEscape(password), url.PathEscape(password))
+		// A camera may echo a Basic login anywhere in its reply, with or without its padding.
+		basic := base64.RawStdEncoding.EncodeToString([]byte(c.Username + ":" + password))
+		w.secrets = append(w.secrets, basic, url.QueryEscape(basic))
 	}
 	if u, err := url.Parse(c.URL); err == nil {
 		w.secrets = append(w.secrets, token.FindAllString(u.RequestURI(), -1)...)

@@ -22,7 +22,7 @@ func Ring(ctx context.Context, dir, camera string, log *slog.Logger) error {
 		return err
 	}
 	start := time.Now().Add(4 * time.Second)
-	_, err = a.AddMark(ctx, marks.Mark{Label: "Doorbell (an example of a mark)", Cameras: []string{camera},
+	_, err = a.Marks().Add(ctx, marks.Mark{Label: "Doorbell (an example of a mark)", Cameras: []string{camera},
 		StartUS: start.UnixMicro(), EndUS: start.Add(3 * time.Second).UnixMicro()}, []string{camera})
 	return errors.Join(err, a.Close())
 }

@@ -19,6 +19,8 @@ import (
 	"time"
 
 	"genlock/internal/media/timecode"
+
+	"genlock/internal/admit"
 )
 
 //go:embed static
@@ -44,6 +46,8 @@ type Server struct {
 	opened        atomic.Bool
 }
 
+const mostConnections = 64
+
 // Listen serves the page until Close. now is the clock that the page is to follow.
 func Listen(address string, now func() time.Time, log *slog.Logger) (*Server, error) {
 	listener, err := net.Listen("tcp", address)
@@ -52,7 +56,7 @@ func Listen(address string, now func() time.Time, log *slog.Logger) (*Server, er
 	}
 	s := newServer(listener.Addr().(*net.TCPAddr), now, log)
 	go func() {
-		if err := s.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		if err := s.http.Serve(admit.Limit(listener, mostConnections)); !errors.Is(err, http.ErrServerClosed) {
 			log.Error("the pattern is no longer served", "cause", err)
 		}
 	}()

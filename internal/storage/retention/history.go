@@ -1,4 +1,4 @@
-package archive
+package retention
 
 import (
 	"cmp"
@@ -10,8 +10,8 @@ import (
 	"genlock/internal/storage/index"
 )
 
-// era is a boot, placed in an archive's history.
-type era struct {
+// Era is a boot, placed in an archive's history.
+type Era struct {
 	index.Boot
 	// rank is the boot's number, or that of the boot that it follows.
 	rank int64
@@ -19,25 +19,25 @@ type era struct {
 	agoUS int64
 }
 
-// history puts the boots in the order in which they happened, and works out how long ago that was. The present boot
+// History puts the boots in the order in which they happened, and works out how long ago that was. The present boot
 // comes last, and its LastUS is now.
-func history(boots []index.Boot, present index.Boot) []era {
-	var eras []era
+func History(boots []index.Boot, present index.Boot) []Era {
+	var eras []Era
 	nowUS := present.LastUS
 	for _, b := range boots {
 		if b.ID == present.ID {
 			b.Add(present)
 			present = b
 		} else {
-			eras = append(eras, era{Boot: b, rank: rank(b, boots)})
+			eras = append(eras, Era{Boot: b, rank: rank(b, boots)})
 		}
 	}
-	slices.SortFunc(eras, func(a, b era) int {
+	slices.SortFunc(eras, func(a, b Era) int {
 		return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(b.Number, a.Number), cmp.Compare(a.dateUS(), b.dateUS()),
 			cmp.Compare(a.ID, b.ID))
 	})
 	present.LastUS = nowUS
-	eras = append(eras, era{Boot: present})
+	eras = append(eras, Era{Boot: present})
 	measure(eras)
 	return eras
 }
@@ -58,7 +58,7 @@ func rank(b index.Boot, all []index.Boot) int64 {
 }
 
 // dateUS orders the boots that have no number. Those with no date either may be the newest, so they come last.
-func (e *era) dateUS() int64 {
+func (e *Era) dateUS() int64 {
 	if e.DateUS == 0 {
 		return index.Always.ToUS
 	}
@@ -67,7 +67,7 @@ func (e *era) dateUS() int64 {
 
 // measure sets the agoUS of each era. It adds up the time that the later boots have run. The time between two boots
 // counts only if there is a synchronised clock on both sides of it, and where their dates differ, the least counts.
-func measure(eras []era) {
+func measure(eras []Era) {
 	var todayUS, passedUS int64
 	for i := len(eras) - 1; i >= 0; i-- {
 		e := &eras[i]
@@ -95,18 +95,19 @@ func measure(eras []era) {
 }
 
 // expiredUS returns the time since the boot up to which an era's footage is surely of some age.
-func (e *era) expiredUS(age time.Duration, today model.Wall) int64 {
+func (e *Era) expiredUS(age time.Duration, today model.Wall) int64 {
 	if e.ID == "" {
 		return today.Add(-age).Micros()
 	}
 	return e.LastUS + e.agoUS - age.Microseconds()
 }
 
-// ageClock gives today's date, for the age of footage that names no boot. It does not follow a leap ahead by a clock
+// AgeClock gives today's date, for the age of footage that names no boot. It does not follow a leap ahead by a clock
 // that nothing vouches for.
-type ageClock struct{ offset time.Duration }
+type AgeClock struct{ offset time.Duration }
 
-func (c *ageClock) read(host host.State) model.Wall {
+// Today takes a reading of the host's clock.
+func (c *AgeClock) Today(host host.State) model.Wall {
 	offset := host.BootOffset()
 	believed := host.Wall.Add(c.offset - offset)
 	if !believed.Plausible() || host.Synced || offset-c.offset < 24*time.Hour {

@@ -14,6 +14,7 @@ import (
 
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/model"
+	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/remote"
@@ -28,42 +29,34 @@ const (
 
 	diskTrouble  = "waiting for the archive"
 	indexTrouble = "cannot update the index"
-	limitTrouble = "cannot keep to the limits"
+	limitTrouble = "trouble with the limits"
 )
 
-// Maintainer is the recorder's side of an archive. There is one to a folder.
-// Recording never waits for it.
-type Maintainer struct {
+// Writer is the recorder's side of an archive: it holds the folder, indexes the new segments and recovers those that
+// a crash has left. There is one to a folder. Recording never waits for it.
+type Writer struct {
 	*Archive
-	claim *folderClaim
-	host  host.Source
+	Janitor *Janitor
+	claim   *folderClaim
+	host    host.Source
 
 	bootNumber atomic.Int64
-	retention  atomic.Pointer[Retention]
 	news       chan *index.File
-	// behind is set when the index may lack something.
-	behind  atomic.Bool
-	problem atomic.Value
+	problem    atomic.Value
 	// uploads is nil if there is no bucket.
 	uploads     *remote.Uploader
 	uploadPause time.Duration
 
 	// The rest belongs to Run.
-	today      ageClock
-	grown      bool
-	nextPrune  time.Time
 	toldOfLoss time.Time
 	complaints map[string]string
-	guard      guard
-	// markTrouble is what the last pass over the limits found wrong with the marks.
-	markTrouble error
 	// passedOver holds the unfinished files that cannot be recovered.
 	passedOver map[string]bool
 }
 
-// Maintain claims the folder for a recorder, making it if need be. If its disk is not mounted, nothing is Writable
+// NewWriter claims the folder for a recorder, making it if need be. If its disk is not mounted, nothing is Writable
 // until it is.
-func Maintain(dir string, host host.Source, log *slog.Logger) (*Maintainer, error) {
+func NewWriter(dir string, host host.Source, log *slog.Logger) (*Writer, error) {
 	dir, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, err
@@ -77,30 +70,30 @@ func Maintain(dir string, host host.Source, log *slog.Logger) (*Maintainer, erro
 		h.close()
 		return nil, err
 	}
-	k := &Maintainer{Archive: a, claim: h, host: host, news: make(chan *index.File, 4096), complaints: map[string]string{},
-		passedOver: map[string]bool{}}
-	k.retention.Store(&Retention{})
+	k := &Writer{Archive: a, Janitor: &Janitor{archive: a, space: a.Space}, claim: h, host: host,
+		news: make(chan *index.File, 4096), complaints: map[string]string{}, passedOver: map[string]bool{}}
 	k.numberBoot(nil)
+	// A folder must not move once cameras write to it.
+	if err := (renamer{a}).finishFolder(); err != nil {
+		log.Error(err.Error())
+	}
 	return k, nil
 }
 
-// Retain sets the limits. It may be called at any time.
-func (k *Maintainer) Retain(r Retention) {
-	k.retention.Store(&r)
-	k.Recheck()
-}
+// Deleted returns what this process has deleted, here and in the bucket.
+func (k *Writer) Deleted() []deletion.Total { return k.gate.Totals() }
 
 // Writable returns why no segment can be begun, if none can.
-func (k *Maintainer) Writable() error { return k.claim.check() }
+func (k *Writer) Writable() error { return k.claim.check() }
 
 // Problem says why the folder, its index or its limits cannot be kept, or is "".
-func (k *Maintainer) Problem() string {
+func (k *Writer) Problem() string {
 	text, _ := k.problem.Load().(string)
 	return text
 }
 
 // Note tells the index of a file. It does not block.
-func (k *Maintainer) Note(f index.File) {
+func (k *Writer) Note(f index.File) {
 	select {
 	case k.news <- &f:
 	default:
@@ -109,14 +102,14 @@ func (k *Maintainer) Note(f index.File) {
 }
 
 // Close lets go of the folder.
-func (k *Maintainer) Close() error {
+func (k *Writer) Close() error {
 	defer k.claim.close()
 	return k.Archive.Close()
 }
 
 // Run recovers what the last recorder left, and then keeps the index and the
 // limits until the context ends.
-func (k *Maintainer) Run(stop context.Context) {
+func (k *Writer) Run(stop context.Context) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(stop))
 	defer cancel()
 	defer context.AfterFunc(stop, func() { time.AfterFunc(lastWait, cancel) })()
@@ -144,7 +137,7 @@ func (k *Maintainer) Run(stop context.Context) {
 }
 
 // round tidies the archive if its folder is there, and notes any problem.
-func (k *Maintainer) round(ctx context.Context, refresh bool) {
+func (k *Writer) round(ctx context.Context, refresh bool) {
 	if err := k.claim.check(); err != nil {
 		k.problem.Store(segment.DiskError(k.Dir, err).Error())
 		k.Recheck()
@@ -161,21 +154,21 @@ func (k *Maintainer) round(ctx context.Context, refresh bool) {
 	k.problem.Store(cmp.Or(k.complaints[indexTrouble], k.complaints[limitTrouble]))
 }
 
-func (k *Maintainer) tidy(ctx context.Context, refresh bool) {
+func (k *Writer) tidy(ctx context.Context, refresh bool) {
 	replaced, err := k.reattach(refresh)
 	var change index.Change
 	for len(k.news) > 0 {
 		change.Put = append(change.Put, *<-k.news)
 	}
 	if err == nil && change.Put != nil {
-		err = k.with(ctx, func(x *index.Index) error { return x.Apply(change) })
+		err = k.apply(ctx, change)
 	}
 	refresh = k.behind.Swap(false) || refresh || replaced
 	if err == nil && refresh {
 		err = k.Refresh(ctx)
 		if err == nil {
 			err = errors.Join(k.noteBoot(ctx), k.recover(ctx))
-			k.complain(ctx, "cannot finish re-dating", k.resumeRetime(ctx))
+			k.complain(ctx, "cannot finish re-dating", NewRedater(k.Archive).resumeRetime(ctx))
 		}
 	}
 	k.complain(ctx, indexTrouble, err)
@@ -183,13 +176,11 @@ func (k *Maintainer) tidy(ctx context.Context, refresh bool) {
 		k.behind.Store(true)
 		return
 	}
-	k.grown = k.grown || change.Put != nil || refresh || k.markTrouble != nil
-	due := k.grown && time.Now().After(k.nextPrune)
-	k.complain(ctx, limitTrouble, k.prune(ctx, *k.retention.Load(), k.today.read(k.host()), due))
+	k.complain(ctx, limitTrouble, k.Janitor.tend(ctx, k.host(), k.presentBoot(), change.Put != nil || refresh))
 }
 
 // complain logs an error unless it is the same as the last of its kind.
-func (k *Maintainer) complain(ctx context.Context, what string, err error) {
+func (k *Writer) complain(ctx context.Context, what string, err error) {
 	text := ""
 	if err != nil && ctx.Err() == nil {
 		text = err.Error()
@@ -201,10 +192,10 @@ func (k *Maintainer) complain(ctx context.Context, what string, err error) {
 }
 
 // Recheck asks for the files to be compared with the index, as after a failed write.
-func (k *Maintainer) Recheck() { k.behind.Store(true) }
+func (k *Writer) Recheck() { k.behind.Store(true) }
 
 // recover finishes the unfinished segments that no one is writing.
-func (k *Maintainer) recover(ctx context.Context) error {
+func (k *Writer) recover(ctx context.Context) error {
 	open, err := ask(ctx, k.Archive, (*index.Index).Unfinished)
 	var change index.Change
 	for _, s := range open {
@@ -218,6 +209,7 @@ func (k *Maintainer) recover(ctx context.Context) error {
 			file := index.File{Path: segment.RecoveredPath(s.Path, &r), Was: s.Path, Size: size, Record: r}
 			change.Put = append(change.Put, file)
 		case errors.Is(err, segment.ErrEmpty):
+			k.log.Info("removed an unfinished file that held no frame", "path", path+segment.Unfinished)
 			change.Remove = append(change.Remove, s.Path)
 		case errors.Is(err, durable.ErrLocked), errors.Is(err, fs.ErrNotExist):
 		default:
@@ -233,9 +225,9 @@ func (k *Maintainer) recover(ctx context.Context) error {
 	if err != nil || change.Put == nil && change.Remove == nil {
 		return err
 	}
-	if err := k.with(ctx, func(x *index.Index) error { return x.Apply(change) }); err != nil {
+	if err := k.apply(ctx, change); err != nil {
 		return err
 	}
-	k.complain(ctx, "cannot settle a recovered segment", k.settleRecovered(ctx, change.Put))
+	k.complain(ctx, "cannot settle a recovered segment", NewRedater(k.Archive).settleRecovered(ctx, change.Put))
 	return nil
 }

@@ -1,0 +1,243 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"iter"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"genlock/internal/clock/host"
+	"genlock/internal/storage/deletion"
+	"genlock/internal/storage/index"
+	"genlock/internal/storage/marks"
+	"genlock/internal/storage/retention"
+	"genlock/internal/storage/segment"
+	"genlock/internal/storage/volume"
+)
+
+// Janitor keeps an archive within its limits. Its Writer runs it.
+type Janitor struct {
+	archive *Archive
+	// space is the archive's, except in tests.
+	space func() (Space, error)
+	// lost, if set, hears of a segment that went while it waited for the bucket.
+	lost func(deletion.Reason)
+
+	mu     sync.Mutex
+	policy policy
+	// news is set when the policy has changed.
+	news atomic.Bool
+
+	// The rest belongs to tend.
+	today retention.AgeClock
+	own   ownLimits
+	// stale is set when something has changed since the last pass, and rested is when the next may begin.
+	stale  bool
+	rested time.Time
+	// trouble is what the last pass could not do, and floor is that of its plan.
+	trouble error
+	floor   int64
+	// refused holds the segments that the gate has kept under some protection, for where they were before.
+	refused   map[segment.ID]bool
+	refusedBy *marks.Protection
+}
+
+// tend makes a pass over the limits if one is due, and returns what is wrong.
+func (j *Janitor) tend(ctx context.Context, now host.State, present index.Boot, changed bool) error {
+	defer j.archive.gate.Log()
+	j.stale = j.stale || changed || j.trouble != nil
+	space, err := j.space()
+	if short := err == nil && space.Free < j.floor; short || j.news.Swap(false) || j.stale && time.Now().After(j.rested) {
+		j.stale, j.trouble = false, j.pass(ctx, now, present)
+	}
+	return j.trouble
+}
+
+// sweep is one pass over the limits.
+type sweep struct {
+	*Janitor
+	ctx        context.Context
+	now        host.State
+	stock      retention.Stock
+	protection *marks.Protection
+	// deleted holds the times of the segments that have gone, by camera.
+	deleted map[string][]segment.Span
+	// planning is the time that the plans have taken.
+	planning time.Duration
+	err      error
+}
+
+func (j *Janitor) pass(ctx context.Context, now host.State, present index.Boot) error {
+	s := &sweep{Janitor: j, ctx: ctx, now: now, deleted: map[string][]segment.Span{}}
+	var decided decision
+	// A segment that proves to be protected leaves a limit unmet, so the plan is made again.
+	for again := true; again && s.err == nil; again = s.carryOut(decided.Doomed) {
+		start := time.Now()
+		err := s.takeStock(present)
+		if err == nil {
+			decided, err = s.decide()
+		}
+		if s.planning += time.Since(start); err != nil {
+			return err
+		}
+	}
+	// Planning for a large archive takes a while, so it is done at most 1% of the time.
+	j.rested, j.floor = time.Now().Add(min(100*s.planning, time.Minute)), decided.Floor
+	if !decided.limited {
+		return decided.trouble
+	}
+	protected, err := j.archive.Marks().ProtectedBytes(ctx)
+	return errors.Join(decided.Unmet, decided.trouble, s.protection.Doubt,
+		retention.Crowding(decided.limits, s.stock, protected), s.err, err, s.expireMarks())
+}
+
+func (s *sweep) takeStock(present index.Boot) error {
+	a := s.archive
+	streams, err := a.Streams(s.ctx)
+	if err != nil {
+		return err
+	}
+	boots, err := ask(s.ctx, a, (*index.Index).Boots)
+	if err != nil {
+		return err
+	}
+	space, err := s.space()
+	if err != nil {
+		return err
+	}
+	if s.protection = a.gate.Protection(); s.protection != s.refusedBy {
+		s.refused, s.refusedBy = map[segment.ID]bool{}, s.protection
+	}
+	names, elsewhere := map[string][]string{}, map[string]bool{}
+	for _, u := range streams {
+		if s.protection.Mentions(u.Camera) {
+			a.marks.KeepName(u.Camera)
+		}
+		names[u.Camera] = a.marks.NamesOf(u.Camera)
+		elsewhere[u.Camera] = volume.Device(filepath.Join(a.Dir, u.Camera)) != volume.Device(a.Dir)
+	}
+	// Some file systems show freed space only later, so that of this pass is counted.
+	free := max(space.Free, s.stock.Free)
+	s.stock = retention.Stock{
+		Streams: streams, Eras: retention.History(boots, present), Today: s.today.Today(s.now), Free: free,
+		Uploads: s.lost != nil, Elsewhere: func(camera string) bool { return elsewhere[camera] },
+		Protected: func(found *index.Segment) bool {
+			return s.protection.Touches(names[found.Camera], found.Span()) || s.refused[found.ID()]
+		},
+		Recorded: func(stream index.Stream, b index.Boot, beforeUS int64) iter.Seq2[index.Segment, error] {
+			return a.paged(s.ctx, func(x *index.Index, after *index.Segment, size int) ([]index.Segment, error) {
+				return x.Recorded(stream, b, beforeUS, after, size)
+			})
+		},
+	}
+	return nil
+}
+
+// carryOut deletes some segments, and reports whether any has proved to be protected.
+func (s *sweep) carryOut(doomed []retention.Doomed) (refusal bool) {
+	var change index.Change
+	for _, d := range doomed {
+		if s.ctx.Err() != nil {
+			break
+		}
+		switch err := s.delete(d); {
+		case errors.Is(err, deletion.ErrProtected):
+			s.refused[d.ID], refusal = true, true
+		case err == nil:
+			s.deleted[d.Camera] = append(s.deleted[d.Camera], d.Span)
+			if !s.stock.Elsewhere(d.Camera) {
+				s.stock.Free += d.Bytes
+			}
+			change.Remove = append(change.Remove, d.Path)
+		case errors.Is(err, fs.ErrNotExist):
+			// It has been re-dated or replaced. Nothing newer goes in its place, and the next scan finds it.
+			change.Remove = append(change.Remove, d.Path)
+			change.Scanned = map[string]int64{filepath.Dir(d.Path): 0}
+			s.archive.behind.Store(true)
+		default:
+			s.err = err
+		}
+	}
+	if change.Remove != nil {
+		// The files go first, since on a full disk the index could not be written.
+		s.err = errors.Join(s.err, s.archive.apply(s.ctx, change))
+	}
+	return refusal && !s.archive.behind.Load()
+}
+
+func (s *sweep) delete(d retention.Doomed) error {
+	path := filepath.Join(s.archive.Dir, d.Path)
+	record, size, err := segment.ReadRecord(path)
+	if _, failed := errors.AsType[*fs.PathError](err); failed {
+		return err
+	}
+	switch {
+	case err == nil && record.ID() != d.ID, errors.Is(err, segment.ErrNotSegment) && size != d.Bytes:
+		return fs.ErrNotExist // another segment has its name, or someone's own file
+	case err != nil:
+		record = segment.Record{StartUS: d.StartUS, EndUS: d.EndUS} // of a damaged file, only the index knows that
+	}
+	err = s.archive.gate.Delete(deletion.Order{Reason: d.Reason, Place: deletion.Disk, Path: d.Path, Bytes: size,
+		Record: &record, Remove: func() error { return os.Remove(path) }})
+	if err != nil {
+		return err
+	}
+	if d.Waiting && s.lost != nil {
+		s.lost(d.Reason)
+	}
+	// Today's folder may be about to get a segment.
+	if filepath.Base(filepath.Dir(path)) != s.now.Wall.Time().Format(time.DateOnly) {
+		_ = os.Remove(filepath.Dir(path)) // if it is empty
+	}
+	return nil
+}
+
+// expireMarks deletes the marks whose last footage this pass has deleted. With a bucket, they stay as long as its
+// footage.
+func (s *sweep) expireMarks() error {
+	if len(s.deleted) == 0 || s.stock.Uploads {
+		return nil
+	}
+	set, err := s.archive.marks.Read()
+	if moves, _ := NewRedater(s.archive).Interrupted(); err != nil || moves != nil {
+		return nil // the protection has told of the first, and in the second case marks have yet to follow their footage
+	}
+	left := map[string][]segment.Span{}
+	for _, u := range s.stock.Streams {
+		pieces, err := s.archive.Pieces(s.ctx, u.Stream, index.Always)
+		if err != nil {
+			return err
+		}
+		for _, p := range pieces {
+			left[u.Camera] = append(left[u.Camera], segment.Span{StartUS: p.StartUS, EndUS: p.EndUS})
+		}
+	}
+	lost, kept := touching(s.deleted), touching(left)
+	for i := range set.Marks {
+		if m := &set.Marks[i]; !m.Protect && m.EndUS < s.now.Wall.Micros() && lost(m) && !kept(m) {
+			s.archive.log.Debug("deleted a mark with its footage", "id", m.ID)
+			err = errors.Join(err, s.archive.marks.Forget(m.ID))
+		}
+	}
+	return err
+}
+
+// touching returns a test of whether a mark lies on some footage, which is given by camera.
+func touching(footage map[string][]segment.Span) func(*marks.Mark) bool {
+	for camera, spans := range footage {
+		footage[camera] = segment.Merge(spans)
+	}
+	return func(m *marks.Mark) bool {
+		for camera, spans := range footage {
+			if m.On(camera) && segment.Touches(spans, segment.Span{StartUS: m.StartUS, EndUS: m.UntilUS()}) {
+				return true
+			}
+		}
+		return false
+	}
+}

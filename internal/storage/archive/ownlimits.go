@@ -1,0 +1,87 @@
+package archive
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"math"
+	"os"
+	"path/filepath"
+	"time"
+
+	"genlock/internal/storage/durable"
+	"genlock/internal/storage/index"
+	"genlock/internal/storage/retention"
+)
+
+// limitsName is the file in a camera's folder that holds the limits which the config gave that camera alone.
+const limitsName = ".limits.json"
+
+type storedLimit struct {
+	AgeSeconds float64 `json:"max_age_s,omitempty"`
+	Size       int64   `json:"max_size_bytes,omitempty"`
+}
+
+// ownLimits lets a camera that leaves the config keep the limits of its own.
+type ownLimits struct {
+	// unstored holds those that could not be written, as on a full disk.
+	unstored map[string]retention.Limit
+}
+
+func readLimit(dir, camera string) (retention.Limit, error) {
+	path := filepath.Join(dir, camera, limitsName)
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return retention.Limit{}, nil
+	}
+	var s storedLimit
+	if err == nil {
+		err = json.Unmarshal(data, &s)
+	}
+	const forever = time.Duration(math.MaxInt64)
+	if err != nil || s.AgeSeconds < 0 || s.Size < 0 {
+		return retention.Limit{Age: forever}, errors.Join(
+			fmt.Errorf("no max_age holds for %s, because %s cannot be read; mend it or delete it", camera, path), err)
+	}
+	if s.AgeSeconds >= forever.Seconds() {
+		return retention.Limit{Age: forever, Size: s.Size}, nil
+	}
+	return retention.Limit{Age: time.Duration(math.Round(s.AgeSeconds*1e3)) * time.Millisecond, Size: s.Size}, nil
+}
+
+// store brings the files of the config's cameras up to date.
+func (o *ownLimits) store(dir string, limits retention.Limits) {
+	if o.unstored == nil {
+		o.unstored = map[string]retention.Limit{}
+	}
+	maps.Copy(o.unstored, limits.Cameras)
+	maps.DeleteFunc(o.unstored, func(camera string, limit retention.Limit) bool {
+		path := filepath.Join(dir, camera, limitsName)
+		if stored, err := readLimit(dir, camera); err == nil && stored == limit {
+			return true
+		}
+		if limit == (retention.Limit{}) {
+			return os.Remove(path) == nil
+		}
+		data, _ := json.Marshal(storedLimit{limit.Age.Seconds(), limit.Size}) // of numbers
+		return durable.Replace(path, append(data, '\n')) == nil
+	})
+}
+
+// complete adds the limits of the cameras that have footage and are not in the config.
+func (o *ownLimits) complete(dir string, limits retention.Limits, streams []index.Usage) (retention.Limits, error) {
+	var trouble error
+	cameras := map[string]retention.Limit{}
+	maps.Copy(cameras, o.unstored)
+	maps.Copy(cameras, limits.Cameras)
+	for _, u := range streams {
+		if _, known := cameras[u.Camera]; !known {
+			limit, err := readLimit(dir, u.Camera)
+			cameras[u.Camera], trouble = limit, errors.Join(trouble, err)
+		}
+	}
+	limits.Cameras = cameras
+	return limits, trouble
+}
