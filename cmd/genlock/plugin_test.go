@@ -33,7 +33,8 @@ func TestPluginThatCrashedIsLeftOut(t *testing.T) {
 			t.Parallel()
 			dir, copied := t.TempDir(), filepath.Join(t.TempDir(), "copy")
 			config := writeConfig(t, fmt.Sprintf("%s[storage]\ndir = %q\n[[camera]]\nname = 'door'\nurl = %q\n%s\n"+
-				"video_outputs = ['filesink location=%s']\n", c.plugins, dir, server.URL("door"), c.setting, copied))
+				"video_filter_optional = true\naudio_filter_optional = true\nvideo_outputs = ['filesink location=%s']\n",
+				c.plugins, dir, server.URL("door"), c.setting, copied))
 			record := func() *process {
 				p := newProcess(t, "record", "--config", config)
 				p.cmd.Env = append(p.cmd.Env, c.env...)

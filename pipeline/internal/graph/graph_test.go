@@ -47,12 +47,23 @@ func TestDrainEndsAnEndlessSource(t *testing.T) {
 	_, err := g.Chain("test", graph.Step{Factory: "fakesrc"}, graph.Step{Factory: "fakesink"})
 	must(t, err)
 	must(t, g.SetState(gst.StatePlaying))
-	g.Pipeline.GetState(gst.StatePlaying, gst.ClockTime(testkit.Patience)) // which waits until it plays
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	if err := g.Wait(ctx); !errors.Is(err, context.Canceled) {
 		t.Errorf("the pipeline ended by itself: %v", err)
 	}
+	must(t, g.Drain())
+}
+
+func TestDrainEndsAPipelineThatIsStillPrerolling(t *testing.T) {
+	g := open(t, nil)
+	// The first sink holds its source's thread until the second has a buffer too.
+	_, err := g.Chain("quick", graph.Step{Factory: "fakesrc"}, graph.Step{Factory: "fakesink"})
+	must(t, err)
+	_, err = g.Chain("slow", graph.Step{Factory: "fakesrc"},
+		graph.Step{Description: "identity sleep-time=200000", In: true, Out: true}, graph.Step{Factory: "fakesink"})
+	must(t, err)
+	must(t, g.SetState(gst.StatePlaying))
 	must(t, g.Drain())
 }
 

@@ -17,6 +17,14 @@ import (
 	"genlock/internal/testkit"
 )
 
+func TestABasicLoginThatTheCameraEchoesIsMasked(t *testing.T) {
+	w := new(Bundle).witness("a", config.Camera{URL: "rtsp://camera.example/", Username: "admin", Password: "hunter2"})
+	got := w.scrub("RTSP/1.0 400 Bad Request\r\nX-Echo: Basic YWRtaW46aHVudGVyMg==\r\n\r\nbad login YWRtaW46aHVudGVyMg")
+	if strings.Contains(got, "aHVudGVy") || !strings.Contains(got, "bad login") {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestScrub(t *testing.T) {
 	camera := config.Camera{URL: "rtsps://camera.example:7441/M3oBdx0AmMnk54pq?enableSrtp&pwd=SECRET1",
 		Password: "SECRET 2"}
