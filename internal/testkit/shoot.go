@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -33,6 +34,8 @@ type Shoot struct {
 	// Booted, if set, is when the host booted, in a boot named "boot".
 	Booted   time.Time
 	Observer segment.Observer
+	// Restless makes the camera change its settings at each key frame.
+	Restless bool
 	// Prepare, if set, is given the recorder before the first sample.
 	Prepare func(*segment.Recorder)
 }
@@ -103,6 +106,9 @@ func (s Shoot) Record(t testing.TB, dir string) *Truth {
 		now = a.At
 		switch track := tracks[a.Track]; {
 		case a.IsFrame:
+			if n := len(truth.Video); s.Restless && a.Track == 0 && n%25 == 0 {
+				track.Describe(fmt.Sprint(n))
+			}
 			track.observe(a, wall(a.Captured), noise, s.Tracks[a.Track].BFrames)
 			track.release(t, now, false)
 		case a.IsReport:

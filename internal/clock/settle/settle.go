@@ -85,6 +85,22 @@ type Track struct {
 // Settle dates the segments from one index up to another, with the evidence of all. They follow each other on one
 // connection.
 func Settle(segments []*Segment, from, to int) ([]Result, error) {
+	f, err := Fit(segments)
+	if err != nil {
+		return nil, err
+	}
+	return f.Date(from, to), nil
+}
+
+// Fitted is the evidence of some segments, ready to date any of them.
+type Fitted struct {
+	segments     []*Segment
+	all          *evidence
+	video, audio *hindsight.Dating
+}
+
+// Fit is the costly part of Settle.
+func Fit(segments []*Segment) (*Fitted, error) {
 	all, err := gather(segments)
 	if err != nil {
 		return nil, err
@@ -93,9 +109,15 @@ func Settle(segments []*Segment, from, to int) ([]Result, error) {
 	if datings[0] == nil {
 		return nil, ErrChunk
 	}
+	return &Fitted{segments, all, datings[0], datings[1]}, nil
+}
+
+// Date dates the segments from one index up to another.
+func (f *Fitted) Date(from, to int) []Result {
+	segments, all := f.segments, f.all
 	results := make([]Result, to-from)
 	for i := range results {
-		results[i] = all.date(segments[from+i], all.samples[from+i], datings[0], datings[1])
+		results[i] = all.date(segments[from+i], all.samples[from+i], f.video, f.audio)
 	}
 	for i := range results {
 		s, r := segments[from+i], &results[i]
@@ -111,7 +133,7 @@ func Settle(segments []*Segment, from, to int) ([]Result, error) {
 			r.End = next
 		}
 	}
-	return results, nil
+	return results
 }
 
 // evidence is that of several segments together.

@@ -44,10 +44,14 @@ func (s *Store) Files() (map[string]time.Time, error) {
 // Export returns what a mark's file holds, if that is a valid mark.
 func (s *Store) Export(path string) ([]byte, error) {
 	id, _ := IDOfFile(path)
-	if _, err := readFile(filepath.Join(s.dir, path), id, file{}); err != nil {
+	folder, err := os.Open(filepath.Join(s.dir, filepath.Dir(path)))
+	if err != nil {
 		return nil, err
 	}
-	return os.ReadFile(filepath.Join(s.dir, path))
+	defer func() { _ = folder.Close() }()
+	var data []byte
+	_, err = readFile(folder, id, file{}, &data)
+	return data, err
 }
 
 // Import stores a file from another archive. A mark keeps the time at which it was written there, so that the copy does

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"crypto/rand"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -57,7 +56,12 @@ func (e *InvalidError) Error() string { return e.text }
 
 func invalid(format string, args ...any) error { return &InvalidError{fmt.Sprintf(format, args...)} }
 
-var idPattern = regexp.MustCompile(`^\d{8}-[a-z2-7]{16}$`)
+// isID reports whether a text has the form of an id: 8 digits, a hyphen and 16 characters of base 32.
+func isID(id string) bool {
+	date, random, _ := strings.Cut(id, "-")
+	return len(date) == len(idDay) && len(random) == 16 && strings.Trim(date, "0123456789") == "" &&
+		strings.Trim(random, "abcdefghijklmnopqrstuvwxyz234567") == ""
+}
 
 // NewID returns the UTC date of a mark's start and 80 random bits, so that machines need not agree on their ids.
 func NewID(startUS int64) string {
@@ -66,7 +70,7 @@ func NewID(startUS int64) string {
 
 // dayOf returns the date in an id, or false if it is no id.
 func dayOf(id string) (time.Time, bool) {
-	if !idPattern.MatchString(id) {
+	if !isID(id) {
 		return time.Time{}, false
 	}
 	day, err := time.Parse(idDay, id[:len(idDay)])
@@ -105,8 +109,11 @@ func (m *Mark) UntilUS() int64 { return max(m.EndUS, m.StartUS+1) }
 // Touches reports whether any of the mark lies from one time up to another.
 func (m *Mark) Touches(fromUS, toUS int64) bool { return m.StartUS < toUS && m.UntilUS() > fromUS }
 
-func byStart(a, b Mark) int {
-	return cmp.Or(cmp.Compare(a.StartUS, b.StartUS), cmp.Compare(a.ID, b.ID))
+func byStart(a, b *Mark) int {
+	if a.StartUS != b.StartUS {
+		return cmp.Compare(a.StartUS, b.StartUS)
+	}
+	return strings.Compare(a.ID, b.ID)
 }
 
 // Fold makes texts equal that differ only in case, or in how their accents are coded.

@@ -8,11 +8,16 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
+
+	"genlock/internal/storage/volume"
 )
 
 const (
@@ -106,13 +111,18 @@ func (d *day) equal(o *day) bool {
 
 func gather(days map[string]*day) *Set {
 	set := &Set{}
+	var all []*Mark
 	for _, name := range slices.Sorted(maps.Keys(days)) {
 		for _, f := range days[name].files {
-			set.Marks = append(set.Marks, *f.mark)
+			all = append(all, f.mark)
 		}
 		set.Unreadable = append(set.Unreadable, days[name].unreadable...)
 	}
-	slices.SortFunc(set.Marks, byStart)
+	slices.SortFunc(all, byStart)
+	set.Marks = slices.Grow(set.Marks, len(all))
+	for _, m := range all {
+		set.Marks = append(set.Marks, *m)
+	}
 	set.protection = sync.OnceValue(func() *Protection { return protectionOf(set) })
 	return set
 }
@@ -145,60 +155,91 @@ func readDay(path string, date time.Time, old *day) *day {
 	if settled(changeTime(info)) {
 		d.changedNS = changeTime(info)
 	}
-	entries, err := os.ReadDir(path)
+	folder, err := os.Open(path)
+	if err != nil {
+		fail(err)
+		return d
+	}
+	defer func() { _ = folder.Close() }()
+	names, err := folder.Readdirnames(0)
 	if err != nil {
 		fail(err)
 	}
-	for _, id := range liveIDs(entries, date) {
-		if f, err := readFile(filepath.Join(path, id+markSuffix), id, old.files[id]); err != nil {
-			fail(err)
+	ids := liveIDs(names, date)
+	files, errs := make([]file, len(ids)), make([]error, len(ids))
+	// A day may have all the marks that are allowed.
+	var readers sync.WaitGroup
+	for first, step := 0, min(runtime.GOMAXPROCS(0), 1+len(ids)/1000); first < step; first++ {
+		readers.Go(func() {
+			var buf []byte
+			for i := first; i < len(ids); i += step {
+				files[i], errs[i] = readFile(folder, ids[i], old.files[ids[i]], &buf)
+			}
+		})
+	}
+	readers.Wait()
+	d.files = make(map[string]file, len(ids))
+	for i, id := range ids {
+		if errs[i] != nil {
+			fail(fmt.Errorf("%s: %w", filepath.Join(path, id+markSuffix), errs[i]))
 		} else {
-			d.files[id] = f
+			d.files[id] = files[i]
 		}
 	}
+	slices.SortFunc(d.unreadable, func(a, b Unreadable) int { return strings.Compare(a.Err.Error(), b.Err.Error()) })
 	return d
 }
 
 // liveIDs returns the ids of a day's marks that have not been removed.
-func liveIDs(entries []fs.DirEntry, date time.Time) (ids []string) {
+func liveIDs(names []string, date time.Time) (ids []string) {
 	removed := map[string]bool{}
-	for _, e := range entries {
-		if id, ok := strings.CutSuffix(e.Name(), removedSuffix); ok {
+	for _, name := range names {
+		if id, ok := strings.CutSuffix(name, removedSuffix); ok {
 			removed[id] = true
 		}
 	}
-	for _, e := range entries {
-		id, ok := strings.CutSuffix(e.Name(), markSuffix)
-		if own, isID := dayOf(id); ok && isID && own.Equal(date) && !removed[id] {
+	prefix := date.Format(idDay)
+	for _, name := range names {
+		if id, ok := strings.CutSuffix(name, markSuffix); ok && isID(id) && strings.HasPrefix(id, prefix) && !removed[id] {
 			ids = append(ids, id)
 		}
 	}
 	return ids
 }
 
-func readFile(path, id string, old file) (file, error) {
-	info, err := os.Lstat(path)
-	if err != nil {
+// readFile reads a mark into a buffer, unless old still holds. Package os would take twice the system calls.
+func readFile(folder *os.File, id string, old file, buf *[]byte) (file, error) {
+	at, name := int(folder.Fd()), id+markSuffix
+	var info unix.Stat_t
+	if err := volume.Retry(func() error { return unix.Fstatat(at, name, &info, unix.AT_SYMLINK_NOFOLLOW) }); err != nil {
 		return file{}, err
 	}
-	if !info.Mode().IsRegular() || info.Size() > LargestFile {
-		return file{}, fmt.Errorf("%s is not a plain file of at most %d bytes", path, LargestFile)
+	if info.Mode&unix.S_IFMT != unix.S_IFREG || info.Size > LargestFile {
+		return file{}, fmt.Errorf("it is not a plain file of at most %d bytes", LargestFile)
 	}
-	if old.mark != nil && old.changedNS == changeTime(info) {
+	if old.mark != nil && old.changedNS == info.Ctim.Nano() {
 		return old, nil
 	}
-	data, err := os.ReadFile(path)
+	*buf = slices.Grow((*buf)[:0], LargestFile)[:LargestFile]
+	err := volume.Retry(func() error {
+		fd, err := unix.Openat(at, name, unix.O_RDONLY|unix.O_CLOEXEC|unix.O_NOFOLLOW, 0)
+		if err != nil {
+			return err
+		}
+		n, err := unix.Read(fd, *buf)
+		if _ = unix.Close(fd); err == nil {
+			*buf = (*buf)[:n]
+		}
+		return err
+	})
 	if err != nil {
 		return file{}, err
 	}
-	m, err := decode(data, id)
-	if err != nil {
-		return file{}, fmt.Errorf("%s: %w", path, err)
+	m, err := decode(*buf, id)
+	if err != nil || !settled(info.Ctim.Nano()) {
+		return file{mark: m}, err
 	}
-	if !settled(changeTime(info)) {
-		return file{mark: m}, nil
-	}
-	return file{changeTime(info), m}, nil
+	return file{info.Ctim.Nano(), m}, nil
 }
 
 func decode(data []byte, id string) (*Mark, error) {

@@ -16,16 +16,20 @@ type settings struct {
 type trackSettings struct {
 	latency, offset time.Duration
 	measured        hindsight.Measurement
-	// digest names the stream's settings, on which the measurement's standing depends.
-	digest string
+	// changed means that the stream is not set up as it was for the measurement. Nothing else of its set-up counts, so a
+	// camera that keeps changing its resolution has two settings at most.
+	changed bool
 }
 
 func trackSettingsOf(s *settle.Source) trackSettings {
-	return trackSettings{s.Latency, s.Offset, s.Measured, s.Settings}
+	return trackSettings{s.Latency, s.Offset, s.Measured, s.Measured.Slack > 0 && s.Settings != s.Measured.Settings}
 }
 
 func (t trackSettings) apply(s *settle.Source) {
-	s.Latency, s.Offset, s.Measured, s.Settings = t.latency, t.offset, t.measured, t.digest
+	s.Latency, s.Offset, s.Measured, s.Settings = t.latency, t.offset, t.measured, t.measured.Settings
+	if t.changed {
+		s.Settings += " changed"
+	}
 }
 
 func (t trackSettings) offsets() [2]time.Duration {

@@ -12,6 +12,9 @@ import (
 	"genlock/internal/storage/durable"
 )
 
+// mostMembers bounds the work for each new segment of a camera whose segments are very short.
+const mostMembers = 100
+
 // Redating is a change to a segment's times or to what its record says of them.
 type Redating struct {
 	// Old and Path are the file's paths before and after, relative to the archive.
@@ -59,10 +62,10 @@ func (w *window) add(m *member) {
 }
 
 // recent returns the first member that ends within settle.Reach of the end of the one at an index. The one before
-// that index always counts, however long segments are.
+// that index always counts, however long segments are, and no more than mostMembers do.
 func (w *window) recent(index int) int {
 	first, length := max(0, index-1), w.members[index].record.Video.WallUS
-	for ; first > 0; first-- {
+	for ; first > max(0, index-mostMembers); first-- {
 		length += w.members[first].record.Video.WallUS
 		if length >= settle.Reach.Microseconds() {
 			break
@@ -81,22 +84,24 @@ func (w *window) forget(index int) int {
 // settle dates the members from one index up to another, each by its own settings. Those differ within a connection
 // once a part of it has been refitted.
 func (w *window) settle(from, to int) ([]settle.Result, error) {
-	results := make([]settle.Result, 0, to-from)
+	results, fits := make([]settle.Result, 0, to-from), map[settings]*settle.Fitted{}
 	for start := from; start < to; {
 		own, end := settingsOf(&w.members[start].Header), start+1
 		for end < to && own.suit(&w.members[end].Header) {
 			end++
 		}
-		segments := make([]*settle.Segment, len(w.members))
-		for i, m := range w.members {
-			segments[i] = new(*m.Segment)
-			own.apply(&segments[i].Header)
+		if fits[own] == nil {
+			segments := make([]*settle.Segment, len(w.members))
+			for i, m := range w.members {
+				segments[i] = new(*m.Segment)
+				own.apply(&segments[i].Header)
+			}
+			var err error
+			if fits[own], err = settle.Fit(segments); err != nil {
+				return nil, err
+			}
 		}
-		dated, err := settle.Settle(segments, start, end)
-		if err != nil {
-			return nil, err
-		}
-		results, start = append(results, dated...), end
+		results, start = append(results, fits[own].Date(start, end)...), end
 	}
 	return results, nil
 }
