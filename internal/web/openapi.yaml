@@ -354,6 +354,7 @@ components:
         relative_time: {type: boolean}
         host_synced: {type: boolean}
         recovered: {type: boolean}
+        origin_us: {type: integer, description: "The start that it was recorded with. With its run, it tells the segment for good."}
         open: {type: boolean}
         kept: {type: boolean}
         node: {type: string, description: The other node of a cluster that has the file.}
@@ -522,6 +523,11 @@ components:
         protect: {type: boolean}
         created_us: {type: integer}
         shift_us: {type: integer, description: How far genlock retime has moved it with its footage.}
+        former_places:
+          type: array
+          description: Where it was before it was moved. It protects those times too.
+          items: {type: object, properties: {start_us: {type: integer}, end_us: {type: integer}}}
+        former_cameras: {type: array, items: {type: string}, description: The old names of its renamed cameras.}
     Marks:
       description: The total counts all that were found, whatever the limit.
       type: object

@@ -42,9 +42,10 @@ type Janitor struct {
 	// trouble is what the last pass could not do, and floor is that of its plan.
 	trouble error
 	floor   int64
-	// refused holds the segments that the gate has kept under some protection, for where they were before.
-	refused   map[segment.ID]bool
-	refusedBy *marks.Protection
+	// protection is that at the start of the last pass. refused holds the segments that it keeps for where they were
+	// before, which the index does not know.
+	protection *marks.Protection
+	refused    map[segment.ID]bool
 }
 
 // tend makes a pass over the limits if one is due, and returns what is wrong.
@@ -61,10 +62,9 @@ func (j *Janitor) tend(ctx context.Context, now host.State, present index.Boot, 
 // sweep is one pass over the limits.
 type sweep struct {
 	*Janitor
-	ctx        context.Context
-	now        host.State
-	stock      retention.Stock
-	protection *marks.Protection
+	ctx   context.Context
+	now   host.State
+	stock retention.Stock
 	// deleted holds the times of the segments that have gone, by camera.
 	deleted map[string][]segment.Span
 	// planning is the time that the plans have taken.
@@ -74,6 +74,9 @@ type sweep struct {
 
 func (j *Janitor) pass(ctx context.Context, now host.State, present index.Boot) error {
 	s := &sweep{Janitor: j, ctx: ctx, now: now, deleted: map[string][]segment.Span{}}
+	if protection := j.archive.gate.Protection(); protection != j.protection {
+		j.refused, j.protection = map[segment.ID]bool{}, protection
+	}
 	var decided decision
 	// A segment that proves to be protected leaves a limit unmet, so the plan is made again.
 	for again := true; again && s.err == nil; again = s.carryOut(decided.Doomed) {
@@ -109,9 +112,6 @@ func (s *sweep) takeStock(present index.Boot) error {
 	space, err := s.space()
 	if err != nil {
 		return err
-	}
-	if s.protection = a.gate.Protection(); s.protection != s.refusedBy {
-		s.refused, s.refusedBy = map[segment.ID]bool{}, s.protection
 	}
 	names, elsewhere := map[string][]string{}, map[string]bool{}
 	for _, u := range streams {
