@@ -28,11 +28,12 @@ func checkApart(t *testing.T, path string, a, b reflect.Value) {
 	t.Helper()
 	switch a.Kind() {
 	case reflect.Pointer, reflect.Slice, reflect.Map:
-		if a.Pointer() == b.Pointer() {
+		switch {
+		case a.Pointer() == b.Pointer():
 			t.Errorf("%s is shared", path)
-		} else if a.Kind() == reflect.Slice {
+		case a.Kind() == reflect.Slice:
 			checkApart(t, path, a.Index(0), b.Index(0))
-		} else {
+		default:
 			checkApart(t, path, a.Elem(), b.Elem())
 		}
 	case reflect.Struct:

@@ -261,7 +261,8 @@ func (a *Archive) maintain() (unlock func(), err error) {
 		return nil, err
 	}
 	if durable.LockDir(dir) != nil {
-		return nil, errors.Join(errors.New("another genlock is repairing, renaming or re-dating in this archive"), dir.Close())
+		return nil, errors.Join(errors.New("another genlock is repairing or re-dating this archive, or renaming in it"),
+			dir.Close())
 	}
 	return func() {
 		if guest {

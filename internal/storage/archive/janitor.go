@@ -203,9 +203,13 @@ func (s *sweep) expireMarks() error {
 	if len(s.deleted) == 0 || s.stock.Uploads {
 		return nil
 	}
+	// While runs are moved, their marks have yet to follow.
+	if exists(NewRedater(s.archive).journalPath()) {
+		return nil
+	}
 	set, err := s.archive.marks.Read()
-	if moves, _ := NewRedater(s.archive).Interrupted(); err != nil || moves != nil {
-		return nil // the protection has told of the first, and in the second case marks have yet to follow their footage
+	if err != nil {
+		return err
 	}
 	left := map[string][]segment.Span{}
 	for _, u := range s.stock.Streams {

@@ -12,8 +12,8 @@ import (
 	"genlock/internal/storage/segment"
 )
 
-// Read opens a segment at the place that Segments gave for it, or wherever it has gone since. With verify, it checks all
-// the media too.
+// Read opens a segment at the place that Segments gave for it, or wherever it has gone since. With verify, it checks
+// all the media too.
 func (a *Archive) Read(ctx context.Context, p index.Place, verify bool) (*segment.File, error) {
 	if p.Node != "" && a.others != nil {
 		return a.others.Read(ctx, p, verify)

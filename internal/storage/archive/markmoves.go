@@ -21,7 +21,8 @@ func (a Redater) planMarks(ctx context.Context, moves []Move) (planned []marks.M
 		return nil, err
 	}
 	// Other machines may have footage under a mark, and what they have does not move.
-	shared := hasUploaded(a.archive.Dir) || slices.ContainsFunc(moves, func(m Move) bool { return segment.NodeOf(m.Run) != "" })
+	shared := hasUploaded(a.archive.Dir) ||
+		slices.ContainsFunc(moves, func(m Move) bool { return segment.NodeOf(m.Run) != "" })
 	for _, m := range set.Marks {
 		groups := movesUnder(m, moves)
 		if groups == nil {

@@ -160,7 +160,8 @@ func TestMarksMoveWithTheirFootage(t *testing.T) {
 	addMark(t, dir, true, 3*second, 5*second)
 	addMark(t, dir, true, 2*second, 2*second, "yard")
 	a := open(t, dir)
-	moves, err := archive.NewRedater(a).PlanShift(t.Context(), archive.Selection{Camera: "door", In: index.Always}, 100*second)
+	moves, err := archive.NewRedater(a).PlanShift(t.Context(), archive.Selection{Camera: "door", In: index.Always},
+		100*second)
 	must(t, err)
 	must(t, archive.NewRedater(a).Retime(t.Context(), moves))
 	if got := marked(t, dir); got != "2 2 [yard], 3 5 [], 101 101 [], 103 104 [door]" {

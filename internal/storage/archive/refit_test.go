@@ -121,7 +121,8 @@ func TestRefitOfARangeLeavesTheRestAlone(t *testing.T) {
 func TestStoredEvidenceCanStillBeRead(t *testing.T) {
 	dir := t.TempDir()
 	must(t, os.CopyFS(dir, os.DirFS("testdata/evidence")))
-	report, err := archive.NewRedater(open(t, dir)).Refit(t.Context(), withOffsets(78*time.Millisecond, 20*time.Millisecond))
+	report, err := archive.NewRedater(open(t, dir)).Refit(t.Context(),
+		withOffsets(78*time.Millisecond, 20*time.Millisecond))
 	if err != nil || len(report.Changes) != 2 {
 		t.Fatalf("got %+v: %v", report, err)
 	}

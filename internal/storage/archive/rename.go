@@ -59,7 +59,8 @@ func Rename(ctx context.Context, a *Archive, job remote.Renaming) (pending bool,
 	}
 	if a.bucket != nil {
 		if err := r.finishBucket(ctx, a.bucket.Bucket, writerName(a.Dir, true)); err != nil {
-			return false, fmt.Errorf("the folder is renamed, but not yet the bucket; run this again, or start the recorder: %w", err)
+			return false, fmt.Errorf(
+				"the folder is renamed, but not yet the bucket; run this again, or start the recorder: %w", err)
 		}
 	}
 	j, err = r.journal()
@@ -110,7 +111,9 @@ func (r renamer) check(ctx context.Context, job remote.Renaming) error {
 	if err != nil {
 		return err
 	}
-	known := exists(filepath.Join(r.Dir, job.From)) || calibration.Has(r.Dir, job.From)
+	// One that is done already may be asked for again, by someone who has not seen it end.
+	known := exists(filepath.Join(r.Dir, job.From)) || calibration.Has(r.Dir, job.From) ||
+		slices.Contains(r.marks.NamesOf(job.To), job.From)
 	for i := 0; !known && i < len(set.Marks); i++ {
 		known = slices.Contains(set.Marks[i].Cameras, job.From)
 	}

@@ -48,7 +48,7 @@ func TestAKilledRenameIsFinishedByEitherCommand(t *testing.T) {
 			must(t, rename(t, dir, doorToYard))
 		}()
 		durable.OnStep.Store(nil)
-		if _, err := os.Stat(filepath.Join(archive.StateDir(dir), "rename.json")); kills%2 == 0 && err == nil {
+		if kills%2 == 0 {
 			must(t, rename(t, dir, doorToYard))
 		} else {
 			keepOnce(t, dir, 0, retention.Limits{})

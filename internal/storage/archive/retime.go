@@ -169,7 +169,8 @@ func (a Redater) move(ctx context.Context, m Move, path string) error {
 
 // note tells the index of a change.
 func (a Redater) note(ctx context.Context, d segment.Redating) error {
-	return a.archive.apply(ctx, index.Change{Put: []index.File{{Path: d.Path, Was: d.Old, Size: d.Size, Record: d.Record}}})
+	file := index.File{Path: d.Path, Was: d.Old, Size: d.Size, Record: d.Record}
+	return a.archive.apply(ctx, index.Change{Put: []index.File{file}})
 }
 
 func micros(us int64) time.Duration { return time.Duration(us) * time.Microsecond }

@@ -88,7 +88,8 @@ func TestAutomaticRetime(t *testing.T) {
 func TestShiftThatWouldOverlapIsRefused(t *testing.T) {
 	a := open(t, recorded(t, take("door", 0, 4*second), take("door", 10*second, 4*second)))
 	first := archive.Selection{In: index.Range{FromUS: 0, ToUS: noon.Add(second).UnixMicro()}}
-	if _, err := archive.NewRedater(a).PlanShift(t.Context(), first, 7*second); err == nil || !strings.Contains(err.Error(), "would overlap") {
+	_, err := archive.NewRedater(a).PlanShift(t.Context(), first, 7*second)
+	if err == nil || !strings.Contains(err.Error(), "would overlap") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -105,8 +105,8 @@ func live(t *testing.T, seed uint64) *world {
 		}
 		must(t, os.RemoveAll(dir))
 	}()
-	acts := []func(){w.record, w.record, w.record, w.mark, w.mark, w.unmark, w.refit, w.shift, w.rename, w.reload, w.reload,
-		w.fill, w.wait, w.tidy, w.tidy, w.tidy, w.stop}
+	acts := []func(){w.record, w.record, w.record, w.mark, w.mark, w.unmark, w.refit, w.shift, w.rename, w.reload,
+		w.reload, w.fill, w.wait, w.tidy, w.tidy, w.tidy, w.stop}
 	for i := 0; i < 40 && !t.Failed(); i++ {
 		acts[w.IntN(len(acts))]()
 		w.audit(w, false)
@@ -213,6 +213,9 @@ func (w *world) record() {
 	w.start()
 	shoot := testkit.Shoot{Camera: clocksim.Wired(w.Uint64(), clocksim.Video(30)), Name: w.cameras[w.IntN(2)],
 		Start: w.now, Booted: w.booted, Length: time.Duration(2+w.IntN(5)) * second, Segment: second}
+	if _, configured := w.config.Cameras[shoot.Name]; !configured && w.config.Cameras != nil {
+		return
+	}
 	w.tell("record %s for %v", shoot.Name, shoot.Length)
 	shoot.Record(w.T, w.dir)
 	w.now = w.now.Add(shoot.Length + second)

@@ -128,7 +128,7 @@ func (a verifier) verifyFile(ctx context.Context, f found, repair bool, v *Verdi
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		// A recorder may have finished or deleted it since the folder was listed.
-		sizes, err := ask(ctx, a.Archive, func(x *index.Index) (map[string]int64, error) { return x.Sizes(filepath.Dir(f.path)) })
+		sizes, err := a.sizesBeside(ctx, f.path)
 		if _, indexed := sizes[filepath.Base(f.path)]; err != nil || f.exists || !indexed {
 			return err
 		}
@@ -183,9 +183,14 @@ func (a verifier) verifyFile(ctx context.Context, f found, repair bool, v *Verdi
 // wasOpen reports whether the index has caught up with a file that it held as
 // unfinished when the check began.
 func (a verifier) wasOpen(ctx context.Context, path string) bool {
-	sizes, err := ask(ctx, a.Archive, func(x *index.Index) (map[string]int64, error) { return x.Sizes(filepath.Dir(path)) })
+	sizes, err := a.sizesBeside(ctx, path)
 	info, statErr := os.Stat(filepath.Join(a.Dir, path))
 	return err == nil && statErr == nil && sizes[filepath.Base(path)] == info.Size()
+}
+
+// sizesBeside returns what the index has of the folder that a path is in.
+func (a verifier) sizesBeside(ctx context.Context, path string) (map[string]int64, error) {
+	return ask(ctx, a.Archive, func(x *index.Index) (map[string]int64, error) { return x.Sizes(filepath.Dir(path)) })
 }
 
 func oneLine(err error) string { return strings.ReplaceAll(err.Error(), "\n", ": ") }

@@ -20,7 +20,7 @@ const (
 	DirMode  = 0o750
 )
 
-// OnStep, if set, hears of each change just before it is made durable. Tests stop there, as a crash would.
+// OnStep hears of each change just before it is made durable, if it is set. Tests stop there, as a crash would.
 var OnStep atomic.Pointer[func(path string)]
 
 func step(path string) {
