@@ -147,16 +147,14 @@ func (a *auditor) justify(w *world, l retention.Limits, gone []file) {
 			unprotected += f.bytes
 		}
 	}
-	// Finishing a re-dating makes records a little longer.
-	slack := 400 * int64(len(a.files))
 	over := func(bytes, limit int64) int64 {
-		if limit == 0 || bytes+slack <= limit {
+		if limit == 0 || bytes <= limit {
 			return 0
 		}
-		return bytes + slack - limit + largest
+		return bytes - limit + largest
 	}
 	allowed := over(total, l.All.Size)
-	if free := diskSize - w.ballast - total; l.MinFree > 0 && free+unprotected+slack >= l.MinFree {
+	if free := diskSize - w.ballast - total; l.MinFree > 0 && free+unprotected >= l.MinFree {
 		allowed += over(l.MinFree, free)
 	} else if l.MinFree > 0 {
 		allowed += over(1<<20+3*largest*int64(len(used)), free)
@@ -173,6 +171,11 @@ func (a *auditor) justify(w *world, l retention.Limits, gone []file) {
 	}
 	if allowed < 0 {
 		w.Errorf("%d bytes within the limits %+v are gone; the cameras' own were %v", -allowed, l, a.own)
+		for _, f := range gone {
+			w.tell("gone: %s, of %d bytes and recorded %v ago", f.path, f.bytes, w.now.Sub(time.UnixMicro(f.OriginUS())))
+		}
+		w.tell("the cameras had %v bytes, and %d were unprotected", used, unprotected)
+		w.FailNow()
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -42,10 +43,6 @@ type Janitor struct {
 	// trouble is what the last pass could not do, and floor is that of its plan.
 	trouble error
 	floor   int64
-	// protection is that at the start of the last pass. refused holds the segments that it keeps for where they were
-	// before, which the index does not know.
-	protection *marks.Protection
-	refused    map[segment.ID]bool
 }
 
 // tend makes a pass over the limits if one is due, and returns what is wrong.
@@ -54,7 +51,8 @@ func (j *Janitor) tend(ctx context.Context, now host.State, present index.Boot, 
 	j.stale = j.stale || changed || j.trouble != nil
 	space, err := j.space()
 	if short := err == nil && space.Free < j.floor; short || j.news.Swap(false) || j.stale && time.Now().After(j.rested) {
-		j.stale, j.trouble = false, j.pass(ctx, now, present)
+		j.stale = false
+		j.trouble = j.pass(ctx, now, present)
 	}
 	return j.trouble
 }
@@ -62,35 +60,28 @@ func (j *Janitor) tend(ctx context.Context, now host.State, present index.Boot, 
 // sweep is one pass over the limits.
 type sweep struct {
 	*Janitor
-	ctx   context.Context
-	now   host.State
-	stock retention.Stock
+	ctx        context.Context
+	now        host.State
+	protection *marks.Protection
+	stock      retention.Stock
 	// deleted holds the times of the segments that have gone, by camera.
 	deleted map[string][]segment.Span
-	// planning is the time that the plans have taken.
-	planning time.Duration
-	err      error
+	err     error
 }
 
 func (j *Janitor) pass(ctx context.Context, now host.State, present index.Boot) error {
 	s := &sweep{Janitor: j, ctx: ctx, now: now, deleted: map[string][]segment.Span{}}
-	if protection := j.archive.gate.Protection(); protection != j.protection {
-		j.refused, j.protection = map[segment.ID]bool{}, protection
+	start := time.Now()
+	if err := s.takeStock(present); err != nil {
+		return err
 	}
-	var decided decision
-	// A segment that proves to be protected leaves a limit unmet, so the plan is made again.
-	for again := true; again && s.err == nil; again = s.carryOut(decided.Doomed) {
-		start := time.Now()
-		err := s.takeStock(present)
-		if err == nil {
-			decided, err = s.decide()
-		}
-		if s.planning += time.Since(start); err != nil {
-			return err
-		}
+	decided, err := s.decide()
+	if err != nil {
+		return err
 	}
 	// Planning for a large archive takes a while, so it is done at most 1% of the time.
-	j.rested, j.floor = time.Now().Add(min(100*s.planning, time.Minute)), decided.Floor
+	j.rested, j.floor = time.Now().Add(min(100*time.Since(start), time.Minute)), decided.Floor
+	s.carryOut(decided.Doomed)
 	if !decided.limited {
 		return decided.trouble
 	}
@@ -113,6 +104,7 @@ func (s *sweep) takeStock(present index.Boot) error {
 	if err != nil {
 		return err
 	}
+	s.protection = a.gate.Protection()
 	names, elsewhere := map[string][]string{}, map[string]bool{}
 	for _, u := range streams {
 		if s.protection.Mentions(u.Camera) {
@@ -121,13 +113,15 @@ func (s *sweep) takeStock(present index.Boot) error {
 		names[u.Camera] = a.marks.NamesOf(u.Camera)
 		elsewhere[u.Camera] = volume.Device(filepath.Join(a.Dir, u.Camera)) != volume.Device(a.Dir)
 	}
-	// Some file systems show freed space only later, so that of this pass is counted.
-	free := max(space.Free, s.stock.Free)
 	s.stock = retention.Stock{
-		Streams: streams, Eras: retention.History(boots, present), Today: s.today.Today(s.now), Free: free,
+		Streams: streams, Eras: retention.History(boots, present), Today: s.today.Today(s.now), Free: space.Free,
 		Uploads: s.lost != nil, Elsewhere: func(camera string) bool { return elsewhere[camera] },
 		Protected: func(found *index.Segment) bool {
-			return s.protection.Touches(names[found.Camera], found.Span()) || s.refused[found.ID()]
+			own := names[found.Camera]
+			if found.RecordedAs != "" {
+				own = append(slices.Clip(own), found.RecordedAs)
+			}
+			return found.EverOn(func(place segment.Span) bool { return s.protection.Touches(own, place) })
 		},
 		Recorded: func(stream index.Stream, b index.Boot, beforeUS int64) iter.Seq2[index.Segment, error] {
 			return a.paged(s.ctx, func(x *index.Index, after *index.Segment, size int) ([]index.Segment, error) {
@@ -138,16 +132,16 @@ func (s *sweep) takeStock(present index.Boot) error {
 	return nil
 }
 
-// carryOut deletes some segments, and reports whether any has proved to be protected.
-func (s *sweep) carryOut(doomed []retention.Doomed) (refusal bool) {
-	var change index.Change
+func (s *sweep) carryOut(doomed []retention.Doomed) {
+	change := index.Change{Scanned: map[string]int64{}}
 	for _, d := range doomed {
 		if s.ctx.Err() != nil {
 			break
 		}
 		switch err := s.delete(d); {
 		case errors.Is(err, deletion.ErrProtected):
-			s.refused[d.ID], refusal = true, true
+			// Its mark is newer than the plan, or the index has not known all its past.
+			s.stale, s.err = true, errors.Join(s.err, s.archive.reindex(s.ctx, d.Path))
 		case err == nil:
 			s.deleted[d.Camera] = append(s.deleted[d.Camera], d.Span)
 			if !s.stock.Elsewhere(d.Camera) {
@@ -157,7 +151,7 @@ func (s *sweep) carryOut(doomed []retention.Doomed) (refusal bool) {
 		case errors.Is(err, fs.ErrNotExist):
 			// It has been re-dated or replaced. Nothing newer goes in its place, and the next scan finds it.
 			change.Remove = append(change.Remove, d.Path)
-			change.Scanned = map[string]int64{filepath.Dir(d.Path): 0}
+			change.Scanned[filepath.Dir(d.Path)] = 0
 			s.archive.behind.Store(true)
 		default:
 			s.err = err
@@ -167,7 +161,6 @@ func (s *sweep) carryOut(doomed []retention.Doomed) (refusal bool) {
 		// The files go first, since on a full disk the index could not be written.
 		s.err = errors.Join(s.err, s.archive.apply(s.ctx, change))
 	}
-	return refusal && !s.archive.behind.Load()
 }
 
 func (s *sweep) delete(d retention.Doomed) error {

@@ -142,6 +142,9 @@ func (a Redater) catchUp(ctx context.Context, s index.Segment) error {
 
 // settleRecovered settles the segments that a crash left with their first times, and those before them.
 func (a Redater) settleRecovered(ctx context.Context, recovered []index.File) (err error) {
+	if exists(a.journalPath()) {
+		return nil // they were settled before their run began to move
+	}
 	for _, f := range recovered {
 		r := &f.Record
 		if r.Evidence == nil {

@@ -51,8 +51,10 @@ type world struct {
 	config  retention.Limits
 	writer  *archive.Writer
 	// fuse counts the steps until a crash, if it is positive.
-	fuse  int
-	story []string
+	fuse int
+	// planning is set once a round has come to the limits.
+	planning bool
+	story    []string
 }
 
 // worlds holds each world by its folder.
@@ -187,7 +189,14 @@ func (w *world) start() {
 		return host.State{At: model.UST(w.now.Sub(w.booted)), Wall: model.WallOf(w.now), Synced: true, BootID: "boot"}
 	}, quiet)
 	must(w.T, err)
-	w.writer.SetSpace(func() (archive.Space, error) { return archive.Space{Free: w.free(), Total: diskSize}, nil })
+	w.writer.SetSpace(func() (archive.Space, error) {
+		// A round finishes any re-dating first, which changes the sizes that the limits go by.
+		if !w.planning {
+			w.planning = true
+			w.audit(w, false)
+		}
+		return archive.Space{Free: w.free(), Total: diskSize}, nil
+	})
 	w.writer.Janitor.Retain(w.config)
 	w.started(w.config)
 	w.audit(w, false)
@@ -377,6 +386,7 @@ func (w *world) tidy() {
 
 func (w *world) tidyNow(mayCrash bool) {
 	w.tell("tidy")
+	w.planning = false
 	finished := w.mayCrash(mayCrash, w.writer.Tidy)
 	w.tell("problem: %q", w.writer.Problem())
 	w.audit(w, true)

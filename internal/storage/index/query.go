@@ -51,8 +51,12 @@ type Segment struct {
 	Waiting bool `json:"-"`
 	// SinceBootUS is its start, counted from the beginning of its Boot.
 	SinceBootUS int64 `json:"-"`
+	// RecordedAs is the name that its camera had, if that was another.
+	RecordedAs string `json:"-"`
 
 	id int64
+	// former lists the starts and ends of the other times that it has covered.
+	former string
 }
 
 // Place says where a segment can be read.
@@ -86,7 +90,8 @@ const selectSegments = `SELECT concat_ws(char(31), s.id, start_us, end_us, bytes
 	late_us, early_us, wander_us, offset_us, since_boot_us, origin_us,
 	relative || synced || recovered || open || kept || (page > 0) || (waiting = 1),
 	'.' || run, '.' || video, '.' || audio, '.' || source, '.' || basis, '.' || etag, '.' || stamps,
-	'.' || audio_stamps, iif(page, name, f.path || '/' || name)) FROM segments s JOIN folders f ON f.id = folder `
+	'.' || audio_stamps, '.' || former, '.' || recorded_as,
+	iif(page, name, f.path || '/' || name)) FROM segments s JOIN folders f ON f.id = folder `
 
 // Scan reads a row of selectSegments.
 func (s *Segment) Scan(value any) (err error) {
@@ -107,7 +112,7 @@ func (s *Segment) Scan(value any) (err error) {
 	}
 	// The dots keep concat_ws from leaving out empty text.
 	for _, text := range [...]*string{&s.Run, &s.Video, &s.Audio, &s.Source, &s.Basis, &s.ETag, &s.Stamps,
-		&s.AudioStamps} {
+		&s.AudioStamps, &s.former, &s.RecordedAs} {
 		*text = strings.TrimPrefix(next(), ".")
 	}
 	s.Path = row
@@ -246,33 +251,4 @@ func (x *Index) Observations(s Stream, in Range, stepUS int64) ([]Observation, e
 		FROM segments s JOIN observations ON segment = s.id
 		WHERE `+x.shown()+` AND stream = ? AND start_us >= ? AND start_us < ? AND end_us > ?
 		GROUP BY end_us / ? ORDER BY 1`, id, from, in.ToUS, in.FromUS, max(stepUS, 1))
-}
-
-// BytesWhere adds up the segments of a stream that lie on some times. It reads only the hours that do.
-func (x *Index) BytesWhere(s Stream, on func(segment.Span) bool) (bytes int64, err error) {
-	id, _, err := x.locate(s, Always)
-	if err != nil {
-		return 0, err
-	}
-	pieces, err := x.Pieces(s, Always)
-	counted := map[int64]bool{}
-	for _, p := range pieces {
-		hour := hourOf(p.StartUS)
-		if err != nil || counted[hour] || !on(segment.Span{StartUS: p.StartUS, EndUS: p.EndUS}) {
-			continue
-		}
-		counted[hour] = true
-		var text string
-		err = x.db.QueryRow(`SELECT coalesce(group_concat(start_us || ',' || end_us || ',' || bytes), '') FROM segments s
-			WHERE `+x.shown()+` AND stream = ? AND start_us >= ? AND start_us < ?`,
-			id, hour*hourUS, (hour+1)*hourUS).Scan(&text)
-		var row [3]int64
-		for i, field := range strings.Split(text, ",") {
-			row[i%3], _ = strconv.ParseInt(field, 10, 64) // it is empty if the hour has just been deleted
-			if i%3 == 2 && on(segment.Span{StartUS: row[0], EndUS: row[1]}) {
-				bytes += row[2]
-			}
-		}
-	}
-	return bytes, err
 }

@@ -186,6 +186,11 @@ ALTER TABLE runs ADD COLUMN offset_us INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE runs ADD COLUMN stamps TEXT NOT NULL DEFAULT '';
 ALTER TABLE runs ADD COLUMN audio_stamps TEXT NOT NULL DEFAULT '';
 UPDATE runs SET late_us = bound_us, early_us = bound_us, wander_us = bound_us;
+`, `
+ALTER TABLE segments ADD COLUMN former TEXT NOT NULL DEFAULT '';
+ALTER TABLE segments ADD COLUMN recorded_as TEXT NOT NULL DEFAULT '';
+-- This is near enough for a plan. A deletion goes by the file itself.
+UPDATE segments SET former = origin_us || ' ' || (origin_us + end_us - start_us) WHERE origin_us <> start_us;
 `}
 
 func schemaVersion(q interface {

@@ -171,7 +171,7 @@ func (u *update) put(f File) {
 }
 
 var insertSegment = "INSERT INTO segments VALUES (NULL, " + strings.Repeat("?, ", 28) + "0" +
-	strings.Repeat(", ?", 6) + ")"
+	strings.Repeat(", ?", 8) + ")"
 
 func (u *update) insert(f File, h home) {
 	r := &f.Record
@@ -193,13 +193,16 @@ func (u *update) insert(f File, h home) {
 		rates[2], rates[3] = &t.PPM, &t.PPMSigma
 	}
 	kept := h.page == 0 && f.Path != segment.Path(camera, r.Stream, model.WallOfMicros(r.StartUS))
-	q := QualityOf(&r.Time)
+	q, recordedAs := QualityOf(&r.Time), r.Camera
+	if recordedAs == camera {
+		recordedAs = ""
+	}
 	id := u.id(insertSegment,
 		u.folder(h.folder), h.name, stream, r.StartUS, r.EndUS, r.Run, f.Size, r.Video.Frames, r.Video.Missing,
 		fmt.Sprintf("%s %dx%d", r.Video.Codec, r.Video.Width, r.Video.Height), audio,
 		r.Source, q.Basis, r.BoundUS, r.Relative, r.HostSynced, r.Recovered, f.Open, kept, r.DamagedFrames,
 		h.boot, BootOf(r).FirstUS, r.OriginUS(), f.Stamp(), h.page == 0 && !f.Open, h.page, h.etag, h.uploadedUS,
-		q.LateUS, q.EarlyUS, q.WanderUS, q.OffsetUS, q.Stamps, q.AudioStamps)
+		q.LateUS, q.EarlyUS, q.WanderUS, q.OffsetUS, q.Stamps, q.AudioStamps, formerText(r), recordedAs)
 	for _, s := range r.Damaged {
 		u.exec("INSERT INTO damage VALUES (?, ?, ?)", id, s.StartUS, s.EndUS)
 	}
