@@ -120,6 +120,11 @@ func TestRefusals(t *testing.T) {
 		{right + "door/sub", gortsplib.TunnelHTTP, "403"},
 	} {
 		err := watch(t, c.url, &gortsplib.Client{Tunnel: c.tunnel}, nil)
+		// gortsplib answers a tunnel's GET before it has noted it, and hangs up on a POST that comes in between.
+		for tries := 0; c.tunnel == gortsplib.TunnelHTTP && err != nil && !strings.Contains(err.Error(), c.want) &&
+			tries < 5; tries++ {
+			err = watch(t, c.url, &gortsplib.Client{Tunnel: c.tunnel}, nil)
+		}
 		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s: got %v, want %s", c.url, err, c.want)
 		}

@@ -53,7 +53,8 @@ func (x *Index) BytesWhere(s Stream, on func(segment.Span) bool) (bytes int64, e
 		}
 		counted[hour] = true
 		var text string
-		err = x.db.QueryRow(`SELECT coalesce(group_concat(bytes || ',' || start_us || ' ' || end_us || ' ' || former, ';'), '')
+		err = x.db.QueryRow(`SELECT
+			coalesce(group_concat(bytes || ',' || start_us || ' ' || end_us || ' ' || former, ';'), '')
 			FROM segments s WHERE `+x.shown()+` AND stream = ? AND start_us >= ? AND start_us < ?`,
 			id, hour*hourUS, (hour+1)*hourUS).Scan(&text)
 		for row := range strings.SplitSeq(text, ";") {
