@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -124,6 +125,7 @@ func (a *app) markListCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		debug.SetGCPercent(400) // nearly all that is read stays in use
 		query.FromUS, query.ToUS, query.Words = in.FromUS, in.ToUS, strings.Join(words, " ")
 		return a.withFootage(command.Context(), func(arch *archive.Archive) error {
 			return a.listMarks(command.Context(), arch, query, zone(utc), *asJSON)

@@ -1,6 +1,7 @@
 package status
 
 import (
+	"bufio"
 	"fmt"
 	"io"
 	"strings"
@@ -74,12 +75,11 @@ func Align(w io.Writer, text string) error {
 	table := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
 	_, _ = io.WriteString(table, text) // a Builder cannot fail
 	_ = table.Flush()
+	out := bufio.NewWriter(w)
 	for line := range strings.Lines(aligned.String()) {
-		if _, err := fmt.Fprintln(w, strings.TrimRight(line, " \n")); err != nil {
-			return err
-		}
+		fmt.Fprintln(out, strings.TrimRight(line, " \n")) // its error comes with the flush
 	}
-	return nil
+	return out.Flush()
 }
 
 func drift(t *quality.Track) string {
