@@ -115,9 +115,11 @@ func TestGivenArrivalsBecomeTrueTime(t *testing.T) {
 				"feed.video ! %s ! sink.video feed.audio ! %[2]s ! mulawdec ! audioconvert ! "+
 				"genlockresample priming=1024 ! avenc_aac ! sink.audio", dir, retimer), retime.Class, resample.Class, sink.Class)
 			testkit.Must(t, err)
-			// All has arrived by now, so the host's clock has been read since.
-			now, ago := host.System(), givenLength+time.Second
-			start := now.Wall.Time().Add(-ago)
+			// All has arrived by now, so the host's clock has been read since. Beeps come on whole seconds, so the start has
+			// a fixed place in one.
+			now := host.System()
+			start := now.Wall.Time().Add(-givenLength).Truncate(time.Second).Add(-1700 * ms)
+			ago := now.Wall.Time().Sub(start)
 			for _, d := range g.deliveries(t, p, start) {
 				d.push(now.At.Add(d.at - ago))
 			}
