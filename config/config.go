@@ -23,6 +23,16 @@ type Config struct {
 	S3 *S3
 	// Cluster is nil without a [cluster] table.
 	Cluster *Cluster
+
+	Calibration Calibration
+}
+
+// Calibration is the [calibration] table.
+type Calibration struct {
+	// Scene makes a recorder check its cameras' offsets against the light and the sounds that they share.
+	Scene bool
+	// Distance is the most, in metres, by which a sound is nearer to one camera than to another. Zero stands for 3.
+	Distance int
 }
 
 // Storage is the [storage] table.

@@ -35,7 +35,8 @@ func countKey[T any](name string, field func(*T) *int, fallback, most int) key[T
 		},
 		normalize: func(item *T, _ *source) error {
 			if *field(item) == 0 {
-				return set(item, int64(fallback))
+				*field(item) = fallback
+				return nil
 			}
 			return set(item, int64(*field(item)))
 		},

@@ -34,6 +34,15 @@ var tables = []table{
 		},
 		check: checkTime,
 	},
+	tableOf[Calibration]{
+		name: "calibration",
+		open: func(c *Config) *Calibration { return &c.Calibration },
+		all:  func(c *Config) []*Calibration { return []*Calibration{&c.Calibration} },
+		keys: []key[Calibration]{
+			boolKey("scene", func(c *Calibration) *bool { return &c.Scene }).mistakenFor("auto", "enabled"),
+			countKey("distance", func(c *Calibration) *int { return &c.Distance }, 0, 100),
+		},
+	},
 	tableOf[Web]{
 		name: "web",
 		open: func(c *Config) *Web { return allocate(&c.Web) },

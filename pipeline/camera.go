@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"genlock/config"
@@ -31,6 +32,8 @@ type camera struct {
 	streams  []*stream
 	// calibrated is how far each track's rate has been stored.
 	calibrated map[string]model.UST
+	// confirmedUS is when the scene last agreed with the offset of its picture.
+	confirmedUS atomic.Int64
 
 	// In a cluster, after is closed when this node's last recording of the camera has ended. passedOn is what another node
 	// has learned of it, and passed when this one last passed on what it has learned.

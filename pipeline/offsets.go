@@ -39,7 +39,8 @@ func (r *offsetsReader) read() {
 		return
 	}
 	r.failure = ""
-	if offsets == r.offsets {
+	r.confirmedUS.Store(offsets.VideoHistory.ConfirmedUS)
+	if offsets.Video == r.offsets.Video && offsets.Audio == r.offsets.Audio {
 		return
 	}
 	r.offsets = offsets

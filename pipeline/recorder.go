@@ -15,6 +15,7 @@ import (
 	"genlock/internal/clock/host"
 	"genlock/internal/monitor/alert"
 	"genlock/internal/monitor/status"
+	"genlock/internal/playback/budget"
 	"genlock/internal/playback/restream"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/retention"
@@ -34,12 +35,14 @@ type Options struct {
 
 // Recorder records the cameras of a configuration.
 type Recorder struct {
-	log     *slog.Logger
-	time    *hostTime
-	writer  *archive.Writer
-	alerts  *alert.Notifier
-	started time.Time
-	begun   chan struct{}
+	log    *slog.Logger
+	time   *hostTime
+	writer *archive.Writer
+	alerts *alert.Notifier
+	// decoding is the budget of thumbnails, and of the check of the scene.
+	decoding *budget.Queue
+	started  time.Time
+	begun    chan struct{}
 	// node is nil outside a cluster.
 	node *node
 	// cameraRuns counts the cameras that have not finished.
@@ -71,7 +74,7 @@ func NewRecorder(cfg *config.Config, options Options) (*Recorder, error) {
 	}
 	cfg = cfg.Clone()
 	r := &Recorder{config: cfg, started: time.Now(), log: cmp.Or(options.Log, slog.Default()),
-		begun: make(chan struct{})}
+		begun: make(chan struct{}), decoding: budget.NewQueue()}
 	r.alerts = alert.New(func() config.Alerts { return r.settings().Alerts }, r.log)
 	machine := host.System
 	if options.Now != nil {
@@ -149,6 +152,7 @@ func (r *Recorder) Run(stop context.Context) error {
 	helpers.Go(func() { r.writer.Run(maintaining) })
 	helpers.Go(func() { r.time.run(ctx, r.log) })
 	helpers.Go(func() { r.alerts.Run(ctx, r.Report) })
+	helpers.Go(func() { r.watchScene(ctx) })
 	socket := status.Server{
 		Folder: archive.StateDir(r.writer.Dir), Claimed: r.writer.Writable, Report: r.Report, Log: r.log,
 	}
@@ -211,6 +215,7 @@ func (r *Recorder) Status() []StreamStatus {
 	for _, c := range cameras {
 		for _, s := range c.streams {
 			state := s.monitor.Snapshot()
+			state.ConfirmedUS = c.confirmedUS.Load()
 			if r.node != nil {
 				state.Node = r.node.settings.Node
 			}

@@ -119,7 +119,7 @@ func (r *Recorder) serve(cfg *config.Config) (err error) {
 	var next *WebServer
 	if cfg.Web != nil {
 		report := func(context.Context) (Report, error) { return r.Report(), nil }
-		options := web.Options{Status: report, Tap: r.tap}
+		options := web.Options{Status: report, Tap: r.tap, Decoding: r.decoding}
 		if r.node != nil {
 			options.Peers = r.node.peers
 		}

@@ -20,10 +20,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"genlock/config"
+	"genlock/internal/clock/settle"
 	"genlock/internal/lab/optical"
 	"genlock/internal/lab/optical/screen"
 	"genlock/internal/lab/report"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/index"
+	"genlock/internal/storage/segment"
 	"genlock/pipeline/calibrate"
 )
 
@@ -41,7 +44,9 @@ type calibrateOptions struct {
 	cameras, distances  []string
 	listen, out, dir    string
 	length, screenDelay time.Duration
-	save                bool
+	save, scene         bool
+	// adjust gives recorded footage the present settings.
+	adjust func(index.Stream, *settle.Header, segment.Span)
 }
 
 func (a *app) calibrateCommand() *cobra.Command {
@@ -57,45 +62,79 @@ The screen has a delay of its own, so the cameras are compared with the earliest
 of them. If a recorder is running, its footage is read, and the cameras get no
 second client. Ctrl-C ends the run early, and you still get the figures.
 
+With --scene, no screen is needed. The recorded footage of the last day is
+searched for lamps that switch and sharp sounds, and cameras that share those
+are compared with the one whose times are surest.
+
 The exit status is 1 if a camera could not be measured.`,
 		Example: `  genlock calibrate --save
   genlock calibrate --listen :8091 --for 3m --reference door --distance 2
-  genlock calibrate --for 1h -o report`,
+  genlock calibrate --for 1h -o report
+  genlock calibrate --scene --from -10m --save`,
 	}
 	a.configFlag(command)
 	flags, asJSON := command.Flags(), jsonFlag(command)
-	flags.StringVar(&o.dir, "dir", "", "folder of the recordings, when URLs are given (default recordings)")
+	flags.BoolVar(&o.scene, "scene", false, "compare the cameras by the light and sounds in their footage")
+	span := newRangeFlags(command)
+	flags.StringVar(&o.dir, "dir", "", "folder of the recordings, when URLs are given or there is no config (default recordings)")
 	flags.StringArrayVar(&o.cameras, "camera", nil, "measure only this camera; repeat it for several")
 	flags.StringVar(&o.listen, "listen", "127.0.0.1:8091", "address to serve the page on; for a phone, :8091")
 	forFlag(command, &o.length, 30*time.Second, "how long to measure, once the page is open")
-	flags.StringVar(&o.Reference, "reference", "", "camera to take as right (default: the earliest)")
+	flags.StringVar(&o.Reference, "reference", "", "camera to take as right (default: the earliest, or with --scene the surest)")
 	flags.Var(lengthValue{&o.screenDelay}, "screen-delay", "the screen's own delay, if known, in place of a reference")
 	flags.StringArrayVar(&o.distances, "distance", nil,
-		"metres from the loudspeaker to the cameras, or NAME=METRES for one; repeat it for several")
+		"metres from the loudspeaker to the cameras, or NAME=METRES for one; repeat it for several.\n"+
+			"With --scene, how much nearer to one camera than to another a sound can be (default 3)")
 	flags.BoolVar(&o.save, "save", false, "store the offsets in the archive, for the recorder to apply")
 	flags.StringVarP(&o.out, "output", "o", "", "write an HTML report, JSON and CSV into this folder")
 	command.RunE = func(command *cobra.Command, urls []string) error {
 		if flags.Changed("screen-delay") {
 			o.ScreenDelay = &o.screenDelay
 		}
-		cfg, err := a.recordConfig(urls, o.dir)
+		cfg, err := a.calibrateConfig(command, &o, urls)
 		if err != nil {
 			return err
 		}
-		if err := o.check(cfg); err != nil {
-			return err
+		var result *optical.Result
+		var strips []report.Strip
+		if o.scene {
+			result, strips, err = a.searchScene(command.Context(), cfg, o, span)
+		} else {
+			result, err = a.film(command.Context(), cfg, o)
 		}
-		result, err := a.film(command.Context(), cfg, o)
 		if err != nil {
 			return err
 		}
-		return a.concludeCalibration(cfg, result, o, *asJSON)
+		return a.concludeCalibration(cfg, result, strips, o, *asJSON)
 	}
 	return command
 }
 
+// calibrateConfig checks the flags, and returns a config with the cameras to measure.
+func (a *app) calibrateConfig(command *cobra.Command, o *calibrateOptions, urls []string) (cfg *config.Config, err error) {
+	for name, ofScene := range map[string]bool{"from": true, "to": true, "listen": false, "for": false, "screen-delay": false} {
+		if command.Flags().Changed(name) && ofScene != o.scene {
+			return nil, usagef("--%s %s", name, map[bool]string{true: "needs --scene", false: "cannot go with --scene"}[ofScene])
+		}
+	}
+	switch {
+	case !o.scene:
+		cfg, err = a.recordConfig(urls, o.dir)
+	case len(urls) > 0:
+		err = usagef("--scene reads footage that is recorded already, and takes no URL")
+	case slices.ContainsFunc(o.distances, func(text string) bool { return strings.Contains(text, "=") }):
+		err = usagef("with --scene, --distance is one number for all cameras")
+	default:
+		cfg, err = a.sceneConfig(command.Context(), o)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return cfg, o.check(cfg)
+}
+
 // check finds every mistake before the user is asked to hold a screen. It leaves only the chosen cameras in cfg.
-func (o *calibrateOptions) check(cfg *config.Config) error {
+func (o *calibrateOptions) check(cfg *config.Config) (err error) {
 	if err := keepCameras(cfg, o.cameras); err != nil {
 		return err
 	}
@@ -108,6 +147,8 @@ func (o *calibrateOptions) check(cfg *config.Config) error {
 	switch {
 	case len(cfg.Cameras) == 0:
 		return &config.Error{File: cfg.Path, Msg: "there is no [[camera]] to measure"}
+	case o.scene && len(cfg.Cameras) == 1:
+		return usagef("--scene compares cameras, and needs two or more")
 	case o.length < time.Second || o.length > longestCalibration:
 		return usagef("--for must be from 1s to 6h")
 	case o.screenDelay > longestScreenDelay:
@@ -137,10 +178,10 @@ func (o *calibrateOptions) check(cfg *config.Config) error {
 			return fmt.Errorf("cannot save the offsets: %w", err)
 		}
 	}
-	if o.out == "" {
-		return nil
+	if o.out != "" {
+		o.out, err = report.NewFolder(o.out)
 	}
-	return os.MkdirAll(o.out, 0o777)
+	return err
 }
 
 // film runs the measurement, and saves what each camera that failed saw.
@@ -207,14 +248,16 @@ func savePNG(path string, picture image.Image) error {
 	return os.WriteFile(path, data.Bytes(), 0o640)
 }
 
-func (a *app) concludeCalibration(cfg *config.Config, r *optical.Result, o calibrateOptions, asJSON bool) (err error) {
+func (a *app) concludeCalibration(
+	cfg *config.Config, r *optical.Result, strips []report.Strip, o calibrateOptions, asJSON bool,
+) (err error) {
 	if asJSON {
 		err = printJSON(r)
 	} else {
 		err = report.WriteCalibration(os.Stdout, r)
 	}
 	if o.out != "" {
-		failure := report.SaveCalibration(o.out, r)
+		failure := report.SaveCalibration(o.out, r, strips...)
 		if failure == nil {
 			fmt.Fprintln(a.console, "The report is", filepath.Join(o.out, "report.html"))
 		}

@@ -12,10 +12,10 @@ import (
 	"genlock/cmd/genlock/internal/listing"
 	"genlock/config"
 	"genlock/internal/clock/calibration"
-	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/settle"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/segment"
 )
 
 // refit is `genlock retime --refit`.
@@ -24,20 +24,8 @@ func (a *app) refit(ctx context.Context, options archive.RefitOptions, asJSON bo
 	if err != nil {
 		return err
 	}
-	measured := map[string]calibration.Offsets{}
-	for _, c := range cfg.Cameras {
-		if measured[c.Name], err = calibration.LoadOffsets(cfg.Storage.Dir, c.Name); err != nil {
-			return fmt.Errorf("cannot read the measured offsets: %w", err)
-		}
-	}
-	options.Adjust = func(s index.Stream, h *settle.Header) {
-		for _, c := range cfg.Cameras {
-			if c.Name == s.Camera {
-				applySettings(c, h)
-				applyMeasurement(measured[c.Name].For(s.Name, "video"), &h.Video)
-				applyMeasurement(measured[c.Name].For(s.Name, "audio"), h.Audio)
-			}
-		}
+	if options.Adjust, err = presentSettings(cfg); err != nil {
+		return err
 	}
 	return a.withFolder(ctx, func(arch *archive.Archive) error {
 		report, err := archive.NewRedater(arch).Refit(ctx, options)
@@ -61,6 +49,27 @@ func (a *app) refit(ctx context.Context, options archive.RefitOptions, asJSON bo
 	})
 }
 
+// presentSettings returns what puts the config and the stored offsets into a segment's header.
+func presentSettings(cfg *config.Config) (func(index.Stream, *settle.Header, segment.Span), error) {
+	measured, unreadable, err := calibration.LoadAllOffsets(cfg.Storage.Dir)
+	cameras := map[string]config.Camera{}
+	for _, c := range cfg.Cameras {
+		cameras[c.Name], err = c, errors.Join(err, unreadable[c.Name])
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the measured offsets: %w", err)
+	}
+	return func(s index.Stream, h *settle.Header, span segment.Span) {
+		c, listed := cameras[s.Camera]
+		if listed {
+			applySettings(c, h)
+		}
+		if offsets, stored := measured[s.Camera]; listed || stored {
+			offsets.Apply(s.Name, h, span.StartUS, span.EndUS)
+		}
+	}, nil
+}
+
 // applySettings puts a camera's present latencies and offsets in a segment's header.
 func applySettings(c config.Camera, h *settle.Header) {
 	apply := func(source *settle.Source, latency, offset time.Duration) {
@@ -75,18 +84,4 @@ func applySettings(c config.Camera, h *settle.Header) {
 	}
 	apply(&h.Video, c.VideoLatency, c.VideoOffset)
 	apply(h.Audio, c.AudioLatency, c.AudioOffset)
-}
-
-// applyMeasurement puts a camera's present measurement in a segment's header, or takes out one that has been deleted.
-// Footage from when the camera was set up in another way keeps what it has.
-func applyMeasurement(m hindsight.Measurement, source *settle.Source) {
-	if source == nil {
-		return
-	}
-	var none hindsight.Measurement
-	own := source.Measured
-	suits := m.Borrowed || m.Settings == source.Settings
-	if m == none || suits && (own == none || own.Reports == m.Reports || own.Settings != source.Settings && !m.Borrowed) {
-		source.Measured = m
-	}
 }

@@ -6,8 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"genlock/internal/clock/hindsight"
-	"genlock/internal/clock/settle"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
 	"genlock/internal/testkit"
@@ -47,30 +45,4 @@ func TestRefitAppliesTheOffsetInTheConfig(t *testing.T) {
 	}
 	genlock(t, "retime", "--refit", "--shift", "1s", "--config", config).exits(2).logs("not both")
 	genlock(t, "retime", "--refit", "--camera", "yard", "--config", config).exits(1).logs(`no footage of "yard"`)
-}
-
-func TestRefitGivesFootageTheMeasurementThatSuitsIt(t *testing.T) {
-	var none hindsight.Measurement
-	present := hindsight.Measurement{Offset: 1, Settings: "now", Reports: hindsight.ReportsNone}
-	with := func(settings string, reports hindsight.Verdict) hindsight.Measurement {
-		return hindsight.Measurement{Offset: 2, Settings: settings, Reports: reports}
-	}
-	former, relayed := with("before", hindsight.ReportsNone), with("now", hindsight.ReportsAtSend)
-	for name, c := range map[string]struct {
-		settings          string
-		own, stored, want hindsight.Measurement
-	}{
-		"it had none":             {"now", none, present, present},
-		"it was measured again":   {"now", with("now", hindsight.ReportsNone), present, present},
-		"its own was stale":       {"now", with("before", hindsight.ReportsAtSend), present, present},
-		"it has other settings":   {"before", former, present, former},
-		"other settings and none": {"before", none, present, none},
-		"it had other reports":    {"now", relayed, present, relayed},
-		"the file is deleted":     {"now", present, none, none},
-	} {
-		source := settle.Source{Setup: hindsight.Setup{Settings: c.settings, Measured: c.own}}
-		if applyMeasurement(c.stored, &source); source.Measured != c.want {
-			t.Errorf("%s: it gets %+v", name, source.Measured)
-		}
-	}
 }

@@ -17,7 +17,7 @@ func Redate(t testing.TB, dir string, video, audio time.Duration, numbers ...int
 	changes := 0
 	r := segment.Refitter{
 		Dir: dir, Done: func(segment.Redating) { changes++ },
-		Adjust: func(h *settle.Header) { h.Video.Offset, h.Audio.Offset = video, audio },
+		Adjust: func(h *settle.Header, _ segment.Span) { h.Video.Offset, h.Audio.Offset = video, audio },
 	}
 	for i, path := range Files(t, dir, ".mp4") {
 		relative, err := filepath.Rel(dir, path)

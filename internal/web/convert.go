@@ -3,23 +3,20 @@ package web
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
-	"runtime"
 	"slices"
 	"time"
 
 	"golang.org/x/sync/semaphore"
-	"golang.org/x/sys/unix"
 
 	"genlock/internal/media"
+	"genlock/internal/playback/budget"
 	"genlock/internal/playback/replay"
 )
 
 const (
 	// conversionWait is how long a clip waits for its turn. A player has about as much in reserve.
 	conversionWait = 2 * time.Second
-	lowestPriority = 19
 )
 
 // conversions limits how many clips are converted at once. They take turns in the order they came.
@@ -42,34 +39,7 @@ func (c conversions) run(ctx context.Context, job func() error) error {
 		return refuse(http.StatusTooManyRequests, "the server is at its limit of conversions, which is %d at once", c.most)
 	}
 	defer c.turns.Release(1)
-	return atLowPriority(job)
-}
-
-// atLowPriority runs a job on a thread that gives way to all others, as do the threads that its C code starts.
-func atLowPriority(job func() error) error {
-	done := make(chan error)
-	go func() {
-		// Priority cannot be raised again. A thread that is still locked ends with its goroutine.
-		runtime.LockOSThread()
-		if unix.Gettid() == unix.Getpid() {
-			// The main thread cannot end. While it is held here, the job gets another.
-			defer runtime.UnlockOSThread()
-			done <- atLowPriority(job)
-			return
-		}
-		// The HTTP server catches the panics only of its own goroutines, and this process may be recording.
-		defer func() {
-			if cause := recover(); cause != nil {
-				done <- fmt.Errorf("the job has crashed: %v", cause)
-			}
-		}()
-		if err := unix.Setpriority(unix.PRIO_PROCESS, unix.Gettid(), lowestPriority); err != nil {
-			done <- fmt.Errorf("cannot lower a thread's priority: %w", err)
-			return
-		}
-		done <- job()
-	}()
-	return <-done
+	return budget.AtLowPriority(job)
 }
 
 // conversion reads what a clip is to be converted into, if anything.

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"net/http"
@@ -25,7 +26,8 @@ type finding struct {
 }
 
 func newFinding(o Options) finding {
-	return finding{thumbnail.NewMaker(o.Archive, o.Codecs), activity.NewFinder(o.Archive, o.Codecs, o.Log)}
+	decoding := cmp.Or(o.Decoding, budget.NewQueue())
+	return finding{thumbnail.NewMaker(o.Archive, o.Codecs, decoding), activity.NewFinder(o.Archive, o.Codecs, o.Log)}
 }
 
 // busy turns a full queue into a refusal.

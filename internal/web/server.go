@@ -18,6 +18,7 @@ import (
 	"genlock/config"
 	"genlock/internal/admit"
 	"genlock/internal/monitor/status"
+	"genlock/internal/playback/budget"
 	"genlock/internal/playback/replay"
 	"genlock/internal/playback/tap"
 	"genlock/internal/storage/archive"
@@ -44,6 +45,8 @@ type Options struct {
 	DownAfter time.Duration
 	Archive   *archive.Archive
 	Codecs    replay.Codecs
+	// Decoding, if set, is the budget that thumbnails share with other work.
+	Decoding *budget.Queue
 	// LoginFile, if set, keeps logins across restarts.
 	LoginFile string
 	// Status returns the state of the archive's recorder, or an error if none runs.

@@ -13,6 +13,7 @@ import (
 
 	"genlock/internal/clock/model"
 	"genlock/internal/lab/optical"
+	"genlock/internal/lab/scene/survey"
 	"genlock/internal/media"
 	"genlock/internal/playback/replay"
 	"genlock/internal/storage/segment"
@@ -159,7 +160,7 @@ func (t *tail) readFile(path string, claimed map[*piece]bool) error {
 		return p.run == f.Record.Run && p.checksum == checksum && !claimed[p]
 	})
 	// A segment from before the run has changed only because the recorder has re-dated it.
-	if i < 0 && f.Record.Complete && model.WallOfMicros(f.Record.EndUS).Add(toHost(&f.Record)) < t.from {
+	if i < 0 && f.Record.Complete && model.WallOfMicros(f.Record.EndUS).Add(survey.ToHost(&f.Record)) < t.from {
 		t.earlier = append(t.earlier, path)
 		return nil
 	}
@@ -189,7 +190,7 @@ func (t *tail) readSegment(f *segment.File, p *piece) error {
 
 // feed passes on the samples of a track that have no mark yet.
 func (t *tail) feed(f *segment.File, track *segment.Track, r *reel, marks *[]*mark) (err error) {
-	earliest := t.from.Add(-optical.LongestDelay - toHost(&f.Record))
+	earliest := t.from.Add(-optical.LongestDelay - survey.ToHost(&f.Record))
 	for _, e := range track.Entries[len(*marks):] {
 		if f.Time(track, e.PTS) < earliest || len(r.marks) == 0 && !e.Key && track == &f.Video {
 			*marks = append(*marks, nil)
@@ -216,8 +217,8 @@ func (t *tail) feed(f *segment.File, track *segment.Track, r *reel, marks *[]*ma
 // date gives the samples of a track that have been read the times that a segment stores for them, less any offset.
 func (t *tail) date(record *segment.Record, p *piece, kind int, stored func(sample int) model.Wall) {
 	r := &t.reels[kind]
-	described := describe(record, r.kind)
-	shift := toHost(record) + described.Applied
+	described := survey.Describe(record, r.kind)
+	shift := survey.ToHost(record) + described.Applied
 	last := model.Wall(0)
 	for i, m := range p.marks[kind] {
 		if m != nil {

@@ -7,6 +7,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"genlock/internal/clock/hindsight"
@@ -24,6 +26,9 @@ const (
 type Offsets struct {
 	Video hindsight.Measurement `json:"video,omitzero"`
 	Audio hindsight.Measurement `json:"audio,omitzero"`
+
+	VideoHistory History `json:"video_history,omitzero"`
+	AudioHistory History `json:"audio_history,omitzero"`
 }
 
 type offsetsFile struct {
@@ -80,9 +85,30 @@ func LoadOffsets(archive, camera string) (Offsets, error) {
 	return file.Offsets, nil
 }
 
+// LoadAllOffsets returns the offsets of every camera that has a file, and the errors of the files that cannot be read.
+func LoadAllOffsets(archive string) (all map[string]Offsets, unreadable map[string]error, err error) {
+	all, unreadable = map[string]Offsets{}, map[string]error{}
+	entries, err := os.ReadDir(OffsetsFolder(archive))
+	if errors.Is(err, fs.ErrNotExist) {
+		err = nil
+	}
+	for _, e := range entries {
+		if camera, ok := strings.CutSuffix(e.Name(), ".json"); ok {
+			if offsets, err := LoadOffsets(archive, camera); err != nil {
+				unreadable[camera] = err
+			} else {
+				all[camera] = offsets
+			}
+		}
+	}
+	return all, unreadable, err
+}
+
 func (o Offsets) check() error {
 	for _, m := range []hindsight.Measurement{o.Video, o.Audio} {
-		if max(m.Offset.Abs(), m.Delay.Abs(), m.Slack) > longestOffset || m.Slack < 0 {
+		bounds := []time.Duration{m.Slack, m.Within, m.OnlyLate, m.GroupSlack, o.VideoHistory.Move.Doubt,
+			o.AudioHistory.Move.Doubt}
+		if max(m.Offset.Abs(), m.Delay.Abs(), slices.Max(bounds)) > longestOffset || slices.Min(bounds) < 0 {
 			return fmt.Errorf("offsets, delays and their bounds must be within %v", longestOffset)
 		}
 	}

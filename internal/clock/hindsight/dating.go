@@ -138,7 +138,9 @@ func (f *fitter) result() *Dating {
 		Value: duration(delay.value), Slack: duration(max(delay.most-delay.value, delay.value-delay.least) + last.slack),
 		Reports: d.Reports, Stamps: d.Stamps,
 	}
-	if d.Calibration.Standing == Current {
+	if d.Calibration.Group != "" {
+		d.Basis = BasisAligned
+	} else if d.Calibration.Standing == Current {
 		d.Basis = BasisMeasured
 	}
 	if len(f.trips) > 0 && !f.track.Device {
@@ -177,7 +179,7 @@ func (f *fitter) result() *Dating {
 	if !d.Reported && d.Stamps != StampsCounted {
 		d.blur.Wander += duration(max(0, f.hiddenTick()/2+steadyWithin-last.slack/2))
 	}
-	d.blur.Late, d.blur.Early = d.blur.Late+f.correction.slack, d.blur.Early+f.correction.slack
+	d.blur.Late, d.blur.Early = d.blur.Late+f.correction.slack+f.correction.onlyLate, d.blur.Early+f.correction.slack
 	// On a camera that counts, any frame may be on the wrong side of a skip. Jitter can hide the skips altogether.
 	if d.Stamps == StampsCounted {
 		d.blur.Late, d.blur.Wander = d.blur.Late+duration(period), d.blur.Wander+duration(period/2)

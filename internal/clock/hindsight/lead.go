@@ -42,6 +42,7 @@ const (
 	BasisReports  Basis = "reports"
 	BasisDevice   Basis = "device"
 	BasisManual   Basis = "manual"
+	BasisAligned  Basis = "aligned"
 	BasisArrivals Basis = "arrivals"
 )
 

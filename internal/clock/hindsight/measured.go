@@ -26,7 +26,20 @@ type Measurement struct {
 	Reported bool          `json:"reported,omitempty"`
 	// Borrowed means that it was made on another stream of the camera.
 	Borrowed bool `json:"borrowed,omitempty"`
+
+	// Method is ByScene, or empty for the screen. Only the scene sets the rest.
+	Method string `json:"method,omitempty"`
+	// Within is the bound against the camera that it was compared with. OnlyLate is how much more than Slack the times
+	// can be late, because those of that camera can.
+	Within   time.Duration `json:"within_ns,omitempty"`
+	OnlyLate time.Duration `json:"only_late_ns,omitempty"`
+	// Group is set if that camera has no true time. All of a group are late by one constant, to within their GroupSlack.
+	Group      string        `json:"group,omitempty"`
+	GroupSlack time.Duration `json:"group_slack_ns,omitempty"`
 }
+
+// ByScene is the method that compares cameras by the light and the sounds that they share.
+const ByScene = "scene"
 
 // Standing says what a measurement is worth now. It is empty if there is none, or an offset is set by hand.
 type Standing string
@@ -54,12 +67,16 @@ func (m Measurement) Widening(s Standing) time.Duration {
 type Calibration struct {
 	Standing Standing
 	AtUS     int64
+	Method   string
+	// Group and GroupSlack are those of a current measurement.
+	Group      string
+	GroupSlack time.Duration
 }
 
 // correction is what is taken off a track's times at the end, and what that adds to their bound.
 type correction struct {
 	Calibration
-	offset, slack time.Duration
+	offset, slack, onlyLate time.Duration
 }
 
 // applyMeasurement overrules what had to be assumed.
@@ -69,18 +86,20 @@ func (f *fitter) applyMeasurement() {
 	if m.Slack <= 0 || t.Offset != 0 {
 		return
 	}
-	c := correction{Calibration: Calibration{Current, m.AtUS}, offset: m.Offset}
+	c := correction{Calibration: Calibration{Standing: Current, AtUS: m.AtUS, Method: m.Method}, offset: m.Offset}
 	switch {
 	case m.Borrowed:
 		c.Standing = Borrowed
 	case m.Settings != t.Settings || !f.reportsAsMeasured():
 		c.Standing = Stale
+	default:
+		c.onlyLate, c.Group, c.GroupSlack = m.OnlyLate, m.Group, m.GroupSlack
 	}
 	c.slack = m.Widening(c.Standing)
 	switch {
 	case f.basis == BasisReports && !m.Reported && !f.delayAsMeasured():
 		// The reports now show the delay that the offset made up for.
-		c.offset = 0
+		c.offset, c.Group, c.GroupSlack = 0, "", 0
 	case f.basis == BasisReports && c.Standing == Current && f.delayAsMeasured():
 		// The measurement has shown what the reports may have left out.
 		for i := range f.floors {

@@ -99,8 +99,8 @@ func (c *Clock) Trust(stream string) quality.Time {
 			Basis: string(e.Basis), Reports: string(e.Reports), Stamps: string(e.Stamps), DelayUS: e.Delay.Microseconds(),
 			Bound: bound, ResidualUS: e.Jitter.Microseconds(), MissingUS: e.Missing.Microseconds(),
 			OffsetUS: e.Offset.Microseconds(), Tied: e.Tied,
-			Calibration: string(e.Calibration.Standing), CalibratedUS: e.Calibration.AtUS,
 		})
+		t.Tracks[len(t.Tracks)-1].SetCalibration(e.Calibration)
 	}
 	slices.SortFunc(t.Tracks, func(a, b quality.Track) int { return strings.Compare(b.Kind, a.Kind) }) // video first
 	if len(t.Tracks) == 0 {

@@ -8,12 +8,21 @@ type Between struct {
 	UnsteadyUS int64 `json:"between_wander_us,omitempty"`
 }
 
+// Tied is a camera's bound, with the group that it belongs to.
+type Tied struct {
+	Bound
+	Tie
+}
+
 // BoundBetween takes the worst pair of some cameras. The player's bounds.js does the same for the tiles that it shows.
-func BoundBetween(cameras []Bound) (worst Between) {
+func BoundBetween(cameras []Tied) (worst Between) {
 	for i, a := range cameras {
 		for _, b := range cameras[:i] {
-			worst.ApartUS = max(worst.ApartUS, a.LateUS+b.EarlyUS, b.LateUS+a.EarlyUS)
-			worst.UnsteadyUS = max(worst.UnsteadyUS, a.WanderUS+b.WanderUS)
+			apart, unsteady := max(a.LateUS+b.EarlyUS, b.LateUS+a.EarlyUS), a.WanderUS+b.WanderUS
+			if a.Group != "" && a.Group == b.Group {
+				apart = min(apart, a.GroupBoundUS+b.GroupBoundUS+unsteady)
+			}
+			worst.ApartUS, worst.UnsteadyUS = max(worst.ApartUS, apart), max(worst.UnsteadyUS, unsteady)
 		}
 	}
 	worst.UnsteadyUS = min(worst.UnsteadyUS, worst.ApartUS)

@@ -8,17 +8,23 @@ import (
 )
 
 func TestBoundBetweenTakesTheWorstPair(t *testing.T) {
-	late, later := quality.NewBound(300_000, 2000, 3000), quality.NewBound(1_000_000, 1000, 4000)
-	exact := quality.NewBound(5000, 6000, 1000)
+	late := quality.Tied{Bound: quality.NewBound(300_000, 2000, 3000)}
+	later := quality.Tied{Bound: quality.NewBound(1_000_000, 1000, 4000)}
+	exact := quality.Tied{Bound: quality.NewBound(5000, 6000, 1000)}
+	in := func(group string) quality.Tied {
+		return quality.Tied{Bound: later.Bound, Tie: quality.Tie{Group: group, GroupBoundUS: 5000}}
+	}
 	for name, c := range map[string]struct {
-		cameras []quality.Bound
+		cameras []quality.Tied
 		want    quality.Between
 	}{
-		"one camera has no pair":      {[]quality.Bound{later}, quality.Between{}},
-		"two late ones do not add up": {[]quality.Bound{late, later}, quality.Between{ApartUS: 1_002_000, UnsteadyUS: 7000}},
-		"in either order":             {[]quality.Bound{later, late}, quality.Between{ApartUS: 1_002_000, UnsteadyUS: 7000}},
+		"one camera has no pair":      {[]quality.Tied{later}, quality.Between{}},
+		"two late ones do not add up": {[]quality.Tied{late, later}, quality.Between{ApartUS: 1_002_000, UnsteadyUS: 7000}},
+		"in either order":             {[]quality.Tied{later, late}, quality.Between{ApartUS: 1_002_000, UnsteadyUS: 7000}},
+		"a group shares its constant": {[]quality.Tied{in("a"), in("a")}, quality.Between{ApartUS: 18_000, UnsteadyUS: 8000}},
+		"two groups do not":           {[]quality.Tied{in("a"), in("b")}, quality.Between{ApartUS: 1_001_000, UnsteadyUS: 8000}},
 		"each part has its own pair": {
-			[]quality.Bound{later, late, exact}, quality.Between{ApartUS: 1_006_000, UnsteadyUS: 7000},
+			[]quality.Tied{later, late, exact}, quality.Between{ApartUS: 1_006_000, UnsteadyUS: 7000},
 		},
 	} {
 		if got := quality.BoundBetween(c.cameras); got != c.want {

@@ -5,6 +5,8 @@ package quality
 import (
 	"fmt"
 	"time"
+
+	"genlock/internal/clock/hindsight"
 )
 
 // The clocks that a recording can take UTC from.
@@ -80,7 +82,7 @@ type Track struct {
 	// PPM is positive for a fast camera.
 	PPM      float64 `json:"ppm"`
 	PPMSigma float64 `json:"ppm_sigma"`
-	// Basis is "measured", "reports", "device", "manual" or "arrivals".
+	// Basis is "measured", "reports", "device", "manual", "aligned" or "arrivals".
 	Basis   string `json:"basis"`
 	Reports string `json:"reports"`
 	// Stamps is a hindsight.StampKind, or empty if that is not known.
@@ -92,6 +94,9 @@ type Track struct {
 	// Calibration is "current", "stale" or "borrowed" if a measurement counts, and CalibratedUS is when that was made.
 	Calibration  string `json:"calibration,omitempty"`
 	CalibratedUS int64  `json:"calibrated_us,omitempty"`
+	// CalibratedBy is "scene", or empty for the screen.
+	CalibratedBy string `json:"calibrated_by,omitempty"`
+	Tie
 	// Tied means that reports which do not show the present have still tied this track to the other.
 	Tied bool `json:"tied,omitempty"`
 	// ResidualUS is the mean time by which frames arrive after the fitted line.
@@ -99,6 +104,14 @@ type Track struct {
 	// MissingUS is the total of an audio track's gaps: since the start of the
 	// segment in a record, and of the recorder otherwise.
 	MissingUS int64 `json:"missing_us,omitempty"`
+}
+
+// SetCalibration says what a fit has made of the track's measurement.
+func (t *Track) SetCalibration(c hindsight.Calibration) {
+	t.Calibration, t.CalibratedUS, t.CalibratedBy, t.Tie = string(c.Standing), c.AtUS, c.Method, Tie{}
+	if c.Group != "" {
+		t.Tie = Tie{c.Group, c.GroupSlack.Microseconds() + 1}
+	}
 }
 
 // Track returns the track of a kind, or nil.

@@ -53,6 +53,8 @@ func Grounds(basis string, boundUS int64) string {
 	switch {
 	case basis == "arrivals":
 		return "arrivals only"
+	case basis == "aligned":
+		return "aligned with others"
 	case boundUS >= weakBoundUS:
 		return "weak evidence"
 	case basis == "reports":
@@ -82,9 +84,11 @@ var reportFaults = map[string]string{
 func (t Track) Advice() string {
 	switch fault := reportFaults[t.Reports]; {
 	case t.Calibration == "stale":
-		return fmt.Sprintf("the calibration of the %s, from %s, is stale: the stream's settings or its kind of sender "+
-			"reports have changed. Run genlock calibrate --save again", t.Kind,
-			time.UnixMicro(t.CalibratedUS).Format(time.DateOnly))
+		return fmt.Sprintf("the calibration of the %s, from %s, %s", t.Kind,
+			time.UnixMicro(t.CalibratedUS).Format(time.DateOnly), staleAdvice)
+	case t.Basis == "aligned":
+		return fmt.Sprintf("the %s agrees with the cameras that share its scene, and all are late by one unknown constant. "+
+			"Measure one of them with the screen of %s, and then the others with --scene", t.Kind, calibrate)
 	case t.Calibration == "borrowed":
 		return fmt.Sprintf("the %s has the offset that was measured for the main stream, and its own may differ", t.Kind)
 	case t.Basis == "arrivals" && t.Reports == "at-send":

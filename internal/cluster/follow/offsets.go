@@ -5,9 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"io/fs"
 	"os"
-	"strings"
 	"sync"
 	"time"
 
@@ -49,10 +47,14 @@ func (o *Offsets) Sync(_ context.Context, shared map[string][]byte, news bool) (
 	} else if changed = info.ModTime(); !news && changed.Equal(o.changed) {
 		return nil, nil
 	}
-	local, unreadable, err := o.read()
+	// A file that cannot be read is passed over, and its camera reports it.
+	local, unreadable, err := calibration.LoadAllOffsets(o.Dir)
+	if err != nil {
+		o.known = nil
+	}
 	changes := map[string][]byte{}
 	for camera := range union(local, shared) {
-		if !unreadable[camera] {
+		if unreadable[camera] == nil {
 			err = errors.Join(err, o.settle(camera, local, shared[camera], changes))
 		}
 	}
@@ -61,25 +63,6 @@ func (o *Offsets) Sync(_ context.Context, shared map[string][]byte, news bool) (
 		o.changed = changed
 	}
 	return changes, err
-}
-
-// read passes over the files that cannot be read, which their camera reports.
-func (o *Offsets) read() (local map[string]calibration.Offsets, unreadable map[string]bool, err error) {
-	local, unreadable = map[string]calibration.Offsets{}, map[string]bool{}
-	entries, err := os.ReadDir(calibration.OffsetsFolder(o.Dir))
-	if errors.Is(err, fs.ErrNotExist) {
-		err = nil
-	}
-	if err != nil {
-		o.known = nil
-	}
-	for _, e := range entries {
-		if camera, ok := strings.CutSuffix(e.Name(), ".json"); ok {
-			offsets, err := calibration.LoadOffsets(o.Dir, camera)
-			local[camera], unreadable[camera] = offsets, err != nil
-		}
-	}
-	return local, unreadable, err
 }
 
 // settle makes one camera's file or its shared value follow the other.

@@ -3,6 +3,7 @@
 package optical
 
 import (
+	"cmp"
 	"time"
 
 	"genlock/internal/clock/hindsight"
@@ -66,15 +67,26 @@ type Observed struct {
 type Track struct {
 	// Applied is the offset that is taken off its times already, and Bound the error that it then claims.
 	Applied, Bound time.Duration
+	// Early is the most that its times can be early, and Steady the most that their error can be from one constant.
+	Early, Steady time.Duration
 	// Wander is the most by which its times may be off in another way on another connection.
 	Wander time.Duration
 	// Jitter is the mean time by which its frames arrive after the quickest.
 	Jitter time.Duration
-	// Device marks a local source.
-	Device bool
-	// Conditions holds all that a measured offset depends on.
-	Conditions hindsight.Measurement
+	// Device marks a local source, and SetByHand a track whose offset is in the config.
+	Device, SetByHand bool
+	// Node is the node of a cluster that recorded it, and Skew the most that its clock was from the leader's.
+	Node string
+	Skew time.Duration
+	// Conditions holds all that a measured offset depends on. Measured is the track's measurement, if that is current.
+	Conditions, Measured hindsight.Measurement
 }
+
+// Timed reports whether anything is known of the constant by which the track's times are late.
+func (t *Track) Timed() bool { return t.Bound < hindsight.UnknownDelay && t.Measured.Group == "" }
+
+// Doubt is how far the offset that is applied may be from the one that the track needs.
+func (t *Track) Doubt() time.Duration { return cmp.Or(t.Measured.Within, t.Measured.Slack, t.Bound) }
 
 // Point is a length of time that was measured at some moment.
 type Point struct {

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/model"
 )
 
@@ -25,6 +24,8 @@ const (
 // Result is the outcome of a run. It is what --json prints.
 type Result struct {
 	Cameras []*Camera `json:"cameras"`
+	// Method is "scene", or empty for the screen.
+	Method string `json:"method,omitempty"`
 	// Reference and AudioReference name the cameras that the others were compared with, if any.
 	Reference      string `json:"reference,omitempty"`
 	AudioReference string `json:"audio_reference,omitempty"`
@@ -59,6 +60,13 @@ type Camera struct {
 	Frames      int `json:"frames"`
 	FramesRead  int `json:"frames_read"`
 	ChirpsHeard int `json:"chirps_heard"`
+	// These are set only by the scene. Reference is that of the camera's group. Switchings counts the changes of light
+	// that it saw, and PassedOver the segments that were damaged or could not be read.
+	Reference        string `json:"reference,omitempty"`
+	Switchings       int    `json:"switchings,omitempty"`
+	SwitchingsShared int    `json:"switchings_shared,omitempty"`
+	SoundsShared     int    `json:"sounds_shared,omitempty"`
+	PassedOver       int    `json:"segments_passed_over,omitempty"`
 	// Failure says why there is no figure, and Picture is the path of what the camera saw.
 	Failure string   `json:"failure,omitempty"`
 	Picture string   `json:"picture,omitempty"`
@@ -68,25 +76,6 @@ type Camera struct {
 	Video     *Figures `json:"-"`
 	Audio     *Figures `json:"-"`
 	Latencies []Point  `json:"-"`
-}
-
-// Figures are those of one track.
-type Figures struct {
-	Track
-	Offset, Within, Absolute time.Duration
-	// OverTime is the offset in each part of the run.
-	OverTime []Point
-}
-
-// Measurement returns what is worth storing. A track that has evidence of its own is left as it is, unless the run
-// can tell that it is wrong.
-func (f *Figures) Measurement(now time.Time) hindsight.Measurement {
-	m := f.Conditions
-	m.AtUS, m.Offset, m.Slack = now.UnixMicro(), f.Offset.Truncate(time.Microsecond), f.Absolute+f.Wander
-	if (m.Reported || f.Device) && f.Offset.Abs() <= f.Within {
-		m.Offset, m.Slack = 0, 0
-	}
-	return m
 }
 
 func micros(d time.Duration) *int64 { return new(d.Microseconds()) }
@@ -168,6 +157,11 @@ func unheard(shown Shown) string {
 	return "It did not hear the page" + effect
 }
 
+// Travel is how long sound takes to go some way.
+func Travel(metres float64) time.Duration {
+	return time.Duration(metres / metresPerSecond * float64(time.Second))
+}
+
 // lessTravel takes the sound's way through the air off a fit.
 func (o Options) lessTravel(camera string, f fit) fit {
 	metres, known := o.Metres[camera]
@@ -177,7 +171,7 @@ func (o Options) lessTravel(camera string, f fit) fit {
 	if !known {
 		metres = usualMetres
 	}
-	travel := time.Duration(metres / metresPerSecond * float64(time.Second))
+	travel := Travel(metres)
 	if !known {
 		f.bound, f.way = f.bound+travel, travel
 	}
@@ -214,9 +208,7 @@ func (r *Result) split(videos, audios []*measured, clock time.Duration, o Option
 	video.clock = clock
 	r.Reference, r.ScreenDelayUS = video.name(), micros(video.common)
 	for _, m := range videos {
-		c, f := m.camera, video.figuresOf(m)
-		c.Video = f
-		c.VideoOffsetUS, c.VideoBoundUS, c.VideoAbsoluteBoundUS = micros(f.Offset), micros(f.Within), micros(f.Absolute)
+		m.camera.SetVideo(video.figuresOf(m))
 	}
 	switch {
 	case video.reference == nil && o.ScreenDelay == nil:
@@ -234,10 +226,7 @@ func (r *Result) split(videos, audios []*measured, clock time.Duration, o Option
 	audio.clock = clock
 	r.AudioReference, r.SpeakerDelayUS = audio.name(), micros(audio.common)
 	for _, m := range audios {
-		c, f := m.camera, audio.figuresOf(m)
-		c.Audio = f
-		c.AudioOffsetUS, c.AudioBoundUS, c.AudioAbsoluteBoundUS = micros(f.Offset), micros(f.Within), micros(f.Absolute)
-		c.judgeLips()
+		m.camera.SetAudio(audio.figuresOf(m))
 	}
 }
 

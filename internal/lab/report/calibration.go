@@ -9,10 +9,12 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/model"
 	"genlock/internal/lab/chart"
 	"genlock/internal/lab/optical"
@@ -51,6 +53,9 @@ func offsetText(offsetUS, boundUS *int64) string {
 }
 
 func offsetsTable(r *optical.Result) [][]string {
+	if r.Method == hindsight.ByScene {
+		return sceneTable(r)
+	}
 	rows := [][]string{
 		{"CAMERA", "VIDEO OFFSET", "AUDIO OFFSET", "SOUND BEHIND", "ATSC", "LATENCY", "SPREAD", "JITTER", "READ"},
 	}
@@ -75,7 +80,9 @@ func remarks(r *optical.Result) (lines []string) {
 		lines = append(lines, "A positive offset means that the times were late. The screen's delay is taken as "+
 			milliseconds(r.ScreenDelayUS, "%.1f ms."))
 	}
-	if r.Reference != "" {
+	if r.Method == hindsight.ByScene && r.Reference != "" {
+		lines = append(lines, "A positive offset means that the times were late. Its bound holds against the reference.")
+	} else if r.Reference != "" {
 		lines = append(lines, fmt.Sprintf("Pictures are compared with those of %s.", r.Reference))
 	}
 	if r.AudioReference != "" {
@@ -86,7 +93,7 @@ func remarks(r *optical.Result) (lines []string) {
 	}
 	lines = append(lines, r.Notes...)
 	for _, c := range r.Cameras {
-		for _, note := range c.Notes {
+		for _, note := range append(sceneRemarks(c), c.Notes...) {
 			lines = append(lines, c.Name+": "+note)
 		}
 	}
@@ -102,10 +109,28 @@ func WriteCalibration(w io.Writer, r *optical.Result) error {
 	return status.Align(w, text.String()+"\n"+strings.Join(remarks(r), "\n"))
 }
 
+// NewFolder makes a folder for a report. If dir has one already, that is kept, and the new folder is dir-2 or the next
+// that is free.
+func NewFolder(dir string) (string, error) {
+	free := filepath.Clean(dir)
+	for n := 2; ; n++ {
+		if !slices.ContainsFunc([]string{"report.html", "report.json", "offsets.csv"}, func(name string) bool {
+			_, err := os.Lstat(filepath.Join(free, name))
+			return err == nil
+		}) {
+			return free, os.MkdirAll(free, 0o777)
+		}
+		if free = fmt.Sprint(filepath.Clean(dir), "-", n); strings.HasPrefix(filepath.Base(free), ".") {
+			free = filepath.Join(dir, fmt.Sprint("report-", n))
+		}
+	}
+}
+
 // SaveCalibration writes report.html, report.json and offsets.csv into a folder.
-func SaveCalibration(dir string, r *optical.Result) (err error) {
+func SaveCalibration(dir string, r *optical.Result, strips ...Strip) (err error) {
 	for name, write := range map[string]func(io.Writer, *optical.Result) error{
-		"report.html": writeCalibrationHTML, "offsets.csv": writeOffsets,
+		"report.html": func(w io.Writer, r *optical.Result) error { return writeCalibrationHTML(w, r, strips) },
+		"offsets.csv": writeOffsets,
 		"report.json": func(w io.Writer, r *optical.Result) error {
 			encoder := json.NewEncoder(w)
 			encoder.SetIndent("", "  ")
@@ -184,19 +209,31 @@ func calibrationPlots(c *optical.Camera) (plots []plot) {
 	return plots
 }
 
-func writeCalibrationHTML(w io.Writer, r *optical.Result) error {
-	type section struct {
-		*optical.Camera
-		Figures []figure
-	}
-	var sections []section
-	for _, c := range r.Cameras {
-		figures, err := draw(calibrationPlots(c))
+// calibrationSection is a camera's part of the page. Only the scene has a strip and events.
+type calibrationSection struct {
+	*optical.Camera
+	Figures, Strip []figure
+	StripCaption   string
+	Events         [][]string
+}
+
+func writeCalibrationHTML(w io.Writer, r *optical.Result, strips []Strip) (err error) {
+	title, sections := "Calibration by light and sound", make([]calibrationSection, len(r.Cameras))
+	for i, c := range r.Cameras {
+		var plots []plot
+		if sections[i].Camera = c; r.Method == hindsight.ByScene {
+			title = "Calibration from the scene"
+			plots, err = sceneSection(&sections[i], strips)
+		} else {
+			plots = calibrationPlots(c)
+		}
+		if err == nil {
+			sections[i].Figures, err = draw(plots)
+		}
 		if err != nil {
 			return err
 		}
-		sections = append(sections, section{c, figures})
 	}
 	return pages.ExecuteTemplate(w, "calibration.html",
-		map[string]any{"Table": offsetsTable(r), "Remarks": remarks(r), "Cameras": sections})
+		map[string]any{"Title": title, "Table": offsetsTable(r), "Remarks": remarks(r), "Cameras": sections})
 }

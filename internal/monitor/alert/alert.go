@@ -23,7 +23,7 @@ var steps = []string{"camera_clock_step", "host_clock_step", "reference_step", "
 // Message is what is posted.
 type Message struct {
 	// Event is camera_down, camera_up, sound_down, sound_up, disk_trouble, disk_ok, plugin_left_out, clock_step,
-	// bucket_trouble, bucket_ok, footage_lost, cluster_trouble or cluster_ok.
+	// bucket_trouble, bucket_ok, footage_lost, cluster_trouble, cluster_ok or offset_moved.
 	Event  string `json:"event"`
 	Host   string `json:"host"`
 	Camera string `json:"camera,omitempty"`
@@ -77,6 +77,11 @@ func (n *Notifier) ClockEvent(camera string, e quality.Event) {
 		n.stepped[camera] = time.Now()
 		n.send(Message{Event: "clock_step", Camera: camera, Text: text})
 	}
+}
+
+// OffsetMoved passes on that the scene has shown another offset for a camera.
+func (n *Notifier) OffsetMoved(camera, text string) {
+	n.send(Message{Event: "offset_moved", Camera: camera, Text: text})
 }
 
 // review compares the streams with what has been told. diskProblem may be "".

@@ -63,6 +63,9 @@ type Stream struct {
 	Time *quality.Time `json:"time,omitempty"`
 	// Words are those for the bound in Time.
 	quality.Words
+	quality.Constant
+	// ConfirmedUS is when the scene last agreed with the measured offset.
+	ConfirmedUS int64 `json:"constant_confirmed_us,omitempty"`
 }
 
 // Stopped reports whether the stream should be writing, and has not for some time.
@@ -230,7 +233,7 @@ func (m *Monitor) Snapshot() Stream {
 	s.Dropped = m.tally.Counts()
 	if s.Frames > 0 {
 		s.Time = new(m.trust())
-		s.Words = s.Time.Words()
+		s.Words, s.Constant = s.Time.Words(), s.Time.Constant()
 	}
 	return s
 }

@@ -114,8 +114,9 @@ type Export struct {
 	zero, until model.Wall
 	sources     []string
 	// run is that of the last segment. shared is the bound that holds beside footage of another node.
-	run    string
-	shared quality.Bound
+	run      string
+	shared   quality.Bound
+	constant quality.Constant
 }
 
 // EmptyError means that a range has no footage.
@@ -199,7 +200,7 @@ func (e *Export) note(p *replay.Part) {
 		e.warn("lost packets have damaged some of the picture of " + p.Camera + "; the export's JSON record says where")
 	}
 	q := index.QualityOf(t)
-	r.Segments++
+	r.Segments, e.constant = r.Segments+1, e.constant.Followed(t.Constant())
 	if r.Segments > 1 {
 		q = r.Worst(q)
 		if p.Record.Run != e.run || len(r.Streams) > 1 {

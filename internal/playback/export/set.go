@@ -62,12 +62,12 @@ func PrepareSet(ctx context.Context, r Request) (*Set, error) {
 	if set.Exports == nil {
 		return nil, (&Export{request: r}).explainEmpty(ctx)
 	}
-	var bounds []quality.Bound
+	var bounds []quality.Tied
 	for _, e := range set.Exports {
 		if slices.ContainsFunc(set.Exports, func(o *Export) bool { return !slices.Equal(o.Record.Nodes, e.Record.Nodes) }) {
 			e.allowForSkew()
 		}
-		bounds = append(bounds, e.Record.Bound)
+		bounds = append(bounds, quality.Tied{Bound: e.Record.Bound, Tie: e.constant.Tie})
 	}
 	set.Between = quality.BoundBetween(bounds)
 	// The records are all that a download has to say so in.

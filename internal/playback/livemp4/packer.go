@@ -41,6 +41,7 @@ type Piece struct {
 	NextUS  int64 `json:"next_us"`
 	// Bound is that of those times. A Track sets it.
 	quality.Bound
+	quality.Constant
 	// Node is the node of a cluster that records, and SharedBoundUS the bound against the leader's clock.
 	Node          string `json:"node,omitempty"`
 	SharedBoundUS int64  `json:"shared_bound_us,omitempty"`

@@ -67,7 +67,7 @@ func (t *Track) setBounds(pieces []*Piece) {
 		t.boundAt = time.Now()
 	}
 	for _, piece := range pieces {
-		piece.Bound = t.trust.Widen(t.unapplied)
+		piece.Bound, piece.Constant = t.trust.Widen(t.unapplied), t.trust.Constant()
 		if piece.Node = t.trust.Node; piece.Node != "" {
 			piece.SharedBoundUS = piece.Widen(t.trust.Skew()).BoundUS
 		}

@@ -44,6 +44,7 @@ type Clip struct {
 	// Follows means that the clip goes on from the one that was named.
 	Follows bool `json:"follows"`
 	quality.Bound
+	quality.Constant
 	// Node is the node of a cluster that recorded it, and SharedBoundUS the bound against the leader's clock.
 	Node          string `json:"node,omitempty"`
 	SharedBoundUS int64  `json:"shared_bound_us,omitempty"`
@@ -84,6 +85,7 @@ func (s Selection) Clip(ctx context.Context, r ClipRequest) (*Clip, error) {
 		if r.Speed <= 1 {
 			c.data = slices.Grow(c.data, p.bytesBefore(track, entries, max(next, p.Start).Add(r.Length)))
 		}
+		constant := p.Record.Constant()
 		for _, e := range entries {
 			at, length := p.Time(track, e.DTS), media.Span(int64(e.Duration), track.Timescale)
 			if r.Continues && at < next.Add(-length/2) {
@@ -100,7 +102,8 @@ func (s Selection) Clip(ctx context.Context, r ClipRequest) (*Clip, error) {
 			if (taken >= r.Length || taken > 0 && len(c.data) > mostClipBytes) && (r.Speed <= 1 || e.Key) {
 				return c, c.finish(r.Speed)
 			}
-			c.NextUS, c.Bound, skew = at.Add(length).Micros(), c.Union(p.Record.Bound), max(skew, p.Record.Skew())
+			c.Constant = c.Followed(constant)
+			c.NextUS, c.Bound, skew = at.Add(length).Micros(), c.Bound.Union(p.Record.Bound), max(skew, p.Record.Skew())
 			if c.Node = p.Record.Node; c.Node != "" {
 				c.SharedBoundUS = c.Widen(skew).BoundUS
 			}

@@ -66,7 +66,7 @@ func (u *Unconverted) Convert(ctx context.Context, how Conversion) (*Clip, error
 	source := u.source
 	c := converter{Unconverted: u, clip: &Clip{
 		ZeroUS: source.ZeroUS, NextUS: source.NextUS, Bound: source.Bound, Damaged: source.Damaged,
-		Node: source.Node, SharedBoundUS: source.SharedBoundUS,
+		Constant: source.Constant, Node: source.Node, SharedBoundUS: source.SharedBoundUS,
 		timescale: source.timescale,
 	}}
 	if err := c.run(ctx, how); err != nil {

@@ -55,10 +55,10 @@ type place struct {
 	atUS int64
 }
 
-// NewMaker returns a maker that does nothing until it is asked.
-func NewMaker(a *archive.Archive, codecs replay.Codecs) *Maker {
+// NewMaker returns a maker that does nothing until it is asked. It decodes when a queue gives it a turn.
+func NewMaker(a *archive.Archive, codecs replay.Codecs, queue *budget.Queue) *Maker {
 	return &Maker{
-		archive: a, codecs: codecs, queue: budget.NewQueue(),
+		archive: a, codecs: codecs, queue: queue,
 		keys: budget.NewCache[version, []int64](mostListBytes), pictures: budget.NewCache[place, []byte](mostPictureBytes),
 	}
 }

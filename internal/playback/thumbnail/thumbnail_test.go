@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"genlock/internal/media"
+	"genlock/internal/playback/budget"
 	"genlock/internal/playback/replay"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/storage/archive"
@@ -55,7 +56,7 @@ func newMaker(t *testing.T, c codecs) *Maker {
 	a, err := archive.Open(t.Context(), dir, slog.New(slog.DiscardHandler))
 	testkit.Must(t, err)
 	t.Cleanup(func() { testkit.Must(t, a.Close()) })
-	return NewMaker(a, c)
+	return NewMaker(a, c, budget.NewQueue())
 }
 
 func TestTheNearestWholeKeyFrameIsDecodedOnce(t *testing.T) {

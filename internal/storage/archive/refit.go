@@ -35,7 +35,7 @@ type Refit struct {
 type RefitOptions struct {
 	Selection
 	// Adjust, if set, puts the present settings of a stream in place of those that a segment was recorded with.
-	Adjust func(index.Stream, *settle.Header)
+	Adjust func(index.Stream, *settle.Header, segment.Span)
 	DryRun bool
 }
 
@@ -104,7 +104,7 @@ func (a Redater) refitStream(ctx context.Context, stream index.Stream, o RefitOp
 		}
 	}}
 	if o.Adjust != nil {
-		r.Adjust = func(h *settle.Header) { o.Adjust(stream, h) }
+		r.Adjust = func(h *settle.Header, span segment.Span) { o.Adjust(stream, h, span) }
 	}
 	for _, s := range segments {
 		if err := errors.Join(ctx.Err(), failed); err != nil {

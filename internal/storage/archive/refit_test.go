@@ -37,7 +37,7 @@ func checkIndexed(t *testing.T, a *archive.Archive, all []testkit.Stored) {
 func withOffsets(video, audio time.Duration) archive.RefitOptions {
 	return archive.RefitOptions{
 		Selection: archive.Selection{In: index.Always},
-		Adjust:    func(_ index.Stream, h *settle.Header) { h.Video.Offset, h.Audio.Offset = video, audio },
+		Adjust:    func(_ index.Stream, h *settle.Header, _ segment.Span) { h.Video.Offset, h.Audio.Offset = video, audio },
 	}
 }
 

@@ -291,7 +291,7 @@ func (w *world) refit() {
 	w.tell("refit with an offset of %v", offset)
 	w.command(func(ctx context.Context, a *archive.Archive) error {
 		_, err := archive.NewRedater(a).Refit(ctx, archive.RefitOptions{Selection: everything,
-			Adjust: func(_ index.Stream, h *settle.Header) { h.Video.Offset = offset }})
+			Adjust: func(_ index.Stream, h *settle.Header, _ segment.Span) { h.Video.Offset = offset }})
 		return err
 	})
 }

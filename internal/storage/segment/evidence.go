@@ -82,7 +82,7 @@ func (r Record) settled(header settle.Header, result *settle.Result) Record {
 		}
 		track.Basis, track.Reports, track.Tied = string(t.Basis), string(t.Reports), t.Tied
 		track.DelayUS, track.OffsetUS = t.Delay.Value.Microseconds(), t.Offset.Microseconds()
-		track.Calibration, track.CalibratedUS = string(t.Calibration.Standing), t.Calibration.AtUS
+		track.SetCalibration(t.Calibration)
 		track.Stamps, track.Bound = string(t.Stamps), r.stated(t.Bound)
 	}
 	describe(r.Track("video"), result.Video)
@@ -114,7 +114,7 @@ func (r *Record) says(now *Record) bool {
 		was := r.Tracks[i]
 		same = same && track.Basis == was.Basis && track.Reports == was.Reports && track.OffsetUS == was.OffsetUS &&
 			track.Calibration == was.Calibration && track.CalibratedUS == was.CalibratedUS &&
-			track.Stamps == was.Stamps && near(was.Bound, track.Bound)
+			track.Tie == was.Tie && track.Stamps == was.Stamps && near(was.Bound, track.Bound)
 	}
 	return same && r.Settled
 }

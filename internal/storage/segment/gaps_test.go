@@ -43,7 +43,7 @@ func TestLostFramesStayMissingWhenTimesAreSettledAndRefitted(t *testing.T) {
 	beats := sent[len(sent)-1].Captured.Sub(sent[0].Captured).Round(40*ms) / (40 * ms)
 	lost := int64(beats) + 1 - int64(len(sent))
 	for _, offset := range []time.Duration{0, 50 * ms} {
-		refit(t, &segment.Refitter{Dir: dir, Adjust: func(h *settle.Header) { h.Video.Offset = offset }})
+		refit(t, &segment.Refitter{Dir: dir, Adjust: func(h *settle.Header, _ segment.Span) { h.Video.Offset = offset }})
 		var missing int64
 		for _, f := range openAll(t, dir) {
 			missing += f.Record.Video.Missing

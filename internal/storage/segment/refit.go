@@ -15,7 +15,7 @@ type Refitter struct {
 	// Dir is the archive's.
 	Dir string
 	// Adjust, if set, may change what a segment's header says of its tracks, such as their offsets.
-	Adjust func(*settle.Header)
+	Adjust func(*settle.Header, Span)
 	// DryRun changes no file.
 	DryRun bool
 	// Done hears of each change.
@@ -52,7 +52,7 @@ func (r *Refitter) Add(path string, change bool) error {
 		m.Audio = new(*m.Audio)
 	}
 	if r.Adjust != nil {
-		r.Adjust(&m.Header)
+		r.Adjust(&m.Header, Span{f.Record.StartUS, f.Record.EndUS})
 	}
 	was, now := settingsOf(f.Record.Evidence), settingsOf(&m.Header)
 	m.Adjusted = was.video.offsets() != now.video.offsets() || was.audio.offsets() != now.audio.offsets()

@@ -15,8 +15,8 @@ import (
 	"genlock/internal/testkit"
 )
 
-func offsets(video, audio time.Duration) func(*settle.Header) {
-	return func(h *settle.Header) { h.Video.Offset, h.Audio.Offset = video, audio }
+func offsets(video, audio time.Duration) func(*settle.Header, segment.Span) {
+	return func(h *settle.Header, _ segment.Span) { h.Video.Offset, h.Audio.Offset = video, audio }
 }
 
 // refit gives a refitter every segment, and returns its changes.
@@ -142,7 +142,7 @@ func TestAKillAtAnyStepOfARefitLosesAndDoublesNothing(t *testing.T) {
 func TestRefitPassesOverEvidenceThatMakesNoSense(t *testing.T) {
 	dir := t.TempDir()
 	testkit.Shoot{Camera: testkit.ShootingCamera(8), Length: 18 * time.Second}.Record(t, dir)
-	r := &segment.Refitter{Dir: dir, Adjust: func(h *settle.Header) { h.Video.Rate = 0 }}
+	r := &segment.Refitter{Dir: dir, Adjust: func(h *settle.Header, _ segment.Span) { h.Video.Rate = 0 }}
 	if changes := refit(t, r); len(changes) > 0 || r.PassedOver != 2 {
 		t.Errorf("%d segments are changed, and %d passed over", len(changes), r.PassedOver)
 	}

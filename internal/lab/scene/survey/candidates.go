@@ -1,0 +1,186 @@
+package survey
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"time"
+
+	"genlock/internal/clock/model"
+	"genlock/internal/lab/optical"
+	"genlock/internal/lab/scene"
+	"genlock/internal/media"
+	"genlock/internal/storage/index"
+	"genlock/internal/storage/segment"
+)
+
+const (
+	mostCandidates = 1000
+	// A frame is a candidate if it is leastRise times the size of the largest of those just before it. Any rise above
+	// sureRise is as good as another, so that the newest come first and all cameras choose the same.
+	leastRise, sureRise = 1.3, 4
+	// newestRise ranks the newest footage among the candidates.
+	newestRise = 2
+	// slightBytes is added to the size of a frame, so that a few bytes more in nearly empty frames count for little.
+	slightBytes = 60
+	// wholePictures is how much less the size of a key frame answers to light than that of other frames.
+	wholePictures = 6
+	// telling is the shortest segment that shows how a camera behaves.
+	telling = 10 * time.Second
+)
+
+var errDamaged = errors.New("lost packets have damaged it")
+
+// candidate is some frames that may hold a change of light.
+type candidate struct {
+	place index.Place
+	at    model.Wall
+	// The frames are the segment's entries from key to before end.
+	key, end int
+	rise     float64
+	// certain means that no other camera need have a candidate near it.
+	certain bool
+}
+
+func bestFirst(a, b candidate) int {
+	return cmp.Or(cmp.Compare(b.rise, a.rise), cmp.Compare(b.at, a.at))
+}
+
+// scan finds the candidates in a range, and those that other cameras' candidates in it may go with.
+func (c *camera) scan(ctx context.Context, in index.Range, newest time.Duration, done func(float64)) error {
+	margin := optical.LongestDelay.Microseconds()
+	var recent []candidate
+	var firstUS int64
+	for s, err := range c.Archive.Segments(ctx, c.stream, index.Range{FromUS: in.FromUS - margin, ToUS: in.ToUS + margin}) {
+		if err != nil {
+			return err
+		}
+		err = c.attempt(ctx, s.Place(), func() error {
+			f, err := c.Archive.Read(ctx, s.Place(), false)
+			if err != nil {
+				return err
+			}
+			c.candidates = append(c.candidates, spikes(f, s.Place())...)
+			if s.StartUS < in.ToUS && s.EndUS > in.FromUS {
+				recent = newestGOPs(recent, f, s.Place(), model.WallOfMicros(min(s.EndUS, in.ToUS)), newest)
+				if length := s.EndUS - s.StartUS; length >= min(telling.Microseconds(), c.newest.EndUS-c.newest.StartUS) {
+					c.newest = s
+				}
+			}
+			return errors.Join(f.Damage, f.Close())
+		})
+		if err != nil {
+			return err
+		}
+		if len(c.candidates) > 2*mostCandidates {
+			slices.SortFunc(c.candidates, bestFirst)
+			c.candidates = slices.Delete(c.candidates, mostCandidates, len(c.candidates))
+		}
+		firstUS = cmp.Or(firstUS, s.StartUS)
+		done(min(1, float64(s.EndUS-firstUS)/float64(max(1, in.ToUS-firstUS))))
+	}
+	c.candidates = append(c.candidates, recent...)
+	slices.SortFunc(c.candidates, func(a, b candidate) int { return cmp.Compare(a.at, b.at) })
+	return nil
+}
+
+// spikes returns the frames that are much larger than those before them. A change of light makes such a frame, since
+// little of the picture before can be used again.
+func spikes(f *segment.File, place index.Place) (found []candidate) {
+	frames := f.Video.Entries
+	if len(frames) < 2 {
+		return nil
+	}
+	// The frames around a change must show steady light before it, and its end.
+	period := media.Span(frames[len(frames)-1].DTS-frames[0].DTS, f.Video.Timescale) / time.Duration(len(frames)-1)
+	around := int(scene.Quiet/max(period, time.Millisecond)) + 4
+	size := func(i int) float64 { return float64(frames[i].Size + slightBytes) }
+	for i := 1; i < len(frames); i++ {
+		var rise float64
+		if frames[i].Key && frames[i-1].Key {
+			rise = math.Pow(max(size(i)/size(i-1), size(i-1)/size(i)), wholePictures)
+		} else if !frames[i].Key {
+			rise = math.Inf(1)
+			for j := i - 1; j >= max(0, i-around) && rise >= leastRise; j-- {
+				if !frames[j].Key {
+					rise = min(rise, size(i)/size(j))
+				}
+			}
+		}
+		if rise < leastRise || i < around/2 {
+			continue
+		}
+		key := max(0, i-around)
+		for key > 0 && !frames[key].Key {
+			key--
+		}
+		found = append(found, candidate{place: place, at: f.Time(&f.Video, frames[i].PTS), key: key,
+			end: min(len(frames), i+around), rise: min(rise, sureRise)})
+	}
+	return found
+}
+
+// newestGOPs adds a file's GOPs to some, and keeps those of a last stretch.
+func newestGOPs(recent []candidate, f *segment.File, place index.Place, end model.Wall, length time.Duration) []candidate {
+	frames := f.Video.Entries
+	for i, key := 1, 0; i <= len(frames) && length > 0; i++ {
+		if i == len(frames) || frames[i].Key {
+			at := f.Time(&f.Video, frames[key].PTS)
+			recent, key = append(recent, candidate{place: place, at: at, key: key, end: i, rise: newestRise, certain: true}), i
+		}
+	}
+	return slices.DeleteFunc(recent, func(c candidate) bool { return c.at >= end || end.Sub(c.at) > length })
+}
+
+// rankTogether makes each candidate no better than the best that another camera has near it.
+func rankTogether(cameras []*camera) {
+	rises := make([][]float64, len(cameras))
+	for i, c := range cameras {
+		for _, own := range c.candidates {
+			best := 0.0
+			for _, other := range cameras {
+				near, _ := slices.BinarySearchFunc(other.candidates, own.at.Add(-optical.LongestDelay),
+					func(c candidate, at model.Wall) int { return cmp.Compare(c.at, at) })
+				for ; other != c && near < len(other.candidates) &&
+					other.candidates[near].at.Sub(own.at) <= optical.LongestDelay; near++ {
+					best = max(best, other.candidates[near].rise)
+				}
+			}
+			if own.certain {
+				best = own.rise
+			}
+			rises[i] = append(rises[i], min(own.rise, best))
+		}
+	}
+	for i, c := range cameras {
+		for j := range c.candidates {
+			c.candidates[j].rise = rises[i][j]
+		}
+	}
+}
+
+// affordable returns the best candidates in a range that so many frames pay for, joined where they touch.
+func affordable(candidates []candidate, in index.Range, frames int) (chosen []candidate) {
+	slices.SortFunc(candidates, bestFirst)
+	for _, c := range candidates {
+		if frames <= 0 || c.rise < leastRise {
+			break
+		}
+		if at := c.at.Micros(); at < in.FromUS || at >= in.ToUS {
+			continue
+		}
+		// Those that are chosen never touch each other, so one pass finds all that this one joins.
+		own := c
+		chosen = slices.DeleteFunc(chosen, func(o candidate) bool {
+			touches := o.place == own.place && o.key <= own.end && own.key <= o.end
+			if touches {
+				c.key, c.end, frames = min(c.key, o.key), max(c.end, o.end), frames+o.end-o.key
+			}
+			return touches
+		})
+		chosen, frames = append(chosen, c), frames-(c.end-c.key)
+	}
+	return chosen
+}
