@@ -266,12 +266,28 @@ func (a *app) concludeCalibration(
 	if o.save {
 		err = errors.Join(err, calibrate.Save(cfg, r, time.Now(), a.log))
 	}
+	return errors.Join(err, unmeasured(r))
+}
+
+// unmeasured says why cameras have no figure. Those with one reason share a line.
+func unmeasured(r *optical.Result) (err error) {
+	var reasons []string
+	names := map[string][]string{}
 	for _, c := range r.Cameras {
+		reason := c.Failure
 		if c.Picture != "" {
-			err = errors.Join(err, fmt.Errorf("%s has no figure: %s. What it saw is in %s", c.Name, c.Failure, c.Picture))
-		} else if c.Failure != "" {
-			err = errors.Join(err, fmt.Errorf("%s has no figure: %s", c.Name, c.Failure))
+			reason += ". What it saw is in " + c.Picture
 		}
+		if names[reason] = append(names[reason], c.Name); reason != "" && len(names[reason]) == 1 {
+			reasons = append(reasons, reason)
+		}
+	}
+	for _, reason := range reasons {
+		who := strings.Join(names[reason], ", ")
+		if len(names[reason]) > 1 {
+			who = "each of " + who
+		}
+		err = errors.Join(err, fmt.Errorf("%s has no figure: %s", who, reason))
 	}
 	return err
 }

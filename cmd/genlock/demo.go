@@ -11,8 +11,14 @@ import (
 
 	"genlock/cmd/genlock/internal/demo"
 	"genlock/config"
+	"genlock/internal/lab/scene"
+	"genlock/internal/lab/scene/survey"
 	"genlock/internal/sim/cameras"
+	"genlock/internal/storage/archive"
+	"genlock/internal/storage/index"
 	"genlock/pipeline"
+	"genlock/pipeline/calibrate"
+	"genlock/pipeline/playback"
 )
 
 // mostDemoBytes limits the footage of a demo that is left running.
@@ -24,10 +30,11 @@ func (a *app) demoCommand() *cobra.Command {
 	var cluster bool
 	command := &cobra.Command{
 		Use:   "demo",
-		Short: "Record four simulated cameras and show how true the times are",
-		Long: `Record four simulated cameras whose clocks are wrong in known ways, and serve
+		Short: "Record five simulated cameras and show how true the times are",
+		Long: `Record five simulated cameras whose clocks are wrong in known ways, and serve
 the web player. Then print how far the frames' times are from the truth, with
-and without genlock's correction. No real camera is needed.
+and without genlock's correction. One hides its delay, and a lamp that all see
+reveals it. No real camera is needed.
 
 On a terminal, the player stays up until Ctrl-C. Without --dir, so does live view.
 
@@ -65,7 +72,7 @@ func (a *app) demo(ctx context.Context, dir string, length time.Duration, cluste
 	if cluster {
 		return (&demo.Cluster{Dir: dir, Length: length, Out: os.Stdout, Stay: a.console.IsTerminal()}).Run(ctx)
 	}
-	all := cameras.Presets()
+	all := cameras.RoomPresets()
 	server, err := cameras.Serve(cameras.Options{}, all...)
 	if err != nil {
 		return err
@@ -86,11 +93,37 @@ func (a *app) demo(ctx context.Context, dir string, length time.Duration, cluste
 		return err
 	}
 	fmt.Println()
-	err = demo.Report(context.WithoutCancel(ctx), os.Stdout, all, dir)
+	err = a.reportDemo(context.WithoutCancel(ctx), cfg, all)
 	if err != nil || ctx.Err() != nil || !a.console.IsTerminal() {
 		return err
 	}
 	return a.keepShowing(ctx, cfg, temporary)
+}
+
+// reportDemo does what `calibrate --scene --save` and `retime --refit` do, and reads the recordings back.
+func (a *app) reportDemo(ctx context.Context, cfg *config.Config, all []cameras.Camera) error {
+	dir := cfg.Storage.Dir
+	return a.withOpened(ctx, dir, nil, func(arch *archive.Archive) error {
+		s := &survey.Survey{Archive: arch, Codecs: playback.Codecs{}, Log: a.log}
+		result, err := a.measureScene(ctx, s, cfg, index.Always, scene.Options{})
+		if err == nil {
+			err = calibrate.Save(cfg, result, time.Now(), a.log)
+		}
+		options := archive.RefitOptions{Selection: archive.Selection{Camera: cameras.Eaves, In: index.Always}}
+		if err == nil {
+			options.Adjust, err = presentSettings(cfg)
+		}
+		if err == nil {
+			_, err = archive.NewRedater(arch).Refit(ctx, options)
+		}
+		if err == nil {
+			err = demo.Report(ctx, os.Stdout, all, dir)
+		}
+		if err != nil {
+			return err
+		}
+		return demo.ReportScene(os.Stdout, all, result)
+	})
 }
 
 // keepShowing serves the player until the context ends. Only a temporary folder is recorded into again.

@@ -22,7 +22,7 @@ func (a *app) simCommand() *cobra.Command {
 		Long: `Serve simulated cameras, and print their URLs. Each shows its true capture time
 in the picture, and gives a flash with a beep every second.
 
-By default these are the four cameras of the demo. Any flag that describes a
+By default these are four of the cameras of the demo. Any flag that describes a
 camera, such as --video-ppm, replaces them with cameras of your own.
 
 With --pattern they film a simulated screen, for trying genlock calibrate.`,

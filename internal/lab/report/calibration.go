@@ -106,7 +106,10 @@ func WriteCalibration(w io.Writer, r *optical.Result) error {
 	for _, row := range offsetsTable(r) {
 		text.WriteString(strings.Join(row, "\t") + "\n")
 	}
-	return status.Align(w, text.String()+"\n"+strings.Join(remarks(r), "\n"))
+	if lines := remarks(r); len(lines) > 0 {
+		text.WriteString("\n" + strings.Join(lines, "\n"))
+	}
+	return status.Align(w, text.String())
 }
 
 // NewFolder makes a folder for a report. If dir has one already, that is kept, and the new folder is dir-2 or the next

@@ -78,7 +78,7 @@ func sceneSection(s *calibrationSection, strips []Strip) (plots []plot, err erro
 		plots = append(plots, plot{
 			chart.Chart{Y: [...]string{"video", "audio"}[i] + " offset, ms", LeastY: 20, Zone: time.Local,
 				Series: []chart.Series{low, high, found}},
-			"The offsets that each event allows by itself, through " + f.Through + ". The line is the figure.",
+			"The offsets that each event allows, when compared with " + f.Through + ".",
 		})
 	}
 	if len(plots) == 0 {

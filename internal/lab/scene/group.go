@@ -39,7 +39,7 @@ func connect(nodes []*node, way time.Duration) {
 func (l *link) reversed() *link {
 	turn := func(pairs []pair) (turned []pair) {
 		for _, p := range pairs {
-			turned = append(turned, pair{p.other, p.own, -p.high, -p.low})
+			turned = append(turned, p.reversed())
 		}
 		return turned
 	}

@@ -36,8 +36,6 @@ const (
 type Picture struct {
 	At   model.Wall
 	grey [rows][columns]float32
-	// level is the mean logarithm of those, so a change of light moves it alike in any scene.
-	level float64
 }
 
 // NewPicture takes a plane of luma of Width by Height.
@@ -52,37 +50,69 @@ func NewPicture(at model.Wall, luma []byte) Picture {
 					sum += int(v)
 				}
 			}
-			grey := max(0, float64(sum)/(cellWidth*cellHeight)-black)
-			p.grey[row][column], p.level = float32(grey), p.level+logGrey(grey)/(rows*columns)
+			p.grey[row][column] = max(0, float32(sum)/(cellWidth*cellHeight)-black)
 		}
 	}
 	return p
 }
 
-// logGrey keeps the noise of black cells small.
-func logGrey(grey float64) float64 { return math.Log(grey + 2*leastGrey) }
+// change is the logarithm of how much brighter a cell has become, so a lamp moves it alike in any scene. The noise of
+// black cells is kept small.
+func change(before, after *Picture, row, column int) float64 {
+	return math.Log(float64((after.grey[row][column] + 2*leastGrey) / (before.grey[row][column] + 2*leastGrey)))
+}
+
+// changes returns those of a row's cells, in order of size. It leaves out the greatest either way, which may be the
+// edges of something that moves.
+func changes(before, after *Picture, row int, way float64) []float64 {
+	const trimmed = 3
+	all := make([]float64, columns)
+	for column := range all {
+		all[column] = way * change(before, after, row, column)
+	}
+	slices.Sort(all)
+	return all[trimmed : columns-trimmed]
+}
+
+// levels returns how the light goes up and down.
+func levels(pictures []Picture) []float64 {
+	// A screen or a caption may go from black to white, and must not count for more than its area.
+	const most = 0.5
+	all := make([]float64, len(pictures))
+	for i := 1; i < len(pictures); i++ {
+		all[i] = all[i-1]
+		for row := range rows {
+			cells := changes(&pictures[i-1], &pictures[i], row, 1)
+			for _, c := range cells {
+				all[i] += min(most, max(-most, c)) / float64(rows*len(cells))
+			}
+		}
+	}
+	return all
+}
 
 // Switchings finds where a lamp came on or went out, in pictures that follow each other.
 func Switchings(pictures []Picture) (events []Event) {
-	step := func(i int) float64 { return pictures[i].level - pictures[i-1].level }
+	level := levels(pictures)
+	step := func(i int) float64 { return level[i] - level[i-1] }
 	for peak := 1; peak+1 < len(pictures); peak++ {
 		size := step(peak)
-		if math.Abs(size) < leastChange || step(peak+1)/size > 1 {
+		if math.Abs(size) < leastChange {
 			continue
 		}
 		// The change runs from the picture before first to the picture last.
 		const tail = 0.1
-		first, last := peak, peak
-		for first > 1 && step(first-1)/size > tail {
-			first--
+		first, last, greatest := peak, peak, 1.0
+		for ; first > 1 && step(first-1)/size > tail; first-- {
+			greatest = max(greatest, step(first-1)/size)
 		}
-		for last+1 < len(pictures) && step(last+1)/size > tail {
-			last++
+		for ; last+1 < len(pictures) && step(last+1)/size > tail; last++ {
+			greatest = max(greatest, step(last+1)/size)
 		}
-		peak = last
-		if !isSwitching(pictures, first, last) {
+		if greatest > 1 || !isSwitching(pictures, level, first, last) {
 			continue
 		}
+		peak = last
 		// A picture at either end may hold a little of the change.
 		if step(first-1)/size > 0 {
 			first--
@@ -90,7 +120,7 @@ func Switchings(pictures []Picture) (events []Event) {
 		if step(last+1)/size > 0 {
 			last++
 		}
-		if e, ok := date(pictures[first-1 : last+1]); ok {
+		if e, ok := date(pictures[max(0, first-3):first-1], pictures[first-1:last+1], size > 0); ok {
 			events = append(events, e)
 		}
 	}
@@ -98,7 +128,7 @@ func Switchings(pictures []Picture) (events []Event) {
 }
 
 // isSwitching reports whether a change is quick, follows steady light, and lasts.
-func isSwitching(pictures []Picture, first, last int) bool {
+func isSwitching(pictures []Picture, level []float64, first, last int) bool {
 	if first < 2 || last+1 == len(pictures) || pictures[first].At.Sub(pictures[0].At) < Quiet {
 		return false
 	}
@@ -106,30 +136,31 @@ func isSwitching(pictures []Picture, first, last int) bool {
 	if last-first > 2 && pictures[last-1].At.Sub(pictures[first].At) > slowestLamp {
 		return false
 	}
-	change := pictures[last].level - pictures[first-1].level
+	whole := level[last] - level[first-1]
 	for i := first - 1; i > 0 && pictures[first-1].At.Sub(pictures[i].At) < Quiet; i-- {
-		if math.Abs(pictures[i].level-pictures[i-1].level) > math.Abs(change)/4 {
+		if math.Abs(level[i]-level[i-1]) > math.Abs(whole)/4 {
 			return false
 		}
 	}
-	return (pictures[last+1].level-pictures[first-1].level)/change > 0.5
+	return (level[last+1]-level[first-1])/whole > 0.5
 }
 
-// date works out when the light changed, between the first of some pictures and the last.
-func date(pictures []Picture) (Event, bool) {
+// date works out when the light changed, between the first of some pictures and the last. Some earlier ones show what
+// was changing anyway.
+func date(earlier, pictures []Picture, brighter bool) (Event, bool) {
 	before, after := &pictures[0], &pictures[len(pictures)-1]
 	e, way := Event{Kind: Brighter}, 1.0
-	if after.level < before.level {
+	if !brighter {
 		e.Kind, way = Darker, -1
 	}
-	lit := litCells(before, after, way)
+	lit := litCells(earlier, before, after, way)
 	x := exposures{frames: len(pictures), period: math.Inf(1)}
-	count := 0.0
+	count, fullest := 0.0, len(slices.MaxFunc(lit[:], func(a, b []int) int { return len(a) - len(b) }))
 	for row, cells := range lit {
 		for _, column := range cells {
 			x.across, count = x.across+(float64(column)+0.5)/columns-0.5, count+1
 		}
-		if len(cells) < 2 {
+		if len(cells) < max(3, fullest/3) {
 			continue
 		}
 		for i := range pictures {
@@ -144,27 +175,33 @@ func date(pictures []Picture) (Event, bool) {
 		x.period = min(x.period, pictures[i+1].At.Sub(pictures[i].At).Seconds())
 	}
 	x.across /= count
-	earliest, latest, ok := x.instant()
-	e.Earliest, e.Latest = before.At.Add(duration(earliest)), before.At.Add(duration(latest))
+	spans := x.instants()
+	all := hull(spans)
+	if all.empty() {
+		return e, false
+	}
+	e.Earliest, e.Latest = before.At.Add(all.low), before.At.Add(all.high)
+	for _, s := range spans {
+		e.byReadout = append(e.byReadout, span{s.low - all.low, s.high - all.low})
+	}
 	e.Stored = e.middle()
-	return e, ok
+	return e, true
 }
 
-// litCells returns the columns, in each row, that changed the most in some direction and are not burnt out.
-func litCells(before, after *Picture, way float64) (lit [rows][]int) {
-	change := func(row, column int) float64 {
-		return way * (logGrey(float64(after.grey[row][column])) - logGrey(float64(before.grey[row][column])))
+// litCells returns the columns, in each row, that the lamp changes the most in some direction and does not burn out.
+func litCells(earlier []Picture, before, after *Picture, way float64) (lit [rows][]int) {
+	greatest := make([]float64, rows)
+	for row := range greatest {
+		greatest[row] = slices.Max(changes(before, after, row, way))
 	}
-	all := make([]float64, 0, rows*columns)
-	for cell := range rows * columns {
-		all = append(all, change(cell/columns, cell%columns))
-	}
-	slices.Sort(all)
-	strong := all[int(float64(len(all))*(1-litShare))]
+	slices.Sort(greatest)
+	strong := greatest[rows*3/4]
 	for cell := range rows * columns {
 		row, column := cell/columns, cell%columns
 		a, b := float64(before.grey[row][column]), float64(after.grey[row][column])
-		if change(row, column) > strong/2 && way*(b-a) >= leastGrey && max(a, b) < white-black-leastGrey {
+		own := way * change(before, after, row, column)
+		restless := func(p Picture) bool { return math.Abs(change(&p, before, row, column)) > own/3 }
+		if own > strong/2 && own < 2*strong && !slices.ContainsFunc(earlier, restless) && way*(b-a) >= leastGrey && max(a, b) < white-black-leastGrey {
 			lit[row] = append(lit[row], column)
 		}
 	}

@@ -1,8 +1,6 @@
 package scene
 
 import (
-	"cmp"
-	"math"
 	"slices"
 	"time"
 
@@ -22,22 +20,19 @@ const (
 	leastSounds = 5
 	// crowding is how far around a lag other pairs are counted, to tell how often they would agree by chance.
 	crowding = 2500 * time.Millisecond
-	// grain covers the rounding of stored times.
-	grain = 500 * time.Microsecond
 )
 
-// pair is two cameras' events that may be one. If they are, the first camera's lag is between low and high.
+var anyLag = span{-2 * optical.LongestDelay, 2 * optical.LongestDelay}
+
+// pair is two cameras' events that may be one. If they are, the first camera's lag is in the span.
 type pair struct {
 	own, other *Event
-	low, high  time.Duration
+	span
 }
 
 func (p pair) at() model.Wall { return p.own.middle() }
 
-func (p pair) middle() time.Duration { return (p.low + p.high) / 2 }
-
-// miss is how far a lag is from those that the pair allows.
-func (p pair) miss(lag time.Duration) time.Duration { return max(0, p.low-lag, lag-p.high) }
+func (p pair) reversed() pair { return pair{p.other, p.own, span{-p.high, -p.low}} }
 
 // pairUp returns all pairs, in order of time.
 func pairUp(own, other []Event) (pairs []pair) {
@@ -48,7 +43,7 @@ func pairUp(own, other []Event) (pairs []pair) {
 		}
 		for j := 0; j < len(other) && other[j].middle().Sub(a.middle()) <= optical.LongestDelay; j++ {
 			if b := &other[j]; a.Kind == b.Kind {
-				pairs = append(pairs, pair{a, b, a.Earliest.Sub(b.Latest), a.Latest.Sub(b.Earliest)})
+				pairs = append(pairs, pair{a, b, span{a.Earliest.Sub(b.Latest), a.Latest.Sub(b.Earliest)}})
 			}
 		}
 	}
@@ -66,19 +61,48 @@ func (m matcher) agreeing(pairs []pair, lag time.Duration) []pair {
 	return only(pairs, func(p pair) bool { return p.miss(lag) <= m.tolerance })
 }
 
-// vote returns the largest set of pairs that allow one lag.
-func (m matcher) vote(pairs []pair) []pair {
-	lows, highs := ends(pairs)
-	best, most, closed := time.Duration(0), 0, 0
-	for i, low := range lows {
-		for highs[closed]+m.tolerance < low-m.tolerance {
-			closed++
-		}
-		if i+1-closed > most {
-			best, most = low-m.tolerance, i+1-closed
+// vote returns the largest set of pairs that allow one lag in a span.
+func (m matcher) vote(pairs []pair, in span) []pair {
+	var spans []span
+	for _, p := range pairs {
+		if s := (span{max(in.low, p.low-m.tolerance), min(in.high, p.high+m.tolerance)}); !s.empty() {
+			spans = append(spans, s)
 		}
 	}
-	return m.agreeing(pairs, best)
+	return m.agreeing(pairs, supported(spans, 0).low)
+}
+
+// supported returns the hull of the values that lie in the most spans, or in all but a few of that many.
+func supported(spans []span, few int) span {
+	var lows, highs []time.Duration
+	for _, s := range spans {
+		lows, highs = append(lows, s.low), append(highs, s.high)
+	}
+	slices.Sort(lows)
+	slices.Sort(highs)
+	// Each stretch runs from where a span begins to where enough have ended.
+	counts, most, ended := make([]int, len(spans)), 0, 0
+	for i, low := range lows {
+		for highs[ended] < low {
+			ended++
+		}
+		counts[i] = i + 1 - ended
+		most = max(most, counts[i])
+	}
+	found, needed := nothing, max(1, most-few)
+	for i, count := range counts {
+		if count >= needed {
+			found = span{min(found.low, lows[i]), max(found.high, highs[i+1-needed])}
+		}
+	}
+	return found
+}
+
+func spansOf(pairs []pair, widened time.Duration) (spans []span) {
+	for _, p := range pairs {
+		spans = append(spans, span{p.low - widened, p.high + widened})
+	}
+	return spans
 }
 
 func ends(pairs []pair) (lows, highs []time.Duration) {
@@ -127,14 +151,14 @@ func (m matcher) newest(pairs []pair) (agreed []pair, regular bool) {
 	for count := 2 * leastEachWay; count*2/3 < len(pairs); count += (count + 1) / 2 {
 		from := pairs[max(0, len(pairs)-count)].at()
 		recent := only(pairs, func(p pair) bool { return p.at() >= from })
-		best := m.vote(recent)
+		best := m.vote(recent, anyLag)
 		if !m.convincing(best, recent) {
 			continue
 		}
 		lag := middleOfEnds(best)
 		rivals := only(recent, func(p pair) bool { return p.at() >= best[0].at() && p.miss(lag) > slowestLamp })
-		if regular = 2*len(m.vote(rivals)) > len(best); !regular {
-			return m.agreeing(pairs, lag), false
+		if regular = 2*len(m.vote(rivals, anyLag)) > len(best); !regular {
+			return m.vote(pairs, supported(spansOf(best, m.tolerance), 1)), false
 		}
 	}
 	return nil, regular
@@ -163,41 +187,19 @@ func (m matcher) match(own, other []Event) (*link, bool) {
 	}
 	l := &link{pairs: agreed}
 	if l.earlier, _ = m.newest(besides(pairs, agreed)); l.earlier != nil {
-		until := l.earlier[len(l.earlier)-1].at()
-		later := func(p pair) bool { return p.at() > until }
-		if l.pairs = only(agreed, later); !m.convincing(l.pairs, only(pairs, later)) {
+		// Events that suit both lags do not say that the move has come.
+		until, former := l.earlier[len(l.earlier)-1].at(), middleOfEnds(l.earlier)
+		first := slices.IndexFunc(agreed, func(p pair) bool { return p.at() > until && p.miss(former) > m.tolerance })
+		if first < 0 {
 			return nil, false
 		}
-		l.moved = middleOfEnds(l.pairs) - middleOfEnds(l.earlier)
+		later := only(pairs, func(p pair) bool { return p.at() >= agreed[first].at() })
+		if l.pairs = m.vote(later, hull(spansOf(agreed[first:], m.tolerance))); !m.convincing(l.pairs, later) {
+			return nil, false
+		}
+		l.moved = middleOfEnds(l.pairs) - former
 	}
+	l.pairs = sharpen(l.pairs)
 	l.lag, l.bound = fit(l.pairs)
 	return l, false
-}
-
-// middleOfEnds is the median of the pairs' ends. If some lags suit all pairs, it is the middle of those.
-func middleOfEnds(pairs []pair) time.Duration {
-	lows, highs := ends(pairs)
-	all := slices.Sorted(slices.Values(append(lows, highs...)))
-	return (all[len(pairs)-1] + all[len(pairs)]) / 2
-}
-
-// fit returns the lag of pairs that agree, and its bound.
-func fit(pairs []pair) (lag, bound time.Duration) {
-	lows, highs := ends(pairs)
-	n := len(pairs)
-	lag = middleOfEnds(pairs)
-	if low, high := lows[n-1], highs[0]; low < high {
-		// Frames that keep in step leave a wide range however many events there are. The mean then says more.
-		var mean, variance float64
-		for _, p := range pairs {
-			mean += float64(p.middle()) / float64(n)
-			variance += math.Pow(float64(p.high-p.low)/float64(n), 2)
-		}
-		weight := 1 / (1 + variance/math.Pow(float64(high-low), 2))
-		lag = min(high, max(low, lag+time.Duration(weight*(mean-float64(lag)))))
-	}
-	// Some of the intervals may be wrong, and the rest are as wrong as they contradict the lag.
-	wrong := max(1, n/5)
-	byMiss := slices.SortedFunc(slices.Values(pairs), func(a, b pair) int { return cmp.Compare(b.miss(lag), a.miss(lag)) })
-	return lag, max(0, lag-lows[n-1-wrong], highs[wrong]-lag) + byMiss[n/10].miss(lag) + grain
 }

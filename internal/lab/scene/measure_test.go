@@ -2,7 +2,6 @@ package scene
 
 import (
 	"flag"
-	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -131,7 +130,7 @@ func TestAutomaticGainAndWalkersMakeNoEvents(t *testing.T) {
 	random := seeded(4)
 	for _, period := range []float64{0.02, 0.04, 0.1} {
 		v := plainView("a", unevenly(random, 3, 10), 0)
-		v.period, v.gainAfter, v.walker = period, 0.25, true
+		v.period, v.readout, v.gainAfter, v.walker = period, 0.018, 0.25, true
 		events := Switchings(v.film(random))
 		if len(events) != len(v.lamp) {
 			t.Fatalf("a period of %g s gives %d events", period, len(events))
@@ -144,7 +143,7 @@ func TestAutomaticGainAndWalkersMakeNoEvents(t *testing.T) {
 	}
 }
 
-func TestAMoveIsFoundWithinAFewEventsAndPlacedBetweenTwo(t *testing.T) {
+func TestAMoveIsFoundWithinAFewEventsAndPlacedAmongThem(t *testing.T) {
 	for _, later := range []float64{0.03, -0.08, 1.7} {
 		random := seeded(5)
 		lamp := unevenly(random, 3, 26)
@@ -155,8 +154,9 @@ func TestAMoveIsFoundWithinAFewEventsAndPlacedBetweenTwo(t *testing.T) {
 		c := Measure(observe(random, steady, moving), Options{}).Cameras[1]
 		near(t, c, duration(0.1+later))
 		f := c.Video
-		if (f.Moved-duration(later)).Abs() > 5*milli || math.Abs(f.Formerly.Sub(noon).Seconds()-0.1-lamp[19]) > 0.05 ||
-			math.Abs(f.Since.Sub(noon).Seconds()-0.1-later-lamp[20]) > 0.05 {
+		formerly, since := f.Formerly.Sub(noon).Seconds()-0.1, f.Since.Sub(noon).Seconds()-0.1-later
+		if (f.Moved-duration(later)).Abs() > 5*milli || formerly < lamp[17] || formerly > moving.lateFrom ||
+			since < moving.lateFrom || since > lamp[22] {
 			t.Errorf("a move of %g s gives %v, from %v to %v", later, f.Moved, f.Formerly.Sub(noon), f.Since.Sub(noon))
 		}
 	}

@@ -26,8 +26,12 @@ func unevenly(random *rand.Rand, from float64, count int) (lamp switched) {
 // glow is how brightly a lamp has shone, summed up to a time. It takes about rise to follow its switch.
 func (lamp switched) glow(until, rise float64) (sum float64) {
 	for i, at := range lamp {
-		if since := until - at; since > 0 {
-			sum += float64(1-i%2*2) * (since - rise*(1-math.Exp(-since/rise)))
+		since := until - at
+		if since <= 0 {
+			break
+		}
+		if sum += float64(1-i%2*2) * (since - rise); since < 30*rise {
+			sum += float64(1-i%2*2) * rise * math.Exp(-since/rise)
 		}
 	}
 	return sum
@@ -119,7 +123,7 @@ func (v view) film(random *rand.Rand) (pictures []Picture) {
 				shade += (30 - shade) * min(1, max(0, 1.5-columns*math.Abs(across-math.Mod(at/4, 1.5))))
 			}
 			grey := min(white-black, max(0, shade*lines[line][lamps]+v.noise*random.NormFloat64()))
-			p.grey[row][column], p.level = float32(grey), p.level+logGrey(grey)/(rows*columns)
+			p.grey[row][column] = float32(grey)
 		}
 		pictures = append(pictures, p)
 	}

@@ -29,6 +29,8 @@ type Event struct {
 	Earliest, Latest model.Wall
 	// Stored is about where it lies in the footage. Shift does not move it.
 	Stored model.Wall
+	// byReadout has the times, after Earliest, that a change of light allows with each readout of the sensor.
+	byReadout []span
 	// wave is the start of a sound, with an energy of 1.
 	wave []float32
 }
@@ -40,6 +42,27 @@ func (e Event) Shift(by time.Duration) Event {
 }
 
 func (e *Event) middle() model.Wall { return e.Earliest.Add(e.Latest.Sub(e.Earliest) / 2) }
+
+// span is a range of times or lags.
+type span struct{ low, high time.Duration }
+
+// nothing is the empty span. It stays empty when it is moved, and leaves a hull as it is.
+var nothing = span{time.Hour, -time.Hour}
+
+func (s span) empty() bool { return s.low > s.high }
+
+func (s span) middle() time.Duration { return (s.low + s.high) / 2 }
+
+// miss is how far a value is from the span.
+func (s span) miss(value time.Duration) time.Duration { return max(0, s.low-value, value-s.high) }
+
+func hull(spans []span) span {
+	all := nothing
+	for _, s := range spans {
+		all = span{min(all.low, s.low), max(all.high, s.high)}
+	}
+	return all
+}
 
 // Sense is what one track of a camera has noticed.
 type Sense struct {

@@ -7,13 +7,15 @@ import "math"
 //
 //	share = (frame's time + down·R − T) / E + 1/2, kept within 0 and 1
 //
-// Neither R nor E is known, so every pair is tried, and T is whatever any of them allows.
+// Neither R nor E is known, so every pair is tried, and T is whatever any of them allows. E may change from one
+// event to the next. R belongs to the sensor, so a match with another camera can refute some values of it.
 
 const (
 	// slowestReadout is that of a sensor whose top rate is 15 frames a second, in seconds.
 	slowestReadout = 0.067
 	// These are how finely readouts, in either direction, and exposures are tried.
-	readoutSteps, exposureSteps = 40, 32
+	readoutSteps, exposureSteps = 48, 32
+	readoutStep                 = slowestReadout / readoutSteps
 )
 
 // tolerances are the errors of a share that are tried in turn. They cover noise, and a tone curve that is not gamma.
@@ -32,37 +34,36 @@ type exposures struct {
 	across float64
 }
 
-// instant returns when the light can have changed. It fails if no shutter explains the frames.
-func (x *exposures) instant() (earliest, latest float64, ok bool) {
+// instants returns when the light can have changed, with each readout. It is nil if no shutter explains the frames.
+func (x *exposures) instants() []span {
 	for i, tolerance := range tolerances[:len(tolerances)-1] {
 		// The tolerance that only just fits leaves too little.
-		if earliest, latest = x.within(tolerance); earliest <= latest {
-			earliest, latest = x.within(tolerances[i+1])
-			return earliest, latest, !math.IsInf(latest-earliest, 0)
+		if len(x.samples) > 0 && !hull(x.within(tolerance)).empty() {
+			return x.within(tolerances[i+1])
 		}
 	}
-	return 0, 0, false
+	return nil
 }
 
-func (x *exposures) within(tolerance float64) (earliest, latest float64) {
+func (x *exposures) within(tolerance float64) []span {
 	// A lamp that takes several frames to come on looks like a longer exposure.
-	longestReadout, longestExposure := min(x.period, slowestReadout), x.period*float64(max(1, x.frames-4))
-	readoutStep, exposureStep := longestReadout/readoutSteps, longestExposure/exposureSteps
-	earliest, latest = math.Inf(1), math.Inf(-1)
-	for r := -readoutSteps; r <= readoutSteps; r++ {
-		readout, turned := float64(r)*readoutStep, 0.0
-		if r == 0 {
+	exposureStep := x.period * float64(max(1, x.frames-4)) / exposureSteps
+	spans := make([]span, 2*readoutSteps+1)
+	for r := range spans {
+		readout, turned := float64(r-readoutSteps)*readoutStep, 0.0
+		if readout == 0 {
 			// A picture that has been turned is read out from side to side.
-			turned = math.Abs(x.across) * longestReadout
+			turned = math.Abs(x.across) * min(x.period, slowestReadout)
 		}
+		spans[r] = nothing
 		slack := (readoutStep+exposureStep)/4 + math.Abs(readout)/rows/2
-		for e := range exposureSteps {
+		for e := 0; e < exposureSteps && math.Abs(readout) < x.period+readoutStep/2; e++ {
 			if from, to := x.allowed(readout, (float64(e)+0.5)*exposureStep, tolerance, slack); from <= to {
-				earliest, latest = min(earliest, from-turned), max(latest, to+turned)
+				spans[r] = hull([]span{spans[r], {duration(from - turned), duration(to + turned)}})
 			}
 		}
 	}
-	return earliest, latest
+	return spans
 }
 
 // allowed returns the instants that all samples allow with one shutter.

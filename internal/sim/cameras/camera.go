@@ -65,6 +65,8 @@ type Camera struct {
 	Bitrate int
 	// Crossings, if set, is how often a figure crosses the picture. It does so in the last CrossingLength of each period.
 	Crossings time.Duration
+	// Lamp puts it under a lamp that is switched at uneven times, which are the same for all cameras.
+	Lamp bool
 
 	// Audio is "pcmu" (the default), "pcma", "l16", "aac" or "none".
 	// AAC needs gst-launch-1.0 with avenc_aac.
@@ -146,6 +148,8 @@ func (c Camera) validate() error {
 		return fmt.Errorf("bit rate is %d, want 0 to 100000000", c.Bitrate)
 	case c.Crossings != 0 && (c.Crossings < CrossingLength || c.Pattern):
 		return fmt.Errorf("crossings must be at least %v apart, and cannot go with the pattern", CrossingLength)
+	case c.Lamp && (c.Pattern || c.FPS < 2):
+		return errors.New("the lamp needs 2 frames a second or more, and cannot go with the pattern")
 	case !knownCodec && c.hasAudio():
 		return fmt.Errorf("audio is %q, want pcmu, pcma, l16, aac or none", c.Audio)
 	case c.Tone != 0 && !c.hasAudio():

@@ -54,6 +54,9 @@ func (s *sensor) nextFrame() (nalus [][]byte, key bool, truth picture.Truth) {
 		Nominal:  s.nominal(s.frameTicks(s.next)),
 	}
 	key = s.nextIsKey()
+	if s.cam.Lamp {
+		s.encoder.Light(lampShare(captured, time.Second/time.Duration(s.cam.FPS)))
+	}
 	if period := s.cam.Crossings; period > 0 {
 		filmed := time.Duration(s.next) * time.Second / time.Duration(s.cam.FPS)
 		s.encoder.PlaceFigure(1 - (period-filmed%period).Seconds()/CrossingLength.Seconds())

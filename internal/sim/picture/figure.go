@@ -15,7 +15,7 @@ const (
 // outside 0 to 1 takes it away. It walks between the date and the strip, and touches neither.
 func (e *Encoder) PlaceFigure(across float64) {
 	s := e.scene
-	s.fill(s.figure, lumaBody)
+	s.fill(s.figure, s.body)
 	s.figure = image.Rectangle{}
 	if across < 0 || across > 1 {
 		return
@@ -24,7 +24,7 @@ func (e *Encoder) PlaceFigure(across float64) {
 	height := float64(path.Dy())
 	middle := across * float64(s.width)
 	s.figure = image.Rect(int(middle-height/3), path.Min.Y, int(middle+height/3)+1, path.Max.Y).Intersect(path)
-	s.fill(s.figure, lumaBody)
+	s.fill(s.figure, s.body)
 	stride := math.Sin(across * figureSteps * math.Pi)
 	for y := s.figure.Min.Y; y < s.figure.Max.Y; y++ {
 		for x := s.figure.Min.X; x < s.figure.Max.X; x++ {

@@ -41,6 +41,7 @@ type scene struct {
 	grid          int // edges fall on multiples of this many pixels
 	dateFace      font.Face
 
+	body        uint8  // the luma of the wall behind the clock
 	date, clock string // as last painted; empty before the first picture
 	strip       strip
 	flash       bool
@@ -48,13 +49,13 @@ type scene struct {
 }
 
 func newScene(name string, width, height int) (*scene, error) {
-	s := &scene{canvas: newCanvas(width, height), width: width, height: height, grid: blockSize}
+	s := &scene{canvas: newCanvas(width, height), width: width, height: height, grid: blockSize, body: lumaBody}
 	if width < 320 || height < 180 {
 		s.grid = 1 // cells this small would lose their middles to rounding
 	}
 	hue := 2 * math.Pi * float64(crc32.ChecksumIEEE([]byte(name))%360+firstHueDegrees) / 360
 	s.band(0, lumaHeader, tint(hue, 24))
-	s.band(macroblocksIn(s.rect(nameArea).Max.Y+height/45), lumaBody, tint(hue, 11))
+	s.band(s.bodyRow(), lumaBody, tint(hue, 11))
 	s.band(s.footerRow(), lumaFooter, tint(hue, 0))
 
 	nameBox := s.rect(nameArea)
@@ -68,6 +69,9 @@ func newScene(name string, width, height int) (*scene, error) {
 	}
 	return s, nil
 }
+
+// bodyRow is the first row of macroblocks below the name.
+func (s *scene) bodyRow() int { return macroblocksIn(s.rect(nameArea).Max.Y + s.height/45) }
 
 // footerRow is the first row of macroblocks that has the colour behind the strip.
 func (s *scene) footerRow() int { return s.rect(stripArea).Min.Y * 32 / 34 / mbSize }
@@ -90,7 +94,7 @@ func (s *scene) paint(captured time.Time, flash bool) {
 	captured = captured.UTC()
 	first := s.clock == ""
 	if date := captured.Format("2006-01-02 UTC"); date != s.date {
-		s.label(s.rect(dateArea), s.dateFace, date, lumaFaint, lumaBody)
+		s.label(s.rect(dateArea), s.dateFace, date, lumaFaint, s.body)
 		s.date = date
 	}
 	s.paintClock(captured.Format(clockFormat))
@@ -129,7 +133,7 @@ func (s *scene) paintClock(clock string) {
 			if i >= clockFraction {
 				ink = lumaFaint
 			}
-			s.glyph(at, dotPixels, g, ink, lumaBody)
+			s.glyph(at, dotPixels, g, ink, s.body)
 		}
 		at.X += (g.cols + 1) * dotPixels
 	}

@@ -5,7 +5,8 @@
 /**
  * What is known of the times of some footage.
  * @typedef {{error_bound_us: number, late_bound_us: number, early_bound_us: number, wander_bound_us: number,
- *   bound_text: string, bound_advice?: string, node?: string, shared_bound_us?: number}} Trust
+ *   bound_text: string, bound_advice?: string, node?: string, shared_bound_us?: number,
+ *   constant?: string, constant_stale?: boolean, constant_text?: string, group?: string, group_bound_us?: number}} Trust
  */
 /** @typedef {Trust & {start_us: number, end_us: number, relative_time: boolean, time_source: string, basis: string}} Span */
 /** @typedef {{start_us: number, end_us: number}} Stretch */
@@ -19,7 +20,7 @@
  * @typedef {{camera: string, stream: string, state: string, node?: string, since_us: number, last_error?: string, format?: string, fps: number,
  *   bitrate: number, gaps: number, reconnects: number, sound?: {missing: boolean, cause?: string},
  *   dropped?: {track?: string, unit: string, count: number, what: string, advice: string, routine: boolean}[],
- *   bound_text?: string, bound_advice?: string,
+ *   bound_text?: string, bound_advice?: string, constant_text?: string, constant_confirmed_us?: number,
  *   time?: {time_source: string, tracks: {kind: string, ppm: number, basis: string}[]}}} Stream
  */
 /**

@@ -9,8 +9,22 @@ import { formatBound } from "./time.js";
  * @param {Trust} about
  * @returns {Trust}
  */
-export function trustOf({ error_bound_us, late_bound_us, early_bound_us, wander_bound_us, bound_text, bound_advice, node, shared_bound_us }) {
-  return { error_bound_us, late_bound_us, early_bound_us, wander_bound_us, bound_text, bound_advice, node, shared_bound_us };
+export function trustOf(about) {
+  const { error_bound_us, late_bound_us, early_bound_us, wander_bound_us, bound_text, bound_advice, node, shared_bound_us } = about;
+  const { constant, constant_stale, constant_text, group, group_bound_us } = about;
+  return {
+    error_bound_us, late_bound_us, early_bound_us, wander_bound_us, bound_text, bound_advice, node, shared_bound_us,
+    constant, constant_stale, constant_text, group, group_bound_us,
+  };
+}
+
+/**
+ * How a picture's constant delay is known, in a word or two. It is "" if the camera itself shows it.
+ * @param {Trust} trust
+ */
+export function nameConstant({ constant, constant_stale }) {
+  if (constant_stale) return "calibration stale";
+  return { unmeasured: "delay unmeasured", set: "delay set", screen: "calibrated by screen", scene: "calibrated by scene" }[constant ?? ""] ?? "";
 }
 
 /**
@@ -41,18 +55,22 @@ export function describeBetween(shown) {
   shown.forEach((a, i) => {
     for (const b of shown.slice(0, i)) {
       const nodes = skew(a, [b]) + skew(b, [a]);
-      apart = Math.max(apart, nodes + a.late_bound_us + b.early_bound_us, nodes + b.late_bound_us + a.early_bound_us);
-      unsteady = Math.max(unsteady, nodes + a.wander_bound_us + b.wander_bound_us);
+      const wander = a.wander_bound_us + b.wander_bound_us;
+      const tied = a.group && a.group === b.group ? (a.group_bound_us ?? 0) + (b.group_bound_us ?? 0) + wander : Infinity;
+      apart = Math.max(apart, nodes + Math.min(tied, Math.max(a.late_bound_us + b.early_bound_us, b.late_bound_us + a.early_bound_us)));
+      unsteady = Math.max(unsteady, nodes + wander);
     }
   });
   return shown.length > 1 ? `Between cameras: ${formatBound(apart)}, steady to ${formatBound(Math.min(unsteady, apart))}` : "";
 }
 
 /**
- * The words and the advice for the camera whose unmeasured delay can be the longest, or "" if none has one.
+ * The advice for a stale calibration, or else for the camera whose unmeasured delay can be the longest, or "" if none has one.
  * @param {(Trust & {camera: string})[]} shown
  */
 export function describeAdvice(shown) {
+  const stale = shown.find((t) => t.constant_stale);
+  if (stale) return `${stale.camera}: ${stale.constant_text}`;
   const [worst] = shown.filter((t) => t.bound_advice).sort((a, b) => b.late_bound_us - a.late_bound_us);
   return worst ? `${worst.camera} is ${explain(worst)}` : "";
 }

@@ -1,4 +1,4 @@
-import { explain } from "./bounds.js";
+import { explain, nameConstant } from "./bounds.js";
 import { find, press, write } from "./dom.js";
 import { Feed } from "./feed.js";
 import { SECOND, format, now } from "./time.js";
@@ -104,8 +104,8 @@ export class Tile {
    */
   #caption(trust, notes) {
     const { detail } = this.parts;
-    write(detail, trust ? [trust.node && `node ${trust.node}`, ...notes, trust.bound_text].filter(Boolean).join(" · ") : "");
-    const title = trust ? explain(trust) : "";
+    write(detail, trust ? [trust.node && `node ${trust.node}`, ...notes, nameConstant(trust), trust.bound_text].filter(Boolean).join(" · ") : "");
+    const title = trust ? [explain(trust), trust.constant_text].filter(Boolean).join("\n") : "";
     if (detail.title !== title) detail.title = title;
   }
 
