@@ -48,7 +48,7 @@ func TestDemoStaysLiveOnATerminal(t *testing.T) {
 func TestRealTimeDemoShowsTheCorrection(t *testing.T) {
 	testkit.Slow(t)
 	dir := filepath.Join(t.TempDir(), "demo")
-	p := genlock(t, "demo", "--for", "12s", "--dir", dir)
+	p := genlock(t, "demo", "--for", "15s", "--dir", dir)
 	p.showsLive("Watch them live at").exits(0)
 	t.Log(p.stdout)
 	if lines := p.stderr.Lines("level=INFO"); len(lines) > 0 {
@@ -87,6 +87,12 @@ func TestRealTimeDemoShowsTheCorrection(t *testing.T) {
 		if math.Abs(corrected-got.WorstError().Seconds()*1e3) > 0.01 || uncorrected < 50 {
 			t.Errorf("%s: frames are %g ms off with correction and %g ms without", camera.Name, corrected, uncorrected)
 		}
+	}
+	eaves, err := readback.Read(t.Context(), dir, cameras.Eaves, segment.Main)
+	must(t, err)
+	if len(p.stdout.Lines("eaves hides a delay")) != 1 || eaves.WorstError() > eaves.WidestBound() ||
+		testkit.Accuracy() && eaves.WorstError() > 20*time.Millisecond {
+		t.Errorf("the camera that hides its delay is %v off, and states %v", eaves.WorstError(), eaves.WidestBound())
 	}
 	if found := printed[[]any](genlock(t, "mark", "list", "--dir", dir, "--json").exits(0)); len(found) != 1 {
 		t.Errorf("the marks are %v", found)

@@ -25,7 +25,8 @@ in the picture, and gives a flash with a beep every second.
 By default these are four of the cameras of the demo. Any flag that describes a
 camera, such as --video-ppm, replaces them with cameras of your own.
 
-With --pattern they film a simulated screen, for trying genlock calibrate.`,
+With --pattern they film a simulated screen, for trying genlock calibrate. With
+--lamp they share a lamp, for trying genlock calibrate --scene.`,
 		Example: `  genlock sim
   genlock sim --video-ppm 200 --audio-ppm -300 --jitter 5ms --reports none
   genlock sim --pattern`,
@@ -53,6 +54,7 @@ With --pattern they film a simulated screen, for trying genlock calibrate.`,
 	camera.DurationVar(&custom.HiddenAudioDelay, "hidden-audio-delay", 0, "the same for the sound")
 	command.Flags().AddFlagSet(camera)
 	command.Flags().BoolVar(&custom.Pattern, "pattern", false, "film the pattern of genlock calibrate")
+	command.Flags().BoolVar(&custom.Lamp, "lamp", false, "put the cameras under one lamp, which is switched on and off")
 	command.Flags().StringVar(&listen, "listen", "127.0.0.1:8554", "address to serve on")
 	forFlag(command, &length, 0, "stop after this long")
 
@@ -65,6 +67,8 @@ With --pattern they film a simulated screen, for trying genlock calibrate.`,
 		custom.Reports = cameras.Reports(reports)
 		if custom.Pattern {
 			all = cameras.PatternPresets()
+		} else if custom.Lamp {
+			all = cameras.RoomPresets()
 		}
 		if customized {
 			all = slices.Repeat([]cameras.Camera{custom}, count)

@@ -55,9 +55,14 @@ func (k Take) Trust(string) quality.Time {
 	if k.BoundUS != nil {
 		t.Bound = quality.Within(k.BoundUS())
 	}
-	t.Tracks = []quality.Track{{Kind: "video", PPM: k.VideoPPM, PPMSigma: 0.1, Basis: "reports", Reports: "usable"}}
+	if t.Tracks = slices.Clone(t.Tracks); t.Tracks == nil {
+		t.Tracks = []quality.Track{{Kind: "video", PPM: k.VideoPPM, PPMSigma: 0.1, Basis: "reports", Reports: "usable"}}
+	}
 	return t
 }
+
+// Clock is that of the take's recorder.
+func (k Take) Clock() segment.Clock { return takeClock{k} }
 
 type takeClock struct{ Take }
 
@@ -86,7 +91,7 @@ func (k Take) record(t testing.TB, dir string) {
 	defer func() { Must(t, footage.Close()) }()
 	r := segment.NewRecorder(segment.Options{
 		Dir: dir, Camera: k.Name, Stream: cmp.Or(k.Stream, segment.Main), Length: cmp.Or(k.Segment, 2*time.Second),
-		Clock: takeClock{k}, Audio: k.Audio == "aac", Patient: true,
+		Clock: k.Clock(), Audio: k.Audio == "aac", Patient: true,
 	})
 	var video, audio *media.Format
 	if k.Audio == "aac" {

@@ -38,6 +38,9 @@ type Shoot struct {
 	Restless bool
 	// Prepare, if set, is given the recorder before the first sample.
 	Prepare func(*segment.Recorder)
+
+	// film, if set, makes the frames in place of the noise.
+	film func(stamped time.Time, key bool) []byte
 }
 
 // ShootingCamera returns a well-behaved camera with sound, for a Shoot.
@@ -68,6 +71,7 @@ type shootTrack struct {
 	store  func(segment.Sample) error
 	sent   *[]Sent
 	held   []heldSample
+	film   func(stamped time.Time, key bool) []byte
 }
 
 // Record writes the shoot into the archive at dir, with no network and no waiting.
@@ -94,7 +98,7 @@ func (s Shoot) Record(t testing.TB, dir string) *Truth {
 	var tracks []*shootTrack
 	for _, simulated := range s.Tracks {
 		config := model.TrackConfig{ClockRate: simulated.ClockRate, Draft: true}
-		track := &shootTrack{format: shootFormat(t, simulated.Audio), store: r.Video, sent: &truth.Video}
+		track := &shootTrack{format: s.format(t, simulated.Audio), store: r.Video, sent: &truth.Video, film: s.film}
 		if simulated.Audio {
 			config.SampleRate, track.store, track.sent = simulated.ClockRate, r.Audio, &truth.Audio
 		}
@@ -124,7 +128,7 @@ func (s Shoot) Record(t testing.TB, dir string) *Truth {
 	return truth
 }
 
-func shootFormat(t testing.TB, audio bool) *media.Format {
+func (s Shoot) format(t testing.TB, audio bool) *media.Format {
 	t.Helper()
 	if audio {
 		format, err := media.AACFormat([]byte{0x14, 0x08})
@@ -132,6 +136,9 @@ func shootFormat(t testing.TB, audio bool) *media.Format {
 		return &format
 	}
 	sps, pps := picture.ParameterSets(160, 90, 25)
+	if s.film != nil {
+		sps, pps = picture.ParameterSets(roomWidth, roomHeight, 25)
+	}
 	format := &media.Format{Codec: media.H264, SPS: sps, PPS: pps}
 	Must(t, format.ReadParameterSets())
 	return format
@@ -145,6 +152,9 @@ func (k *shootTrack) observe(a clocksim.Arrival, captured model.Wall, noise *ran
 	binary.BigEndian.PutUint32(data, uint32(number))
 	*k.sent = append(*k.sent, Sent{Captured: captured, Data: data})
 	key := a.Frame.Samples > 0 || number%(25-25%(bFrames+1)) == 0
+	if k.film != nil {
+		data = k.film(captured.Time(), key)
+	}
 	sample := segment.Sample{Key: key, Data: data, Format: k.format, AfterLoss: a.Frame.Lost > 0}
 	k.held = append(k.held, heldSample{k.Observe(a.Frame), sample})
 }

@@ -42,3 +42,35 @@ func TestThePlayerSaysWhatTheTimesAreWorth(t *testing.T) {
 	says("#between", "")
 	says("#advice", "")
 }
+
+func TestThePlayerSaysHowEachConstantIsKnown(t *testing.T) {
+	testkit.Slow(t)
+	dir := t.TempDir()
+	aligned := quality.Track{Kind: "video", Basis: "aligned", Calibration: "current", CalibratedBy: "scene",
+		CalibratedUS: noon.UnixMicro(), Tie: quality.Tie{Group: "door@1", GroupBoundUS: 4000}}
+	stale := quality.Track{Kind: "video", Basis: "arrivals", Calibration: "stale", CalibratedUS: noon.UnixMicro()}
+	record := func(name string, at time.Time, track quality.Track) {
+		testkit.Record(t, dir, testkit.Take{Camera: cameras.Camera{Name: name}, Start: at, Length: time.Second,
+			Time: quality.Time{Bound: quality.NewBound(1_000_000, 2000, 3000), Tracks: []quality.Track{track}}})
+	}
+	later := noon.Add(time.Minute)
+	record("door", noon, aligned)
+	record("gate", noon, aligned)
+	record("door", later, stale)
+	record("gate", later, aligned)
+	p := browse(t, serve(t, dir, config.Web{}))
+	has := func(selector, property, text string) {
+		t.Helper()
+		p.until(fmt.Sprintf(`document.querySelector(%q)?.%s.includes(%q)`, selector, property, text))
+	}
+	p.until(`document.querySelector(".tile")`)
+	p.goTo(noon.Add(200 * ms))
+	has(".tile small", "textContent", "calibrated by scene")
+	has(".tile small", "title", "measured by the scene on 2026-06-0")
+	has("#between", "textContent", "Between cameras: ±14.0 ms")
+
+	p.goTo(later.Add(200 * ms))
+	has(".tile small", "textContent", "calibration stale")
+	has("#advice", "textContent", "Run genlock calibrate --save again")
+	has("#between", "textContent", "Between cameras: ±1.0 s")
+}

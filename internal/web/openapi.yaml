@@ -382,6 +382,12 @@ components:
         bound_advice: {type: string, description: "How to measure the camera's constant delay, if that is most of the bound."}
         node: {type: string, description: The node of a cluster that recorded it.}
         shared_bound_us: {type: integer, description: The bound that holds beside footage of another node.}
+        constant: {type: string, description: "How the picture's constant delay is known: unmeasured, set, screen, scene, reports or device."}
+        constant_since_us: {type: integer, description: When it was measured.}
+        constant_stale: {type: boolean, description: The camera's set-up has changed since.}
+        constant_text: {type: string, description: The same in plain words.}
+        group: {type: string, description: Cameras of one group are late by one unknown constant.}
+        group_bound_us: {type: integer, description: The most that the camera's constant is from that of its group.}
     Thumbnail:
       description: at_us is the time of the key frame. Any time from from_us up to to_us gives the same picture.
       type: object
@@ -630,5 +636,12 @@ components:
             for_s: {type: number}
             failures: {type: integer}
         time: {type: object, description: The time fields of a timing record.}
+        constant: {type: string, description: "How the picture's constant delay is known: unmeasured, set, screen, scene, reports or device."}
+        constant_since_us: {type: integer, description: When it was measured.}
+        constant_stale: {type: boolean, description: The camera's set-up has changed since.}
+        constant_text: {type: string, description: The same in plain words.}
+        group: {type: string, description: Cameras of one group are late by one unknown constant.}
+        group_bound_us: {type: integer, description: The most that the camera's constant is from that of its group.}
+        constant_confirmed_us: {type: integer, description: When the scene last agreed with the measured offset.}
         bound_text: {type: string, description: The bound in plain words.}
         bound_advice: {type: string, description: "How to measure the camera's constant delay, if that is most of the bound."}

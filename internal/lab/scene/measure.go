@@ -90,7 +90,7 @@ func hear(r *optical.Result, cameras map[string]*optical.Camera, observed []Obse
 			"another. If it can be more, give --distance.", metres))
 	}
 	for _, n := range nodes {
-		if c := cameras[n.name]; c.Video != nil && c.Audio == nil && c.Reference != c.Name {
+		if c := cameras[n.name]; c.Video != nil && c.Audio == nil && (c.Video.Offset-c.Video.Applied).Abs() > c.Video.Within {
 			c.Notes = append(c.Notes, "It shares too few sharp sounds, and moving only its picture changes its lip sync. "+
 				"Clap about ten times, at uneven intervals, and run this again.")
 		}

@@ -8,8 +8,8 @@ import (
 // lampSlot is the mean time between two switchings of the lamp. Each comes at some moment in the first half of a slot.
 const lampSlot = 1500 * time.Millisecond
 
-// lampShare is the part of an exposure in which the lamp is on. The exposure must be shorter than half a slot.
-func lampShare(middle time.Time, exposure time.Duration) float64 {
+// LampShare is the part of an exposure in which the lamp is on. The exposure must be shorter than half a slot.
+func LampShare(middle time.Time, exposure time.Duration) float64 {
 	end := middle.Add(exposure / 2)
 	slot := end.UnixNano() / int64(lampSlot)
 	switched := time.Unix(0, slot*int64(lampSlot)+rand.New(rand.NewPCG(uint64(slot), 0)).Int64N(int64(lampSlot/2)))

@@ -55,7 +55,7 @@ func (s *sensor) nextFrame() (nalus [][]byte, key bool, truth picture.Truth) {
 	}
 	key = s.nextIsKey()
 	if s.cam.Lamp {
-		s.encoder.Light(lampShare(captured, time.Second/time.Duration(s.cam.FPS)))
+		s.encoder.Light(LampShare(captured, time.Second/time.Duration(s.cam.FPS)))
 	}
 	if period := s.cam.Crossings; period > 0 {
 		filmed := time.Duration(s.next) * time.Second / time.Duration(s.cam.FPS)
