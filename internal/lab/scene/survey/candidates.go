@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math"
 	"slices"
 	"time"
 
@@ -18,15 +17,15 @@ import (
 
 const (
 	mostCandidates = 1000
-	// A frame is a candidate if it is leastRise times the size of the largest of those just before it. Any rise above
+	// A frame is a candidate if it has risen leastRise times as much as those of its segment commonly do. Any rise above
 	// sureRise is as good as another, so that the newest come first and all cameras choose the same.
-	leastRise, sureRise = 1.3, 4
+	leastRise, sureRise = 4, 20
 	// newestRise ranks the newest footage among the candidates.
-	newestRise = 2
+	newestRise = 10
+	// lonely is what a rise counts for if no other camera has one near it.
+	lonely = 0.25
 	// slightBytes is added to the size of a frame, so that a few bytes more in nearly empty frames count for little.
 	slightBytes = 60
-	// wholePictures is how much less the size of a key frame answers to light than that of other frames.
-	wholePictures = 6
 	// telling is the shortest segment that shows how a camera behaves.
 	telling = 10 * time.Second
 )
@@ -86,38 +85,67 @@ func (c *camera) scan(ctx context.Context, in index.Range, newest time.Duration,
 	return nil
 }
 
-// spikes returns the frames that are much larger than those before them. A change of light makes such a frame, since
-// little of the picture before can be used again.
-func spikes(f *segment.File, place index.Place) (found []candidate) {
-	frames := f.Video.Entries
-	if len(frames) < 2 {
-		return nil
+// reach is how many frames on each side of a change of light show the steady light before it, and its end.
+func reach(video *segment.Track) int {
+	frames := video.Entries
+	period := media.Span(frames[len(frames)-1].DTS-frames[0].DTS, video.Timescale) / time.Duration(max(1, len(frames)-1))
+	return int(scene.Quiet/max(period, time.Millisecond)) + 4
+}
+
+// around returns the candidate for a change among some frames.
+func around(f *segment.File, place index.Place, first, last int) candidate {
+	frames, margin := f.Video.Entries, reach(&f.Video)
+	key := max(0, first-margin)
+	for key > 0 && !frames[key].Key {
+		key--
 	}
-	// The frames around a change must show steady light before it, and its end.
-	period := media.Span(frames[len(frames)-1].DTS-frames[0].DTS, f.Video.Timescale) / time.Duration(len(frames)-1)
-	around := int(scene.Quiet/max(period, time.Millisecond)) + 4
+	return candidate{place: place, at: f.Time(&f.Video, frames[first].PTS), key: key, end: min(len(frames), last+margin)}
+}
+
+// rises returns by what part each frame is larger than all of some before it. A change of light makes a large frame,
+// since little of the picture before can be used again. Key frames are compared only if there are no others.
+func rises(frames []segment.Entry, before int) []float64 {
 	size := func(i int) float64 { return float64(frames[i].Size + slightBytes) }
-	for i := 1; i < len(frames); i++ {
-		var rise float64
+	// The frame after a key frame is often large too.
+	ordinary := func(i int) bool { return i > 0 && !frames[i].Key && !frames[i-1].Key }
+	all := make([]float64, len(frames))
+	for i := before / 2; i < len(frames); i++ {
 		if frames[i].Key && frames[i-1].Key {
-			rise = math.Pow(max(size(i)/size(i-1), size(i-1)/size(i)), wholePictures)
-		} else if !frames[i].Key {
-			rise = math.Inf(1)
-			for j := i - 1; j >= max(0, i-around) && rise >= leastRise; j-- {
-				if !frames[j].Key {
-					rise = min(rise, size(i)/size(j))
-				}
+			all[i] = max(size(i)/size(i-1), size(i-1)/size(i)) - 1
+		}
+		largest := 0.0
+		for j := i - 1; j >= max(0, i-before) && ordinary(i) && largest < size(i); j-- {
+			if ordinary(j) {
+				largest = max(largest, size(j))
 			}
 		}
-		if rise < leastRise || i < around/2 {
-			continue
+		if largest > 0 {
+			all[i] = max(0, size(i)/largest-1)
 		}
-		key := max(0, i-around)
-		for key > 0 && !frames[key].Key {
-			key--
+	}
+	return all
+}
+
+// spikes returns a file's candidates.
+func spikes(f *segment.File, place index.Place) (found []candidate) {
+	if len(f.Video.Entries) == 0 {
+		return nil
+	}
+	all := rises(f.Video.Entries, reach(&f.Video))
+	// One frame in twenty rises by more than is common. A picture with no noise has no such measure.
+	const leastCommon = 0.015
+	risen := slices.DeleteFunc(slices.Clone(all), func(rise float64) bool { return rise <= leastCommon })
+	slices.Sort(risen)
+	common := leastCommon
+	if i := len(risen) - 1 - len(all)/20; i >= 0 {
+		common = risen[i]
+	}
+	for i, rise := range all {
+		if rise >= leastRise*common {
+			c := around(f, place, i, i)
+			c.rise = min(rise/common, sureRise)
+			found = append(found, c)
 		}
-		found = append(found, candidate{place: place, at: f.Time(&f.Video, frames[i].PTS), key: key,
-			end: min(len(frames), i+around), rise: min(rise, sureRise)})
 	}
 	return found
 }
@@ -134,12 +162,12 @@ func newestGOPs(recent []candidate, f *segment.File, place index.Place, end mode
 	return slices.DeleteFunc(recent, func(c candidate) bool { return c.at >= end || end.Sub(c.at) > length })
 }
 
-// rankTogether makes each candidate no better than the best that another camera has near it.
+// rankTogether lowers the candidates that no other camera has as good a one near.
 func rankTogether(cameras []*camera) {
-	rises := make([][]float64, len(cameras))
+	ranks := make([][]float64, len(cameras))
 	for i, c := range cameras {
 		for _, own := range c.candidates {
-			best := 0.0
+			best := own.rise * lonely
 			for _, other := range cameras {
 				near, _ := slices.BinarySearchFunc(other.candidates, own.at.Add(-optical.LongestDelay),
 					func(c candidate, at model.Wall) int { return cmp.Compare(c.at, at) })
@@ -151,12 +179,12 @@ func rankTogether(cameras []*camera) {
 			if own.certain {
 				best = own.rise
 			}
-			rises[i] = append(rises[i], min(own.rise, best))
+			ranks[i] = append(ranks[i], min(own.rise, best))
 		}
 	}
 	for i, c := range cameras {
 		for j := range c.candidates {
-			c.candidates[j].rise = rises[i][j]
+			c.candidates[j].rise = ranks[i][j]
 		}
 	}
 }

@@ -17,16 +17,11 @@ import (
 
 // worthHearing returns the parts of a range to listen to, in all cameras alike. Sound has no sizes to go by, so they
 // are the end of the footage and the times around changes of light, when someone was there.
-func (s *Survey) worthHearing(in index.Range, effort Effort) (spans []segment.Span) {
-	var moments []int64
+func (s *Survey) worthHearing(in index.Range, moments []model.Wall, effort Effort) (spans []segment.Span) {
 	var endUS int64
 	for _, c := range s.cameras {
 		endUS = max(endUS, min(c.newest.EndUS, in.ToUS))
-		for _, e := range c.seen {
-			moments = append(moments, e.Stored.Micros())
-		}
 	}
-	slices.Sort(moments)
 	left, reachedUS := effort.Sound.Microseconds(), endUS
 	add := func(fromUS, toUS int64) {
 		toUS = min(toUS, reachedUS)
@@ -42,7 +37,7 @@ func (s *Survey) worthHearing(in index.Range, effort Effort) (spans []segment.Sp
 	}
 	add(endUS-effort.Newest.Microseconds(), endUS)
 	for _, at := range slices.Backward(moments) {
-		add(at-optical.LongestDelay.Microseconds(), at+optical.LongestDelay.Microseconds())
+		add(at.Add(-optical.LongestDelay).Micros(), at.Add(optical.LongestDelay).Micros())
 	}
 	return spans
 }

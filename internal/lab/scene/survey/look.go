@@ -6,8 +6,10 @@ import (
 	"errors"
 	"image"
 	"slices"
+	"sort"
 	"time"
 
+	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/model"
 	"genlock/internal/lab/scene"
 	"genlock/internal/playback/replay"
@@ -15,7 +17,53 @@ import (
 	"genlock/internal/storage/segment"
 )
 
-// look decodes the best candidates, and keeps the changes of light in them.
+// hintSpread is how far from another camera's event a camera is searched. An unmeasured delay is at most that.
+const hintSpread = hindsight.UnknownDelay
+
+// hint makes candidates of the moments at which other cameras saw the light change, the newest first. Noise and some
+// encoders keep such a change from showing in a frame's size.
+func (c *camera) hint(ctx context.Context, moments []model.Wall, frames int) error {
+	last := model.Wall(0)
+	for _, at := range slices.Backward(moments) {
+		if frames <= 0 {
+			break
+		}
+		seen := func(f found) bool { return f.Stored.Sub(at).Abs() <= hintSpread }
+		searched := func(s segment.Span) bool { return s.StartUS < at.Micros() && at.Micros() < s.EndUS }
+		if last.Sub(at).Abs() < hintSpread/2 || slices.ContainsFunc(c.seen, seen) || slices.ContainsFunc(c.searched, searched) {
+			continue
+		}
+		last = at
+		for s, err := range c.Archive.Segments(ctx, c.stream, index.Range{FromUS: at.Micros(), ToUS: at.Micros() + 1}) {
+			if err == nil {
+				err = c.attempt(ctx, s.Place(), func() error {
+					f, err := c.Archive.Read(ctx, s.Place(), false)
+					if err != nil {
+						return err
+					}
+					if len(f.Video.Entries) > 0 {
+						k := around(f, s.Place(), entryAt(f, at.Add(-hintSpread)), entryAt(f, at.Add(hintSpread)))
+						k.at, k.rise, frames = at, sureRise, frames-(k.end-k.key)/2 // neighbours share frames
+						c.candidates = append(c.candidates, k)
+					}
+					return f.Close()
+				})
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// entryAt returns the last frame that is decoded by some time, or else the first.
+func entryAt(f *segment.File, at model.Wall) int {
+	frames := f.Video.Entries
+	return max(0, sort.Search(len(frames), func(i int) bool { return f.Time(&f.Video, frames[i].DTS) > at })-1)
+}
+
+// look decodes the best candidates that so many frames pay for, and keeps the changes of light in them.
 func (c *camera) look(ctx context.Context, in index.Range, frames int, done func(float64)) error {
 	chosen := affordable(c.candidates, in, frames)
 	c.candidates = nil
@@ -30,6 +78,9 @@ func (c *camera) look(ctx context.Context, in index.Range, frames int, done func
 			err = c.decode(ctx, f, k.key, k.end, image.Pt(scene.Width, scene.Height), func(at model.Wall, luma []byte) {
 				pictures = append(pictures, scene.NewPicture(at, luma))
 			})
+			if n := len(pictures); n > 0 {
+				c.searched = append(c.searched, segment.Span{StartUS: pictures[0].At.Micros(), EndUS: pictures[n-1].At.Micros()})
+			}
 			c.frames += len(pictures)
 			c.seen = keep(c.seen, scene.Switchings(pictures), Describe(&f.record, "video"))
 			return err
@@ -94,17 +145,13 @@ func (s *Survey) Around(ctx context.Context, name string, at model.Wall, each in
 		if err != nil {
 			return nil, err
 		}
-		// Frames may be shown in another order than they are stored in.
-		const reordered = 4
-		key, end := 0, 0
-		for ; end < len(f.Video.Entries) && f.frameTime(end) < at; end++ {
-			if early := end - each - reordered; early > 0 && f.Video.Entries[early].Key {
-				key = early
-			}
+		if len(f.Video.Entries) == 0 {
+			return nil, cmp.Or(f.Damage, f.Close(), replay.ErrNoFootage)
 		}
+		k := around(f.File, found.Place(), entryAt(f.File, at), entryAt(f.File, at)+each)
 		size := image.Pt(max(8, (height*f.Video.Format.Width/max(1, f.Video.Format.Height))&^7), height)
 		var frames []Frame
-		err = c.decode(ctx, f, key, end+each+reordered, size, func(shown model.Wall, luma []byte) {
+		err = c.decode(ctx, f, k.key, k.end, size, func(shown model.Wall, luma []byte) {
 			if shown < at && len(frames) == each {
 				frames = slices.Delete(frames, 0, 1)
 			}

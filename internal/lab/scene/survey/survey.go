@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"genlock/internal/clock/model"
 	"genlock/internal/clock/settle"
 	"genlock/internal/lab/optical"
 	"genlock/internal/lab/scene"
@@ -57,12 +58,13 @@ type camera struct {
 	stream index.Stream
 	// newest is the segment that says how the camera is set up now. Its path is empty if there is none.
 	newest index.Segment
-	// candidates and passedOver are those of the present search.
+	// These are of the present search. searched is where it has decoded its frames.
 	candidates []candidate
+	searched   []segment.Span
+	frames     int
 	passedOver map[segment.ID]bool
 	// seen and heard are in order of time.
 	seen, heard []found
-	frames      int
 }
 
 // Search looks through a range of some cameras' footage, and returns all that this and earlier searches have found.
@@ -76,12 +78,20 @@ func (s *Survey) Search(ctx context.Context, names []string, in index.Range, eff
 	}
 	rankTogether(s.cameras)
 	err = s.each(ctx, "looking for changes of light", func(c *camera, done func(float64)) error {
-		return c.look(ctx, in, effort.Frames, done)
+		return c.look(ctx, in, effort.Frames*2/3, done)
 	})
 	if err != nil {
 		return nil, err
 	}
-	spans, observed := s.worthHearing(in, effort), make([]scene.Observed, len(names))
+	moments := s.moments(in)
+	err = s.each(ctx, "looking where other cameras saw them", func(c *camera, done func(float64)) error {
+		left := effort.Frames - c.frames
+		return cmp.Or(c.hint(ctx, moments, left), c.look(ctx, in, left, done))
+	})
+	if err != nil {
+		return nil, err
+	}
+	spans, observed := s.worthHearing(in, moments, effort), make([]scene.Observed, len(names))
 	err = s.each(ctx, "listening for sharp sounds", func(c *camera, _ func(float64)) (err error) {
 		if err = c.listen(ctx, spans); err == nil {
 			observed[slices.Index(s.cameras, c)], err = c.observed(ctx)
@@ -89,6 +99,19 @@ func (s *Survey) Search(ctx context.Context, names []string, in index.Range, eff
 		return err
 	})
 	return observed, err
+}
+
+// moments returns when any camera saw the light change in a range, in order.
+func (s *Survey) moments(in index.Range) (all []model.Wall) {
+	for _, c := range s.cameras {
+		for _, e := range c.seen {
+			if at := e.Stored.Micros(); at >= in.FromUS && at < in.ToUS {
+				all = append(all, e.Stored)
+			}
+		}
+	}
+	slices.Sort(all)
+	return all
 }
 
 func (s *Survey) choose(names []string) {
@@ -99,7 +122,7 @@ func (s *Survey) choose(names []string) {
 		if i := slices.IndexFunc(known, func(k *camera) bool { return k.stream == c.stream }); i >= 0 {
 			c = known[i]
 		}
-		c.candidates, c.passedOver = nil, map[segment.ID]bool{}
+		c.candidates, c.searched, c.frames, c.passedOver = nil, nil, 0, map[segment.ID]bool{}
 		s.cameras = append(s.cameras, c)
 	}
 }
@@ -123,7 +146,10 @@ func (s *Survey) each(ctx context.Context, stage string, work func(c *camera, do
 		}
 		tasks.Go(func() error {
 			defer done(1)
-			return cmp.Or(ctx.Err(), work(c, done))
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			return work(c, done)
 		})
 	}
 	return tasks.Wait()

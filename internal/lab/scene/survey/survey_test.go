@@ -2,6 +2,7 @@ package survey_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
@@ -32,7 +33,7 @@ func switchings(t testing.TB, size string, on, off float64) (frames [][][]byte) 
 	graph := fmt.Sprintf("smptebars=s=%s:r=25:d=8,lutyuv=y=val*0.7,eq=brightness='0.15*between(t,%g,%g)':eval=frame,"+
 		"noise=alls=6:allf=t", size, on, off)
 	coded, err := exec.CommandContext(t.Context(), "ffmpeg", "-v", "error", "-f", "lavfi", "-i", graph, "-c:v", "libx264",
-		"-preset", "veryfast", "-crf", "27", "-x264-params", "keyint=50:scenecut=0:aud=1:bframes=0",
+		"-preset", "veryfast", "-crf", "27", "-x264-params", "keyint=50:scenecut=0:aud=1:bframes=0:weightp=0",
 		"-f", "h264", "-").Output()
 	testkit.Must(t, err)
 	for _, unit := range bytes.Split(coded, []byte{0, 0, 0, 1, 9})[1:] {
@@ -108,9 +109,28 @@ func TestOnlyTheFramesAroundLargeOnesAreDecodedAndNoMoreThanAllowed(t *testing.T
 	if n := len(all.Video.Events); n < 24 || all.Frames > 120*n || some.Frames > 300 || len(some.Video.Events) < 2 {
 		t.Errorf("%d frames give %d events, and %d give %d", all.Frames, n, some.Frames, len(some.Video.Events))
 	}
-	testkit.Must(t, os.RemoveAll(filepath.Join(dir, "copy1")))
-	if left := of(survey.Effort{Frames: 200}); left[0].Frames > 0 || left[1].PassedOver != 20 || left[1].Video != nil {
-		t.Errorf("with one camera's files gone, it gives %+v", left)
+	testkit.Must(t, errors.Join(os.RemoveAll(filepath.Join(dir, "a")), os.RemoveAll(filepath.Join(dir, "copy1"))))
+	if left := of(survey.Effort{Frames: 200})[0]; left.PassedOver != 20 || left.Video != nil {
+		t.Errorf("with the files gone, it gives %+v", left)
+	}
+}
+
+func TestACameraWhoseFramesAreAllOneSizeIsSearchedWhereAnotherSawTheLightChange(t *testing.T) {
+	dir, log := t.TempDir(), slog.New(slog.DiscardHandler)
+	take := testkit.Take{Camera: cameras.Camera{Name: "a", Width: 320, Height: 180, Lamp: true}, Start: testkit.Noon,
+		Length: 30 * time.Second, Segment: time.Minute}
+	padded := take
+	padded.Name, padded.Bitrate, padded.Skew = "b", 8_000_000, 300*time.Millisecond
+	testkit.Record(t, dir, take, padded)
+	a, err := archive.Open(t.Context(), dir, log)
+	testkit.Must(t, err)
+	defer func() { testkit.Must(t, a.Close()) }()
+	observed, err := (&survey.Survey{Archive: a, Codecs: playback.Codecs{}, Log: log}).Search(t.Context(), []string{"a", "b"},
+		index.Always, survey.Effort{Frames: 2000})
+	testkit.Must(t, err)
+	c := scene.Measure(observed, scene.Options{Reference: "a"}).Cameras[1]
+	if c.Video == nil || (c.Video.Offset-padded.Skew).Abs() > c.Video.Within {
+		t.Errorf("got %+v", c)
 	}
 }
 
