@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
@@ -25,11 +26,12 @@ func TestTheSceneRevealsADelayAndARefitTakesItOff(t *testing.T) {
 	testkit.InRoom(t, "door", 40*time.Second, true, testkit.Hiding(0)).Record(t, dir)
 	testkit.InRoom(t, "eaves", 40*time.Second, false, testkit.Hiding(2300*time.Millisecond)).Record(t, dir)
 	testkit.InRoom(t, "next-door", 40*time.Second, false, testkit.Hiding(time.Hour)).Record(t, dir)
-	must(t, os.Truncate(testkit.ReadRoom(t, dir, "next-door")[1].Path, 30_000))
+	spoilt := testkit.ReadRoom(t, dir, "next-door")
+	must(t, errors.Join(os.Truncate(spoilt[0].Path, 30_000), os.Remove(spoilt[2].Path)))
 
 	p := searchRoom(t, dir, "--json", "--save", "-o", out).exits(1).logs("next-door has no figure").logs("about ten times")
 	r := printed[optical.Result](p)
-	if other := r.Cameras[2]; r.Reference != "door" || other.VideoOffsetUS != nil || other.PassedOver != 1 {
+	if other := r.Cameras[2]; r.Reference != "door" || other.VideoOffsetUS != nil || other.PassedOver != 2 {
 		t.Errorf("the reference is %s, and the other room has %+v", r.Reference, other)
 	}
 	page, err := os.ReadFile(filepath.Join(out, "report.html"))

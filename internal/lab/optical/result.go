@@ -61,7 +61,7 @@ type Camera struct {
 	FramesRead  int `json:"frames_read"`
 	ChirpsHeard int `json:"chirps_heard"`
 	// These are set only by the scene. Reference is that of the camera's group. Switchings counts the changes of light
-	// that it saw, and PassedOver the segments that were damaged or could not be read.
+	// that it saw, and PassedOver the segments that were damaged or missing.
 	Reference        string `json:"reference,omitempty"`
 	Switchings       int    `json:"switchings,omitempty"`
 	SwitchingsShared int    `json:"switchings_shared,omitempty"`

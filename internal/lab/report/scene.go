@@ -52,7 +52,7 @@ func sceneRemarks(c *optical.Camera) (lines []string) {
 	}
 	if c.PassedOver > 0 {
 		lines = append(lines, english.Plural(c.PassedOver, "segment was", "segments were")+
-			" damaged or could not be read, and passed over in whole or in part.")
+			" damaged or missing, and passed over in whole or in part.")
 	}
 	return lines
 }

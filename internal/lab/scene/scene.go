@@ -76,7 +76,7 @@ type Observed struct {
 	Name string
 	// Video is nil if the camera has no footage, and Audio if it has no sound.
 	Video, Audio *Sense
-	// Frames counts the frames that were decoded, and PassedOver the segments that were damaged or could not be read.
+	// Frames counts the frames that were decoded, and PassedOver the segments that were damaged or missing.
 	Frames, PassedOver int
 }
 

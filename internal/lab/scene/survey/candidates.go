@@ -52,6 +52,7 @@ func (c *camera) scan(ctx context.Context, in index.Range, newest time.Duration,
 	margin := optical.LongestDelay.Microseconds()
 	var recent []candidate
 	var firstUS int64
+	var last index.Segment
 	for s, err := range c.Archive.Segments(ctx, c.stream, index.Range{FromUS: in.FromUS - margin, ToUS: in.ToUS + margin}) {
 		if err != nil {
 			return err
@@ -77,7 +78,11 @@ func (c *camera) scan(ctx context.Context, in index.Range, newest time.Duration,
 			slices.SortFunc(c.candidates, bestFirst)
 			c.candidates = slices.Delete(c.candidates, mostCandidates, len(c.candidates))
 		}
-		firstUS = cmp.Or(firstUS, s.StartUS)
+		// A run has no breaks, so a hole in one is footage that has gone.
+		if s.Run == last.Run && s.StartUS-last.EndUS > time.Second.Microseconds()/2 {
+			c.passedOver[segment.ID{Run: s.Run, OriginUS: last.EndUS}] = true
+		}
+		firstUS, last = cmp.Or(firstUS, s.StartUS), s
 		done(min(1, float64(s.EndUS-firstUS)/float64(max(1, in.ToUS-firstUS))))
 	}
 	c.candidates = append(c.candidates, recent...)
