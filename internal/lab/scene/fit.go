@@ -11,13 +11,15 @@ import (
 const grain = 500 * time.Microsecond
 
 // wrongAmong is how many of some intervals are allowed to be wrong at each end.
-func wrongAmong(n int) int { return 1 + n/20 }
+func wrongAmong(n int) int { return 1 + n/32 }
 
-// strain is how far some pairs contradict each other, but for the few that may be wrong.
+// strain is how far some pairs contradict each other.
 func strain(pairs []pair) time.Duration {
-	lows, highs := ends(pairs)
-	wrong := wrongAmong(len(pairs))
-	return max(0, lows[len(pairs)-1-wrong]-highs[wrong])
+	common := anyLag
+	for _, p := range pairs {
+		common = span{max(common.low, p.low), min(common.high, p.high)}
+	}
+	return max(0, common.low-common.high)
 }
 
 // sharpen narrows each pair of changes of light to the readouts of the two sensors that let the pairs agree.
@@ -41,11 +43,18 @@ func sharpen(pairs []pair) []pair {
 		spans := func(i int) []span { return [...]*Event{pairs[i].own, pairs[i].other}[side].byReadout }
 		strains := make([]time.Duration, len(spans(0)))
 		for r := range strains {
+			unexplained := 0
 			for i, t := range times {
-				t[side] = spans(i)[r]
+				if s := spans(i)[r]; s.empty() {
+					unexplained++
+				} else {
+					t[side] = s
+				}
 				trial[i] = with(i, t)
 			}
-			strains[r] = strain(trial)
+			if strains[r] = strain(trial); unexplained > wrongAmong(len(pairs)) {
+				strains[r] = time.Hour
+			}
 		}
 		// Wander strains even the true readout.
 		limit := 2*slices.Min(strains) + 2*grain

@@ -155,10 +155,12 @@ func date(earlier, pictures []Picture, brighter bool) (Event, bool) {
 	}
 	lit := litCells(earlier, before, after, way)
 	x := exposures{frames: len(pictures), period: math.Inf(1)}
-	count, fullest := 0.0, len(slices.MaxFunc(lit[:], func(a, b []int) int { return len(a) - len(b) }))
+	var count, greys float64
+	fullest := len(slices.MaxFunc(lit[:], func(a, b []int) int { return len(a) - len(b) }))
 	for row, cells := range lit {
 		for _, column := range cells {
 			x.across, count = x.across+(float64(column)+0.5)/columns-0.5, count+1
+			greys += way * float64(after.grey[row][column]-before.grey[row][column])
 		}
 		if len(cells) < max(3, fullest/3) {
 			continue
@@ -174,7 +176,7 @@ func date(earlier, pictures []Picture, brighter bool) (Event, bool) {
 	for i := range pictures[1:] {
 		x.period = min(x.period, pictures[i+1].At.Sub(pictures[i].At).Seconds())
 	}
-	x.across /= count
+	x.across, x.rounding = x.across/count, min(0.4, leastGrey*count/greys)
 	spans := x.instants()
 	all := hull(spans)
 	if all.empty() {

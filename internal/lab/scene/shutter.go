@@ -32,6 +32,8 @@ type exposures struct {
 	period float64
 	// across is how far the middle of the lit part is from that of the picture, as a share of its width.
 	across float64
+	// rounding is the error of a share that the encoder alone can make, by leaving out small changes.
+	rounding float64
 }
 
 // instants returns when the light can have changed, with each readout. It is nil if no shutter explains the frames.
@@ -39,7 +41,7 @@ func (x *exposures) instants() []span {
 	for i, tolerance := range tolerances[:len(tolerances)-1] {
 		// The tolerance that only just fits leaves too little.
 		if len(x.samples) > 0 && !hull(x.within(tolerance)).empty() {
-			return x.within(tolerances[i+1])
+			return x.within(max(tolerances[i+1], x.rounding))
 		}
 	}
 	return nil
