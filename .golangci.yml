@@ -105,6 +105,7 @@ linters:
             - genlock/internal/media
             - genlock/internal/ingest
             - genlock/internal/storage
+            - genlock/internal/playback/replay
             - genlock/internal/monitor
             - genlock/internal/timetext
             - genlock/config

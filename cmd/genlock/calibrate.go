@@ -76,11 +76,12 @@ The exit status is 1 if a camera could not be measured.`,
 	flags, asJSON := command.Flags(), jsonFlag(command)
 	flags.BoolVar(&o.scene, "scene", false, "compare the cameras by the light and sounds in their footage")
 	span := newRangeFlags(command)
-	flags.StringVar(&o.dir, "dir", "", "folder of the recordings, when URLs are given or there is no config (default recordings)")
+	flags.StringVar(&o.dir, "dir", "", "folder of the recordings, with URLs or in place of a config (default recordings)")
 	flags.StringArrayVar(&o.cameras, "camera", nil, "measure only this camera; repeat it for several")
 	flags.StringVar(&o.listen, "listen", "127.0.0.1:8091", "address to serve the page on; for a phone, :8091")
 	forFlag(command, &o.length, 30*time.Second, "how long to measure, once the page is open")
-	flags.StringVar(&o.Reference, "reference", "", "camera to take as right (default: the earliest, or with --scene the surest)")
+	flags.StringVar(&o.Reference, "reference", "",
+		"camera to take as right (default: the earliest, or with --scene the surest)")
 	flags.Var(lengthValue{&o.screenDelay}, "screen-delay", "the screen's own delay, if known, in place of a reference")
 	flags.StringArrayVar(&o.distances, "distance", nil,
 		"metres from the loudspeaker to the cameras, or NAME=METRES for one; repeat it for several.\n"+
@@ -111,12 +112,15 @@ The exit status is 1 if a camera could not be measured.`,
 }
 
 // calibrateConfig checks the flags, and returns a config with the cameras to measure.
-func (a *app) calibrateConfig(command *cobra.Command, o *calibrateOptions, urls []string) (cfg *config.Config, err error) {
-	for name, ofScene := range map[string]bool{"from": true, "to": true, "listen": false, "for": false, "screen-delay": false} {
+func (a *app) calibrateConfig(command *cobra.Command, o *calibrateOptions, urls []string) (*config.Config, error) {
+	only := map[string]bool{"from": true, "to": true, "listen": false, "for": false, "screen-delay": false}
+	for name, ofScene := range only {
 		if command.Flags().Changed(name) && ofScene != o.scene {
 			return nil, usagef("--%s %s", name, map[bool]string{true: "needs --scene", false: "cannot go with --scene"}[ofScene])
 		}
 	}
+	var cfg *config.Config
+	var err error
 	switch {
 	case !o.scene:
 		cfg, err = a.recordConfig(urls, o.dir)

@@ -35,7 +35,8 @@ func TestTheSceneRevealsADelayAndARefitTakesItOff(t *testing.T) {
 		t.Errorf("the reference is %s, and the other room has %+v", r.Reference, other)
 	}
 	page, err := os.ReadFile(filepath.Join(out, "report.html"))
-	if err != nil || strings.Count(string(page), "data:image/jpeg") != 12 || !strings.Contains(string(page), "data:image/svg") {
+	if err != nil || strings.Count(string(page), "data:image/jpeg") != 12 ||
+		!strings.Contains(string(page), "data:image/svg") {
 		t.Errorf("the report lacks its frames or its plot: %v", err)
 	}
 	searchRoom(t, dir, "--camera", "door", "--camera", "eaves", "-o", out).exits(0).logs(out + "-2")
@@ -45,7 +46,8 @@ func TestTheSceneRevealsADelayAndARefitTakesItOff(t *testing.T) {
 
 	// A run that is calibrated in part has the bound of its other part.
 	genlock(t, "retime", "--refit", "--dir", dir, "--camera", "eaves", "--to", "2026-06-01T12:00:15Z").exits(0)
-	for _, run := range printed[[]index.Run](genlock(t, "ls", "--dir", dir, "--camera", "eaves", "--runs", "--json").exits(0)) {
+	runs := genlock(t, "ls", "--dir", dir, "--camera", "eaves", "--runs", "--json").exits(0)
+	for _, run := range printed[[]index.Run](runs) {
 		for _, s := range testkit.ReadRoom(t, dir, "eaves") {
 			if s.StartUS >= run.StartUS && s.EndUS <= run.EndUS && s.BoundUS > run.BoundUS {
 				t.Errorf("the run %+v holds %+v", run, s.Bound)

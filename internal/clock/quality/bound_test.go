@@ -21,8 +21,10 @@ func TestBoundBetweenTakesTheWorstPair(t *testing.T) {
 		"one camera has no pair":      {[]quality.Tied{later}, quality.Between{}},
 		"two late ones do not add up": {[]quality.Tied{late, later}, quality.Between{ApartUS: 1_002_000, UnsteadyUS: 7000}},
 		"in either order":             {[]quality.Tied{later, late}, quality.Between{ApartUS: 1_002_000, UnsteadyUS: 7000}},
-		"a group shares its constant": {[]quality.Tied{in("a"), in("a")}, quality.Between{ApartUS: 18_000, UnsteadyUS: 8000}},
-		"two groups do not":           {[]quality.Tied{in("a"), in("b")}, quality.Between{ApartUS: 1_001_000, UnsteadyUS: 8000}},
+		"a group shares one": {
+			[]quality.Tied{in("a"), in("a")}, quality.Between{ApartUS: 18_000, UnsteadyUS: 8000},
+		},
+		"two groups do not": {[]quality.Tied{in("a"), in("b")}, quality.Between{ApartUS: 1_001_000, UnsteadyUS: 8000}},
 		"each part has its own pair": {
 			[]quality.Tied{later, late, exact}, quality.Between{ApartUS: 1_006_000, UnsteadyUS: 7000},
 		},

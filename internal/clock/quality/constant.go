@@ -41,8 +41,8 @@ func (c Constant) Followed(by Constant) Constant {
 	return by
 }
 
-const staleAdvice = "is stale: the stream's settings or its kind of sender reports have changed since, so the offset is " +
-	"only a guess. Run " + calibrate + " again, with the screen or with --scene"
+const staleAdvice = "is stale: the stream's settings or its kind of sender reports have changed since, so " +
+	"the offset is only a guess. Run " + calibrate + " again, with the screen or with --scene"
 
 // Constant describes that of the video.
 func (t *Time) Constant() Constant {

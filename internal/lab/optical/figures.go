@@ -89,9 +89,9 @@ func (f *Figures) Store(m *hindsight.Measurement, history *calibration.History, 
 		return false
 	}
 	// Offsets against another constant cannot be compared.
-	comparable := was.Slack > 0 && was.Group == f.Group || was.Slack == 0 && f.Timed() && f.Group == ""
+	alike := was.Slack > 0 && was.Group == f.Group || was.Slack == 0 && f.Timed() && f.Group == ""
 	change := (f.Offset - f.Applied).Abs()
-	moved = comparable && change > f.Within+cmp.Or(was.Within, was.Slack, f.Bound)
+	moved = alike && change > f.Within+cmp.Or(was.Within, was.Slack, f.Bound)
 	lastTrueUS := max(was.AtUS, history.ConfirmedUS)
 	switch {
 	case f.Formerly != 0:

@@ -203,7 +203,8 @@ func litCells(earlier []Picture, before, after *Picture, way float64) (lit [rows
 		a, b := float64(before.grey[row][column]), float64(after.grey[row][column])
 		own := way * change(before, after, row, column)
 		restless := func(p Picture) bool { return math.Abs(change(&p, before, row, column)) > own/3 }
-		if own > strong/2 && own < 2*strong && !slices.ContainsFunc(earlier, restless) && way*(b-a) >= leastGrey && max(a, b) < white-black-leastGrey {
+		measurable := way*(b-a) >= leastGrey && max(a, b) < white-black-leastGrey
+		if own > strong/2 && own < 2*strong && measurable && !slices.ContainsFunc(earlier, restless) {
 			lit[row] = append(lit[row], column)
 		}
 	}

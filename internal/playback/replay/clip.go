@@ -103,7 +103,7 @@ func (s Selection) Clip(ctx context.Context, r ClipRequest) (*Clip, error) {
 				return c, c.finish(r.Speed)
 			}
 			c.Constant = c.Followed(constant)
-			c.NextUS, c.Bound, skew = at.Add(length).Micros(), c.Bound.Union(p.Record.Bound), max(skew, p.Record.Skew())
+			c.NextUS, c.Bound, skew = at.Add(length).Micros(), c.Union(p.Record.Bound), max(skew, p.Record.Skew())
 			if c.Node = p.Record.Node; c.Node != "" {
 				c.SharedBoundUS = c.Widen(skew).BoundUS
 			}

@@ -31,8 +31,8 @@ func TestRealTimeNodesCalibrateEachOthersCamerasByTheScene(t *testing.T) {
 	store, err := etcd.Start(dir, "127.0.0.1")
 	must(t, err)
 	defer store.Kill()
-	text := fmt.Sprintf("[calibration]\nscene = true\n[[camera]]\nname = 'door'\nurl = %q\n[[camera]]\nname = 'eaves'\nurl = %q\n",
-		server.URL("door"), server.URL("eaves"))
+	text := fmt.Sprintf("[calibration]\nscene = true\n[[camera]]\nname = 'door'\nurl = %q\n"+
+		"[[camera]]\nname = 'eaves'\nurl = %q\n", server.URL("door"), server.URL("eaves"))
 	var node *demo.Node
 	for _, name := range []string{"a", "b"} {
 		n := &demo.Node{Name: name, Folder: filepath.Join(dir, name), Command: []string{genlock}}
@@ -51,7 +51,7 @@ func TestRealTimeNodesCalibrateEachOthersCamerasByTheScene(t *testing.T) {
 		eaves = *r.Streams[i].Time.Track("video")
 		return true
 	})
-	if off := max(eaves.OffsetUS-hidden.Microseconds(), hidden.Microseconds()-eaves.OffsetUS); off > min(eaves.BoundUS, 20_000) {
+	if off := eaves.OffsetUS - hidden.Microseconds(); max(off, -off) > min(eaves.BoundUS, 20_000) {
 		t.Errorf("it has %+v", eaves)
 	}
 }

@@ -53,7 +53,8 @@ func (c *camera) scan(ctx context.Context, in index.Range, newest time.Duration,
 	var recent []candidate
 	var firstUS int64
 	var last index.Segment
-	for s, err := range c.Archive.Segments(ctx, c.stream, index.Range{FromUS: in.FromUS - margin, ToUS: in.ToUS + margin}) {
+	wider := index.Range{FromUS: in.FromUS - margin, ToUS: in.ToUS + margin}
+	for s, err := range c.Archive.Segments(ctx, c.stream, wider) {
 		if err != nil {
 			return err
 		}
@@ -156,7 +157,9 @@ func spikes(f *segment.File, place index.Place) (found []candidate) {
 }
 
 // newestGOPs adds a file's GOPs to some, and keeps those of a last stretch.
-func newestGOPs(recent []candidate, f *segment.File, place index.Place, end model.Wall, length time.Duration) []candidate {
+func newestGOPs(
+	recent []candidate, f *segment.File, place index.Place, end model.Wall, length time.Duration,
+) []candidate {
 	frames := f.Video.Entries
 	for i, key := 1, 0; i <= len(frames) && length > 0; i++ {
 		if i == len(frames) || frames[i].Key {

@@ -16,7 +16,7 @@ import (
 	"genlock/internal/storage/segment"
 )
 
-var errOtherBoot = errors.New("it has its camera's time, which can be compared with others only in the boot that recorded it")
+var errOtherBoot = errors.New("it has its camera's time, and is from another boot")
 
 // footage is an open segment, with the record and the times that it has or will be settled to.
 type footage struct {

@@ -30,7 +30,8 @@ func (c *camera) hint(ctx context.Context, moments []model.Wall, frames int) err
 		}
 		seen := func(f found) bool { return f.Stored.Sub(at).Abs() <= hintSpread }
 		searched := func(s segment.Span) bool { return s.StartUS < at.Micros() && at.Micros() < s.EndUS }
-		if last.Sub(at).Abs() < hintSpread/2 || slices.ContainsFunc(c.seen, seen) || slices.ContainsFunc(c.searched, searched) {
+		if last.Sub(at).Abs() < hintSpread/2 || slices.ContainsFunc(c.seen, seen) ||
+			slices.ContainsFunc(c.searched, searched) {
 			continue
 		}
 		last = at

@@ -17,6 +17,7 @@ import (
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h264"
 
 	"genlock/internal/clock/model"
+	"genlock/internal/lab/optical"
 	"genlock/internal/lab/scene"
 	"genlock/internal/lab/scene/survey"
 	"genlock/internal/media"
@@ -87,7 +88,8 @@ func search(t testing.TB, dir string, count int) func(survey.Effort) []scene.Obs
 	names := []string{"a"}
 	for i := 1; i < count; i++ {
 		names = append(names, fmt.Sprint("copy", i))
-		testkit.Must(t, exec.CommandContext(t.Context(), "cp", "-rl", filepath.Join(dir, "a"), filepath.Join(dir, names[i])).Run())
+		link := exec.CommandContext(t.Context(), "cp", "-rl", filepath.Join(dir, "a"), filepath.Join(dir, names[i]))
+		testkit.Must(t, link.Run())
 	}
 	log := slog.New(slog.DiscardHandler)
 	a, err := archive.Open(t.Context(), dir, log)
@@ -125,8 +127,8 @@ func TestACameraWhoseFramesAreAllOneSizeIsSearchedWhereAnotherSawTheLightChange(
 	a, err := archive.Open(t.Context(), dir, log)
 	testkit.Must(t, err)
 	defer func() { testkit.Must(t, a.Close()) }()
-	observed, err := (&survey.Survey{Archive: a, Codecs: playback.Codecs{}, Log: log}).Search(t.Context(), []string{"a", "b"},
-		index.Always, survey.Effort{Frames: 2000})
+	observed, err := (&survey.Survey{Archive: a, Codecs: playback.Codecs{}, Log: log}).Search(t.Context(),
+		[]string{"a", "b"}, index.Always, survey.Effort{Frames: 2000})
 	testkit.Must(t, err)
 	c := scene.Measure(observed, scene.Options{Reference: "a"}).Cameras[1]
 	if c.Video == nil || (c.Video.Offset-padded.Skew).Abs() > c.Video.Within {
@@ -137,12 +139,13 @@ func TestACameraWhoseFramesAreAllOneSizeIsSearchedWhereAnotherSawTheLightChange(
 // BenchmarkADayOf16Cameras has 1080p, with a lamp that is switched about 140 times. The cameras share their files.
 func BenchmarkADayOf16Cameras(b *testing.B) {
 	dir := b.TempDir()
-	recordDay(b, dir, 24*time.Hour, 20*time.Minute, switchings(b, "1920x1080", 2.9, 5.3), switchings(b, "1920x1080", 2.5, 6.6))
+	recordDay(b, dir, 24*time.Hour, 20*time.Minute, switchings(b, "1920x1080", 2.9, 5.3),
+		switchings(b, "1920x1080", 2.5, 6.6))
 	of := search(b, dir, 16)
 	for b.Loop() {
 		observed := of(survey.Thorough)
 		r := scene.Measure(observed, scene.Options{})
-		if slices.ContainsFunc(observed, func(o scene.Observed) bool { return o.Video == nil }) || r.Cameras[15].Video == nil {
+		if slices.ContainsFunc(r.Cameras, func(c *optical.Camera) bool { return c.Video == nil }) {
 			b.Fatalf("the last camera has %+v", r.Cameras[15])
 		}
 		var memory runtime.MemStats

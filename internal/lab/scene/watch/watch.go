@@ -78,7 +78,7 @@ func (w *Watch) review(c *optical.Camera, was calibration.Offsets, now time.Time
 	track := func(kind string, f *optical.Figures, m *hindsight.Measurement, history *calibration.History) {
 		switch {
 		case f == nil || f.SetByHand:
-		case isNews(f):
+		case isNews(f, now):
 			if f.Store(m, history, now) {
 				moves = append(moves, fmt.Sprintf("the %s offset of %s has moved from %+.1f to %+.1f ms, by %s at the latest",
 					kind, c.Name, f.Applied.Seconds()*1e3, f.Offset.Seconds()*1e3, f.Since.Time().Format(time.RFC3339)))
@@ -107,14 +107,14 @@ func (w *Watch) review(c *optical.Camera, was calibration.Offsets, now time.Time
 }
 
 // isNews reports whether some figures say more than what a track has.
-func isNews(f *optical.Figures) bool {
+func isNews(f *optical.Figures, now time.Time) bool {
 	switch {
 	case f.Group != f.Measured.Group || !f.Agrees():
 		return true
 	case f.IsReference:
 		return false
 	case f.Measured.Slack == 0:
-		return f.Absolute+f.Wander < f.Bound
+		return f.Absolute+f.Wander < f.Bound && f.Measurement(now).Slack > 0
 	default:
 		return f.Absolute-f.OnlyLate+f.Wander < f.Measured.Slack*2/3
 	}

@@ -57,7 +57,8 @@ func TestAnOffsetIsFoundConfirmedAndFollowedFromWhenItMoves(t *testing.T) {
 	}
 	stored := testkit.ReadRoom(t, dir, "eaves")
 	for _, s := range stored {
-		before, after := s.EndUS < nightfall.Add(-4*time.Second).UnixMicro(), s.StartUS > nightfall.Add(4*time.Second).UnixMicro()
+		before := s.EndUS < nightfall.Add(-4*time.Second).UnixMicro()
+		after := s.StartUS > nightfall.Add(4*time.Second).UnixMicro()
 		if s.Worst().Microseconds() > s.BoundUS || before != (s.Track("video").OffsetUS == 0) || after && s.Worst() > 8*ms {
 			t.Errorf("%s is %v off, with %+v", s.Path, s.Worst(), s.Track("video"))
 		}
