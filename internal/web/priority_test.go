@@ -9,6 +9,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"genlock/internal/playback/budget"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -38,7 +40,16 @@ func TestConversionsTakeTurnsUpToTheLimit(t *testing.T) {
 	})
 }
 
+// At its own priority, a conversion gets next to no time on a busy machine, and the tests of the player would wait in
+// vain.
+var ownNiceness = func() (own int) {
+	own, budget.Niceness = budget.Niceness, 0
+	return own
+}()
+
 func TestOnlyAConversionHasLowPriority(t *testing.T) {
+	budget.Niceness = ownNiceness
+	defer func() { budget.Niceness = 0 }()
 	niceness := func() int {
 		priority, err := unix.Getpriority(unix.PRIO_PROCESS, unix.Gettid())
 		if err != nil {

@@ -10,9 +10,6 @@ import (
 // grain covers the rounding of stored times.
 const grain = 500 * time.Microsecond
 
-// wrongAmong is how many of some intervals are allowed to be wrong at each end.
-func wrongAmong(n int) int { return 1 + n/32 }
-
 // strain is how far some pairs contradict each other.
 func strain(pairs []pair) time.Duration {
 	common := anyLag
@@ -23,7 +20,7 @@ func strain(pairs []pair) time.Duration {
 }
 
 // sharpen narrows each pair of changes of light to the readouts of the two sensors that let the pairs agree.
-func sharpen(pairs []pair) []pair {
+func sharpen(pairs []pair, wrong int) []pair {
 	if pairs[0].own.byReadout == nil {
 		return pairs
 	}
@@ -52,7 +49,7 @@ func sharpen(pairs []pair) []pair {
 				}
 				trial[i] = with(i, t)
 			}
-			if strains[r] = strain(trial); unexplained > wrongAmong(len(pairs)) {
+			if strains[r] = strain(trial); unexplained > wrong {
 				strains[r] = time.Hour
 			}
 		}
@@ -83,8 +80,8 @@ func middleOfEnds(pairs []pair) time.Duration {
 	return (all[len(pairs)-1] + all[len(pairs)]) / 2
 }
 
-// fit returns the lag of pairs that agree, and its bound.
-func fit(pairs []pair) (lag, bound time.Duration) {
+// fit returns the lag of pairs that agree, and its bound. So many of them may be wrong.
+func fit(pairs []pair, wrong int) (lag, bound time.Duration) {
 	lows, highs := ends(pairs)
 	n := len(pairs)
 	lag = middleOfEnds(pairs)
@@ -98,8 +95,8 @@ func fit(pairs []pair) (lag, bound time.Duration) {
 		weight := 1 / (1 + variance/math.Pow(float64(high-low), 2))
 		lag = min(high, max(low, lag+time.Duration(weight*(mean-float64(lag)))))
 	}
-	// Some of the intervals may be wrong, and the rest are as wrong as they contradict the lag.
-	left := supported(spansOf(pairs, 0), wrongAmong(n))
+	// Wander moves the intervals, by about as much as they contradict the lag.
+	left := supported(spansOf(pairs, 0), wrong)
 	byMiss := slices.SortedFunc(slices.Values(pairs), func(a, b pair) int { return cmp.Compare(b.miss(lag), a.miss(lag)) })
 	return lag, max(0, lag-left.low, left.high-lag) + byMiss[n/10].miss(lag) + grain
 }

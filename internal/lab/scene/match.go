@@ -124,16 +124,21 @@ func (m matcher) convincing(agreed, all []pair) bool {
 		return false
 	}
 	// Unrelated pairs fall on one lag in a Poisson number, and each of many lags is another try.
-	var expected, tries float64
-	for _, p := range all {
-		if (p.middle() - agreed[0].middle()).Abs() <= crowding {
-			expected += float64(p.high-p.low+2*m.tolerance) / float64(2*crowding)
-		}
-	}
+	var tries float64
 	for _, p := range agreed {
 		tries += float64(2*optical.LongestDelay) / float64(p.high-p.low+2*m.tolerance)
 	}
-	return tries*mathext.GammaIncReg(float64(len(agreed)), expected) < fluke
+	return tries*mathext.GammaIncReg(float64(len(agreed)), m.byChance(all, agreed[0].middle())) < fluke
+}
+
+// byChance is how many of some pairs would agree on a lag if their events were unrelated.
+func (m matcher) byChance(pairs []pair, lag time.Duration) (expected float64) {
+	for _, p := range pairs {
+		if (p.middle() - lag).Abs() <= crowding {
+			expected += float64(p.high-p.low+2*m.tolerance) / float64(2*crowding)
+		}
+	}
+	return expected
 }
 
 // besides returns the pairs that have no event in common with some others.
@@ -199,7 +204,10 @@ func (m matcher) match(own, other []Event) (*link, bool) {
 		}
 		l.moved = middleOfEnds(l.pairs) - former
 	}
-	l.pairs = sharpen(l.pairs)
-	l.lag, l.bound = fit(l.pairs)
+	// An event may be misread, and a lamp that only one camera sees may be switched at nearly the same moment.
+	since := only(pairs, func(p pair) bool { return p.at() >= l.pairs[0].at() })
+	wrong := 1 + len(l.pairs)/32 + int(2*m.byChance(since, l.pairs[0].middle()))
+	l.pairs = sharpen(l.pairs, wrong)
+	l.lag, l.bound = fit(l.pairs, wrong)
 	return l, false
 }

@@ -7,7 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const lowestPriority = 19
+// Niceness is that of low priority. A test that waits for such work on a busy machine sets it to 0.
+var Niceness = 19
 
 // AtLowPriority runs a job on a thread that gives way to all others, as do the threads that its C code starts.
 func AtLowPriority(job func() error) error {
@@ -27,7 +28,7 @@ func AtLowPriority(job func() error) error {
 				done <- fmt.Errorf("the job has crashed: %v", cause)
 			}
 		}()
-		if err := unix.Setpriority(unix.PRIO_PROCESS, unix.Gettid(), lowestPriority); err != nil {
+		if err := unix.Setpriority(unix.PRIO_PROCESS, unix.Gettid(), Niceness); err != nil && Niceness > 0 {
 			done <- fmt.Errorf("cannot lower a thread's priority: %w", err)
 			return
 		}

@@ -80,7 +80,7 @@ func (c *camera) scan(ctx context.Context, in index.Range, newest time.Duration,
 			c.candidates = slices.Delete(c.candidates, mostCandidates, len(c.candidates))
 		}
 		// A run has no breaks, so a hole in one is footage that has gone.
-		if s.Run == last.Run && s.StartUS-last.EndUS > time.Second.Microseconds()/2 {
+		if s.Run == last.Run && !c.passedOver[last.Place().ID] && s.StartUS-last.EndUS > time.Second.Microseconds()/2 {
 			c.passedOver[segment.ID{Run: s.Run, OriginUS: last.EndUS}] = true
 		}
 		firstUS, last = cmp.Or(firstUS, s.StartUS), s
