@@ -7,10 +7,13 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"genlock/internal/clock/host"
 	"genlock/internal/storage/deletion"
@@ -71,7 +74,9 @@ type sweep struct {
 
 func (j *Janitor) pass(ctx context.Context, now host.State, present index.Boot) error {
 	s := &sweep{Janitor: j, ctx: ctx, now: now, deleted: map[string][]segment.Span{}}
-	start := time.Now()
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	start := threadTime()
 	if err := s.takeStock(present); err != nil {
 		return err
 	}
@@ -79,8 +84,8 @@ func (j *Janitor) pass(ctx context.Context, now host.State, present index.Boot) 
 	if err != nil {
 		return err
 	}
-	// Planning for a large archive takes a while, so it is done at most 1% of the time.
-	j.rested, j.floor = time.Now().Add(min(100*time.Since(start), time.Minute)), decided.Floor
+	// Planning for a large archive takes a while, so it gets 1% of a core at most. A busy machine does not delay it.
+	j.rested, j.floor = time.Now().Add(min(100*(threadTime()-start), time.Minute)), decided.Floor
 	s.carryOut(decided.Doomed)
 	if !decided.limited {
 		return decided.trouble
@@ -88,6 +93,13 @@ func (j *Janitor) pass(ctx context.Context, now host.State, present index.Boot) 
 	protected, err := j.archive.Marks().ProtectedBytes(ctx)
 	return errors.Join(decided.Unmet, decided.trouble, s.protection.Doubt,
 		retention.Crowding(decided.limits, s.stock, protected), s.err, err, s.expireMarks())
+}
+
+// threadTime is the CPU time that the calling thread has used.
+func threadTime() time.Duration {
+	var used unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &used) // every kernel has that clock
+	return time.Duration(used.Nano())
 }
 
 func (s *sweep) takeStock(present index.Boot) error {
