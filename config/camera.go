@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -38,7 +39,9 @@ func checkCamera(c *Camera) (key string, err error) {
 	if c.SubPassword == "" && (c.SubUsername == "" || c.SubUsername == c.Username) {
 		c.SubUsername, c.SubPassword = c.Username, c.Password
 	}
-	secure := strings.HasPrefix(c.URL, "rtsps:") || strings.HasPrefix(c.SubURL, "rtsps:")
+	secure := slices.ContainsFunc([]string{c.URL, c.SubURL}, func(url string) bool {
+		return strings.HasPrefix(url, "rtsps:") || strings.HasPrefix(url, "https:")
+	})
 	switch {
 	case c.TLSFingerprint != "" && !secure:
 		return "tls_fingerprint", errors.New("protects nothing on an rtsp:// URL; did you mean rtsps://?")

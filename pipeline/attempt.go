@@ -98,6 +98,8 @@ func (a *attempt) intercept(m gstc.Message) bool {
 		default:
 		}
 		return true
+	case m.Structure.Name == cameractx.StallMessage && a.sleeps.Load():
+		a.monitor.Asleep()
 	case m.Structure.Name == cameractx.StallMessage:
 		cause := gstc.Get[string](m.Structure, "cause")
 		a.monitor.Stalled(cause)

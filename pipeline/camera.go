@@ -67,7 +67,7 @@ func (r *Recorder) newCamera(settings config.Camera) *camera {
 	for _, name := range names {
 		s := &stream{recorder: r, name: name, camera: settings, dir: r.writer.Dir, shared: &c.shared, log: c.log}
 		s.tap = tap.New(c.shared.Clock, name)
-		c.shared.Viewers[name] = s.tap
+		c.shared.Viewers[name] = &viewer{stream: s}
 		tally := c.shared.Tally(name)
 		tally.First = s.firstDrop
 		s.monitor = status.NewMonitor(settings.Name, name, tally, func() quality.Time { return c.shared.Clock.Trust(name) })
@@ -144,7 +144,7 @@ func (c *camera) Opened(path string, r segment.Record) {
 	if r.Audio == nil && s.awaitsAudio.Load() {
 		s.warnOnce("the camera offers sound but sends none that can be used; it is recorded if it comes")
 	}
-	if s.monitor.Opened(format) != status.Recording {
+	if s.monitor.Opened(format) != status.Recording && s.monitor.Brief().Undecodable == "" {
 		s.log.Info("recording", "format", format, "time", status.Source(&r.Time), "bound", status.Bound(r.BoundUS))
 	}
 }

@@ -138,7 +138,7 @@ func (n *node) Conditions() (has map[string]share.Condition, unfit string) {
 func (c *camera) condition(disk *diskWatch) share.Condition {
 	main, stuck := c.streams[0].monitor.Brief(), disk.observe(c.streams[0])
 	switch {
-	case main.State == status.OffSchedule:
+	case !main.Wanted():
 		return share.Recording
 	case main.State == status.Down && c.streams[0].refused.Load():
 		return share.Starting // other nodes would only add to the failed logins

@@ -49,6 +49,8 @@ type stream struct {
 	audioFailed           bool
 	// refused is set while the last failure was that of the login.
 	refused atomic.Bool
+	// sleeps is set while the camera is taken for one that streams only now and then.
+	sleeps atomic.Bool
 	// progress belongs to a diskWatch. It has the frames written, and since when more have been waiting.
 	progress struct {
 		frames int64
@@ -72,9 +74,9 @@ func (s *stream) run(ctx context.Context) {
 		return
 	}
 	defer s.runBranches(ctx)()
-	backoff := firstBackoff
+	backoff, rest := firstBackoff, sleeper{}
 	for {
-		frames := s.monitor.Frames()
+		frames, began := s.monitor.Frames(), time.Now()
 		s.monitor.Connecting()
 		s.stopping.Store(false)
 		s.awaitsAudio.Store(false)
@@ -93,10 +95,17 @@ func (s *stream) run(ctx context.Context) {
 			backoff, s.lastFailure = firstBackoff, ""
 		}
 		s.refused.Store(graph.CauseOf(err) == gstc.CauseLogin)
-		s.fail(err)
+		notNow := graph.CauseOf(err) == gstc.CauseNotNow
+		if s.sleeps.Store(rest.note(began, time.Now(), s.monitor.Frames() > frames, notNow) && !diskFailed); s.sleeps.Load() {
+			s.rest(err, notNow)
+		} else {
+			s.fail(err)
+		}
 		wait := backoff
 		if s.refused.Load() {
 			wait = loginBackoff
+		} else if notNow || s.sleeps.Load() {
+			wait = min(wait, askAgain)
 		}
 		// Cameras that failed together should not all come back together.
 		if !sleep(ctx, wait-rand.N(wait/4)) {
@@ -144,6 +153,14 @@ func (s *stream) fail(err error) {
 	}
 }
 
+// rest notes that a camera which sleeps has ended its stream, or says that it has none.
+func (s *stream) rest(err error, notNow bool) {
+	s.monitor.Asleep()
+	if s.log.Debug("asleep", "cause", err); notNow && s.firstTime("asleep") {
+		s.log.Info("the camera seems to sleep between events; asking for its stream every second")
+	}
+}
+
 // firstDrop logs a reason for dropping something, when it first occurs. Routine ones are no news, but are counted.
 func (s *stream) firstDrop(c drops.Count) {
 	level := slog.LevelWarn
@@ -154,15 +171,23 @@ func (s *stream) firstDrop(c drops.Count) {
 }
 
 func (s *stream) warnOnce(text string) {
+	if s.firstTime(text) {
+		s.log.Warn(text)
+	}
+}
+
+// firstTime reports whether something has yet to be said.
+func (s *stream) firstTime(text string) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.warned == nil {
 		s.warned = map[string]bool{}
 	}
-	if !s.warned[text] && len(s.warned) < mostWarnings {
+	first := !s.warned[text] && len(s.warned) < mostWarnings
+	if first {
 		s.warned[text] = true
-		s.log.Warn(text)
 	}
+	return first
 }
 
 // tellTimes logs what the first finished segment's times are worth, and that of a later one if the remedy has changed.

@@ -35,13 +35,16 @@ func filter(description, stream string) []graph.Step {
 // device's coded video is brought into the form that MP4 has.
 func planVideo(c config.Camera, stream string, outline gstc.Structure) plan {
 	p := plan{finish: filter(c.VideoFilter, stream)}
-	parser := map[media.Codec]string{media.H264: "h264parse", media.H265: "h265parse"}[caps.Codec(outline)]
+	parser := caps.Codec(outline).Traits().Parser
 	switch {
 	case outline.Name == "video/x-raw":
 		p.finish = append(p.finish, graph.Step{Factory: "videoconvert"}, graph.Only("video/x-raw, format=I420"))
 		p.finish = append(p.finish, graph.H264Encoder(50, true)...)
 	case c.VideoSource != "" && parser != "":
-		p.prepare = []graph.Step{{Factory: parser, Props: graph.Props{"config-interval": -1}}, graph.Only(caps.Video)}
+		p.prepare = []graph.Step{{Factory: parser}, graph.Only(caps.Video)}
+		if caps.Codec(outline).Traits().Payload == media.NALUnits {
+			p.prepare[0].Props = graph.Props{"config-interval": -1}
+		}
 	}
 	return p
 }
@@ -54,7 +57,7 @@ func planAudio(c config.Camera, format media.Format) (p plan) {
 		}
 		p.warning = "MP4 cannot hold this sound as it comes, so it is resampled to AAC, not copied"
 	}
-	if decoder := graph.Decoders[format.Codec]; decoder != "" {
+	if decoder := format.Codec.Traits().Decoder; decoder != "" {
 		p.prepare = append(p.prepare, graph.Step{Factory: decoder})
 	}
 	p.prepare = append(p.prepare, graph.Step{Factory: "audioconvert"})

@@ -8,7 +8,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"genlock/cmd/genlock/internal/listing"
+	"genlock/internal/playback/replay"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/segment"
+	"genlock/pipeline/playback"
 )
 
 func (a *app) verifyCommand() *cobra.Command {
@@ -19,6 +22,9 @@ func (a *app) verifyCommand() *cobra.Command {
 		Long: `Read every recorded file, and check it against its checksums, its name and the
 index. The exit status is 1 if a problem remains. If the config has [s3], every
 segment in the bucket is downloaded and checked too.
+
+With --decode, every frame and all sound in the folder are decoded too, to find
+footage that is whole and yet does not play. That takes much longer.
 
 With --repair, the original of each file that is replaced is kept in the
 archive's .genlock/damaged folder. You can check and repair while a recorder
@@ -31,7 +37,11 @@ runs.`,
 	asJSON := jsonFlag(command)
 	command.Flags().StringVar(&options.Camera, "camera", "", "check only this camera")
 	command.Flags().BoolVar(&options.Repair, "repair", false, "repair what can be repaired")
+	decode := command.Flags().Bool("decode", false, "check that the footage plays")
 	command.RunE = func(command *cobra.Command, _ []string) error {
+		if *decode {
+			options.Decode = func(f *segment.File) error { return replay.TryFile(command.Context(), playback.Codecs{}, f) }
+		}
 		cfg, err := a.archiveConfig()
 		if err != nil {
 			return err
@@ -56,6 +66,8 @@ runs.`,
 		switch {
 		case err != nil || !slices.ContainsFunc(verdict.Problems, func(p archive.Problem) bool { return p.Repair == "" }):
 			return err
+		case !slices.ContainsFunc(verdict.Problems, func(p archive.Problem) bool { return p.Kind != "undecodable" }):
+			return errors.New("some footage does not play; it is kept as the camera sent it")
 		case options.Repair:
 			return errors.New("some problems could not be repaired")
 		default:

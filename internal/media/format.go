@@ -8,38 +8,6 @@ import (
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/mpeg4audio"
 )
 
-// Codec names an encoding.
-type Codec string
-
-// The codecs that genlock records.
-const (
-	H264  Codec = "h264"
-	H265  Codec = "h265"
-	MJPEG Codec = "mjpeg"
-	AAC   Codec = "aac"
-	Opus  Codec = "opus"
-	PCMU  Codec = "pcmu"
-	PCMA  Codec = "pcma"
-	G726  Codec = "g726"
-	L16   Codec = "l16"
-	// MPA is MPEG-1 or MPEG-2 audio, of layer 2 or 3.
-	MPA Codec = "mpa"
-)
-
-// VP9 is never recorded. Footage is converted into it for browsers, with 8 bits and 4:2:0.
-const VP9 Codec = "vp9"
-
-// IsVideo reports whether c is a video codec.
-func (c Codec) IsVideo() bool { return c == H264 || c == H265 || c == MJPEG || c == VP9 }
-
-// Kind is "video" or "audio".
-func (c Codec) Kind() string {
-	if c.IsVideo() {
-		return "video"
-	}
-	return "audio"
-}
-
 // Format is all that a decoder needs before the first frame. H.264 and H.265
 // frames are NAL units, each after its length in four bytes. G.726 has its
 // first sample in the high bits.
@@ -50,12 +18,14 @@ type Format struct {
 	VPS, SPS, PPS []byte
 
 	SampleRate, Channels int
-	// Config is AAC's AudioSpecificConfig.
+	// Config is AAC's AudioSpecificConfig, AV1's sequence header, or the headers of MPEG-4 video.
 	Config []byte
 	// BitsPerSample is set for G.726.
 	BitsPerSample int
 	// Layer is set for MPEG audio.
 	Layer int
+	// OtherSets are the parameter sets that have other ids than VPS, SPS and PPS.
+	OtherSets [][]byte
 }
 
 // String is a short description for people.
@@ -89,6 +59,16 @@ func (f *Format) ReadParameterSets() error {
 		f.Width, f.Height = s.width, s.height
 	}
 	return err
+}
+
+// VideoFormat returns the format of video whose frames hold its config.
+func VideoFormat(codec Codec, config []byte) (f Format, err error) {
+	f = Format{Codec: codec, Config: config}
+	if f.Width, f.Height, err = table[codec].size(config); err == nil && min(f.Width, f.Height) <= 0 ||
+		max(f.Width, f.Height) > largestSide {
+		err = fmt.Errorf("the %s config gives a picture of %dx%d", codec, f.Width, f.Height)
+	}
+	return f, err
 }
 
 // Interlaced reports whether the two fields of a frame may be coded as a picture each.

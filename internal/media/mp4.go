@@ -24,9 +24,6 @@ const (
 // descriptionPath leads from a trak box to its sample descriptions.
 var descriptionPath = []string{"mdia", "minf", "stbl", "stsd"}
 
-// FitsMP4 reports whether an MP4 file can hold the codec as it is.
-func (c Codec) FitsMP4() bool { return c.IsVideo() || c == AAC || c == Opus }
-
 // MP4Track is a track of a fragmented MP4 file.
 type MP4Track struct {
 	ID, Timescale int
@@ -43,20 +40,41 @@ func MP4Header(tracks ...MP4Track) ([]byte, error) {
 		}
 		header.Tracks = append(header.Tracks, &fmp4.InitTrack{ID: t.ID, TimeScale: uint32(t.Timescale), Codec: codec})
 	}
-	var buf seekablebuffer.Buffer
-	if err := header.Marshal(&buf); err != nil {
-		return nil, fmt.Errorf("cannot describe %v in MP4: %w", tracks[0].Format, err)
-	}
 	first := tracks[0].Format
-	if first.Codec != H264 && first.Codec != H265 {
-		return buf.Bytes(), nil
+	data, err := first.marshal(header)
+	if err != nil || table[first.Codec].configBox == "" {
+		return data, err
 	}
 	description, err := first.describeVideo()
-	return box.Replace(buf.Bytes(), description, append([]string{"moov", "trak"}, descriptionPath...)...), err
+	return box.Replace(data, description, append([]string{"moov", "trak"}, descriptionPath...)...), err
+}
+
+func (f Format) marshal(header fmp4.Init) ([]byte, error) {
+	var buf seekablebuffer.Buffer
+	if err := header.Marshal(&buf); err != nil {
+		return nil, fmt.Errorf("cannot describe %v in MP4: %w", f, err)
+	}
+	return buf.Bytes(), nil
+}
+
+// libraryRecord has mediacommon write the config box of AV1 or MPEG-4 video.
+func (f Format) libraryRecord() ([]byte, error) {
+	var codec codecs.Codec = &codecs.MPEG4Video{Config: f.Config}
+	if f.Codec == AV1 {
+		unit, _, err := sequenceHeader(f.Config)
+		if err != nil {
+			return nil, err
+		}
+		codec = &codecs.AV1{SequenceHeader: unit}
+	}
+	header, err := f.marshal(fmp4.Init{Tracks: []*fmp4.InitTrack{{ID: 1, TimeScale: 1, Codec: codec}}})
+	entry := box.Find(sampleEntry(box.Find(header, "moov", "trak")), table[f.Codec].Entry)
+	return box.Find(entry[min(len(entry), visualFields):], table[f.Codec].configBox), err
 }
 
 // libraryCodec gives mediacommon recorded video as MJPEG of the same size, because it refuses parameter
-// sets that decoders play and fills hvcC wrongly. MP4Header then puts in the true description.
+// sets that decoders play, fills hvcC wrongly and knows no size of MPEG-4.
+// MP4Header then puts in the true description.
 func (f Format) libraryCodec() (codecs.Codec, error) {
 	switch {
 	case f.Codec == VP9:
@@ -74,13 +92,10 @@ func (f Format) libraryCodec() (codecs.Codec, error) {
 	}
 }
 
-// describeVideo returns the content of the stsd box of an H.264 or H.265 track.
+// describeVideo returns the content of the stsd box of a video track.
 func (f Format) describeVideo() ([]byte, error) {
-	record, err := f.DecoderConfig()
-	entry, config := "avc1", "avcC"
-	if f.Codec == H265 {
-		entry, config = "hvc1", "hvcC"
-	}
+	record, err := f.configRecord()
+	entry, config := table[f.Codec].Entry, table[f.Codec].configBox
 	var b box.Builder
 	b.U32(0, 1) // version and flags, and the number of entries
 	b.Box(entry, func() {
@@ -131,30 +146,40 @@ func fromSampleEntry(entry []byte) (Format, error) {
 	for name, content := range box.Children(entry) {
 		field := func(at int) int { return int(binary.BigEndian.Uint16(content[at:])) }
 		switch visual, audio := len(content) >= visualFields, len(content) >= audioFields; {
-		case name == "avc1" && visual:
-			return FromDecoderConfig(H264, box.Find(content[visualFields:], "avcC"))
-		case name == "hvc1" && visual:
-			return FromDecoderConfig(H265, box.Find(content[visualFields:], "hvcC"))
 		case name == "mp4v" && visual:
+			// JPEG has the same entry, and no config.
+			if config, _ := specificInfo(box.Find(content[visualFields:], "esds")); config != nil {
+				return VideoFormat(MPEG4, config)
+			}
 			return Format{Codec: MJPEG, Width: field(24), Height: field(26)}, nil
 		case name == "Opus" && audio:
 			return Format{Codec: Opus, SampleRate: 48000, Channels: field(16)}, nil
 		case name == "mp4a" && audio:
-			return fromDescriptors(box.Find(content[audioFields:], "esds"))
+			config, err := specificInfo(box.Find(content[audioFields:], "esds"))
+			if err != nil {
+				return Format{}, fmt.Errorf("invalid AAC description: %w", err)
+			}
+			return AACFormat(config)
+		}
+		for codec, t := range table {
+			if t.Entry == name && t.configBox != "" && len(content) >= visualFields {
+				return FromDecoderConfig(codec, box.Find(content[visualFields:], t.configBox))
+			}
 		}
 	}
 	return Format{}, errors.New("a track has an unknown codec")
 }
 
-func fromDescriptors(content []byte) (Format, error) {
+// specificInfo returns the config in an esds box, or nil.
+func specificInfo(content []byte) ([]byte, error) {
 	var esds gomp4.Esds
 	if _, err := gomp4.Unmarshal(bytes.NewReader(content), uint64(len(content)), &esds, gomp4.Context{}); err != nil {
-		return Format{}, fmt.Errorf("invalid AAC description: %w", err)
+		return nil, err
 	}
 	for _, d := range esds.Descriptors {
-		if d.Tag == gomp4.DecSpecificInfoTag {
-			return AACFormat(d.Data)
+		if d.Tag == gomp4.DecSpecificInfoTag && len(d.Data) > 0 {
+			return d.Data, nil
 		}
 	}
-	return AACFormat(nil)
+	return nil, nil
 }

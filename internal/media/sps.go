@@ -9,11 +9,16 @@ import (
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h264"
 )
 
+// largestSide is what an MP4 sample entry holds.
+const largestSide = 1<<16 - 1
+
 // sequenceSet is the part of a sequence parameter set that an MP4 header repeats.
 //
 // All of it stands near the start. Cameras cut the rest short, pad it or fill it with
 // values out of range, and decoders play such streams, so the rest is never read.
 type sequenceSet struct {
+	// id is its own, and parent that of its VPS.
+	id, parent    int
 	width, height int
 	// interlaced means that an H.264 picture may be one field of a frame.
 	interlaced bool
@@ -63,7 +68,6 @@ func readSequenceSet(codec Codec, nal []byte) (sequenceSet, error) {
 	} else {
 		s.readH264(r)
 	}
-	const largestSide = 1<<16 - 1 // what an MP4 sample entry holds
 	switch {
 	case r.err != nil:
 		return s, errors.New("the sequence parameter set is invalid: it ends before the picture's size")
@@ -78,7 +82,7 @@ func (s *sequenceSet) readH264(r *bitReader) {
 	r.bits(8) // the NAL header
 	profile := r.bits(8)
 	r.bits(16) // constraints and level
-	r.number() // the set's id
+	s.id = r.number()
 	s.chromaFormat = 1
 	if slices.Contains([]int{100, 110, 122, 244, 44, 83, 86, 118, 128, 138, 139, 134, 135, 144}, profile) {
 		s.readChroma(r)
@@ -136,7 +140,8 @@ func skipPictureOrder(r *bitReader) {
 
 // readH265 follows ITU-T H.265, sections 7.3.2.2.1 and 7.3.3.
 func (s *sequenceSet) readH265(r *bitReader) {
-	r.bits(16 + 4) // the NAL header and the VPS's id
+	r.bits(16) // the NAL header
+	s.parent = r.bits(4)
 	s.temporalLayers, s.temporalNesting = r.bits(3)+1, r.flag()
 	for range 12 {
 		s.profile = append(s.profile, byte(r.bits(8)))
@@ -148,7 +153,7 @@ func (s *sequenceSet) readH265(r *bitReader) {
 		}
 		r.at = min(r.at+2*(9-s.temporalLayers)+layerBits, 8*len(r.data))
 	}
-	r.number() // the set's id
+	s.id = r.number()
 	s.readChroma(r)
 	s.width, s.height = r.number(), r.number()
 	s.crop(r, 1)

@@ -141,7 +141,7 @@ func decoder(in media.Format, out func(replay.Packet) error, steps ...graph.Step
 	if err != nil {
 		return nil, err
 	}
-	return newCoder(coded, out, append([]graph.Step{{Factory: graph.Decoders[in.Codec]}}, steps...)...)
+	return newCoder(coded, out, append([]graph.Step{{Factory: in.Codec.Traits().Decoder}}, steps...)...)
 }
 
 // VideoDecoder is part of replay.Codecs.

@@ -12,6 +12,7 @@ import (
 	"genlock/internal/gst/gstc"
 	"genlock/internal/ingest/depay"
 	"genlock/internal/ingest/receiver"
+	"genlock/internal/media"
 	"genlock/internal/media/drops"
 )
 
@@ -44,7 +45,7 @@ func newRTPInput(r *retimer, s gstc.Structure) (input, error) {
 	case audio:
 		in.frames = depay.New(track, drops.Log{}, func(f depay.Frame) { in.frame.Samples += f.Samples })
 		config.ClockRate, config.SampleRate = track.ClockRate, track.Format.SampleRate
-	case err == nil && track.Format.Codec.IsVideo():
+	case err == nil && track.Format.Codec.IsVideo() && track.Format.Codec != media.Multiplex:
 		in.frames = depay.New(track, drops.Log{}, in.pass)
 	default:
 		in.frames = depay.NewOpaque(true, in.pass)
@@ -60,7 +61,7 @@ func newRTPInput(r *retimer, s gstc.Structure) (input, error) {
 func (in *rtpInput) take(b gstc.Buffer, arrival model.UST, session uint32) {
 	var p rtp.Packet
 	in.data = b.AppendTo(in.data[:0])
-	if p.Unmarshal(in.data) != nil {
+	if receiver.Unmarshal(&p, in.data) != nil {
 		in.log.Drop(drops.Malformed, 1)
 		b.Unref()
 		return

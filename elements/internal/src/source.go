@@ -184,6 +184,8 @@ func (s *source) finish(ctx context.Context, err error) {
 	switch {
 	case errors.Is(err, rtsp.ErrLogin):
 		s.element.Fail(gstc.CauseLogin, err)
+	case errors.Is(err, rtsp.ErrNotNow):
+		s.element.Fail(gstc.CauseNotNow, err)
 	case errors.Is(err, errAudio):
 		s.element.Fail(gstc.CauseAudio, err)
 	case !errors.Is(err, errEOS):

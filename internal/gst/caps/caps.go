@@ -3,95 +3,95 @@ package caps
 
 import (
 	"fmt"
+	"maps"
+	"slices"
+	"strings"
 
 	"genlock/internal/gst/gstc"
 	"genlock/internal/media"
 )
 
 // The caps of the formats, for pad templates.
-const (
-	Video = "video/x-h264, stream-format=avc, alignment=au; video/x-h265, stream-format=hvc1, alignment=au; image/jpeg"
+var (
+	Video = template(func(t media.Traits) bool { return t.Video })
+	Audio = template(func(t media.Traits) bool { return !t.Video })
 	// MP4Audio is the sound that MP4 can hold.
-	MP4Audio = "audio/mpeg, mpegversion=4, stream-format=raw; audio/x-opus"
-	Audio    = MP4Audio + "; audio/mpeg, mpegversion=1; audio/x-mulaw; audio/x-alaw; audio/x-adpcm, layout=g726; " +
-		"audio/x-raw, format=S16BE, layout=interleaved"
+	MP4Audio = template(func(t media.Traits) bool { return !t.Video && t.Entry != "" })
 )
 
-var mediaTypes = map[media.Codec]string{
-	media.H264: "video/x-h264", media.H265: "video/x-h265", media.MJPEG: "image/jpeg",
-	media.AAC: "audio/mpeg", media.Opus: "audio/x-opus", media.PCMU: "audio/x-mulaw",
-	media.PCMA: "audio/x-alaw", media.G726: "audio/x-adpcm", media.L16: "audio/x-raw",
-	media.MPA: "audio/mpeg",
+func template(wanted func(media.Traits) bool) string {
+	var all []string
+	for _, t := range media.Codecs() {
+		if t.MediaType == "" || !wanted(t) {
+			continue
+		}
+		text := t.MediaType
+		for _, name := range slices.Sorted(maps.Keys(t.Caps)) {
+			text += fmt.Sprintf(", %s=%v", name, t.Caps[name])
+		}
+		all = append(all, text)
+	}
+	// What can give several, such as an encoder, takes the first that it can.
+	slices.SortStableFunc(all, func(a, b string) int { return strings.Count(b, "x-h264") - strings.Count(a, "x-h264") })
+	return strings.Join(all, "; ")
 }
 
 // Codec returns the codec that caps describe, or "".
-func Codec(s gstc.Structure) media.Codec {
-	if s.Name == "audio/mpeg" {
-		if gstc.Get[int](s, "mpegversion") == 1 {
-			return media.MPA
-		}
-		return media.AAC
-	}
-	for codec, name := range mediaTypes {
-		if name == s.Name {
-			return codec
+func Codec(s gstc.Structure) (found media.Codec) {
+	for codec, t := range media.Codecs() {
+		// AAC is of version 2 as well as 4.
+		if version := s.Fields["mpegversion"]; t.MediaType == s.Name && s.Name != "" &&
+			(version == t.Caps["mpegversion"] || codec == media.AAC) {
+			found = codec
 		}
 	}
-	return ""
+	return found
 }
 
 // Outline returns what is certain of a format before its first frame.
 func Outline(f media.Format) gstc.Structure {
-	fields := gstc.Fields{}
-	if !f.Codec.IsVideo() {
+	t, fields := f.Codec.Traits(), gstc.Fields{}
+	maps.Copy(fields, t.Caps)
+	maps.Copy(fields, t.Given)
+	if !t.Video {
 		fields["rate"], fields["channels"] = f.SampleRate, f.Channels
 	}
-	switch f.Codec {
-	case media.H264:
-		fields["stream-format"], fields["alignment"] = "avc", "au"
-	case media.H265:
-		fields["stream-format"], fields["alignment"] = "hvc1", "au"
-	case media.MJPEG:
-		fields["parsed"] = true
-	case media.AAC:
-		fields["mpegversion"], fields["stream-format"], fields["framed"], fields["codec_data"] = 4, "raw", true, f.Config
-	case media.MPA:
-		fields["mpegversion"], fields["layer"], fields["parsed"] = 1, f.Layer, true
-	case media.Opus:
-		fields["channel-mapping-family"] = 0
-	case media.G726:
-		fields["layout"], fields["bitrate"], fields["block_align"] = "g726", f.BitsPerSample*f.SampleRate, f.BitsPerSample
-	case media.L16:
-		fields["format"], fields["layout"] = "S16BE", "interleaved"
-	case media.PCMU, media.PCMA:
+	switch {
+	case f.Codec == media.AAC:
+		fields["codec_data"] = f.Config
+	case f.Codec == media.MPA:
+		fields["layer"] = f.Layer
+	case f.BitsPerSample > 0:
+		fields["bitrate"], fields["block_align"] = f.BitsPerSample*f.SampleRate, f.BitsPerSample
 	}
-	return gstc.Structure{Name: mediaTypes[f.Codec], Fields: fields}
+	return gstc.Structure{Name: t.MediaType, Fields: fields}
 }
 
 // Of returns the caps of a complete format.
 func Of(f media.Format) (gstc.Structure, error) {
 	s := Outline(f)
-	if f.Codec.IsVideo() {
-		s.Fields["width"], s.Fields["height"] = f.Width, f.Height
-		s.Fields["framerate"] = gstc.Fraction{0, 1} // variable
+	if !f.Codec.IsVideo() {
+		return s, nil
 	}
-	var err error
-	if f.Codec == media.H264 || f.Codec == media.H265 {
-		s.Fields["codec_data"], err = f.DecoderConfig()
+	s.Fields["width"], s.Fields["height"] = f.Width, f.Height
+	s.Fields["framerate"] = gstc.Fraction{0, 1} // variable
+	config, err := f.DecoderConfig()
+	if config != nil {
+		s.Fields["codec_data"] = config
 	}
 	return s, err
 }
 
 // Format is the inverse of Of, for the formats that MP4 can hold.
 func Format(s gstc.Structure) (media.Format, error) {
-	switch codec, data := Codec(s), gstc.Get[[]byte](s, "codec_data"); codec {
-	case media.H264, media.H265:
-		return media.FromDecoderConfig(codec, data)
-	case media.MJPEG:
+	switch codec, data := Codec(s), gstc.Get[[]byte](s, "codec_data"); {
+	case codec == media.MJPEG:
 		return media.Format{Codec: codec, Width: gstc.Get[int](s, "width"), Height: gstc.Get[int](s, "height")}, nil
-	case media.AAC:
+	case codec.IsVideo():
+		return media.FromDecoderConfig(codec, data)
+	case codec == media.AAC:
 		return media.AACFormat(data)
-	case media.Opus:
+	case codec == media.Opus:
 		return media.Format{Codec: codec, SampleRate: 48000, Channels: max(1, gstc.Get[int](s, "channels"))}, nil
 	default:
 		return media.Format{}, fmt.Errorf("MP4 cannot hold %s", s.Name)

@@ -65,8 +65,10 @@ type Cause string
 // The causes. Other errors have none.
 const (
 	CauseLogin Cause = "login"
-	CauseDisk  Cause = "disk"
-	CauseAudio Cause = "audio"
+	// CauseNotNow is a camera's answer that it has no stream.
+	CauseNotNow Cause = "not-now"
+	CauseDisk   Cause = "disk"
+	CauseAudio  Cause = "audio"
 	// CauseClosed is the error of a stock video sink whose window was closed.
 	CauseClosed Cause = "closed"
 )

@@ -1,4 +1,4 @@
-// Package connect plays a camera, over RTSP or as plain RTP, and rides out stalls.
+// Package connect plays a camera, over RTSP or HTTP or as plain RTP, and rides out stalls.
 package connect
 
 import (

@@ -7,9 +7,11 @@ import (
 
 	"genlock/internal/clock/model"
 	"genlock/internal/ingest/depay"
+	"genlock/internal/ingest/httpcam"
 	"genlock/internal/ingest/receiver"
 	"genlock/internal/ingest/rtsp"
 	"genlock/internal/ingest/sdp"
+	"genlock/internal/media"
 )
 
 // mostEarly bounds the sound, reports and round trips that wait for a connection to be chosen.
@@ -71,6 +73,13 @@ func (c *connection) open() (session, *sdp.Session, error) {
 		return plain, plain.Description, nil
 	}
 	options := c.camera.Options
+	if httpcam.Takes(options.URL) {
+		camera, err := httpcam.Dial(c.ctx, options)
+		if err != nil {
+			return nil, nil, err
+		}
+		return camera, camera.Description, nil
+	}
 	options.RoundTrip = func(value time.Duration, at model.UST) { relay{c, 0}.RoundTrip(value, model.RoundTripRTSP, at) }
 	options.Stalled = func(stall *rtsp.Stall) {
 		select {
@@ -98,6 +107,13 @@ func (c *connection) play() error {
 	}
 	for _, warning := range description.Warnings {
 		c.camera.Log.Assume("%s", warning)
+	}
+	if wanted[0].Format.Codec == media.Multiplex {
+		if _, err := session.Setup(c.ctx, wanted[0], &multiplex{relay: relay{c, 0}}); err != nil {
+			return err
+		}
+		close(c.setUp)
+		return session.Play(c.ctx)
 	}
 	for _, track := range wanted {
 		_, err := session.Setup(c.ctx, track, relay{c, len(c.tracks)})

@@ -69,7 +69,7 @@ func (g *unitGrouper) place(size int, arrival model.UST) {
 	case role == roleSuffix:
 		g.claim()
 	default:
-		g.afterSEI = role.isSEI()
+		g.afterSEI = role == roleSEI
 	}
 }
 
@@ -80,7 +80,7 @@ func (g *unitGrouper) opensFrame(first bool) bool {
 		// No slice may ever be a first one, as in a capture whose pictures were blanked.
 		return u.topless && u.marked && restamped
 	}
-	secondField := u.sliced && !u.marked && !restamped && g.gate.latest.Interlaced()
+	secondField := u.sliced && !u.marked && !restamped && g.gate.interlaced()
 	return !secondField
 }
 

@@ -71,8 +71,9 @@ func (a *plainAudio) Push(p Packet) error {
 		samples = len(data) / (2 * f.Channels)
 		data = a.bigEndian(data[:samples*2*f.Channels])
 	default:
-		samples = len(data) / f.Channels
-		data = data[:samples*f.Channels]
+		bits := f.Codec.Traits().BitsPerSample * f.Channels
+		samples = 8 * len(data) / bits
+		data = data[:samples*bits/8]
 	}
 	a.lost += p.Lost
 	if samples > 0 {

@@ -21,7 +21,9 @@ type Packet struct {
 	RTP     uint32
 	Marker  bool
 	Payload []byte
-	Arrival model.UST
+	// Extension is the header extension, with its first four bytes.
+	Extension []byte
+	Arrival   model.UST
 	// Lost is the number of packets missing just before this one.
 	Lost int
 }
@@ -44,6 +46,8 @@ type Frame struct {
 	ClockRate int
 	// Ahead is the number of packets that have been pushed since a video frame's last.
 	Ahead int
+	// Program is set if the frame is from a multiplex. It has the video, and then any sound.
+	Program []sdp.Track
 }
 
 // Depacketizer assembles the frames of one track.
@@ -62,14 +66,18 @@ func New(track sdp.Track, log drops.Log, emit func(Frame)) Depacketizer {
 	if track.Opaque != "" {
 		return NewOpaque(track.Opaque == "video", emit)
 	}
-	switch track.Format.Codec {
-	case media.H264, media.H265:
+	switch track.Format.Codec.Traits().Payload {
+	case media.NALUnits:
 		return newNALAssembler(track, log, emit)
-	case media.MJPEG:
+	case media.Fragments, media.OBUs:
+		return newFramed(track, log, emit)
+	case media.JPEGScans:
 		return newMJPEG(track, log, emit)
-	case media.AAC:
+	case media.TransportPackets:
+		return NewTransport(log, emit)
+	case media.AccessUnits:
 		return newAAC(track, log, emit)
-	case media.MPA:
+	case media.MPEGAudioFrames:
 		return &mpegAudio{sound: newSound(track, log, emit)}
 	default:
 		return &plainAudio{sound: newSound(track, log, emit)}

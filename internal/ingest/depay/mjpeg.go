@@ -22,7 +22,7 @@ const (
 	largestJPEGSide = 255 * 8
 )
 
-var endOfImage = []byte{0xff, 0xd9}
+var startOfImage, endOfImage = []byte{0xff, media.JPEGStart}, []byte{0xff, media.JPEGEnd}
 
 // mjpeg rebuilds JPEG files from RFC 2435 packets, in one reused buffer.
 type mjpeg struct {
@@ -37,8 +37,8 @@ type mjpeg struct {
 	frame []byte
 	// scan is where the scan starts in frame, or 0 if the frame's first packet is missing.
 	scan int
-	// offset is that of the latest packet.
-	offset int
+	// offset is that of the latest packet. It counts skipped bytes before scan too.
+	offset, skipped int
 	// begun is set from a frame's first packet seen until its end, and cut from a hole in it.
 	begun, cut bool
 }
@@ -74,11 +74,11 @@ func (m *mjpeg) Push(p Packet) error {
 	m.unit.RTP, m.unit.Lost, m.offset, m.begun = p.RTP, m.unit.Lost+p.Lost, offset, true
 	if offset == 0 {
 		var err error
-		if data, err = m.begin(header, data); err != nil {
+		if data, err = m.begin(header, data, extensionSegments(p.Extension)); err != nil {
 			return err
 		}
 	}
-	m.cut = m.cut || offset != len(m.frame)-m.scan
+	m.cut = m.cut || offset > 0 && offset != len(m.frame)-m.scan+m.skipped
 	if m.scan == 0 || m.cut {
 		m.log.Drop(drops.Orphaned, 1)
 	} else {
@@ -95,34 +95,53 @@ func (m *mjpeg) Push(p Packet) error {
 }
 
 // begin writes the file's headers, and returns the data after any tables.
-func (m *mjpeg) begin(header, data []byte) ([]byte, error) {
-	m.frame, m.scan = m.frame[:0], 0
+func (m *mjpeg) begin(header, data, segments []byte) ([]byte, error) {
+	m.frame, m.scan, m.skipped = m.frame[:0], 0, 0
+	tables, data := m.readTables(header[5], data)
+	if bytes.HasPrefix(data, startOfImage) {
+		// Some cameras send the whole file.
+		if width, height := media.JPEGSize(data); min(width, height) > 0 {
+			m.resize(width, height)
+			m.frame, m.scan, m.skipped = append(m.frame, startOfImage...), len(startOfImage), len(startOfImage)
+			return data[len(startOfImage):], nil
+		}
+	}
 	kind := header[4] &^ typeRestartBit
 	if kind > 1 {
 		return nil, fmt.Errorf("MJPEG of type %d is not supported; set the camera to H.264 or H.265", header[4])
 	}
+	if width, height := media.JPEGSize(segments); min(width, height) > 0 {
+		m.described.Width, m.described.Height = width, height
+	}
 	width, height := 8*int(header[6]), 8*int(header[7])
-	if d := m.described; min(width, height) == 0 ||
-		max(d.Width, d.Height) > largestJPEGSide && byte(d.Width/8) == header[6] {
+	// A size that does not fit is given as 0, as the most that does, or by its low bits.
+	if d := m.described; min(width, height) == 0 || max(d.Width, d.Height) > largestJPEGSide &&
+		(byte(d.Width/8) == header[6] || max(width, height) == largestJPEGSide) {
 		width, height = d.Width, d.Height
 		if width == 0 {
 			return nil, errors.New("the MJPEG stream does not give its picture size; choose one of at most 2040 pixels a side")
 		}
 	}
-	tables, data := m.readTables(header[5], data)
-	if tables.segment == nil {
+	if tables.segment == nil && !bytes.Contains(segments, []byte{0xff, media.JPEGQuantize}) {
 		return nil, nil
 	}
-	if width != m.format.Width || height != m.format.Height {
-		m.format = &media.Format{Codec: media.MJPEG, Width: width, Height: height}
-	}
+	m.resize(width, height)
 	var restartInterval uint16
 	if header[4]&typeRestartBit != 0 {
 		restartInterval = binary.BigEndian.Uint16(header[8:])
 	}
 	m.frame = appendJPEGHeaders(m.frame, kind, width, height, tables, restartInterval)
+	if segments != nil {
+		m.frame = append(m.frame[:0], overrule(m.frame, segments)...)
+	}
 	m.scan = len(m.frame)
 	return data, nil
+}
+
+func (m *mjpeg) resize(width, height int) {
+	if width != m.format.Width || height != m.format.Height {
+		m.format = &media.Format{Codec: media.MJPEG, Width: width, Height: height}
+	}
 }
 
 // readTables follows RFC 2435, sections 3.1.8 and 4.2.

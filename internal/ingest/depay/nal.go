@@ -15,6 +15,7 @@ var startCode = []byte{0, 0, 1}
 // nalAssembler unpacks the NAL units of H.264 (RFC 6184) and H.265 (RFC 7798), and groups them into frames.
 type nalAssembler struct {
 	unitGrouper
+	forms plainForms
 	// fragment is how much of the end of data is an unfinished NAL unit, with its length, and
 	// fragmentArrival is when its first packet came.
 	fragment        int
@@ -23,7 +24,8 @@ type nalAssembler struct {
 
 func newNALAssembler(track sdp.Track, log drops.Log, emit func(Frame)) *nalAssembler {
 	gate := newVideoGate(track, log, emit)
-	return &nalAssembler{unitGrouper: unitGrouper{syntax: gate.syntax, gate: gate}}
+	return &nalAssembler{unitGrouper: unitGrouper{syntax: gate.syntax, gate: gate},
+		forms: plainForms{codec: track.Format.Codec, numbered: track.Packing.Numbered}}
 }
 
 func (a *nalAssembler) Recognizes(payload []byte) bool {
@@ -35,27 +37,35 @@ func (a *nalAssembler) Recognizes(payload []byte) bool {
 	if len(payload)-len(afterZeros) >= 2 {
 		return len(afterZeros) > 1 && afterZeros[0] == 1
 	}
-	return a.syntax.role(payload, 0) != roleForeign || a.misnamed(payload) != ""
+	return a.syntax.role(payload, 0) != roleForeign || a.forms.takes(payload) || a.misnamed(payload) != ""
 }
 
-// misnamed returns the other codec if, before any frame could be used, the payload opens a stream of it.
+// misnamed returns the other codec if the payload opens a stream of it. Some cameras change within a session.
 func (a *nalAssembler) misnamed(payload []byte) media.Codec {
-	if a.gate.open {
-		return ""
+	other, codec := syntax(h265Syntax{}), media.H265
+	if a.forms.codec == media.H265 {
+		other, codec = h264Syntax{}, media.H264
 	}
-	for codec, other := range syntaxes {
-		if other != a.syntax && opensStream(other, payload) {
-			return codec
-		}
+	if opensStream(other, payload) {
+		return codec
 	}
 	return ""
 }
 
 func (a *nalAssembler) Push(p Packet) error {
 	if codec := a.misnamed(p.Payload); codec != "" {
+		a.Flush()
 		g := a.gate
-		g.log.Assume("the video is announced as %s but is %s; going by the packets", g.format.Codec, codec)
+		if g.open {
+			g.log.Assume("the video has changed from %s to %s; going by the packets", g.format.Codec, codec)
+		} else {
+			g.log.Assume("the video is announced as %s but is %s; going by the packets", g.format.Codec, codec)
+		}
 		*a = *newNALAssembler(sdp.Track{ClockRate: g.clockRate, Format: media.Format{Codec: codec}}, g.log, g.emit)
+	}
+	var err error
+	if p.Payload, err = a.forms.rewrite(p.Payload); err != nil {
+		return err
 	}
 	if p.Lost > 0 {
 		a.bridge(p)

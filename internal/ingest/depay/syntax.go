@@ -24,7 +24,6 @@ const (
 	roleSPS
 	rolePPS
 	roleSEI
-	roleRecoveryPoint
 	roleAggregate
 	roleFragment
 	// roleForeign is a type that the codec leaves unspecified and we do not unpack.
@@ -32,8 +31,6 @@ const (
 )
 
 func (r nalRole) isSlice() bool { return r >= roleSlice && r <= roleKey }
-
-func (r nalRole) isSEI() bool { return r == roleSEI || r == roleRecoveryPoint }
 
 // isCoded reports whether the unit is meant for a decoder.
 func (r nalRole) isCoded() bool { return r != roleAggregate && r != roleFragment && r != roleForeign }
@@ -105,9 +102,6 @@ func (h264Syntax) role(header []byte, next byte) nalRole {
 	case 5:
 		return roleKey
 	case 6:
-		if next == 6 {
-			return roleRecoveryPoint
-		}
 		return roleSEI
 	case 7:
 		return roleSPS
@@ -115,11 +109,11 @@ func (h264Syntax) role(header []byte, next byte) nalRole {
 		return rolePPS
 	case 9, 13, 14, 15, 16, 17, 18:
 		return rolePrefix
-	case 24:
+	case stapA:
 		return roleAggregate
-	case 28:
+	case fuA:
 		return roleFragment
-	case 0, 25, 26, 27, 29, 30, 31:
+	case 0, stapB, mtap16, mtap24, fuB, 30, 31:
 		return roleForeign
 	}
 	return roleSuffix
@@ -136,7 +130,7 @@ type h265Syntax struct{}
 
 // startsStream knows a VPS by its 16 reserved ones (ITU-T H.265, section 7.3.2.1).
 func (s h265Syntax) startsStream(nal []byte) bool {
-	return len(nal) > 5 && s.role(nal, 0) == roleVPS && nal[1] == 1 && nal[4]&nal[5] == 0xff
+	return len(nal) > 5 && s.role(nal, 0) == roleVPS && nal[0]&1 == 0 && nal[1] == 1 && nal[4]&nal[5] == 0xff
 }
 
 func (h265Syntax) headerSize() int { return 2 }
@@ -159,11 +153,11 @@ func (h265Syntax) role(header []byte, _ byte) nalRole {
 		return roleSEI
 	case kind == 35, kind >= 41 && kind <= 44:
 		return rolePrefix
-	case kind == 48:
+	case kind == aggregation:
 		return roleAggregate
-	case kind == 49:
+	case kind == fragmentation:
 		return roleFragment
-	case kind > 49:
+	case kind > fragmentation:
 		return roleForeign
 	}
 	return roleSuffix

@@ -216,7 +216,8 @@ func (d *Device) askStreams(ctx context.Context, c *caller, service, address str
 			&uri); err != nil {
 			continue
 		}
-		if parsed, err := rtspurl.Parse(strings.TrimSpace(cmp.Or(uri.URI, uri.URI2))); err == nil {
+		if parsed, err := rtspurl.Parse(strings.TrimSpace(cmp.Or(uri.URI, uri.URI2))); err == nil &&
+			strings.HasPrefix(parsed.URL, "rtsp") {
 			e := cmp.Or(p.Encoder, p.Encoder2)
 			d.Streams = append(d.Streams, Stream{
 				Name: p.Name, Codec: e.Encoding, Width: e.Resolution.Width, Height: e.Resolution.Height,

@@ -75,7 +75,10 @@ func (t *Track) reconsiderReport() {
 
 func (t *Track) passReport(report model.SenderReport) {
 	t.reports.lastReport, t.reports.doubted = report, model.SenderReport{}
-	t.handler.Report(report)
+	// A report says nothing of stamps that are made up.
+	if !t.standing.stands() {
+		t.handler.Report(report)
+	}
 }
 
 // ParseSenderReport reads the sender information at the start of an RTCP packet,

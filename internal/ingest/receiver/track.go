@@ -3,6 +3,7 @@
 package receiver
 
 import (
+	"bytes"
 	"encoding/binary"
 	"time"
 
@@ -15,6 +16,9 @@ import (
 	"genlock/internal/ingest/srtpkeys"
 	"genlock/internal/media/drops"
 )
+
+// fixedHeader is the size of an RTP header with no options, and jpegType the payload type of RFC 2435.
+const fixedHeader, jpegType = 12, 26
 
 // Handler receives what a track yields.
 type Handler interface {
@@ -45,6 +49,7 @@ type Track struct {
 	source      sourceFilter
 	order       sequencer
 	frames      depay.Depacketizer
+	standing    standing
 	err         error
 
 	log     drops.Log
@@ -73,7 +78,10 @@ func New(description sdp.Track, reorder bool, log drops.Log, handler Handler) (*
 func (t *Track) use(format sdp.Track) {
 	t.types.current, t.source.clockRate = format.PayloadType, format.ClockRate
 	t.frames = depay.New(format, t.log, func(f depay.Frame) {
-		f.ClockRate = format.ClockRate
+		if f.Program == nil {
+			f.ClockRate = format.ClockRate
+			t.standing.restamp(&f)
+		}
 		t.handler.Frame(f)
 	})
 }
@@ -84,7 +92,6 @@ func (t *Track) Expect(ssrc uint32) { t.source.expected, t.source.expecting = ss
 // Stale takes a packet that came before the session began. Reolink cameras send
 // an earlier session's packets on a new connection. The header is enough.
 func (t *Track) Stale(data []byte) {
-	const fixedHeader = 12
 	if len(data) >= fixedHeader && !t.isRTCP(data) {
 		t.source.stale, t.source.sawStale = binary.BigEndian.Uint32(data[8:]), true
 	}
@@ -101,18 +108,42 @@ func (t *Track) RTP(data []byte, arrival model.UST) error {
 		return nil
 	}
 	p := &t.parsed
-	if p.Unmarshal(data) != nil || p.Version != 2 {
+	if Unmarshal(p, data) != nil || p.Version != 2 {
 		t.log.Drop(drops.Foreign, 1)
 		return nil //nolint:nilerr // it is counted, and the stream goes on
 	}
 	t.admit(packet{
-		Packet: depay.Packet{RTP: p.Timestamp, Marker: p.Marker, Payload: p.Payload, Arrival: arrival},
-		ssrc:   p.SSRC, sequence: p.SequenceNumber, payloadType: p.PayloadType,
+		Packet: depay.Packet{RTP: p.Timestamp, Marker: p.Marker, Payload: p.Payload, Arrival: arrival,
+			Extension: extension(p, data)},
+		ssrc: p.SSRC, sequence: p.SequenceNumber, payloadType: p.PayloadType,
 	})
 	if t.reports.doubted.Arrival != 0 {
 		t.reconsiderReport()
 	}
 	return t.err
+}
+
+// Unmarshal reads an RTP packet. One whose padding has an impossible count is taken to have none, as many cameras set
+// that bit by mistake.
+func Unmarshal(p *rtp.Packet, data []byte) error {
+	err := p.Unmarshal(data)
+	if err == nil {
+		return nil
+	}
+	size, err := p.Header.Unmarshal(data)
+	if err == nil {
+		p.Padding, p.Header.PaddingSize, p.Payload = false, 0, data[size:]
+	}
+	return err
+}
+
+// extension returns a copy of a header extension that has the layout of RFC 3550, section 5.3.1, and may hold JPEG
+// segments.
+func extension(p *rtp.Packet, data []byte) []byte {
+	if !p.Extension || p.PayloadType != jpegType && p.ExtensionProfile < 0xffd8 {
+		return nil
+	}
+	return bytes.Clone(data[fixedHeader+4*len(p.CSRC) : len(data)-len(p.Payload)-int(p.Header.PaddingSize)])
 }
 
 // open decrypts a packet if it is encrypted, and reports whether it is to be read.

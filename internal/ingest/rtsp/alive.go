@@ -34,9 +34,9 @@ func (s *Session) checkAlive(started, now model.UST) error {
 	case t.lastFrame == 0 && now.Sub(started) < limits.firstFrame:
 		return nil
 	case t.lastPacket == 0 && t.udp != nil:
-		return noAnswer("no UDP packets within %v; a firewall may block them, so try transport = 'tcp'", limits.firstFrame)
+		return NoAnswer("no UDP packets within %v; a firewall may block them, so try transport = 'tcp'", limits.firstFrame)
 	case t.lastFrame == 0:
-		return noAnswer("the camera sent no frame within %v", limits.firstFrame)
+		return NoAnswer("the camera sent no frame within %v", limits.firstFrame)
 	case now.Sub(t.lastMedia) > limit:
 		err := fmt.Errorf("the camera has sent no frame for %v", limit.Round(time.Second))
 		if s.options.Stalled == nil || now.Sub(t.lastMedia) > limit+limits.stall {

@@ -21,6 +21,8 @@ type Authenticator struct {
 
 	challenge challenge
 	count     int
+	// offersMD5 says that the last challenges had that beside a stronger one, and onlyMD5 that it is to be preferred.
+	offersMD5, onlyMD5 bool
 }
 
 // challengePart matches a parameter, or the name of a scheme.
@@ -72,22 +74,37 @@ func (c challenge) strength() int {
 // Challenge picks the strongest of the WWW-Authenticate headers, and reports
 // whether there was one it can answer.
 func (a *Authenticator) Challenge(headers []string) bool {
-	var best challenge
+	const md5Strength = 2
+	var best, plain challenge
 	for _, header := range headers {
 		for _, c := range parseChallenges(header) {
 			if c.strength() > best.strength() {
 				best = c
+			}
+			if c.strength() == md5Strength {
+				plain = c
 			}
 		}
 	}
 	if best.strength() == 0 {
 		return false
 	}
+	if a.offersMD5 = plain.scheme != "" && best.strength() > md5Strength; a.offersMD5 && a.onlyMD5 {
+		best = plain
+	}
 	if best.params["nonce"] != a.challenge.params["nonce"] {
 		a.count = 0
 	}
 	a.challenge = best
 	return true
+}
+
+// Weaken prefers Digest with MD5 from the next challenge on, and reports whether that is a change. It never leads to
+// Basic, which shows the password.
+func (a *Authenticator) Weaken() bool {
+	changed := a.offersMD5 && !a.onlyMD5
+	a.onlyMD5 = a.onlyMD5 || changed
+	return changed
 }
 
 // IsDigest reports whether the last challenge is answered without showing the password.

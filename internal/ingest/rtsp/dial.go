@@ -36,7 +36,7 @@ func dial(ctx context.Context, options *Options) (*conn, error) {
 	e := endpoint{host: u.Hostname(), secure: strings.EqualFold(u.Scheme, "rtsps"), options: options}
 	e.hostPort = net.JoinHostPort(e.host, cmp.Or(u.Port(), e.usualPort()))
 
-	ctx, cancel := context.WithTimeout(ctx, options.limits.reply)
+	ctx, cancel := context.WithTimeout(ctx, min(ConnectWait, options.limits.reply))
 	defer cancel()
 	c := &conn{buf: make([]byte, 128<<10), options: options}
 	if options.Route == HTTP {
@@ -63,7 +63,7 @@ func (e endpoint) usualPort() string {
 func (e endpoint) connect(ctx context.Context) (net.Conn, *sock.Reader, error) {
 	tcp, err := new(net.Dialer).DialContext(ctx, "tcp", e.hostPort)
 	if err != nil {
-		return nil, nil, e.explain(err)
+		return nil, nil, e.options.Explain(e.hostPort, err)
 	}
 	reader, err := sock.NewReader(tcp.(*net.TCPConn))
 	if err != nil {
@@ -75,7 +75,7 @@ func (e endpoint) connect(ctx context.Context) (net.Conn, *sock.Reader, error) {
 	client := tls.Client(stampedConn{tcp, reader}, e.options.TLS.Config(e.host))
 	if err := client.HandshakeContext(ctx); err != nil {
 		_ = tcp.Close()
-		return nil, nil, e.explain(e.options.TLS.Advise(err, "set tls_fingerprint = '%s'", "set tls_legacy = true"))
+		return nil, nil, e.options.Explain(e.hostPort, e.options.TLS.Advise(err, "set tls_fingerprint = '%s'", "set tls_legacy = true"))
 	}
 	return client, reader, nil
 }

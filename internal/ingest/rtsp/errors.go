@@ -1,12 +1,14 @@
 package rtsp
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"os"
+	"strings"
 	"syscall"
 
 	"github.com/bluenviron/gortsplib/v5/pkg/base"
@@ -23,11 +25,19 @@ var ErrLogin = errors.New("the camera refused the login")
 // ErrNoAnswer is matched by the error of a camera that cannot be reached or keeps silent.
 var ErrNoAnswer = errors.New("the camera does not answer")
 
+// ErrNotNow is matched by the error of a camera that answers that it has no stream.
+var ErrNotNow = errors.New("the camera has no stream now")
+
+type notNow struct{ error }
+
+func (notNow) Is(target error) bool { return target == ErrNotNow }
+
 type silence struct{ error }
 
 func (silence) Is(target error) bool { return target == ErrNoAnswer }
 
-func noAnswer(format string, args ...any) error { return silence{fmt.Errorf(format, args...)} }
+// NoAnswer returns an error that matches ErrNoAnswer.
+func NoAnswer(format string, args ...any) error { return silence{fmt.Errorf(format, args...)} }
 
 // refusal is a reply with the status of a failure.
 type refusal struct {
@@ -36,8 +46,21 @@ type refusal struct {
 	loggedIn bool
 }
 
+// Refusal returns the error for a status of RTSP or HTTP.
+func Refusal(method string, status int, loggedIn bool) error {
+	return &refusal{method, status, loggedIn}
+}
+
 func (r *refusal) Is(target error) bool {
-	return target == ErrLogin && r.status == int(base.StatusUnauthorized)
+	switch base.StatusCode(r.status) {
+	case base.StatusUnauthorized:
+		return target == ErrLogin
+	case base.StatusNotFound, base.StatusGone, base.StatusNotEnoughBandwidth, base.StatusSessionNotFound,
+		base.StatusInternalServerError, base.StatusBadGateway, base.StatusServiceUnavailable:
+		return target == ErrNotNow
+	default:
+		return false
+	}
 }
 
 // Error leaves out the camera's own words, which may quote the URL and with it a password.
@@ -64,25 +87,31 @@ func (r *refusal) Error() string {
 	return fmt.Sprintf("%s (%d %s)", cause, r.status, base.StatusMessages[base.StatusCode(r.status)])
 }
 
-// explain words a failure to connect.
-func (e endpoint) explain(err error) error {
-	address := e.hostPort
+// Explain words a failure to connect to an address.
+func (o *Options) Explain(address string, err error) error {
 	var dns *net.DNSError
 	var record tls.RecordHeaderError
 	switch {
 	case errors.Is(err, syscall.ECONNREFUSED):
-		return fmt.Errorf("connection refused by %s; check the port, and that RTSP is turned on", address)
+		return notNow{fmt.Errorf("connection refused by %s; check the port, and that %s is turned on", address, o.protocol())}
 	case errors.As(err, &dns):
-		return noAnswer("cannot find the host %s: %s", dns.Name, dns.Err)
+		return NoAnswer("cannot find the host %s: %s", dns.Name, dns.Err)
 	case errors.As(err, &record):
-		return fmt.Errorf("%s does not speak TLS; try rtsp:// in place of rtsps://", address)
+		return fmt.Errorf("%s does not speak TLS; try %s:// in place of %[2]ss://", address, strings.ToLower(o.protocol()))
 	case os.IsTimeout(err):
-		return noAnswer("no answer from %s within %v", address, e.options.limits.reply)
+		return NoAnswer("no answer from %s within %v", address, min(ConnectWait, cmp.Or(o.limits, &defaultLimits).reply))
 	case errors.Is(err, syscall.EHOSTUNREACH), errors.Is(err, syscall.ENETUNREACH):
-		return noAnswer("cannot connect to %s: %w", address, err)
+		return NoAnswer("cannot connect to %s: %w", address, err)
 	default:
 		return fmt.Errorf("cannot connect to %s: %w", address, err)
 	}
+}
+
+func (o *Options) protocol() string {
+	if strings.HasPrefix(o.URL, "http") {
+		return "HTTP"
+	}
+	return "RTSP"
 }
 
 func connectionError(err error) error {

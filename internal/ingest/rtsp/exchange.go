@@ -32,6 +32,7 @@ func (s *Session) challenged(reply *Message) bool {
 func (s *Session) exchange(ctx context.Context, method, address string, headers ...string) (*Message, error) {
 	// Cameras lock an account after a few failures, so none is spent twice.
 	for retried := s.loginRefused; ; retried = true {
+		answered := s.auth.challenge.scheme != ""
 		reply, err := s.ask(ctx, method, address, headers)
 		if errors.Is(err, errClosed) && s.conn.answered {
 			reply, err = s.askAgain(ctx, method, address, headers)
@@ -47,8 +48,13 @@ func (s *Session) exchange(ctx context.Context, method, address string, headers 
 		if err != nil {
 			return nil, err
 		}
-		s.loginRefused = s.challenged(reply)
-		if retried || !s.loginRefused {
+		// Some cameras offer SHA-256, and take only MD5.
+		weakened := answered && !s.loggedIn && reply.Status == http.StatusUnauthorized && s.auth.Weaken()
+		if s.loginRefused = s.challenged(reply); answered && !s.loginRefused {
+			s.loggedIn = true
+			s.options.Quirks.onlyMD5.Store(s.auth.onlyMD5)
+		}
+		if retried && !weakened || !s.loginRefused {
 			return reply, nil
 		}
 	}
@@ -83,13 +89,19 @@ func (s *Session) ask(ctx context.Context, method, address string, headers []str
 		return nil, err
 	}
 	defer context.AfterFunc(ctx, func() { _ = c.SetReadDeadline(time.Now()) })()
+	// Some cameras number their replies wrongly. One that no better follows is the answer, and so are all after it.
+	var doubted *Message
 	for {
 		item, arrival, err := c.next()
 		switch {
 		case ctx.Err() != nil:
 			return nil, ctx.Err()
+		case err != nil && doubted != nil:
+			s.misnumbers = true
+			s.options.Log.Assume("the camera's replies have the wrong CSeq; taking them in order")
+			return doubted, nil
 		case os.IsTimeout(err):
-			return nil, noAnswer("the camera did not answer %s within %v", method, s.options.limits.reply)
+			return nil, NoAnswer("the camera did not answer %s within %v", method, s.options.limits.reply)
 		case err != nil:
 			return nil, err
 		case item.Message == nil && method == "PLAY":
@@ -102,6 +114,13 @@ func (s *Session) ask(ctx context.Context, method, address string, headers []str
 		case s.answers(item.Message, sent, arrival):
 			c.answered = true
 			return item.Message, nil
+		case item.Message.Method == "" && item.Message.Status/100 != 1 && s.misnumbers:
+			return item.Message, nil
+		case item.Message.Method == "" && item.Message.Status/100 != 1:
+			doubted = item.Message
+			if err := c.SetReadDeadline(time.Now().Add(s.options.limits.mismatch)); err != nil {
+				return nil, err
+			}
 		}
 	}
 }
@@ -109,7 +128,7 @@ func (s *Session) ask(ctx context.Context, method, address string, headers []str
 // answers reports whether m is the reply to sent, and if so notes the round trip.
 func (s *Session) answers(m *Message, sent request, arrival model.UST) bool {
 	sequence, err := strconv.Atoi(m.Header.Get("CSeq"))
-	if m.Method != "" || err == nil && sequence != sent.sequence {
+	if m.Method != "" || m.Status/100 == 1 || err == nil && sequence != sent.sequence {
 		return false
 	}
 	if err == nil && s.options.RoundTrip != nil {

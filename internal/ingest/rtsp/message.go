@@ -81,7 +81,7 @@ func nextMessage(data []byte) (Item, int, error) {
 	if m.Status == statusHTTP {
 		return Item{Message: m}, size, nil // its page, of any size, is of no use
 	}
-	length, _ := strconv.ParseInt(m.Header.Get("Content-Length"), 10, 64)
+	length := leadingNumber(m.Header.Get("Content-Length"))
 	if length > sdp.MaxSize {
 		return Item{}, 0, fmt.Errorf("a reply of %d bytes is larger than the %d KiB allowed for an SDP", length,
 			sdp.MaxSize>>10)
@@ -95,15 +95,21 @@ func nextMessage(data []byte) (Item, int, error) {
 }
 
 func (m *Message) readStartLine(line string) {
-	first, rest, _ := strings.Cut(line, " ")
+	first, rest, _ := strings.Cut(strings.ReplaceAll(line, "\t", " "), " ")
 	second, reason, _ := strings.Cut(strings.TrimSpace(rest), " ")
 	switch {
 	case strings.HasPrefix(first, "HTTP/"):
 		m.Status = statusHTTP
 	case strings.HasPrefix(first, "RTSP/"):
-		m.Status, _ = strconv.Atoi(second)
+		m.Status = int(leadingNumber(second))
 		m.Reason = reason
 	default:
 		m.Method, m.URL = first, second
 	}
+}
+
+// leadingNumber reads a number whatever follows it, and returns 0 if there is none.
+func leadingNumber(text string) int64 {
+	n, _ := strconv.ParseInt(text[:len(text)-len(strings.TrimLeft(text, "0123456789"))], 10, 64)
+	return n
 }

@@ -1,6 +1,7 @@
 package rtsp
 
 import (
+	"errors"
 	"fmt"
 	"net/url"
 	"strings"
@@ -23,6 +24,9 @@ func (o *Options) redirect(location string) error {
 		location = origin + location
 	}
 	to, err := rtspurl.Parse(location)
+	if err == nil && !strings.HasPrefix(to.URL, "rtsp") {
+		err = errors.New("must start with rtsp:// or rtsps://")
+	}
 	if err != nil {
 		return fmt.Errorf("the camera redirects to an address that %w", err)
 	}

@@ -81,6 +81,7 @@ type Quirks struct {
 	hangsUpOn sync.Map
 	// challenge is one that the camera hung up after, for the next session to answer.
 	challenge atomic.Pointer[challenge]
+	onlyMD5   atomic.Bool
 }
 
 // Session is a connection to a camera: Dial, Setup each track, Play, Close.
@@ -104,6 +105,8 @@ type Session struct {
 	early map[int][]byte
 	// loginRefused is set while the last request failed in spite of credentials.
 	loginRefused bool
+	// loggedIn is set once they have been accepted, and misnumbers once a reply has had the wrong CSeq.
+	loggedIn, misnumbers bool
 
 	// mu serializes the goroutines of Play, and so all calls to handlers.
 	mu        sync.Mutex
@@ -124,6 +127,7 @@ func Dial(ctx context.Context, options Options) (*Session, error) {
 	for range mostRedirects + 1 {
 		options.URL = strings.ReplaceAll(options.URL, " ", "%20")
 		s := &Session{options: options, auth: Authenticator{Username: options.Username, Password: options.Password}}
+		s.auth.onlyMD5 = options.Quirks.onlyMD5.Load()
 		var err error
 		if s.conn, err = dial(ctx, &s.options); err != nil {
 			return nil, err

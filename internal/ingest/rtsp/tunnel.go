@@ -99,7 +99,7 @@ func (t *tunnel) get(ctx context.Context) (*sock.Reader, *httpReply, error) {
 	}
 	_ = c.Close()
 	if ctx.Err() != nil {
-		return nil, nil, t.endpoint.explain(ctx.Err())
+		return nil, nil, t.endpoint.options.Explain(t.endpoint.hostPort, ctx.Err())
 	}
 	return nil, nil, errors.New("no web server answered; for the tunnel, give the camera's HTTP port in the URL")
 }

@@ -84,7 +84,12 @@ func (s *Session) readings(control string) []string {
 	if path, query, ok := strings.Cut(requested, "?"); ok && !isAbsolute(control) {
 		beforeQuery = ControlURL(path, control) + "?" + query
 	}
-	return []string{usual, ControlURL(requested, control), byTheStandard, beforeQuery, asWritten}
+	// The session's own control attribute may be the base of its tracks'.
+	inSession := usual
+	if isAbsolute(s.Description.Control) {
+		inSession = ControlURL(ControlURL(root, s.Description.Control), control)
+	}
+	return []string{usual, inSession, ControlURL(requested, control), byTheStandard, beforeQuery, asWritten}
 }
 
 // exchangeAt sends a request to each reading of a control attribute until the camera knows one.
@@ -94,7 +99,7 @@ func (s *Session) exchangeAt(
 ) (address string, reply *Message, err error) {
 	readings := s.readings(control)
 	var tried []string
-	for _, i := range []int{s.reading, 0, 1, 2, 3, 4} {
+	for _, i := range []int{s.reading, 0, 1, 2, 3, 4, 5} {
 		if slices.Contains(tried, readings[i]) {
 			continue
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -19,7 +20,7 @@ type Address struct {
 
 // Any part of a malformed URL may be a password, so no error quotes its input.
 var (
-	errScheme    = errors.New("must start with rtsp:// or rtsps://")
+	errScheme    = errors.New("must start with rtsp://, rtsps://, http:// or https://")
 	errHost      = errors.New("has no valid host and port; the form is rtsp://user:password@host:554/path")
 	errAmbiguous = errors.New(
 		"has more than one @ followed by a host; write each @ of the password as %40, or give the password separately")
@@ -29,7 +30,7 @@ var (
 // openParameter matches text that ends inside the value of a parameter.
 var openParameter = regexp.MustCompile(`[?&][\w-]+=[^&]*$`)
 
-// Parse splits the credentials from an rtsp:// or rtsps:// URL.
+// Parse splits the credentials from a URL of RTSP or HTTP.
 //
 // The user name ends at the first colon and holds no / or ?. The password may
 // hold anything. Each is percent-decoded if every % in it starts a valid escape.
@@ -42,7 +43,7 @@ var openParameter = regexp.MustCompile(`[?&][\w-]+=[^&]*$`)
 func Parse(raw string) (Address, error) {
 	scheme, rest, found := strings.Cut(strings.TrimSpace(raw), "://")
 	scheme = strings.ToLower(scheme)
-	if !found || (scheme != "rtsp" && scheme != "rtsps") {
+	if !found || !slices.Contains([]string{"rtsp", "rtsps", "http", "https"}, scheme) {
 		return Address{}, errScheme
 	}
 	start, err := findHost(rest)

@@ -22,7 +22,7 @@ func (t *Track) readAudio(name string, params map[string]string, warn func(strin
 		err = t.readAAC(params, warn)
 	case t.Format.Codec == media.Opus:
 		// RFC 7587, section 7: the rtpmap always says 48000/2.
-		t.Format.SampleRate, t.Format.Channels = 48000, 1
+		t.Format.Channels = 1
 		if params["sprop-stereo"] == "1" {
 			t.Format.Channels = 2
 		}

@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/base64"
+	"encoding/hex"
 	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -30,13 +32,8 @@ var staticTypes = map[uint8]Encoding{
 	26: {"JPEG", 90000, 0}, 32: {"MPV", 90000, 0}, 33: {"MP2T", 90000, 0},
 }
 
-var codecNames = map[string]media.Codec{
-	"H264": media.H264, "H.264": media.H264, "AVC": media.H264,
-	"H265": media.H265, "H.265": media.H265, "HEVC": media.H265, "JPEG": media.MJPEG, "MJPEG": media.MJPEG,
-	"MPEG4-GENERIC": media.AAC, "AAC": media.AAC, "MP4A-LATM": media.AAC, "OPUS": media.Opus,
-	"L16": media.L16, "PCM": media.L16, "MPA": media.MPA, "MP2L2": media.MPA, "MP3": media.MPA,
-	"PCMU": media.PCMU, "G711U": media.PCMU, "PCMA": media.PCMA, "G711A": media.PCMA,
-}
+// g726Name has the order of the bits, and the rate in kbit/s.
+var g726Name = regexp.MustCompile(`^(AAL2-)?G\.?726(?:-(16|24|32|40))?$`)
 
 // impliedCodec names the codec if only one can have these parameters, and otherwise returns "".
 func impliedCodec(params map[string]string) string {
@@ -84,13 +81,12 @@ func newTrack(number uint8, e Encoding, params map[string]string, warn func(stri
 			number, static.Name, static.ClockRate, name)
 	}
 	t.PayloadType, t.ClockRate = number, e.ClockRate
-	t.Format.Codec = codecNames[name]
-	if bitrate, ok := strings.CutPrefix(strings.TrimPrefix(name, "AAL2-"), "G726-"); ok {
-		if bits := leadingNumber(bitrate) / 8; bits >= 2 && bits <= 5 {
-			t.Format = media.Format{Codec: media.G726, BitsPerSample: bits}
-			t.Packing.LowBitsFirst = !strings.HasPrefix(name, "AAL2-")
-		}
+	t.Format.Codec = media.CodecNamed(name)
+	if parts := g726Name.FindStringSubmatch(name); parts != nil {
+		t.Format = media.Format{Codec: media.G726, BitsPerSample: cmp.Or(leadingNumber(parts[2]), 32) / 8}
+		t.Packing.LowBitsFirst = parts[1] == ""
 	}
+	traits := t.Format.Codec.Traits()
 
 	switch {
 	case t.Format.Codec == "":
@@ -101,10 +97,8 @@ func newTrack(number uint8, e Encoding, params map[string]string, warn func(stri
 		}
 		err = t.readVideo(params, warn)
 	default:
-		if c := t.Format.Codec; t.ClockRate == 0 && (c == media.PCMU || c == media.PCMA || c == media.G726) {
-			t.ClockRate = 8000
-		}
-		t.Format.SampleRate, t.Format.Channels = t.ClockRate, max(1, e.Channels)
+		t.ClockRate = cmp.Or(t.ClockRate, traits.ClockRate)
+		t.Format.SampleRate, t.Format.Channels = cmp.Or(traits.SampleRate, t.ClockRate), max(1, e.Channels)
 		err = t.readAudio(name, params, warn)
 		t.ClockRate = cmp.Or(t.ClockRate, t.Format.SampleRate)
 	}
@@ -125,47 +119,48 @@ func Parameters(text string) map[string]string {
 }
 
 func (t *Track) readVideo(params map[string]string, warn func(string, ...any)) error {
-	f := &t.Format
-	if params["packetization-mode"] == "2" || leadingNumber(params["sprop-max-don-diff"]) > 0 {
+	f, err := t.Format, error(nil)
+	switch traits := f.Codec.Traits(); {
+	case params["tx-mode"] != "" && !strings.EqualFold(params["tx-mode"], "SRST"):
+		return errors.New("H.265 in several RTP streams (tx-mode) is not supported")
+	case params["packetization-mode"] == "2" && leadingNumber(params["sprop-interleaving-depth"]) > 0:
 		return errors.New("interleaved packetization is not supported")
-	}
-	switch f.Codec {
-	case media.H264:
-		for text := range strings.SplitSeq(params["sprop-parameter-sets"], ",") {
-			if set := parameterSet(text); len(set) > 0 && set[0]&0x1f == 7 {
-				f.SPS = set
-			} else if len(set) > 0 && set[0]&0x1f == 8 {
-				f.PPS = set
+	case traits.Payload == media.NALUnits:
+		t.Packing.Numbered = params["packetization-mode"] == "2" || leadingNumber(params["sprop-max-don-diff"]) > 0 ||
+			leadingNumber(params["sprop-depack-buf-nalus"]) > 0
+		sets, given := media.ParameterSets{Codec: f.Codec}, false
+		for _, name := range []string{"sprop-parameter-sets", "sprop-vps", "sprop-sps", "sprop-pps"} {
+			for text := range strings.SplitSeq(params[name], ",") {
+				for _, nal := range parameterSets(text) {
+					given = sets.Add(nal) || given
+				}
 			}
 		}
-	case media.H265:
-		f.VPS, f.SPS, f.PPS = parameterSet(params["sprop-vps"]), parameterSet(params["sprop-sps"]),
-			parameterSet(params["sprop-pps"])
-	default:
-		return nil
-	}
-	if f.SPS != nil {
-		if err := f.ReadParameterSets(); err != nil {
-			warn("%v; waiting for those in the stream", err)
-			*f = media.Format{Codec: f.Codec}
+		if given {
+			f, err = sets.Format(nil)
 		}
+	case traits.Payload == media.Fragments && params["config"] != "":
+		config, _ := hex.DecodeString(params["config"])
+		f, err = media.VideoFormat(f.Codec, config)
+	case traits.Payload == media.JPEGScans:
+		f.Width, f.Height = believableSize(params["width"], params["height"])
+	}
+	if err == nil {
+		t.Format = f
+	} else if f.SPS != nil || f.Config != nil {
+		warn("%v; waiting for those in the stream", err)
 	}
 	return nil
 }
 
-// parameterSet decodes the first NAL unit of a list, without the start codes
-// that GW Security cameras leave around it.
-func parameterSet(text string) []byte {
-	text, _, _ = strings.Cut(text, ",")
+// parameterSets decodes NAL units, without the start codes that GW Security cameras leave around them.
+func parameterSets(text string) (units [][]byte) {
 	set, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(strings.TrimSpace(text), "="))
 	if err != nil {
 		return nil
 	}
 	for nal := range bytes.SplitSeq(set, []byte{0, 0, 1}) {
-		nal = bytes.TrimRight(nal, "\x00")
-		if len(nal) > 0 {
-			return nal
-		}
+		units = append(units, bytes.TrimRight(nal, "\x00"))
 	}
-	return nil
+	return units
 }

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -46,6 +47,8 @@ type Track struct {
 	// Index is the position of its m= line, from 0.
 	Index   int
 	Control string
+	// SendOnly marks a way to a loudspeaker (ONVIF), or else what RFC 8866 calls a track that the camera sends.
+	SendOnly bool
 	// Address and the ports are where a plain RTP session is sent.
 	Address        string
 	Port, RTCPPort int
@@ -97,6 +100,8 @@ type Packing struct {
 	LittleEndian bool
 	// LowBitsFirst is RFC 3551's order for G.726, as opposed to AAL2's.
 	LowBitsFirst bool
+	// Numbered marks NAL units that have decoding order numbers.
+	Numbered bool
 }
 
 // section is the lines from one m= to the next, or those before the first.
@@ -156,7 +161,11 @@ func Parse(text []byte) (*Session, error) {
 	return session, nil
 }
 
+// joinedLine matches a line whose break is missing, as after the direction of a Reolink doorbell's loudspeaker.
+var joinedLine = regexp.MustCompile(`(m=(?:video|audio|application) +\d|a=(?:rtpmap|fmtp|control):)`)
+
 func split(text string) []*section {
+	text = joinedLine.ReplaceAllString(text, "\n$1")
 	current := &section{attributes: map[string][]string{}}
 	sections := []*section{current}
 	for _, line := range strings.FieldsFunc(text, func(r rune) bool { return r == '\r' || r == '\n' || r == 0 }) {
@@ -181,10 +190,19 @@ func split(text string) []*section {
 // pictureSize is how cameras give a size that RFC 2435's header cannot hold. It
 // returns zeros if there is none.
 func (s *section) pictureSize(payloadType string) (width, height int) {
-	left, right, ok := strings.Cut(s.first("x-dimensions"), ",")
-	if !ok {
-		left, right, _ = strings.Cut(s.forPayload("framesize", payloadType), "-")
+	if left, right, ok := strings.Cut(s.first("x-dimensions"), ","); ok {
+		return believableSize(left, right)
 	}
+	if left, right, ok := strings.Cut(s.forPayload("framesize", payloadType), "-"); ok {
+		return believableSize(left, right)
+	}
+	if corners := strings.Split(s.first("cliprect"), ","); len(corners) == 4 {
+		return believableSize(corners[3], corners[2])
+	}
+	return 0, 0
+}
+
+func believableSize(left, right string) (width, height int) {
 	width, height = leadingNumber(left), leadingNumber(right)
 	if min(width, height) == 0 || max(width, height) > math.MaxUint16 {
 		return 0, 0
@@ -200,15 +218,16 @@ func leadingNumber(text string) int {
 	return int(n)
 }
 
-// Choose returns the first video track and the first audio track, either of
-// which may be nil.
+// Choose returns the first video track and the first audio track, either of which may be nil. One that is marked
+// SendOnly is the last resort.
 func (s *Session) Choose() (video, audio *Track) {
 	for i := range s.Tracks {
-		switch t := &s.Tracks[i]; {
-		case t.Format.Codec.IsVideo() && video == nil:
-			video = t
-		case !t.Format.Codec.IsVideo() && audio == nil:
-			audio = t
+		t, chosen := &s.Tracks[i], &audio
+		if t.Format.Codec.IsVideo() {
+			chosen = &video
+		}
+		if *chosen == nil || (*chosen).SendOnly && !t.SendOnly {
+			*chosen = t
 		}
 	}
 	return video, audio

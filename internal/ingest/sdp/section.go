@@ -17,10 +17,13 @@ func (s *section) track(session *section, warn func(string, ...any)) (Track, err
 		return Track{}, errors.New("its m= line is incomplete")
 	}
 	kind := strings.ToLower(s.fields[0])
+	tracks, err := s.formats(session, warn)
+	if len(tracks) > 0 && tracks[0].Format.Codec == media.Multiplex {
+		kind = "video"
+	}
 	if kind != "video" && kind != "audio" {
 		return Track{}, fmt.Errorf("%.40q is neither video nor audio", s.fields[0])
 	}
-	tracks, err := s.formats(session, warn)
 	if len(tracks) == 0 {
 		return Track{}, cmp.Or(err, errors.New("its m= line names no payload type"))
 	}
@@ -34,6 +37,7 @@ func (s *section) track(session *section, warn func(string, ...any)) (Track, err
 		}
 	}
 	t.Control, t.Address = s.first("control"), cmp.Or(s.address, session.address)
+	t.SendOnly = s.attributes["sendonly"] != nil || s.attributes["inactive"] != nil
 	t.Port = leadingNumber(s.fields[1])
 	t.RTCPPort = cmp.Or(leadingNumber(s.first("rtcp")), t.Port+1)
 	t.Secure = strings.Contains(strings.ToUpper(s.fields[2]), "SAVP")
@@ -84,8 +88,10 @@ func (s *section) formats(session *section, warn func(string, ...any)) (tracks [
 			firstErr = cmp.Or(firstErr, err)
 			continue
 		}
-		if track.Format.Codec == media.MJPEG {
-			track.Format.Width, track.Format.Height = s.pictureSize(payloadType)
+		for _, from := range []*section{s, session} {
+			if track.Format.Codec == media.MJPEG && track.Format.Width == 0 {
+				track.Format.Width, track.Format.Height = from.pictureSize(payloadType)
+			}
 		}
 		for i := 0; len(tracks) == 0 && i < len(warnings); i++ {
 			warn("%s", warnings[i])

@@ -231,6 +231,11 @@ func (c *connection) setup(q question, transport rtsp.Transport, f flow) {
 // newTrack returns a receiver for what a SETUP asks for, or nil unless that is the camera's first video or sound.
 func (c *connection) newTrack(q question, transport rtsp.Transport) *receiver.Track {
 	tracks := slices.Concat(c.description.Tracks, c.description.Opaque)
+	for i := range tracks {
+		if tracks[i].Format.Codec == media.Multiplex {
+			tracks[i].Opaque = "video" // a capture gives the timing of its packets
+		}
+	}
 	i := slices.IndexFunc(tracks, func(t sdp.Track) bool {
 		return strings.HasSuffix(q.URL, t.Control[strings.LastIndex(t.Control, "/")+1:]) &&
 			!slices.Contains(c.kinds, t.Kind())

@@ -18,6 +18,9 @@ type Step struct {
 	Lossy bool
 }
 
+// ShortestStep is that of 500 frames a second. Frames that are closer than this were stamped alike, and show no rate.
+const ShortestStep = 2 * time.Millisecond
+
 // Gap is a step with room for more frames.
 type Gap struct {
 	// Step is its index, and Usual the length of the steps around it.
@@ -46,7 +49,7 @@ func Find(steps []Step, counted bool) (found []Gap) {
 		} else {
 			usual = max(usualStep(steps[from:i+1], 0), usualStep(steps[i:to], 0))
 		}
-		if usual > 0 && s.Length > usual*7/4 {
+		if usual >= ShortestStep && s.Length > usual*7/4 {
 			routine := s.skipsOne(usual) && (counted || recurs(steps, i, usual))
 			found = append(found, Gap{Step: i, Usual: usual, Frames: beats(s.Length, usual) - 1, Routine: routine})
 		}

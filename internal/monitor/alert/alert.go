@@ -22,7 +22,8 @@ var steps = []string{"camera_clock_step", "host_clock_step", "reference_step", "
 
 // Message is what is posted.
 type Message struct {
-	// Event is camera_down, camera_up, sound_down, sound_up, disk_trouble, disk_ok, plugin_left_out, clock_step,
+	// Event is camera_down, camera_up, sound_down, sound_up, video_undecodable, video_ok,
+	// disk_trouble, disk_ok, plugin_left_out, clock_step,
 	// bucket_trouble, bucket_ok, footage_lost, cluster_trouble, cluster_ok or offset_moved.
 	Event  string `json:"event"`
 	Host   string `json:"host"`
@@ -40,9 +41,9 @@ type Notifier struct {
 
 	mu      sync.Mutex
 	stepped map[string]time.Time
-	// down and mute hold the streams that have been told of, and disk whether it has.
-	down, mute map[[2]string]bool
-	disk       bool
+	// down, mute and broken hold the streams that have been told of, and disk whether it has.
+	down, mute, broken map[[2]string]bool
+	disk               bool
 	// plugin is the last problem with plugins that has been told of.
 	plugin  string
 	bucket  toldOfBucket
@@ -52,7 +53,7 @@ type Notifier struct {
 // New takes a way to read the settings, which may change.
 func New(settings func() config.Alerts, log *slog.Logger) *Notifier {
 	return &Notifier{settings: settings, log: log, queue: make(chan Message, 2048), stepped: map[string]time.Time{},
-		down: map[[2]string]bool{}, mute: map[[2]string]bool{}}
+		down: map[[2]string]bool{}, mute: map[[2]string]bool{}, broken: map[[2]string]bool{}}
 }
 
 func (n *Notifier) send(m Message) {
@@ -103,6 +104,7 @@ func (n *Notifier) review(streams []status.Stream, diskProblem string, after tim
 			n.send(Message{Event: "camera_up", Camera: s.Camera, Stream: s.Stream, Text: label + " is recording again"})
 		}
 		n.reviewSound(s, after)
+		n.reviewVideo(s)
 	}
 	if trouble := diskProblem != ""; trouble && !n.disk {
 		n.send(Message{Event: "disk_trouble", Text: diskProblem})
@@ -126,6 +128,18 @@ func (n *Notifier) reviewSound(s status.Stream, after time.Duration) {
 		m.Text = fmt.Sprintf("%s has had no sound for %.0f s: %s", label, s.Sound.For, s.Sound.Cause)
 	}
 	n.send(m)
+}
+
+func (n *Notifier) reviewVideo(s status.Stream) {
+	key, label := [2]string{s.Camera, s.Stream}, status.Label(s.Camera, s.Stream)
+	m := Message{Event: "video_ok", Camera: s.Camera, Stream: s.Stream, Text: "the video of " + label + " plays again"}
+	if s.Undecodable != "" {
+		m.Event, m.Text = "video_undecodable", label+": "+s.Undecodable
+	}
+	if broken := s.Undecodable != ""; broken != n.broken[key] {
+		n.broken[key] = broken
+		n.send(m)
+	}
 }
 
 func (n *Notifier) reviewPlugins(problem string) {

@@ -22,6 +22,10 @@ const (
 	Recording   State = "recording"
 	Down        State = "down"
 	OffSchedule State = "off schedule"
+	// Asleep is the state of a battery camera between events.
+	Asleep State = "asleep"
+	// Undecodable is that of a stream whose video is stored, but does not play.
+	Undecodable State = "undecodable"
 )
 
 // rateSpan is how far back frame and bit rates look.
@@ -37,6 +41,8 @@ type Stream struct {
 	// SinceUS is when the state began. A stream stays down while it retries.
 	SinceUS   int64  `json:"since_us"`
 	LastError string `json:"last_error,omitempty"`
+	// Undecodable says why the video did not play when it was last tried.
+	Undecodable string `json:"undecodable,omitempty"`
 	// DiskFailed means that LastError is a failure to write. It is known only inside the recorder.
 	DiskFailed bool   `json:"-"`
 	Format     string `json:"format,omitempty"`
@@ -68,9 +74,12 @@ type Stream struct {
 	ConfirmedUS int64 `json:"constant_confirmed_us,omitempty"`
 }
 
+// Wanted reports whether the stream should be writing.
+func (s Stream) Wanted() bool { return s.State != OffSchedule && s.State != Asleep }
+
 // Stopped reports whether the stream should be writing, and has not for some time.
 func (s Stream) Stopped(after time.Duration) bool {
-	return s.State != OffSchedule && s.LastWriteAge > after.Seconds()
+	return s.Wanted() && s.LastWriteAge > after.Seconds()
 }
 
 type progress struct {
@@ -117,7 +126,7 @@ func (m *Monitor) Connecting() {
 	defer m.mu.Unlock()
 	if m.stream.State == Down {
 		m.stream.Reconnects++
-	} else if m.enter(Connecting) {
+	} else if m.stream.State != Asleep && m.enter(Connecting) {
 		m.lastWrite = time.Now()
 	}
 }
@@ -159,12 +168,29 @@ func (m *Monitor) Resting() bool {
 	return m.enter(OffSchedule)
 }
 
+// Asleep notes that a camera has no stream, as is usual for it.
+func (m *Monitor) Asleep() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.stalled = m.stream.State == Recording
+	m.enter(Asleep)
+}
+
+// SetUndecodable notes why the video does not play, or with "" that it does.
+func (m *Monitor) SetUndecodable(problem string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.stream.Undecodable = problem
+}
+
 // Opened notes a new segment, and returns the state before it.
 func (m *Monitor) Opened(format string) State {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	before := m.stream.State
-	m.stream.Format = format
+	if m.stream.Format = format; before == Asleep {
+		m.lastWrite = time.Now()
+	}
 	m.enter(Recording)
 	return before
 }
@@ -230,7 +256,9 @@ func (m *Monitor) Snapshot() Stream {
 	}
 	s.Sound = m.sound.snapshot(recording)
 	m.mu.Unlock()
-	s.Dropped = m.tally.Counts()
+	if s.Dropped = m.tally.Counts(); s.State == Recording && s.Undecodable != "" {
+		s.State = Undecodable
+	}
 	if s.Frames > 0 {
 		s.Time = new(m.trust())
 		s.Words, s.Constant = s.Time.Words(), s.Time.Constant()

@@ -46,6 +46,8 @@ func WriteTable(w io.Writer, streams []Stream) error {
 	for i, s := range streams {
 		if s.State == Down {
 			lines[i+1] += ": " + s.LastError
+		} else if s.State == Undecodable {
+			lines[i+1] += ": " + s.Undecodable
 		}
 		if s.Sound != nil && s.Sound.Missing {
 			lines[i+1] += "; no sound: " + s.Sound.Cause

@@ -2,7 +2,6 @@ package restream
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,6 +10,7 @@ import (
 	"github.com/bluenviron/gortsplib/v5/pkg/format"
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/mpeg4audio"
 	"github.com/pion/rtp"
+	"github.com/pion/rtp/codecs"
 
 	"genlock/internal/media"
 	"genlock/internal/playback/tap"
@@ -53,6 +53,16 @@ func payloadFormat(f *media.Format) (format.Format, encoder, error) {
 		return described, nalEncoder(e.Encode), nil
 	case media.MJPEG:
 		return jpegFormat(f)
+	case media.AV1:
+		return &format.AV1{PayloadTyp: videoPayloadType}, configEncoder(obuEncoder), nil
+	case media.MPEG4:
+		described := &format.MPEG4Video{PayloadTyp: videoPayloadType, ProfileLevelID: 1, Config: f.Config}
+		e, err := described.CreateEncoder()
+		if err != nil {
+			return nil, nil, err
+		}
+		e.PayloadMaxSize = payloadSize
+		return described, configEncoder(e.Encode), nil
 	case media.AAC:
 		described := &format.MPEG4Audio{PayloadTyp: audioPayloadType, Config: new(mpeg4audio.AudioSpecificConfig),
 			SizeLength: 13, IndexLength: 3, IndexDeltaLength: 3}
@@ -75,29 +85,35 @@ func payloadFormat(f *media.Format) (format.Format, encoder, error) {
 // description was sent.
 func nalEncoder(encode func([][]byte) ([]*rtp.Packet, error)) encoder {
 	return func(f tap.Frame) ([]*rtp.Packet, error) {
-		units := nalUnits(f.Data)
+		units := media.SplitUnits(f.Data)
 		if len(units) == 0 {
 			return nil, nil
 		}
 		if f.Key && !slices.ContainsFunc(units, func(u []byte) bool { return bytes.Equal(u, f.Format.SPS) }) {
-			sets := [][]byte{f.Format.VPS, f.Format.SPS, f.Format.PPS}
-			units = append(slices.DeleteFunc(sets, func(set []byte) bool { return len(set) == 0 }), units...)
+			units = append(f.Format.Units(), units...)
 		}
 		return encode(units)
 	}
 }
 
-// nalUnits splits a frame. The library's function has a limit on their number, which cameras with many slices pass.
-func nalUnits(data []byte) (units [][]byte) {
-	const prefix, shortest = 4, 2
-	for len(data) > prefix {
-		end := prefix + int(min(binary.BigEndian.Uint32(data), uint32(len(data)-prefix)))
-		if end-prefix >= shortest {
-			units = append(units, data[prefix:end])
+// configEncoder puts the config before each key frame that lacks it.
+func configEncoder(encode func([]byte) ([]*rtp.Packet, error)) encoder {
+	return func(f tap.Frame) ([]*rtp.Packet, error) {
+		if f.Key && f.Format.Codec.Traits().Inspect(f.Data).Config == nil {
+			return encode(slices.Concat(f.Format.Config, f.Data))
 		}
-		data = data[end:]
+		return encode(f.Data)
 	}
-	return units
+}
+
+// obuEncoder cuts a temporal unit of AV1 into packets.
+func obuEncoder(frame []byte) (packets []*rtp.Packet, _ error) {
+	payloads := new(codecs.AV1Payloader).Payload(payloadSize, frame)
+	for i, payload := range payloads {
+		header := rtp.Header{Version: 2, PayloadType: videoPayloadType, Marker: i == len(payloads)-1}
+		packets = append(packets, &rtp.Packet{Header: header, Payload: payload})
+	}
+	return packets, nil
 }
 
 func jpegFormat(f *media.Format) (format.Format, encoder, error) {

@@ -19,8 +19,8 @@ import (
 // Problem is something that is wrong in an archive.
 type Problem struct {
 	Path string `json:"path"`
-	// Kind is missing, damaged, unreadable, unfinished, misnamed, changed or index, and in a bucket also unlisted or
-	// catalogue.
+	// Kind is missing, damaged, unreadable, unfinished, misnamed, changed, undecodable or index, and in a bucket also
+	// unlisted or catalogue.
 	Kind   string `json:"kind"`
 	Detail string `json:"detail"`
 	// Repair says what was done about it, if anything was.
@@ -41,6 +41,8 @@ type VerifyOptions struct {
 	// Camera limits the check to one camera's folder.
 	Camera string
 	Repair bool
+	// Decode, if set, returns why a sound file in the folder does not play.
+	Decode func(*segment.File) error
 	// Progress, if set, is told how many files of how many are done.
 	Progress func(done, total int64)
 }
@@ -82,7 +84,7 @@ func Verify(ctx context.Context, archive *Archive, o VerifyOptions) (Verdict, er
 		_, err = a.Find(ctx, o.Camera, "")
 	}
 	for i := 0; err == nil && i < len(files); i++ {
-		err = a.verifyFile(ctx, files[i], o.Repair, &v)
+		err = a.verifyFile(ctx, files[i], o, &v)
 		if o.Progress != nil {
 			o.Progress(int64(i+1), int64(len(files)))
 		}
@@ -100,7 +102,7 @@ func Verify(ctx context.Context, archive *Archive, o VerifyOptions) (Verdict, er
 // remedy repairs a file, and says what it did.
 type remedy func() (string, error)
 
-func (a verifier) verifyFile(ctx context.Context, f found, repair bool, v *Verdict) error {
+func (a verifier) verifyFile(ctx context.Context, f found, o VerifyOptions, v *Verdict) error {
 	path := filepath.Join(a.Dir, f.path)
 	if f.open {
 		path += segment.Unfinished
@@ -166,10 +168,15 @@ func (a verifier) verifyFile(ctx context.Context, f found, repair bool, v *Verdi
 	case f.indexed >= 0 && f.indexed != size && !file.Record.Settled && !a.wasOpen(ctx, f.path):
 		p.Kind, p.Detail = "changed", fmt.Sprintf("it has %d bytes, and the index says %d", size, f.indexed)
 		fix = func() (string, error) { return "indexed again", nil }
+	case o.Decode == nil:
+		return nil
 	default:
+		if err := o.Decode(file); err != nil && ctx.Err() == nil {
+			v.Problems = append(v.Problems, Problem{Path: path, Kind: "undecodable", Detail: oneLine(err)})
+		}
 		return nil
 	}
-	if repair && fix != nil {
+	if o.Repair && fix != nil {
 		if done, err := fix(); err != nil {
 			p.Detail += "; the repair failed: " + oneLine(err)
 		} else if p.Repair = done; a.reindex(ctx, f.path) != nil {

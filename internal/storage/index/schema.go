@@ -191,6 +191,8 @@ ALTER TABLE segments ADD COLUMN former TEXT NOT NULL DEFAULT '';
 ALTER TABLE segments ADD COLUMN recorded_as TEXT NOT NULL DEFAULT '';
 -- This is near enough for a plan. A deletion goes by the file itself.
 UPDATE segments SET former = origin_us || ' ' || (origin_us + end_us - start_us) WHERE origin_us <> start_us;
+UPDATE segments SET missing = 0 WHERE missing > (end_us - start_us) / 2000;
+UPDATE runs SET missing = 0 WHERE missing > (end_us - start_us) / 2000;
 `}
 
 func schemaVersion(q interface {

@@ -15,6 +15,7 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
 	"genlock/internal/clock/settle"
+	"genlock/internal/media/gaps"
 	"genlock/internal/storage/box"
 )
 
@@ -102,6 +103,10 @@ func (r *Record) UnmarshalJSON(text []byte) error {
 	type fields Record
 	err := json.Unmarshal(text, (*fields)(r))
 	r.FillParts()
+	// Frames that had one stamp could once give a count that no camera reaches.
+	if r.Video.Missing > (r.EndUS-r.StartUS)/gaps.ShortestStep.Microseconds() {
+		r.Video.Missing = 0
+	}
 	return err
 }
 

@@ -117,7 +117,8 @@ func cluster(m sink, c *status.Cluster) {
 
 func stream(m sink, s status.Stream) {
 	m.flag("recording", "Whether the stream is being recorded.", s.State == status.Recording)
-	m.flag("scheduled", "Whether the schedule wants the stream recorded.", s.State != status.OffSchedule)
+	m.flag("scheduled", "Whether the schedule wants the stream recorded, and its camera is not asleep.", s.Wanted())
+	m.flag("undecodable", "Whether the video that is being stored does not play.", s.State == status.Undecodable)
 	m.gauge("last_frame_age_seconds", "Time since a frame was last synced to the disk, or since the start.",
 		s.LastWriteAge)
 	m.count("written_frames", "Video frames synced to the disk.", s.Frames)

@@ -6,7 +6,7 @@ import { SECOND } from "./time.js";
 /** @import { Clip, Query } from "./api.js" */
 
 /** @type {Record<string, string>} */
-const NAMES = { avc1: "H.264", hvc1: "H.265", mjpeg: "MJPEG", mp4a: "AAC", opus: "Opus" };
+const NAMES = { avc1: "H.264", hvc1: "H.265", av01: "AV1", mjpeg: "MJPEG", mpeg4: "MPEG-4", mp4a: "AAC", opus: "Opus" };
 /** What the server can convert into, the cheapest first. */
 const TARGETS = { h264: "avc1.42c01f", vp9: "vp09.00.41.08" };
 /** The longest side of a converted picture, in pixels. */

@@ -1,14 +1,5 @@
 package graph
 
-import "genlock/internal/media"
-
-// Decoders names the element that decodes each codec that needs one.
-var Decoders = map[media.Codec]string{
-	media.H264: "avdec_h264", media.H265: "avdec_h265", media.MJPEG: "jpegdec",
-	media.AAC: "avdec_aac", media.Opus: "opusdec", media.PCMU: "mulawdec", media.PCMA: "alawdec", media.G726: "avdec_g726",
-	media.MPA: "mpg123audiodec",
-}
-
 // AACEncoder delays the sound by media.AACFrameLength samples, which GStreamer
 // does not take off the timestamps.
 func AACEncoder(rate, channels int) Step {

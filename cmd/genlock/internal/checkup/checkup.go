@@ -170,7 +170,8 @@ func (c *Camera) addTrack(settings config.Camera, stream string, t *lab.Track) {
 	}
 	advise(t.Kind == "audio" && settings.Audio == config.AudioCopy &&
 		!format.Codec.FitsMP4(), `MP4 cannot hold %s, so audio = "copy" has no effect`, t.Codec)
-	advise(format.Codec == media.MJPEG, "browsers cannot play MJPEG; set the camera to H.264 if it has that")
+	advise(format.Codec == media.MJPEG || format.Codec == media.MPEG4,
+		"browsers cannot play %s; set the camera to H.264 if it has that", strings.ToUpper(t.Codec))
 }
 
 // verdictWords stand in for the verdicts that do not explain themselves.
