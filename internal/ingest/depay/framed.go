@@ -3,8 +3,6 @@ package depay
 import (
 	"bytes"
 
-	"github.com/pion/rtp/codecs"
-
 	"genlock/internal/clock/model"
 	"genlock/internal/ingest/sdp"
 	"genlock/internal/media"
@@ -18,7 +16,7 @@ type framed struct {
 	log    drops.Log
 	emit   func(Frame)
 	format *media.Format
-	obus   codecs.AV1Depacketizer
+	obus   obuJoiner
 
 	unit model.Frame
 	data []byte
@@ -55,28 +53,25 @@ func (f *framed) Push(p Packet) error {
 	}
 	f.unit.RTP, f.unit.Lost = p.RTP, f.unit.Lost+p.Lost
 	if f.size += len(p.Payload); f.size > MaxFrameSize {
-		f.data, f.size, f.obus = nil, 0, codecs.AV1Depacketizer{}
+		f.data, f.size, f.obus = nil, 0, obuJoiner{}
 		return ErrFrameTooLarge
 	}
-	if f.cut {
+	var err error
+	switch {
+	case f.cut:
 		f.log.Drop(drops.Orphaned, 1)
-	} else if data, err := f.unpack(p.Payload); err != nil {
-		f.cut = true
-		f.log.Drop(drops.Malformed, 1)
-	} else {
-		f.data = append(f.data, data...)
+	case f.traits.Payload != media.OBUs:
+		f.data = append(f.data, p.Payload...)
+	default:
+		if f.data, err = f.obus.unpack(f.data, p.Payload); err != nil {
+			f.cut = true
+			f.log.Drop(drops.Malformed, 1)
+		}
 	}
 	if p.Marker {
 		f.finish(0)
 	}
 	return nil
-}
-
-func (f *framed) unpack(payload []byte) ([]byte, error) {
-	if f.traits.Payload == media.OBUs {
-		return f.obus.Unmarshal(payload)
-	}
-	return payload, nil
 }
 
 func (f *framed) finish(ahead int) {
@@ -105,7 +100,7 @@ func (f *framed) finish(ahead int) {
 		f.log.Drop(drops.BeforeKeyFrame, 1)
 	}
 	f.emit(frame)
-	f.unit, f.data, f.size, f.cut, f.obus = model.Frame{}, f.data[:0], 0, false, codecs.AV1Depacketizer{}
+	f.unit, f.data, f.size, f.cut, f.obus.partial = model.Frame{}, f.data[:0], 0, false, f.obus.partial[:0]
 }
 
 func (*framed) Flush() {}

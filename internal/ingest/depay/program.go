@@ -16,6 +16,8 @@ const ProgramRate = 90000
 type Program struct {
 	Log  drops.Log
 	Emit func(Frame)
+	// ADTS says that AAC has such headers, which overrule its format. Otherwise its frames come bare, one by one.
+	ADTS bool
 
 	tracks       []sdp.Track
 	video, audio Depacketizer
@@ -37,10 +39,11 @@ func (p *Program) Describe(video, audio media.Format) {
 
 func (p *Program) open(format media.Format) Depacketizer {
 	d := New(sdp.Track{ClockRate: ProgramRate, Format: format}, p.Log.Track(format.Codec.Kind()), p.Pass)
-	if a, ok := d.(*aac); ok && format.Config == nil {
-		a.packing, a.proofs = adtsFrames, packingProof
-	} else if ok {
-		a.packing, a.proofs = bareFrames, packingProof
+	if a, ok := d.(*aac); ok {
+		a.packing, a.proofs, a.track.Packing.InBand = bareFrames, packingProof, true
+		if p.ADTS {
+			a.packing = adtsFrames
+		}
 	}
 	return d
 }
@@ -67,7 +70,7 @@ func (p *Program) Video(frame Packet) (err error) {
 	return err
 }
 
-// Audio takes whole frames of sound. AAC is in ADTS unless its format has a config.
+// Audio takes whole frames of sound.
 func (p *Program) Audio(frames Packet) error {
 	if len(p.tracks) < 2 {
 		return errors.New("the program has no sound")

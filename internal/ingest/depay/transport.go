@@ -17,10 +17,10 @@ const (
 	largestSection  = 1024 + TransportPacket
 )
 
-// streamTypes are those of table 2-34 that can be recorded.
+// streamTypes are those of table 2-34 that can be recorded. The frames of sound say what their rate is.
 var streamTypes = map[byte]media.Format{
 	0x1b: {Codec: media.H264}, 0x24: {Codec: media.H265}, 0x10: {Codec: media.MPEG4},
-	0x0f: {Codec: media.AAC, SampleRate: 48000, Channels: 2},
+	0x0f: {Codec: media.AAC, SampleRate: 48000, Channels: 2, Config: []byte{0x11, 0x90}},
 	0x03: {Codec: media.MPA, SampleRate: 48000, Channels: 2, Layer: 2},
 	0x04: {Codec: media.MPA, SampleRate: 48000, Channels: 2, Layer: 2},
 	// Hikvision and Dahua give G.711 private types.
@@ -51,7 +51,7 @@ type gathering struct {
 
 // NewTransport returns a depacketizer for payloads that are whole packets of MPEG-TS.
 func NewTransport(log drops.Log, emit func(Frame)) Depacketizer {
-	return &transport{program: Program{Log: log, Emit: emit}}
+	return &transport{program: Program{Log: log, Emit: emit, ADTS: true}}
 }
 
 func (*transport) Recognizes(payload []byte) bool {
