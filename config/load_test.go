@@ -222,6 +222,6 @@ func TestFromURLs(t *testing.T) {
 	}
 	t.Run("counts to a bad URL without quoting it", func(t *testing.T) {
 		_, err := FromURLs([]string{mainURL, "u:pw@cam"}, "")
-		equal(t, asError(t, err).Error(), "URL 2 must start with rtsp:// or rtsps://")
+		equal(t, asError(t, err).Error(), "URL 2 must start with rtsp://, rtsps://, http:// or https://")
 	})
 }

@@ -166,6 +166,10 @@ func (a *aac) passUnits(units ...[]byte) {
 			a.followADTS(unit)
 			unit = unit[header:]
 		}
+		if len(unit) == 0 {
+			a.discard(drops.Malformed)
+			continue
+		}
 		a.pass(a.last, i*media.AACFrameLength, media.AACFrameLength, unit)
 	}
 }

@@ -70,7 +70,7 @@ func New(track sdp.Track, log drops.Log, emit func(Frame)) Depacketizer {
 	case media.NALUnits:
 		return newNALAssembler(track, log, emit)
 	case media.Fragments, media.OBUs:
-		return newFramed(track, log, emit)
+		return newMarkedFrames(track, log, emit)
 	case media.JPEGScans:
 		return newMJPEG(track, log, emit)
 	case media.TransportPackets:

@@ -6,6 +6,8 @@ import (
 	"image/jpeg"
 	"slices"
 	"testing"
+
+	"genlock/internal/testkit/mutate"
 )
 
 // script writes packets as fuzz input: flags, a length and the payload of each.
@@ -21,8 +23,7 @@ func script(all []Packet) (out []byte) {
 }
 
 func fuzz(f *testing.F, rtpmap, fmtp string, seed []Packet, valid func(Frame) bool) {
-	f.Add(script(seed))
-	f.Fuzz(func(t *testing.T, in []byte) {
+	mutate.Fuzz(f, script(seed), func(t *testing.T, in []byte) {
 		r := newRig(t, rtpmap, fmtp)
 		for len(in) >= 2 {
 			end := min(len(in), 2+int(in[1]))

@@ -18,8 +18,9 @@ type videoGate struct {
 	emit      func(Frame)
 	clockRate int
 	// sets are the newest parameter sets, and format has those of the last key frame.
-	sets   media.ParameterSets
-	format *media.Format
+	sets    media.ParameterSets
+	changed bool
+	format  *media.Format
 
 	// open is set by the first key frame. From then on every frame is kept.
 	open bool
@@ -34,7 +35,7 @@ type videoGate struct {
 func newVideoGate(track sdp.Track, log drops.Log, emit func(Frame)) videoGate {
 	return videoGate{
 		syntax: syntaxes[track.Format.Codec], log: log, emit: emit, clockRate: track.ClockRate,
-		sets: media.SetsOf(track.Format), format: &track.Format,
+		sets: media.SetsOf(track.Format), changed: true, format: &track.Format,
 	}
 }
 
@@ -49,7 +50,7 @@ func (g *videoGate) read(data []byte) (first []byte, key bool) {
 		nal, data = cutUnit(data)
 		switch role := roleOf(g.syntax, nal); {
 		case role >= roleVPS && role <= rolePPS:
-			g.sets.Add(nal)
+			g.changed = g.sets.Add(nal) || g.changed
 			described = described || role == roleSPS
 		case role == roleSEI:
 			recovers = recovers || hasRecoveryPoint(nal[g.syntax.headerSize():])
@@ -93,6 +94,9 @@ func (g *videoGate) dropHeadless(data []byte) {
 
 // takeParameterSets brings the format up to date at a key frame, and reports whether there is one.
 func (g *videoGate) takeParameterSets(slice []byte) bool {
+	if !g.changed && g.format.OtherSets == nil {
+		return true
+	}
 	latest, err := g.sets.Format(slice)
 	if err != nil {
 		if g.format.Width > 0 {
@@ -101,8 +105,9 @@ func (g *videoGate) takeParameterSets(slice []byte) bool {
 		return g.format.Width > 0
 	}
 	if !latest.Continues(*g.format) || !slices.EqualFunc(latest.Units(), g.format.Units(), bytes.Equal) {
-		g.format = &latest
+		g.format = new(latest)
 	}
+	g.changed = false
 	return true
 }
 

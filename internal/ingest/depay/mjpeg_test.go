@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"genlock/internal/media"
 )
 
 // photo is a JPEG taken apart as a camera sends it.
@@ -26,7 +28,7 @@ func encode(t testing.TB, picture image.Image, quality int) (file, scan []byte) 
 	if err := jpeg.Encode(&out, picture, &jpeg.Options{Quality: quality}); err != nil {
 		t.Fatal(err)
 	}
-	_, scan, _ = bytes.Cut(out.Bytes(), []byte{0xff, markerSOS})
+	_, scan, _ = bytes.Cut(out.Bytes(), []byte{0xff, media.JPEGScan})
 	return out.Bytes(), scan[12 : len(scan)-2]
 }
 
@@ -119,7 +121,7 @@ func TestMJPEG(t *testing.T) {
 	})
 
 	p, file := shoot(t, 64, 48, 80, true)
-	_, dqt, _ := bytes.Cut(file, []byte{0xff, markerDQT})
+	_, dqt, _ := bytes.Cut(file, []byte{0xff, media.JPEGQuantize})
 	narrow := slices.Concat([]byte{0, 0, 0, 128}, dqt[3:67], dqt[68:132])
 	wide := []byte{0, 3, 1, 0}
 	for _, entry := range narrow[4:] {

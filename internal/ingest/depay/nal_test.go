@@ -49,7 +49,7 @@ var codecs = []codec{
 			"QgEBAWAAAAMAkAAAAwAAAwA8oAoIDxZZWaSTK8BaAgAAAwACAAADADIQ,RAHBcrRiQA=="),
 		otherSets: decode("QAEMAf//AWAAAAMAkAAAAwAAAwA/lZgJ," +
 			"QgEBAWAAAAMAkAAAAwAAAwA/oAUCAWlllZpJMrwFoCAAAAMAIAAAAwMh,RAHBcrRiQA=="),
-		key: []byte{19 << 1, 1}, delta: []byte{1 << 1, 1}, aggregate: []byte{48 << 1, 1}, foreign: []byte{50 << 1, 1},
+		key: []byte{19 << 1, 1}, delta: []byte{1 << 1, 1}, aggregate: []byte{48 << 1, 1}, foreign: []byte{55 << 1, 1},
 		leading: []byte{8 << 1, 1, 0x9e}, sei: []byte{39 << 1, 1, 5, 1, 'x', 0x80}, delimiter: []byte{35 << 1, 1, 0x50},
 		padding: []byte{38 << 1, 1, 0xff, 0x80},
 	},

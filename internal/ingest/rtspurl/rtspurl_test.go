@@ -47,7 +47,7 @@ func TestParseRefuses(t *testing.T) {
 		raw  string
 		want error
 	}{
-		"another scheme":             {"http://camera.example/", errScheme},
+		"another scheme":             {"ftp://camera.example/", errScheme},
 		"no scheme":                  {"u:p@camera.example", errScheme},
 		"no host":                    {"rtsp://u:p@/main", errHost},
 		"a port out of range":        {"rtsp://camera.example:65536/", errHost},

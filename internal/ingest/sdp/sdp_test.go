@@ -5,6 +5,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"genlock/internal/media"
 )
 
 const (
@@ -33,14 +35,14 @@ var oddities = map[string]struct{ text, tracks, warning string }{
 	"a static type mapped otherwise": {pcma + "a=rtpmap:8 PCMU/8000/1", "pcmu 8000 Hz x1 @8000",
 		"payload type 8 means PCMA"},
 	"a dynamic type with no map":  {"m=video 0 RTP/AVP 96", "", "96 has no rtpmap"},
-	"a usable type after another": {"m=audio 0 RTP/AVP 9 10", "l16 44100 Hz x2 @44100", ""},
+	"a usable type after another": {"m=audio 0 RTP/AVP 3 10", "l16 44100 Hz x2 @44100", ""},
 	"a metadata track": {"m=application 0 RTP/AVP 107\n" + pcma, "pcma 8000 Hz x1 @8000",
 		`track 1: skipped: "application" is neither`},
 	"a made-up media line": {h264 + "m=application/x 0 RTP/AVP a/1/9", "h264 @90000", "track 2: skipped"},
 	"a short media line":   {"m=video 0", "", "incomplete"},
-	"an unsupported codec": {"m=video 0 RTP/AVP 96\na=rtpmap:96 MP4V-ES/90000", "",
-		`"MP4V-ES" is not supported`},
-	"interleaved H.264": {h264 + "a=fmtp:96 packetization-mode=2", "", "interleaved"},
+	"an unsupported codec": {"m=video 0 RTP/AVP 96\na=rtpmap:96 H261/90000", "",
+		`"H261" is not supported`},
+	"interleaved H.264": {h264 + "a=fmtp:96 packetization-mode=2;sprop-interleaving-depth=4", "", "interleaved"},
 	"SRTP":              {"m=audio 0 RTP/SAVP 0\na=crypto:1 x", "pcmu 8000 Hz x1 @8000", ""},
 	"a map for another number": {"m=video 0 RTP/AVP 98\na=rtpmap:96 H264/90000\n" + h264Sets, "h264 320x240 @90000",
 		"98 is offered but 96 is mapped"},
@@ -149,4 +151,19 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestTheMicrophoneIsChosenBeforeTheLoudspeaker(t *testing.T) {
+	const speaker, microphone = "m=audio 0 RTP/AVP 8\r\na=sendonly", "m=audio 0 RTP/AVP 0\r\na=recvonly"
+	for text, want := range map[string]media.Codec{
+		speaker + "\r\n" + microphone: media.PCMU, speaker + microphone: media.PCMU, speaker: media.PCMA,
+	} {
+		session, err := Parse([]byte(text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if _, audio := session.Choose(); audio.Format.Codec != want {
+			t.Errorf("%q gives %v", text, audio.Format)
+		}
+	}
 }

@@ -9,9 +9,9 @@ import (
 	"genlock/internal/media/drops"
 )
 
-// framed handles video whose frames end at the marker bit or a new timestamp, and hold their own config: MPEG-4 Part 2
+// markedFrames handles video whose frames end at the marker bit or a new timestamp, and hold their own config: MPEG-4 Part 2
 // (RFC 6416), and AV1 (the RTP payload format of AOMedia).
-type framed struct {
+type markedFrames struct {
 	traits media.Traits
 	log    drops.Log
 	emit   func(Frame)
@@ -27,14 +27,14 @@ type framed struct {
 	open, broken bool
 }
 
-func newFramed(track sdp.Track, log drops.Log, emit func(Frame)) *framed {
-	return &framed{traits: track.Format.Codec.Traits(), log: log, emit: emit, format: &track.Format}
+func newMarkedFrames(track sdp.Track, log drops.Log, emit func(Frame)) *markedFrames {
+	return &markedFrames{traits: track.Format.Codec.Traits(), log: log, emit: emit, format: &track.Format}
 }
 
-func (*framed) Recognizes(payload []byte) bool { return len(payload) > 0 }
+func (*markedFrames) Recognizes(payload []byte) bool { return len(payload) > 0 }
 
 // begins reports whether a payload can be the first of a frame.
-func (f *framed) begins(payload []byte) bool {
+func (f *markedFrames) begins(payload []byte) bool {
 	if f.traits.Payload == media.OBUs {
 		const continues = 0x80
 		return len(payload) > 0 && payload[0]&continues == 0
@@ -42,7 +42,7 @@ func (f *framed) begins(payload []byte) bool {
 	return bytes.HasPrefix(payload, startCode)
 }
 
-func (f *framed) Push(p Packet) error {
+func (f *markedFrames) Push(p Packet) error {
 	f.cut, f.broken = f.cut || p.Lost > 0 && f.size > 0, f.broken || p.Lost > 0
 	// Some cameras stamp each packet as it leaves, so a new stamp counts only where a frame can begin.
 	if f.size > 0 && p.RTP != f.unit.RTP && (p.Lost > 0 || f.begins(p.Payload)) {
@@ -74,7 +74,7 @@ func (f *framed) Push(p Packet) error {
 	return nil
 }
 
-func (f *framed) finish(ahead int) {
+func (f *markedFrames) finish(ahead int) {
 	holds := f.traits.Inspect(f.data)
 	if !holds.Picture && !f.cut {
 		return // a config that comes alone goes with the next picture
@@ -103,4 +103,4 @@ func (f *framed) finish(ahead int) {
 	f.unit, f.data, f.size, f.cut, f.obus.partial = model.Frame{}, f.data[:0], 0, false, f.obus.partial[:0]
 }
 
-func (*framed) Flush() {}
+func (*markedFrames) Flush() {}
