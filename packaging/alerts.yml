@@ -11,6 +11,10 @@ groups:
         expr: genlock_last_frame_age_seconds > 60 and genlock_scheduled == 1
         labels: {severity: critical}
         annotations: {summary: "No frame of {{ $labels.camera }} ({{ $labels.stream }}) has reached the disk for {{ $value | humanizeDuration }}."}
+      - alert: GenlockUndecodable
+        expr: genlock_undecodable == 1
+        labels: {severity: critical}
+        annotations: {summary: "The video of {{ $labels.camera }} ({{ $labels.stream }}) is stored, but does not play; see genlock status."}
       - alert: GenlockGaps
         expr: increase(genlock_gaps_total[1h]) > 10
         labels: {severity: warning}

@@ -19,9 +19,10 @@ const (
 	// trialFrames is how many frames are decoded, from a key frame on. A slow stream gives what it has in trialLength.
 	trialFrames = 10
 	trialLength = 400 * time.Millisecond
-	mostTried  = 16 << 20
+	mostTried   = 16 << 20
 	// trialInterval is the least time between two trials of a stream.
 	trialInterval = 5 * time.Second
+	trialPatience = time.Minute
 )
 
 // oneTrial keeps the decoders of many cameras from taking their memory at once.
@@ -70,14 +71,12 @@ func (v *viewer) start() {
 		defer v.busy.Store(false)
 		oneTrial.Lock()
 		defer oneTrial.Unlock()
-		if v.stopping.Load() {
-			return
+		ctx, cancel := context.WithTimeout(v.recorder.running, trialPatience)
+		defer cancel()
+		// A trial that is cut short says nothing.
+		if err := playback.TryApart(ctx, frames); ctx.Err() == nil {
+			v.conclude(frames[0].Format, err)
 		}
-		v.conclude(frames[0].Format, replay.Try(context.Background(), playback.Codecs{},
-			func(yield func(replay.Packet, error) bool) {
-				for i := 0; i < len(frames) && yield(frames[i], nil); i++ {
-				}
-			}))
 	})
 }
 

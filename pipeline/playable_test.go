@@ -17,11 +17,13 @@ import (
 	"genlock/internal/sim/cameras"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
+	"genlock/pipeline/internal/graph"
 )
 
 func TestVideoThatDoesNotPlayIsNotCalledRecording(t *testing.T) {
+	testkit.Must(t, graph.Init())
 	var log strings.Builder
-	s := &stream{recorder: &Recorder{}, log: slog.New(slog.NewTextHandler(&log, nil)),
+	s := &stream{recorder: &Recorder{running: t.Context()}, log: slog.New(slog.NewTextHandler(&log, nil)),
 		tap: tap.New(live.New(live.Options{}), segment.Main), monitor: status.NewMonitor("a", segment.Main, &drops.Tally{}, nil)}
 	s.monitor.Opened("h264")
 	v := &viewer{stream: s}

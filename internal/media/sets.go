@@ -153,3 +153,19 @@ func SplitUnits(data []byte) (units [][]byte) {
 	}
 	return units
 }
+
+// Gradual reports whether a key frame is only where a refresh begins, so that the picture is whole some frames later.
+func (f Format) Gradual(key []byte) bool {
+	for _, nal := range SplitUnits(key) {
+		const firstIRAP, firstSet, nonIDR, intra = 16, 32, 1, 2
+		switch kind := nal[0] >> 1 & 0x3f; {
+		case f.Codec == H265 && kind < firstSet:
+			return kind < firstIRAP
+		case f.Codec == H264 && nal[0]&0x1f == nonIDR:
+			r := afterHeader(H264, nal)
+			r.number() // the first macroblock
+			return r.number()%5 != intra
+		}
+	}
+	return false
+}

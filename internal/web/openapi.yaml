@@ -607,7 +607,7 @@ components:
         clock_skew_us: {type: integer}
         problems: {type: array, items: {type: string}}
     Stream:
-      description: The state is connecting, recording, down or off schedule. Counts are of what reached the disk.
+      description: The state is connecting, recording, undecodable, down, asleep or off schedule. Counts are of what reached the disk.
       type: object
       properties:
         camera: {type: string}
@@ -627,6 +627,7 @@ components:
         dropped: {type: array, items: {$ref: "#/components/schemas/Drop"}}
         last_frame_us: {type: integer}
         last_write_age_s: {type: number}
+        undecodable: {type: string, description: Why the video did not play when it was last tried.}
         sound:
           description: Absent if the stream has never had sound. for_s is how long it has been missing, or else unbroken.
           type: object

@@ -42,12 +42,20 @@ func Try(ctx context.Context, codecs Codecs, packets iter.Seq2[Packet, error]) (
 	if decoder == nil {
 		return nil
 	}
-	// A few frames may be shown before the key frame, and so lack what they refer to.
-	const leading = 4
-	if err := decoder.Finish(); err != nil || got > 0 && (!video || got >= put-leading-put/50) {
+	if err := decoder.Finish(); err != nil || !video && got > 0 {
 		return err
 	}
-	return fmt.Errorf("%w: the decoder gives %d of %d frames", ErrBadData, got, put)
+	return Shortfall(got, put)
+}
+
+// Shortfall returns an error that wraps ErrBadData if a decoder has given much less than it got.
+func Shortfall(given, of int) error {
+	// A few frames may be shown before the key frame, and so lack what they refer to.
+	const leading = 4
+	if given > 0 && given >= of-leading-of/50 {
+		return nil
+	}
+	return fmt.Errorf("%w: the decoder gives %d of %d frames", ErrBadData, given, of)
 }
 
 // TryFile is Try for the video and the sound of a segment. It leaves out the frames that are known to be damaged.

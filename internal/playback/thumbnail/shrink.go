@@ -16,8 +16,9 @@ const (
 	Height = 216
 )
 
-// shrink decodes a key frame, and returns it as a small JPEG.
-func shrink(codecs replay.Codecs, key replay.Packet) ([]byte, error) {
+// shrink decodes frames from a key frame on, and returns the last as a small JPEG.
+func shrink(codecs replay.Codecs, frames ...replay.Packet) ([]byte, error) {
+	key := frames[0]
 	size := fit(key.Format.Width, key.Format.Height)
 	var picture *image.RGBA
 	decoder, err := codecs.VideoDecoder(*key.Format, size.X, size.Y, func(p replay.Packet) error {
@@ -30,8 +31,10 @@ func shrink(codecs replay.Codecs, key replay.Packet) ([]byte, error) {
 		return nil, err
 	}
 	defer decoder.Close()
-	if err := decoder.Put(key); err != nil {
-		return nil, err
+	for _, frame := range frames {
+		if err := decoder.Put(frame); err != nil {
+			return nil, err
+		}
 	}
 	if err := decoder.Finish(); err != nil {
 		return nil, err

@@ -18,6 +18,8 @@ import (
 const (
 	mostPictureBytes = 16 << 20
 	mostListBytes    = 1 << 20
+	// mostFrames are decoded for one picture.
+	mostFrames = 300
 )
 
 // Frame says which key frame a thumbnail shows, and for which times it is the nearest.
@@ -128,16 +130,36 @@ func (m *Maker) read(ctx context.Context, s index.Segment, atUS int64) (Thumbnai
 		return made, nil
 	}
 	i, frame := nearest(s, times, atUS)
-	data, err := f.Sample(keys[i], nil)
+	packets, err := leadingTo(f, keys, i)
 	if err != nil {
 		return Thumbnail{}, err
 	}
-	picture, err := shrink(m.codecs, replay.Packet{Data: data, Duration: time.Second, Key: true, Format: f.Video.Format})
+	picture, err := shrink(m.codecs, packets...)
 	if err != nil {
 		return Thumbnail{}, err
 	}
 	m.pictures.Put(place{s.Path, frame.AtUS}, picture, cap(picture))
 	return Thumbnail{frame, picture}, nil
+}
+
+// leadingTo returns the frames to decode for one of some key frames. That is the frame alone, unless the picture is
+// refreshed a strip at a time. It is then the last of a refresh that ends there, or else of the one that begins there.
+func leadingTo(f *segment.File, keys []segment.Entry, i int) (packets []replay.Packet, err error) {
+	data, err := f.Sample(keys[i], nil)
+	frames := keys[i : i+1]
+	if all := f.Video.Entries; err == nil && f.Video.Format.Gradual(data) {
+		from, to := slices.Index(all, keys[max(0, i-1)]), len(all)-1
+		if next := max(1, i); next < len(keys) {
+			to = slices.Index(all, keys[next])
+		}
+		frames = all[from:min(to+1, from+mostFrames)]
+	}
+	for n := 0; err == nil && n < len(frames); n++ {
+		data, err = f.Sample(frames[n], nil)
+		packets = append(packets, replay.Packet{Data: data, PTS: time.Duration(n) * time.Second, Duration: time.Second,
+			Key: frames[n].Key, Format: f.Video.Format})
+	}
+	return packets, err
 }
 
 // keyFrames returns up to two a second, since in MJPEG every frame is one. Damaged ones are the last resort.

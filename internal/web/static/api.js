@@ -17,7 +17,7 @@
  *   follows: boolean, damaged?: Stretch[], data: Uint8Array<ArrayBuffer>}} Clip
  */
 /**
- * @typedef {{camera: string, stream: string, state: string, node?: string, since_us: number, last_error?: string, format?: string, fps: number,
+ * @typedef {{camera: string, stream: string, state: string, node?: string, since_us: number, last_error?: string, undecodable?: string, format?: string, fps: number,
  *   bitrate: number, gaps: number, reconnects: number, sound?: {missing: boolean, cause?: string},
  *   dropped?: {track?: string, unit: string, count: number, what: string, advice: string, routine: boolean}[],
  *   bound_text?: string, bound_advice?: string, constant_text?: string, constant_confirmed_us?: number,

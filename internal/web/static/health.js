@@ -65,6 +65,7 @@ function facts(camera, streams) {
     time && main && ["Time", `${main.bound_text} (${time.time_source}, ${time.tracks[0]?.basis})`],
     time && main && ["Delay", [main.constant_text, main.bound_advice].filter(Boolean).join("; ")],
     time && main?.constant_confirmed_us ? ["Confirmed", `by the scene at ${format(main.constant_confirmed_us).slice(0, 19)}`] : undefined,
+    main?.undecodable && ["Video", main.undecodable],
     main?.sound?.missing && ["No sound", main.sound.cause ?? ""],
     sub && ["Sub stream", sub.state === "down" ? `down: ${sub.last_error}` : sub.state],
     main && ["Since", format(main.since_us).slice(0, 19)],

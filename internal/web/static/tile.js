@@ -87,7 +87,7 @@ export class Tile {
     const showing = !Number.isNaN(shown) && !live.quiet();
     if (showing) this.#lastLive = { at, when: performance.now() };
     else if (performance.now() - this.#lastLive.when < LOADING_MS) return;
-    const missing = this.camera.state === "down" ? "No picture: the camera is down" : "No picture is coming";
+    const missing = ["down", "asleep"].includes(this.camera.state ?? "") ? `No picture: the camera is ${this.camera.state}` : "No picture is coming";
     write(parts.text, showing ? "" : live.quiet() ? missing : "Loading…");
     parts.notice.hidden = showing;
     parts.next.hidden = true;
