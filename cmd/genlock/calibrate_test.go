@@ -19,13 +19,15 @@ import (
 	"genlock/internal/testkit"
 )
 
-func checkOffset(t *testing.T, what string, offsetUS, boundUS *int64, want time.Duration) {
+// checkOffset compares with true time. The bound between cameras leaves out the reference's own error, so it holds
+// against true time only on a quiet machine.
+func checkOffset(t *testing.T, what string, offsetUS, betweenUS, boundUS *int64, want time.Duration) {
 	t.Helper()
-	if offsetUS == nil || boundUS == nil {
+	if offsetUS == nil || betweenUS == nil || boundUS == nil {
 		t.Fatalf("%s has no figure", what)
 	}
 	miss, bound := time.Duration(*offsetUS)*time.Microsecond-want, time.Duration(*boundUS)*time.Microsecond
-	testkit.Aim(t, what+" is off by", miss, 5*time.Millisecond)
+	testkit.Aim(t, what+" is off by", miss, min(5*time.Millisecond, time.Duration(*betweenUS)*time.Microsecond))
 	if miss.Abs() > bound {
 		t.Errorf("%s is %d ± %d µs, want %v", what, *offsetUS, *boundUS, want)
 	}
@@ -49,8 +51,8 @@ func TestRealTimeCalibrationReachesTheRecorderAndOldFootage(t *testing.T) {
 	r := printed[optical.Result](genlock(t, "calibrate", "--config", config, "--listen", "127.0.0.1:0", "--for", "7s",
 		"--distance", "0", "--json", "--save").exits(0))
 	c := r.Cameras[1]
-	checkOffset(t, "the picture", c.VideoOffsetUS, c.VideoBoundUS, encoder+hidden)
-	checkOffset(t, "the sound", c.AudioOffsetUS, c.AudioBoundUS, encoder+hiddenAudio)
+	checkOffset(t, "the picture", c.VideoOffsetUS, c.VideoBoundUS, c.VideoAbsoluteBoundUS, encoder+hidden)
+	checkOffset(t, "the sound", c.AudioOffsetUS, c.AudioBoundUS, c.AudioAbsoluteBoundUS, encoder+hiddenAudio)
 	testkit.Aim(t, "the sound is off by", time.Duration(*c.AudioOffsetUS)*time.Microsecond-encoder-hiddenAudio,
 		3*time.Millisecond)
 	if saved, err := calibration.LoadOffsets(dir, "door"); err != nil || saved.Video.Slack != 0 || r.Reference != "door" {
@@ -100,8 +102,9 @@ func TestRealTimeCalibrationSaysWhichCamerasHaveNoFigure(t *testing.T) {
 			t.TempDir(), server.URL("door"), server.URL("blind"), secret, testkit.RefusingAddress(t))))
 	p.exits(1).logs("blind has no figure", "never saw the pattern").logs("away has no figure", "refused").hides(secret)
 	r := printed[optical.Result](p)
-	checkOffset(t, "a good camera alone", r.Cameras[0].VideoOffsetUS, r.Cameras[0].VideoBoundUS, 0)
-	checkOffset(t, "its sound, which began late", r.Cameras[0].AudioOffsetUS, r.Cameras[0].AudioBoundUS, 0)
+	c := r.Cameras[0]
+	checkOffset(t, "a good camera alone", c.VideoOffsetUS, c.VideoBoundUS, c.VideoAbsoluteBoundUS, 0)
+	checkOffset(t, "its sound, which began late", c.AudioOffsetUS, c.AudioBoundUS, c.AudioAbsoluteBoundUS, 0)
 	if r.Cameras[1].VideoOffsetUS != nil || r.Cameras[2].VideoOffsetUS != nil {
 		t.Errorf("there is a guess in %s", p.stdout)
 	}

@@ -65,6 +65,15 @@ func (f Format) configRecord() ([]byte, error) {
 	return b.Bytes, nil
 }
 
+// CodecStringAt is CodecString for what starts with a key frame. Browsers wait for a whole picture, so a stream that has
+// none gets a name that they refuse, and is converted for them.
+func (f Format) CodecStringAt(key []byte) (string, error) {
+	if f.Gradual(key) {
+		return "intra-refresh", nil
+	}
+	return f.CodecString()
+}
+
 // CodecString names the format as browsers want it (RFC 6381, and ISO/IEC
 // 14496-15 annex E).
 func (f Format) CodecString() (string, error) {

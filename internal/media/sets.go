@@ -156,6 +156,9 @@ func SplitUnits(data []byte) (units [][]byte) {
 
 // Gradual reports whether a key frame is only where a refresh begins, so that the picture is whole some frames later.
 func (f Format) Gradual(key []byte) bool {
+	if f.Codec != H264 && f.Codec != H265 {
+		return false
+	}
 	for _, nal := range SplitUnits(key) {
 		const firstIRAP, firstSet, nonIDR, intra = 16, 32, 1, 2
 		switch kind := nal[0] >> 1 & 0x3f; {

@@ -98,7 +98,7 @@ func (p *Packer) Add(f tap.Frame) error {
 	}
 	p.waiting = append(p.waiting, f)
 	if f.Key {
-		return p.describe(f.Format)
+		return p.describe(f)
 	}
 	return nil
 }
@@ -110,14 +110,12 @@ func (p *Packer) Take() []*Piece {
 	return pieces
 }
 
-func (p *Packer) describe(format *media.Format) (err error) {
-	if format == p.format {
-		return nil
-	}
-	p.format = format
-	if p.codec, err = format.CodecString(); err != nil {
+func (p *Packer) describe(key tap.Frame) (err error) {
+	format := key.Format
+	if p.codec, err = format.CodecStringAt(key.Data); err != nil || format == p.format {
 		return err
 	}
+	p.format = format
 	if format.Codec.IsVideo() {
 		p.header, err = segment.Header(format, nil)
 	} else {
@@ -183,7 +181,7 @@ func (p *Packer) addSound(f tap.Frame) error {
 	if p.format != nil && p.format.SampleRate != rate {
 		p.end = media.Ticks(media.Span(p.end, p.format.SampleRate), rate)
 	}
-	if err := p.describe(f.Format); err != nil {
+	if err := p.describe(f); err != nil {
 		return err
 	}
 	// A browser counts samples, so the timestamps do too.

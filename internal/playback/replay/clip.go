@@ -153,6 +153,14 @@ func (c *Clip) begin(track *segment.Track, decoded, shown model.Wall) {
 	c.format, c.timescale, c.ZeroUS, c.StartUS = track.Format, track.Timescale, decoded.Micros(), shown.Micros()
 }
 
+// firstKey returns the clip's first sample if that is a key frame.
+func (c *Clip) firstKey() []byte {
+	if !c.entries[0].Key {
+		return nil
+	}
+	return c.data[:c.entries[0].Size]
+}
+
 // finish makes each sample last until the next.
 func (c *Clip) finish(speed int) (err error) {
 	if c.entries == nil {
@@ -165,7 +173,7 @@ func (c *Clip) finish(speed int) (err error) {
 		e.DTS, e.PTS = e.DTS/scale, e.PTS/scale
 		e.Duration, end = uint32(max(end-e.DTS, 1)), e.DTS
 	}
-	if c.Codec, err = c.format.CodecString(); err != nil {
+	if c.Codec, err = c.format.CodecStringAt(c.firstKey()); err != nil {
 		return err
 	}
 	var fragment []byte

@@ -56,8 +56,22 @@ func (s Selection) ClipToConvert(ctx context.Context, r ClipRequest) (*Unconvert
 			return nil, err
 		}
 	}
+	if u.source.format.Gradual(u.source.firstKey()) {
+		u.source = s.withRefreshBefore(ctx, u.source)
+	}
 	u.wanted = u.source.shownFrom(s.From, r.Length, u.follows)
 	return u, nil
+}
+
+// withRefreshBefore starts a clip one key frame earlier, so that its picture is whole. If there is no such footage, it
+// returns the clip as it is.
+func (s Selection) withRefreshBefore(ctx context.Context, c *Clip) *Clip {
+	s.From = model.WallOfMicros(c.StartUS).Add(-2 * Slack)
+	longer, err := s.Clip(ctx, ClipRequest{Length: model.WallOfMicros(c.NextUS).Sub(s.From) - Slack})
+	if err != nil || longer.NextUS < c.NextUS {
+		return c
+	}
+	return longer
 }
 
 // Convert encodes the video again. Each frame keeps its time to the tick. The clip starts with the

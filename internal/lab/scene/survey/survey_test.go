@@ -112,7 +112,7 @@ func TestOnlyTheFramesAroundLargeOnesAreDecodedAndNoMoreThanAllowed(t *testing.T
 		t.Errorf("%d frames give %d events, and %d give %d", all.Frames, n, some.Frames, len(some.Video.Events))
 	}
 	testkit.Must(t, errors.Join(os.RemoveAll(filepath.Join(dir, "a")), os.RemoveAll(filepath.Join(dir, "copy1"))))
-	if left := of(survey.Effort{Frames: 200})[0]; left.PassedOver == 0 || left.Video != nil {
+	if left := of(survey.Effort{Frames: 200})[0]; left.Frames > 0 || left.Video != nil {
 		t.Errorf("with the files gone, it gives %+v", left)
 	}
 }
