@@ -24,7 +24,8 @@ func TestVideoThatDoesNotPlayIsNotCalledRecording(t *testing.T) {
 	testkit.Must(t, graph.Init())
 	var log strings.Builder
 	s := &stream{recorder: &Recorder{running: t.Context()}, log: slog.New(slog.NewTextHandler(&log, nil)),
-		tap: tap.New(live.New(live.Options{}), segment.Main), monitor: status.NewMonitor("a", segment.Main, &drops.Tally{}, nil)}
+		tap:     tap.New(live.New(live.Options{}), segment.Main),
+		monitor: status.NewMonitor("a", segment.Main, &drops.Tally{}, nil)}
 	s.monitor.Opened("h264")
 	v := &viewer{stream: s}
 	// show gives the viewer a second of a camera, whose slices are noise if it is spoilt.

@@ -6,8 +6,8 @@ import (
 )
 
 func TestOnlyACameraThatWakesBrieflyIsTakenToSleep(t *testing.T) {
-	// Each letter is an attempt: n gets "not now", f fails otherwise, r records for 20 s, R for an hour, and N is "not now"
-	// a day later. The answer has s where the camera is taken to sleep.
+	// Each letter is an attempt: n gets "not now", f fails otherwise, r records for 20 s, R for an hour, and N is
+	// "not now" a day later. The answer has s where the camera is taken to sleep.
 	for attempts, want := range map[string]string{
 		"nnrnnrn": "--sssss", "rnn": "---", "nRnn": "----", "nrnRn": "-ss--", "nrnfn": "-ss-s", "nrnN": "-ss-",
 	} {

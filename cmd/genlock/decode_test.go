@@ -25,7 +25,8 @@ func TestVerifyFindsFootageThatIsWholeButDoesNotPlay(t *testing.T) {
 		Length: 4 * time.Second, Cut: []int64{60}})
 	testkit.Shoot{Camera: testkit.ShootingCamera(1), Length: 5 * time.Second}.Record(t, dir)
 	genlock(t, "verify", "--dir", dir).exits(0)
-	verdict := printed[archive.Verdict](genlock(t, "verify", "--dir", dir, "--decode", "--json").exits(1).logs("does not play"))
+	verdict := printed[archive.Verdict](genlock(t, "verify", "--dir", dir, "--decode", "--json").exits(1).
+		logs("does not play"))
 	if p := verdict.Problems; len(p) != 1 || p[0].Kind != "undecodable" || !strings.Contains(p[0].Path, "door") {
 		t.Errorf("it finds %+v", p)
 	}

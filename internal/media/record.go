@@ -65,8 +65,8 @@ func (f Format) configRecord() ([]byte, error) {
 	return b.Bytes, nil
 }
 
-// CodecStringAt is CodecString for what starts with a key frame. Browsers wait for a whole picture, so a stream that has
-// none gets a name that they refuse, and is converted for them.
+// CodecStringAt is CodecString for what starts with a key frame. Browsers wait for a whole picture, so a stream that
+// has none gets a name that they refuse, and is converted for them.
 func (f Format) CodecStringAt(key []byte) (string, error) {
 	if f.Gradual(key) {
 		return "intra-refresh", nil

@@ -104,8 +104,9 @@ func (p *ParameterSets) Add(nal []byte) bool {
 		s.id, s.parent = r.number(), r.number()
 	}
 	s.nal = bytes.Clone(nal)
-	others := slices.DeleteFunc(slices.Clone(p.sets), func(o parameterSet) bool { return o.kind == s.kind && o.id == s.id })
-	p.sets = append(others[max(0, len(others)+1-mostSets):], s)
+	replaced := func(o parameterSet) bool { return o.kind == s.kind && o.id == s.id }
+	sets := append(slices.DeleteFunc(slices.Clone(p.sets), replaced), s)
+	p.sets = sets[max(0, len(sets)-mostSets):]
 	return true
 }
 
@@ -141,7 +142,8 @@ func (p *ParameterSets) Format(slice []byte) (Format, error) {
 	return f, err
 }
 
-// SplitUnits returns the NAL units of a frame. The library's function has a limit on their number, which cameras with many slices pass.
+// SplitUnits returns the NAL units of a frame. The library's function has a limit on their number, which cameras with
+// many slices pass.
 func SplitUnits(data []byte) (units [][]byte) {
 	const prefix, shortest = 4, 2
 	for len(data) > prefix {

@@ -175,3 +175,23 @@ func saysThatConversionsAreAtTheLimit(p tab, dir string) {
 	codecs.stuck.Store(false)
 	p.settled(3, noon.Add(time.Second))
 }
+
+func TestAStreamWithNoWholePictureIsConvertedFromTheRefreshBefore(t *testing.T) {
+	dir := t.TempDir()
+	source := testkit.Encode(t, "-f lavfi -i smptebars=size=320x180:rate=25:duration=5 -threads 1 -c:v libx264 "+
+		"-vf hue=s=0 -tune zerolatency -g 25 -intra-refresh 1")
+	testkit.Import(t, dir, source, testkit.Take{Camera: cameras.Camera{Name: "strips"}, Start: noon, Segment: time.Second})
+	address := serve(t, dir, config.Web{}) + "api/v1/cameras/strips/main/clip?length_us=400000"
+	a := get(t, fmt.Sprint(address, "&from_us=", us(3100*ms)), 200)
+	if codec := decode[replay.Clip](t, []byte(a.header.Get("Genlock-Clip"))).Codec; codec != "intra-refresh" {
+		t.Errorf("browsers are told that it is %s", codec)
+	}
+	firstPicture := func(path string) []byte {
+		return testkit.FFmpeg(t, "-i", path, "-frames:v", "1", "-vf", "scale=16:9", "-pix_fmt", "gray", "-f", "rawvideo", "-")
+	}
+	path, times := joinClips(t, address+"&convert=vp9", us(3100*ms), 1)
+	got, want := firstPicture(path), firstPicture(source)
+	if len(times) != 48 || !slices.EqualFunc(got, want, func(a, b byte) bool { return max(a, b)-min(a, b) < 10 }) {
+		t.Errorf("there are %d frames, and the first is\n%v, want\n%v", len(times), got, want)
+	}
+}

@@ -41,8 +41,9 @@ func TryApart(ctx context.Context, frames []replay.Packet) error {
 		file.Write(f.Data)
 	}
 	var pictures, complaints bytes.Buffer
-	command := exec.CommandContext(ctx, "gst-launch-1.0", strings.Fields(fmt.Sprintf("-q --no-fault fdsrc ! qtdemux ! %s ! "+
-		"videoscale ! videoconvert ! video/x-raw,format=GRAY8,width=%d,height=%[2]d ! fdsink sync=false", decoder, side))...)
+	arguments := fmt.Sprintf("-q --no-fault fdsrc ! qtdemux ! %s ! videoscale ! videoconvert ! "+
+		"video/x-raw,format=GRAY8,width=%d,height=%[2]d ! fdsink sync=false", decoder, side)
+	command := exec.CommandContext(ctx, "gst-launch-1.0", strings.Fields(arguments)...)
 	command.Stdin, command.Stdout, command.Stderr = file, &pictures, &complaints
 	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // Ctrl-C is not meant for it
 	if err := command.Start(); err != nil {

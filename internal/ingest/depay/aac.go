@@ -63,7 +63,7 @@ func (a *aac) Push(p Packet) error {
 	case withHeaders:
 		if !a.pushGeneric(p) {
 			a.partial = a.partial[:0]
-			a.discard(drops.Malformed)
+			a.discard()
 		}
 	case bareFrames:
 		a.passUnits(p.Payload)
@@ -154,7 +154,7 @@ func (a *aac) pushStream(p Packet) {
 	case a.packing == inBandLATM && a.mux == nil:
 		a.log.Drop(drops.BeforeKeyFrame, 1)
 	default:
-		a.discard(drops.Malformed)
+		a.discard()
 	}
 	a.partial = a.partial[:0]
 }
@@ -167,7 +167,7 @@ func (a *aac) passUnits(units ...[]byte) {
 			unit = unit[header:]
 		}
 		if len(unit) == 0 {
-			a.discard(drops.Malformed)
+			a.discard()
 			continue
 		}
 		a.pass(a.last, i*media.AACFrameLength, media.AACFrameLength, unit)

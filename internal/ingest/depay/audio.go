@@ -35,10 +35,10 @@ func (s *sound) pass(p Packet, after, samples int, data []byte) {
 	s.lost = 0
 }
 
-// discard gives up a packet, which leaves a hole in the sound.
-func (s *sound) discard(why drops.Reason) {
+// discard gives up a malformed packet, which leaves a hole in the sound.
+func (s *sound) discard() {
 	s.lost++
-	s.log.Drop(why, 1)
+	s.log.Drop(drops.Malformed, 1)
 }
 
 // plainAudio handles the codecs that put one whole frame in each packet.

@@ -64,7 +64,8 @@ func (f *plainForms) without(header, numbered []byte) ([]byte, error) {
 	if f.begun && int16(number-f.last) < 0 {
 		return nil, errInterleaved
 	}
-	f.begun, f.last, f.scratch = true, number, append(header, numbered[2:]...)
+	header = append(header, numbered[2:]...)
+	f.begun, f.last, f.scratch = true, number, header
 	return f.scratch, nil
 }
 

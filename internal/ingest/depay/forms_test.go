@@ -27,7 +27,8 @@ func TestParameterSetsWithOtherIdsAreKept(t *testing.T) {
 	// These are the SPS of 640 pixels with the id 1, a PPS 1 that refers to it, and a key frame that refers to that.
 	sps, pps := decode("Z2QAHks2UCgL/lwEQAAAAwBAAAAMg8WLZYA=")[0], []byte{0x68, 0x4a, 0xbe, 0x3c, 0xb2, 0x2c}
 	other := []byte{0x65, 0x88, 0x41, 9, 9}
-	r := newRig(t, c.rtpmap, c.fmtp()+","+base64.StdEncoding.EncodeToString(sps)+","+base64.StdEncoding.EncodeToString(pps))
+	r := newRig(t, c.rtpmap, c.fmtp()+","+base64.StdEncoding.EncodeToString(sps)+","+
+		base64.StdEncoding.EncodeToString(pps))
 	r.push(slices.Concat(packets(0, []byte{0x65, 0x88, 0x84, 9, 9}), packets(3000, other))...)
 	r.Flush()
 	r.wantKinds("KK")
@@ -120,12 +121,13 @@ func TestALargeJPEGHasItsSizeHoweverThatIsGiven(t *testing.T) {
 		extension  []byte
 		photo
 	}{
-		"x-dimensions":   {line: "a=x-dimensions:2304,16", photo: p},
-		"cliprect":       {line: "a=cliprect:0,0,16,2304", photo: p},
-		"fmtp":           {fmtp: "width=2304;height=16", photo: p},
-		"ONVIF":          {extension: extension, photo: p},
-		"ONVIF's replay": {extension: slices.Concat(binary.BigEndian.AppendUint32(nil, 0xabac0009), filler(12, 0), extension), photo: p},
-		"a whole file":   {photo: whole},
+		"x-dimensions": {line: "a=x-dimensions:2304,16", photo: p},
+		"cliprect":     {line: "a=cliprect:0,0,16,2304", photo: p},
+		"fmtp":         {fmtp: "width=2304;height=16", photo: p},
+		"ONVIF":        {extension: extension, photo: p},
+		"ONVIF's replay": {extension: slices.Concat(binary.BigEndian.AppendUint32(nil, 0xabac0009), filler(12, 0),
+			extension), photo: p},
+		"a whole file": {photo: whole},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r, all := newRig(t, "JPEG/90000", c.fmtp, c.line), c.packets(0, 1000)

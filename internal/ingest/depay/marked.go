@@ -9,8 +9,8 @@ import (
 	"genlock/internal/media/drops"
 )
 
-// markedFrames handles video whose frames end at the marker bit or a new timestamp, and hold their own config: MPEG-4 Part 2
-// (RFC 6416), and AV1 (the RTP payload format of AOMedia).
+// markedFrames handles video whose frames end at the marker bit or a new timestamp, and hold their own config:
+// MPEG-4 Part 2 (RFC 6416), and AV1 (the RTP payload format of AOMedia).
 type markedFrames struct {
 	traits media.Traits
 	log    drops.Log

@@ -36,7 +36,7 @@ func (a *mpegAudio) Push(p Packet) error {
 	for after := 0; len(rest) > 0; {
 		format, size, samples := readMPEGHeader(rest)
 		if size == 0 {
-			a.discard(drops.Malformed)
+			a.discard()
 			rest = nil
 		}
 		if size == 0 || size > len(rest) {

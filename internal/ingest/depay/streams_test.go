@@ -105,11 +105,13 @@ func TestG722HasTwoSamplesToAByteAndATick(t *testing.T) {
 
 func TestTransportStream(t *testing.T) {
 	for options, want := range map[string]string{
-		"-c:v libx264 -c:a aac": "h264 64x48, aac 44100 Hz", "-c:v libx265 -x265-params log-level=none -c:a mp2": "h265 64x48, mpa 44100 Hz",
-		"-c:v mpeg4 -c:a ac3": "mpeg4 64x48",
+		"-c:v libx264 -c:a aac":                             "h264 64x48, aac 44100 Hz",
+		"-c:v libx265 -x265-params log-level=none -c:a mp2": "h265 64x48, mpa 44100 Hz",
+		"-c:v mpeg4 -c:a ac3":                               "mpeg4 64x48",
 	} {
 		r := newRig(t, "MP2T/90000", "")
-		r.push(packets(0, slices.Collect(slices.Chunk(encoded(t, options+" -omit_video_pes_length 0 -f mpegts"), 7*TransportPacket))...)...)
+		stream := encoded(t, options+" -omit_video_pes_length 0 -f mpegts")
+		r.push(packets(0, slices.Collect(slices.Chunk(stream, 7*TransportPacket))...)...)
 		r.Flush()
 		isSound := func(f Frame) bool { return f.Samples > 0 }
 		got := r.frames[0].Format.String()
@@ -118,8 +120,8 @@ func TestTransportStream(t *testing.T) {
 		}
 		r.frames = slices.DeleteFunc(r.frames, isSound)
 		r.wantKinds("KppKpp")
-		if got != want || r.frames[1].RTP-r.frames[0].RTP != 3600 ||
-			strings.Contains(options, "ac3") != slices.ContainsFunc(r.assumed, func(s string) bool { return strings.Contains(s, "AC-3") }) {
+		named := slices.ContainsFunc(r.assumed, func(s string) bool { return strings.Contains(s, "AC-3") })
+		if got != want || r.frames[1].RTP-r.frames[0].RTP != 3600 || strings.Contains(options, "ac3") != named {
 			t.Errorf("%s gives %s, and says %q", options, got, r.assumed)
 		}
 	}

@@ -55,8 +55,10 @@ func Dial(ctx context.Context, o rtsp.Options) (_ *Session, err error) {
 		{ClockRate: depay.ProgramRate, Format: media.Format{Codec: media.Multiplex}},
 	}}}
 	ctx, s.stop = context.WithCancelCause(ctx)
-	s.watchdog = time.AfterFunc(rtsp.Patience, func() { s.stop(rtsp.NoAnswer("the camera has sent nothing for too long")) })
-	reply, err := s.get(ctx)
+	s.watchdog = time.AfterFunc(rtsp.Patience, func() {
+		s.stop(rtsp.NoAnswer("the camera has sent nothing for too long"))
+	})
+	reply, err := s.get(ctx) //nolint:bodyclose // Close closes it
 	if err != nil {
 		s.watchdog.Stop()
 		s.stop(nil)
@@ -82,11 +84,14 @@ func (s *Session) get(ctx context.Context) (*http.Response, error) {
 		transport := &http.Transport{DialContext: (&net.Dialer{Timeout: rtsp.ConnectWait}).DialContext,
 			TLSClientConfig: o.TLS.Config(request.URL.Hostname()), DisableKeepAlives: true, MaxResponseHeaderBytes: mostHeader}
 		reply, err := transport.RoundTrip(request)
-		if ctx.Err() != nil {
+		switch {
+		case err != nil && ctx.Err() != nil:
 			return nil, context.Cause(ctx)
-		} else if err != nil {
-			return nil, o.Explain(request.URL.Host, o.TLS.Advise(err, "set tls_fingerprint = '%s'", "set tls_legacy = true"))
-		} else if reply.StatusCode/100 == 2 {
+		case err != nil && request.URL.Scheme == "https":
+			return nil, o.ExplainTLS(request.URL.Host, err)
+		case err != nil:
+			return nil, o.Explain(request.URL.Host, err)
+		case reply.StatusCode/100 == 2:
 			return reply, nil
 		}
 		_ = reply.Body.Close()

@@ -43,7 +43,8 @@ func (counts) RoundTrip(time.Duration, model.RoundTripSource, model.UST) {}
 func play(t *testing.T, handler http.HandlerFunc, password string) (counts, error) {
 	server, got := httptest.NewServer(handler), counts{}
 	defer server.Close()
-	s, err := Dial(t.Context(), rtsp.Options{URL: server.URL + "/live?password=secret", Username: "admin", Password: password})
+	s, err := Dial(t.Context(), rtsp.Options{URL: server.URL + "/live?password=secret", Username: "admin",
+		Password: password})
 	if err == nil {
 		defer s.Close()
 		_, _ = s.Setup(t.Context(), s.Description.Tracks[0], got)

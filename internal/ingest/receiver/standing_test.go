@@ -16,10 +16,11 @@ func TestStampsThatStandAreCountedOn(t *testing.T) {
 		samples   int
 		own, want []uint32
 	}{
-		"two alike are left":     {0, []uint32{7, 7, 3007, 3007}, []uint32{7, 7, 3007, 3007}},
-		"they never move":        {0, []uint32{7, 7, 7, 7}, []uint32{7, 7, 7207, 10807}},
-		"they stand for a while": {0, []uint32{0, 3000, 3000, 3000, 3000, 15000}, []uint32{0, 3000, 3000, 9000, 12000, 15000}},
-		"sound":                  {160, []uint32{7, 7, 7}, []uint32{7, 1807, 3607}},
+		"two alike are left": {0, []uint32{7, 7, 3007, 3007}, []uint32{7, 7, 3007, 3007}},
+		"they never move":    {0, []uint32{7, 7, 7, 7}, []uint32{7, 7, 7207, 10807}},
+		"they stand for a while": {0, []uint32{0, 3000, 3000, 3000, 3000, 15000},
+			[]uint32{0, 3000, 3000, 9000, 12000, 15000}},
+		"sound": {160, []uint32{7, 7, 7}, []uint32{7, 1807, 3607}},
 	} {
 		var s standing
 		var got []uint32

@@ -75,7 +75,7 @@ func (e endpoint) connect(ctx context.Context) (net.Conn, *sock.Reader, error) {
 	client := tls.Client(stampedConn{tcp, reader}, e.options.TLS.Config(e.host))
 	if err := client.HandshakeContext(ctx); err != nil {
 		_ = tcp.Close()
-		return nil, nil, e.options.Explain(e.hostPort, e.options.TLS.Advise(err, "set tls_fingerprint = '%s'", "set tls_legacy = true"))
+		return nil, nil, e.options.ExplainTLS(e.hostPort, err)
 	}
 	return client, reader, nil
 }

@@ -107,6 +107,11 @@ func (o *Options) Explain(address string, err error) error {
 	}
 }
 
+// ExplainTLS is Explain for a connection with TLS. It names the setting that may help.
+func (o *Options) ExplainTLS(address string, err error) error {
+	return o.Explain(address, o.TLS.Advise(err, "set tls_fingerprint = '%s'", "set tls_legacy = true"))
+}
+
 func (o *Options) protocol() string {
 	if strings.HasPrefix(o.URL, "http") {
 		return "HTTP"

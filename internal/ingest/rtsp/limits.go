@@ -7,10 +7,10 @@ import (
 )
 
 const (
-	// ConnectWait is the wait for a connection. Patience is that for an answer on it, or for a first frame: some cameras
-	// and relays take 30 s to start.
+	// ConnectWait is the wait for a connection.
 	ConnectWait = 8 * time.Second
-	Patience    = 35 * time.Second
+	// Patience is the wait for an answer on it, or for a first frame: some cameras and relays take 30 s to start.
+	Patience = 35 * time.Second
 )
 
 // limits are the times that a session runs by.

@@ -44,9 +44,10 @@ func WriteTable(w io.Writer, streams []Stream) error {
 	_ = Align(&aligned, text.String()) // a Builder cannot fail
 	lines := strings.Split(aligned.String(), "\n")
 	for i, s := range streams {
-		if s.State == Down {
+		switch s.State {
+		case Down:
 			lines[i+1] += ": " + s.LastError
-		} else if s.State == Undecodable {
+		case Undecodable:
 			lines[i+1] += ": " + s.Undecodable
 		}
 		if s.Sound != nil && s.Sound.Missing {
