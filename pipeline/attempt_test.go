@@ -20,6 +20,7 @@ func TestRealTimeSoundOutlastsAnErrorInItsRetimer(t *testing.T) {
 	testkit.Must(t, err)
 	defer func() { testkit.Must(t, r.Close()) }()
 	s := r.cameras[0].streams[0]
+	s.running = t.Context()
 	a, ended := s.newAttempt(), make(chan error, 1)
 	ctx, stop := context.WithCancel(t.Context())
 	go func() { ended <- a.run(ctx) }()

@@ -71,7 +71,7 @@ func (v *viewer) start() {
 		defer v.busy.Store(false)
 		oneTrial.Lock()
 		defer oneTrial.Unlock()
-		ctx, cancel := context.WithTimeout(v.recorder.running, trialPatience)
+		ctx, cancel := context.WithTimeout(v.running, trialPatience)
 		defer cancel()
 		// A trial that is cut short says nothing.
 		if err := playback.TryApart(ctx, frames); ctx.Err() == nil {

@@ -23,7 +23,7 @@ import (
 func TestVideoThatDoesNotPlayIsNotCalledRecording(t *testing.T) {
 	testkit.Must(t, graph.Init())
 	var log strings.Builder
-	s := &stream{recorder: &Recorder{running: t.Context()}, log: slog.New(slog.NewTextHandler(&log, nil)),
+	s := &stream{recorder: &Recorder{}, running: t.Context(), log: slog.New(slog.NewTextHandler(&log, nil)),
 		tap:     tap.New(live.New(live.Options{}), segment.Main),
 		monitor: status.NewMonitor("a", segment.Main, &drops.Tally{}, nil)}
 	s.monitor.Opened("h264")

@@ -5,18 +5,17 @@ import "time"
 const (
 	// askAgain is the longest wait after a camera has answered that it has no stream now.
 	askAgain = time.Second
-	// A camera is taken to sleep between events if it has no stream, then has one for no more than longestWake, and then
-	// has none again. After longestSleep it counts as down.
+	// A camera is taken to sleep between events if it has no stream, then has one, and then has none again, unless it
+	// has ever streamed for more than longestWake. After longestSleep it counts as down.
 	longestWake  = 10 * time.Minute
 	longestSleep = 24 * time.Hour
 )
 
 // sleeper tells a battery camera, which streams only while something moves, from one that has failed.
 type sleeper struct {
-	// absent is set while the camera has no stream, and woke is when it last had one after that.
-	absent bool
-	woke   time.Time
-	// slept is when its last short spell ended, if it has had one.
+	// absent is set once the camera has had no stream, and tireless once it has had one for long.
+	absent, tireless bool
+	// slept is when its last stream ended, if it had been absent before.
 	slept time.Time
 }
 
@@ -24,16 +23,13 @@ type sleeper struct {
 func (s *sleeper) note(began, now time.Time, recorded, notNow bool) bool {
 	switch {
 	case recorded:
-		if s.absent {
-			s.woke = began
-		}
-		if s.absent, s.slept = false, now; now.Sub(s.woke) > longestWake {
-			s.slept = time.Time{}
+		if s.tireless = s.tireless || now.Sub(began) > longestWake; s.absent {
+			s.slept = now
 		}
 	case notNow:
 		s.absent = true
 	default:
 		return false
 	}
-	return now.Sub(s.slept) < longestSleep
+	return !s.tireless && now.Sub(s.slept) < longestSleep
 }

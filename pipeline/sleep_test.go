@@ -10,6 +10,7 @@ func TestOnlyACameraThatWakesBrieflyIsTakenToSleep(t *testing.T) {
 	// "not now" a day later. The answer has s where the camera is taken to sleep.
 	for attempts, want := range map[string]string{
 		"nnrnnrn": "--sssss", "rnn": "---", "nRnn": "----", "nrnRn": "-ss--", "nrnfn": "-ss-s", "nrnN": "-ss-",
+		"Rnrn": "----",
 	} {
 		var s sleeper
 		now, got := time.Unix(1e9, 0), ""

@@ -47,6 +47,8 @@ type stream struct {
 
 	stopping, awaitsAudio atomic.Bool
 	audioFailed           bool
+	// running is the context of run.
+	running context.Context
 	// refused is set while the last failure was that of the login.
 	refused atomic.Bool
 	// sleeps is set while the camera is taken for one that streams only now and then.
@@ -67,6 +69,7 @@ type stream struct {
 }
 
 func (s *stream) run(ctx context.Context) {
+	s.running = ctx
 	if s.barred != nil {
 		s.monitor.Down(s.barred)
 		s.log.Error(s.barred.Error())

@@ -165,7 +165,7 @@ func TestWrongUsageExitsTwo(t *testing.T) {
 		{"an unknown flag", []string{"record", url, "--fro", "1s"}, "--fro"},
 		{"a URL in place of a duration", []string{"record", "--for", url}, "--for"},
 		{"an unknown log level", []string{"record", url, "--log-level", "loud"}, "--log-level"},
-		{"a URL that is not RTSP", []string{"record", strings.Replace(url, "rtsp", "http", 1)}, "rtsp://"},
+		{"a URL of another kind", []string{"record", strings.Replace(url, "rtsp", "ftp", 1)}, "rtsp://"},
 		{"URLs together with a config", []string{"record", url, "--config", misspelt}, "not both"},
 		{"a config that does not exist", []string{"record", "--config", "absent.toml"}, "absent.toml"},
 		{"an unknown key in the config", []string{"record", "--config", misspelt}, "genlock.toml:4"},

@@ -168,7 +168,8 @@ func TestBadSettingsAreNamed(t *testing.T) {
 	} {
 		b := newBench(t, properties)
 		_ = b.pipeline.SetState(gst.StatePlaying) // some fail here, and some once it plays
-		if got := b.failure(); !strings.Contains(got.Text, want) || got.Cause != "" {
+		if got := b.failure(); !strings.Contains(got.Text, want) ||
+			got.Cause != map[string]gstc.Cause{refusing: gstc.CauseNotNow}[properties] {
 			t.Errorf("%s gave %+v", properties, got)
 		}
 	}

@@ -233,7 +233,7 @@ func TestCaptures(t *testing.T) {
 		"segments that were not captured":      {style: style{holes: true}, note: "lacks some of a TCP stream"},
 		"an HTTP tunnel":                       {style: style{tunnel: true}},
 		"multicast":                            {style: style{udp: true, multicast: true}},
-		"MPEG-4 video":                         {style: style{codec: "MP4V-ES"}, note: "video, which is MPEG-4"},
+		"MPEG-2 video":                         {style: style{codec: "MPV"}, note: "video, which is MPEG-1 or MPEG-2"},
 		"an odd clock rate": {style: style{noHandshake: true, udp: true, change: func(c *clocksim.Camera) {
 			c.Tracks[0].ClockRate, c.Tracks[0].Ticks = 1_000_000, 40_000
 		}}, note: "odd clock rate, of about 1000000 Hz"},

@@ -264,6 +264,4 @@ func (c *connection) newTrack(q question, transport rtsp.Transport) *receiver.Tr
 }
 
 // codecWords stand in for the names that do not explain themselves.
-var codecWords = map[media.Codec]string{
-	"mp4v-es": "MPEG-4 video (MP4V-ES)", "mpv": "MPEG-1 or MPEG-2 video", "mp2t": "an MPEG transport stream",
-}
+var codecWords = map[media.Codec]string{"mpv": "MPEG-1 or MPEG-2 video"}

@@ -205,7 +205,7 @@ func answerPauses(t *testing.T, recorder *pipeline.Recorder, exporting *sync.Mut
 	for lines := bufio.NewScanner(os.Stdin); lines.Scan(); {
 		exporting.Lock()
 		testkit.Within(testkit.Patience, func() bool {
-			up := func(s pipeline.StreamStatus) bool { return s.State != status.Down }
+			up := func(s pipeline.StreamStatus) bool { return s.State != status.Down && s.State != status.Asleep }
 			return !slices.ContainsFunc(recorder.Status()[:steady], up)
 		})
 		reading := measureHeld(t, time.Since(began))
