@@ -60,14 +60,15 @@ type audioKind struct {
 }
 
 var (
-	aac  = audioKind{48000, 2, "avenc_aac", "rtpmp4gpay", 0.1}
-	latm = audioKind{16000, 1, "avenc_aac", "rtpmp4apay", 0.1}
-	opus = audioKind{48000, 2, "opusenc", "rtpopuspay", 0.1}
-	pcmu = audioKind{8000, 1, "mulawenc", "rtppcmupay", 0.1}
-	pcma = audioKind{8000, 1, "alawenc", "rtppcmapay", 0.1}
-	mp2  = audioKind{32000, 1, "avenc_mp2 bitrate=128000 ! mpegaudioparse", "rtpmpapay", 0.1}
-	mp3  = audioKind{16000, 2, "lamemp3enc target=bitrate cbr=true bitrate=96 ! mpegaudioparse", "rtpmpapay", 0.1}
-	g722 = audioKind{16000, 1, "avenc_g722", "rtpg722pay", 0}
+	aac   = audioKind{48000, 2, "avenc_aac", "rtpmp4gpay", 0.1}
+	latm  = audioKind{16000, 1, "avenc_aac", "rtpmp4apay", 0.1}
+	opus  = audioKind{48000, 2, "opusenc", "rtpopuspay", 0.1}
+	pcmu  = audioKind{8000, 1, "mulawenc", "rtppcmupay", 0.1}
+	pcma  = audioKind{8000, 1, "alawenc", "rtppcmapay", 0.1}
+	mp2   = audioKind{32000, 1, "avenc_mp2 bitrate=128000 ! mpegaudioparse", "rtpmpapay", 0.1}
+	mp3   = audioKind{16000, 2, "lamemp3enc target=bitrate cbr=true bitrate=96 ! mpegaudioparse", "rtpmpapay", 0.1}
+	g722  = audioKind{16000, 1, "avenc_g722", "rtpg722pay", 0.02}
+	speex = audioKind{16000, 1, "speexenc", "rtpspeexpay", 0}
 )
 
 // g726 has the bit order of RFC 3551, which the payloader gets right at 16 and
@@ -103,6 +104,7 @@ var interopCases = []interopCase{
 	{name: "g726-16", video: h264, audio: g726(16), stored: media.AAC},
 	{name: "mpeg-audio-layer-2", video: h264, audio: mp2, stored: media.AAC},
 	{name: "mpeg-audio-layer-3", video: h264, audio: mp3, stored: media.AAC},
+	{name: "g722", video: h264, audio: g722, stored: media.AAC},
 	{name: "l16-stereo", video: h264, audio: l16(44100, 2), stored: media.AAC},
 	{name: "l16-at-a-rate-that-aac-lacks", video: h264, audio: l16(20000, 1), stored: media.AAC},
 
@@ -112,7 +114,7 @@ var interopCases = []interopCase{
 	{name: "copy-of-pcma-warns-and-resamples", video: h264, audio: pcma, mode: config.AudioCopy, stored: media.AAC,
 		warning: "not copied"},
 	{name: "off-stores-no-audio", video: h264, audio: pcmu, mode: config.AudioOff},
-	{name: "unusable-track-is-skipped-with-one-warning", video: h264, audio: g722, warning: "G722"},
+	{name: "unusable-track-is-skipped-with-one-warning", video: h264, audio: speex, warning: "SPEEX"},
 
 	{name: "udp", server: "udp", video: h264B, audio: pcma, stored: media.AAC},
 	{name: "http-tunnel", server: "http", video: h264, audio: pcmu, stored: media.AAC},
