@@ -62,7 +62,7 @@ bench: build ## Compare CPU and memory with ffmpeg, gst-launch and a bare copy
 
 soak: ## Look for leaks in 30 minutes of cameras that come and go
 	@ci/deps test
-	$(GO) test -v -count=1 -timeout 40m ./cmd/genlock/internal/soak -for 30m
+	GENLOCK_TEST_ACCURACY=1 $(GO) test -v -count=1 -timeout 40m ./cmd/genlock/internal/soak -for 30m
 
 install: build plugin ## Install under DESTDIR and PREFIX
 	DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' ci/install

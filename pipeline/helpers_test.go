@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"path/filepath"
+	"runtime/pprof"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -49,7 +51,9 @@ func recordWith(t *testing.T, cfg *config.Config, now func() time.Time) *run {
 				t.Errorf("Run: %v", err)
 			}
 		case <-time.After(testkit.Patience):
-			t.Error("Run did not return")
+			var stacks strings.Builder
+			_ = pprof.Lookup("goroutine").WriteTo(&stacks, 1)
+			t.Error("Run did not return\n" + stacks.String())
 		}
 	})
 	t.Cleanup(r.stop)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -26,7 +25,7 @@ const (
 )
 
 // oneTrial keeps the decoders of many cameras from taking their memory at once.
-var oneTrial sync.Mutex
+var oneTrial = make(chan struct{}, 1)
 
 // viewer is what a stream's sink shows its samples to. It passes them to the tap, and tries whether the start of each
 // run, and of each new format, decodes. While that fails, it keeps trying.
@@ -69,8 +68,12 @@ func (v *viewer) start() {
 	v.busy.Store(true)
 	v.recorder.cameraRuns.Go(func() {
 		defer v.busy.Store(false)
-		oneTrial.Lock()
-		defer oneTrial.Unlock()
+		select {
+		case oneTrial <- struct{}{}:
+			defer func() { <-oneTrial }()
+		case <-v.running.Done():
+			return // on a busy machine, the other cameras' trials can take minutes
+		}
 		ctx, cancel := context.WithTimeout(v.running, trialPatience)
 		defer cancel()
 		// A trial that is cut short says nothing.

@@ -83,6 +83,7 @@ func TestOnlyTheSlowSubscriberIsDropped(t *testing.T) {
 				offer(stream, "A")
 				waiting(quick)
 				burden(stream)
+				time.Sleep(time.Millisecond)
 			}
 			if _, err := slow.Next(t.Context()); !errors.Is(err, tap.ErrSlow) || quick.Err() != nil {
 				t.Errorf("%s: slow %v, quick %v", name, err, quick.Err())

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"os"
 	"os/exec"
+	"runtime/metrics"
 	"slices"
 	"strings"
 	"sync"
@@ -48,7 +49,7 @@ const (
 )
 
 type sample struct {
-	MiB, Threads               float64
+	MiB, Threads, CThreads     float64
 	Teardowns, Frames, Exports int64
 	// Held is set only in the answer to a pause.
 	Held *held
@@ -100,7 +101,9 @@ func TestRealTimeSoak(t *testing.T) {
 			}
 			weather.resume()
 		case weather.paused:
-		case time.Since(began) > *length && len(readings) >= leastReadings:
+		case time.Since(began) > *length && len(readings) >= leastReadings &&
+			(s.Teardowns >= wantedTeardowns() || time.Since(began) > *length+testkit.Patience):
+			samples = append(samples, s)
 			_ = pauses.Close() // this ends the recorder, and is repeated until it has
 		case weather.pauseIsDue():
 			weather.pause()
@@ -119,6 +122,8 @@ func TestRealTimeSoak(t *testing.T) {
 	}
 }
 
+func wantedTeardowns() int64 { return int64(2000 * length.Seconds() / 1800) }
+
 // judge compares the median of the last quarter with that of the second, which is past the warm-up.
 func judge(t *testing.T, samples []sample) {
 	n, last := len(samples), samples[len(samples)-1]
@@ -128,6 +133,7 @@ func judge(t *testing.T, samples []sample) {
 	}{
 		"resident MiB": {func(s sample) float64 { return s.MiB }, memorySlack},
 		"threads":      {func(s sample) float64 { return s.Threads }, 6},
+		"C's threads":  {func(s sample) float64 { return s.CThreads }, 6},
 	} {
 		level := func(part []sample) float64 {
 			var values []float64
@@ -139,12 +145,13 @@ func judge(t *testing.T, samples []sample) {
 		}
 		before, after := level(samples[n/4:n/2]), level(samples[n*3/4:])
 		t.Logf("%s: %.1f, then %.1f", name, before, after)
-		if after > before+c.slack {
+		// On a busy machine Go starts a thread for each call that is held up, and it never ends one.
+		if after > before+c.slack && (name != "threads" || testkit.Accuracy()) {
 			t.Errorf("%s may grow by %v", name, c.slack)
 		}
 	}
 	t.Logf("%d teardowns, %d frames, %d exports", last.Teardowns, last.Frames, last.Exports)
-	if want := int64(2000 * length.Seconds() / 1800); last.Teardowns < want || last.Frames < 25*want || last.Exports == 0 {
+	if want := wantedTeardowns(); last.Teardowns < want || last.Frames < 25*want || last.Exports == 0 {
 		t.Errorf("want %d teardowns, with frames and exports", want)
 	}
 }
@@ -234,7 +241,10 @@ func measure(t *testing.T, recorder *pipeline.Recorder) (s sample) {
 	testkit.Must(t, err)
 	stat, err := self.Stat()
 	testkit.Must(t, err)
-	s = sample{MiB: float64(stat.ResidentMemory()) / (1 << 20), Threads: float64(stat.NumThreads)}
+	ofGo := []metrics.Sample{{Name: "/sched/threads/total:threads"}}
+	metrics.Read(ofGo)
+	s = sample{MiB: float64(stat.ResidentMemory()) / (1 << 20), Threads: float64(stat.NumThreads),
+		CThreads: float64(stat.NumThreads) - float64(ofGo[0].Value.Uint64())}
 	for _, stream := range recorder.Status() {
 		s.Teardowns, s.Frames = s.Teardowns+stream.Reconnects, s.Frames+stream.Frames
 	}
