@@ -46,14 +46,14 @@ func (a *app) withArchive(ctx context.Context, use func(*archive.Archive) error)
 	return a.withOpened(ctx, cfg.Storage.Dir, cfg.S3, use)
 }
 
-// withFolder is withArchive for the commands that work on files, and so leave out what only the bucket has.
+// withFolder is withArchive for a command that works on files, and so leaves out what only the bucket has.
 func (a *app) withFolder(ctx context.Context, use func(*archive.Archive) error) error {
 	cfg, err := a.archiveConfig()
 	if err != nil {
 		return err
 	}
 	if cfg.S3 != nil {
-		a.log.Info("this takes only the footage in the folder; the recorder uploads any that changes")
+		a.log.Info("this takes only the footage in the folder")
 	}
 	return a.withOpened(ctx, cfg.Storage.Dir, nil, use)
 }

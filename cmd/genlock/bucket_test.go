@@ -69,6 +69,13 @@ func TestFootageOutlivesItsMachine(t *testing.T) {
 	if int(v.Files) != len(listed) {
 		t.Errorf("got %+v", v)
 	}
+	genlock(t, "verify", "--config", config, "--download").exits(0).logs(fmt.Sprintf("downloading %d segments (", len(listed)))
+	genlock(t, "retime", "--config", config, "--shift", "-1h").exits(0).logs("that only the bucket has")
+	if moved := printed[[]index.Segment](genlock(t, "ls", "--config", config, "--json").exits(0)); len(moved) != len(listed) ||
+		moved[0].StartUS != listed[0].StartUS-3600e6 {
+		t.Errorf("after the shift, got %+v", moved)
+	}
+	genlock(t, "retime", "--config", config, "--shift", "1h").exits(0)
 	if genlock(t, "mark", "list", "--config", config).exits(0).stdout.Lines("parcel") == nil {
 		t.Error("the mark has not come back")
 	}
@@ -94,8 +101,7 @@ func checkServedFromBucket(t *testing.T, config string, bucket *testkit.S3Server
 		return string(body)
 	}
 	key, span := strings.TrimPrefix(s.Path, "s3://footage/"), fmt.Sprintf("from_us=%d&to_us=%d", s.StartUS, s.EndUS)
-	object, err := os.ReadFile(filepath.Join(bucket.Dir, key))
-	if must(t, err); get("media/"+key, http.StatusOK) != string(object) {
+	if get("media/"+key, http.StatusOK) != string(bucket.Get(key)) {
 		t.Error("the served segment differs from the object")
 	}
 	timeline := get("timeline?"+span, http.StatusOK)

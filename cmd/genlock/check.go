@@ -62,9 +62,11 @@ folder for recordings or the bucket does not work.`,
 		if cfg.Cluster != nil {
 			problems = append(problems, checkCluster(command.Context(), cfg.Cluster, offline)...)
 		}
+		var warnings []string
 		if cfg.S3 != nil && !offline {
-			if err := remote.Try(command.Context(), *cfg.S3); err != nil {
-				problems = append(problems, err.Error())
+			var failed error
+			if warnings, failed = remote.Try(command.Context(), *cfg.S3); failed != nil {
+				problems = append(problems, failed.Error())
 			} else {
 				notes = append(notes, "the bucket "+cfg.S3.Bucket+" can be listed, written, read and deleted from")
 			}
@@ -72,11 +74,14 @@ folder for recordings or the bucket does not work.`,
 		for _, note := range notes {
 			a.log.Info(note)
 		}
+		for _, warning := range warnings {
+			a.log.Warn(warning)
+		}
 		if len(results) == 0 {
 			a.log.Warn("the config is valid, but has no [[camera]] yet")
 		}
 		if *asJSON {
-			err = printJSON(map[string]any{"cameras": results, "errors": problems, "notes": notes})
+			err = printJSON(map[string]any{"cameras": results, "errors": problems, "notes": append(notes, warnings...)})
 		} else {
 			for _, r := range results {
 				r.Write(os.Stdout)

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -156,7 +155,10 @@ func (a *app) listMarks(
 		return printJSON(found)
 	}
 	protected, err := arch.Marks().ProtectedBytes(ctx)
-	return cmp.Or(err, listing.Marks(os.Stdout, found, protected[""], zone))
+	if err != nil {
+		return err
+	}
+	return listing.Marks(os.Stdout, found, protected[""], zone)
 }
 
 func (a *app) markRemoveCommand() *cobra.Command {

@@ -19,15 +19,11 @@ import (
 )
 
 // refit is `genlock retime --refit`.
-func (a *app) refit(ctx context.Context, options archive.RefitOptions, asJSON bool) error {
-	cfg, err := a.archiveConfig()
-	if err != nil {
-		return err
-	}
+func (a *app) refit(ctx context.Context, cfg *config.Config, options archive.RefitOptions, asJSON bool) (err error) {
 	if options.Adjust, err = presentSettings(cfg); err != nil {
 		return err
 	}
-	return a.withFolder(ctx, func(arch *archive.Archive) error {
+	return a.withOpened(ctx, cfg.Storage.Dir, cfg.S3, func(arch *archive.Archive) error {
 		report, err := archive.NewRedater(arch).Refit(ctx, options)
 		if report.Skipped > 0 {
 			a.log.Warn(fmt.Sprintf("%s left out: unfinished, damaged, or recorded by a release that stored no evidence",

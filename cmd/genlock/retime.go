@@ -3,14 +3,18 @@ package main
 import (
 	"context"
 	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"genlock/cmd/genlock/internal/listing"
+	"genlock/config"
 	"genlock/internal/clock/host"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/segment"
 	"genlock/internal/timetext"
 )
 
@@ -33,7 +37,11 @@ again.
 
 With --refit, genlock works out the time of every frame again, from the evidence
 that the segments have stored. It uses the video_offset, audio_offset and
-latencies that the config has now. Use it after you have changed those.`,
+latencies that the config has now. Use it after you have changed those.
+
+With a bucket, footage that only the bucket has is downloaded, changed and
+uploaded again. That covers this recorder's cameras; name any other with
+--camera or --run. With --dir, the bucket is left out.`,
 		Example: `  genlock retime --dry-run
   genlock retime --camera door --run k3v7q2m4x5z6a7bc --shift -1h
   genlock retime --refit --camera door --from -24h --dry-run`,
@@ -60,10 +68,15 @@ latencies that the config has now. Use it after you have changed those.`,
 		if refit && shift != "" {
 			return usagef("give either --refit or --shift, not both")
 		}
-		if refit {
-			return a.refit(command.Context(), archive.RefitOptions{Selection: selection, DryRun: dryRun}, *asJSON)
+		cfg, err := a.archiveConfig()
+		if err != nil {
+			return err
 		}
-		return a.withFolder(command.Context(), func(arch *archive.Archive) error {
+		selection.Own = ownRuns(cfg, selection.Camera)
+		if refit {
+			return a.refit(command.Context(), cfg, archive.RefitOptions{Selection: selection, DryRun: dryRun}, *asJSON)
+		}
+		return a.withOpened(command.Context(), cfg.Storage.Dir, cfg.S3, func(arch *archive.Archive) error {
 			moves, err := a.planRetime(command.Context(), arch, selection, by)
 			if err == nil && !dryRun && len(moves) > 0 {
 				err = archive.NewRedater(arch).Retime(command.Context(), moves)
@@ -80,6 +93,20 @@ latencies that the config has now. Use it after you have changed those.`,
 		})
 	}
 	return command
+}
+
+// ownRuns tells this recorder's runs from those of others that share its bucket.
+func ownRuns(cfg *config.Config, named string) func(camera, run string) bool {
+	node := ""
+	if cfg.Cluster != nil {
+		node = cfg.Cluster.Node
+	}
+	return func(camera, run string) bool {
+		_, absent := os.Stat(filepath.Join(cfg.Storage.Dir, camera))
+		listed := slices.ContainsFunc(cfg.Cameras, func(c config.Camera) bool { return c.Name == camera })
+		by := segment.NodeOf(run)
+		return (listed || absent == nil || strings.EqualFold(camera, named)) && (by == "" || by == node)
+	}
 }
 
 func (a *app) planRetime(

@@ -2,10 +2,15 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"slices"
+	"strings"
 
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"genlock/cmd/genlock/internal/listing"
 	"genlock/internal/playback/replay"
@@ -20,8 +25,12 @@ func (a *app) verifyCommand() *cobra.Command {
 		Use:   "verify",
 		Short: "Check the archive, and repair it on request",
 		Long: `Read every recorded file, and check it against its checksums, its name and the
-index. The exit status is 1 if a problem remains. If the config has [s3], every
-segment in the bucket is downloaded and checked too.
+index. The exit status is 1 if a problem remains.
+
+If the config has [s3], the size and the stored checksum of every segment in the
+bucket are compared with its catalogue. That downloads no footage. With
+--download, every segment is downloaded and checked too, which a provider may
+charge for. genlock says how much that is, and on a terminal asks first.
 
 With --decode, every frame and all sound in the folder are decoded too, to find
 footage that is whole and yet does not play. That takes much longer.
@@ -38,6 +47,7 @@ runs.`,
 	command.Flags().StringVar(&options.Camera, "camera", "", "check only this camera")
 	command.Flags().BoolVar(&options.Repair, "repair", false, "repair what can be repaired")
 	decode := command.Flags().Bool("decode", false, "check that the footage plays")
+	download := command.Flags().Bool("download", false, "download the bucket's segments, and check their contents")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if *decode {
 			options.Decode = func(f *segment.File) error { return replay.TryFile(command.Context(), playback.Codecs{}, f) }
@@ -53,6 +63,12 @@ runs.`,
 		}
 		defer func() { _ = arch.Close() }()
 		show, end := a.progress()
+		if *download {
+			options.Download = func(objects, bytes int64) error {
+				end()
+				return a.confirmDownload(objects, bytes)
+			}
+		}
 		options.Progress = func(done, total int64) { show("checking", float64(done)/float64(total)) }
 		verdict, err := archive.Verify(command.Context(), arch, options)
 		end()
@@ -75,4 +91,19 @@ runs.`,
 		}
 	}
 	return command
+}
+
+// confirmDownload says how much verify is about to download. On a terminal it asks.
+func (a *app) confirmDownload(objects, bytes int64) error {
+	amount := fmt.Sprintf("%s (%s) from the bucket", english.Plural(int(objects), "segment", ""), humanize.Bytes(uint64(bytes)))
+	if objects == 0 || !term.IsTerminal(int(os.Stdin.Fd())) {
+		a.log.Info("downloading " + amount)
+		return nil
+	}
+	fmt.Fprintf(os.Stderr, "Download %s? [y/N] ", amount)
+	var answer string
+	if _, _ = fmt.Scanln(&answer); !strings.HasPrefix(strings.ToLower(answer), "y") {
+		return errors.New("the download was called off")
+	}
+	return nil
 }

@@ -141,7 +141,11 @@ func SaveCalibration(dir string, r *optical.Result, strips ...Strip) (err error)
 		},
 	} {
 		var buf bytes.Buffer
-		err = errors.Join(err, write(&buf, r), os.WriteFile(filepath.Join(dir, name), buf.Bytes(), 0o666))
+		failed := write(&buf, r)
+		if failed == nil {
+			failed = os.WriteFile(filepath.Join(dir, name), buf.Bytes(), 0o666)
+		}
+		err = errors.Join(err, failed)
 	}
 	return err
 }

@@ -36,7 +36,11 @@ func Save(dir string, r *lab.Report) (err error) {
 	}
 	for name, write := range writers {
 		var buf bytes.Buffer
-		err = errors.Join(err, write(&buf), os.WriteFile(filepath.Join(dir, name), buf.Bytes(), 0o666))
+		failed := write(&buf)
+		if failed == nil {
+			failed = os.WriteFile(filepath.Join(dir, name), buf.Bytes(), 0o666)
+		}
+		err = errors.Join(err, failed)
 	}
 	return err
 }

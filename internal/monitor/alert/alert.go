@@ -24,7 +24,7 @@ var steps = []string{"camera_clock_step", "host_clock_step", "reference_step", "
 type Message struct {
 	// Event is camera_down, camera_up, sound_down, sound_up, video_undecodable, video_ok,
 	// disk_trouble, disk_ok, plugin_left_out, clock_step,
-	// bucket_trouble, bucket_ok, footage_lost, cluster_trouble, cluster_ok or offset_moved.
+	// bucket_trouble, bucket_ok, bucket_advice, footage_lost, cluster_trouble, cluster_ok or offset_moved.
 	Event  string `json:"event"`
 	Host   string `json:"host"`
 	Camera string `json:"camera,omitempty"`

@@ -19,6 +19,7 @@ const (
 // toldOfBucket is what has been told of the uploads.
 type toldOfBucket struct {
 	trouble bool
+	advice  string
 	lost    int64
 	lostAt  time.Time
 }
@@ -40,6 +41,10 @@ func (n *Notifier) reviewBucket(b *status.Bucket, after time.Duration) {
 		told.trouble = false
 		n.send(Message{Event: "bucket_ok", Text: "the bucket is in order again"})
 	}
+	if b.Advice != "" && b.Advice != told.advice {
+		n.send(Message{Event: "bucket_advice", Text: b.Advice})
+	}
+	told.advice = b.Advice
 	if b.Lost > told.lost && time.Since(told.lostAt) > lossSilence {
 		n.send(Message{Event: "footage_lost", Text: fmt.Sprintf("retention has deleted %s that the bucket did not have yet",
 			english.Plural(int(b.Lost-told.lost), "segment", ""))})

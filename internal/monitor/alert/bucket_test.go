@@ -18,7 +18,8 @@ func TestBucketTroubleAndLosses(t *testing.T) {
 		w.expect(report(status.Bucket{Problem: "away", ProblemFor: 59}))
 		w.expect(report(status.Bucket{Problem: "away", ProblemFor: 61, BacklogAge: 70}),
 			"bucket_trouble|||away; 2 segments (3.0 kB) to upload, the oldest for 1m10s")
-		w.expect(report(status.Bucket{BacklogAge: 800}))
+		w.expect(report(status.Bucket{BacklogAge: 800, Advice: "set a rule"}), "bucket_advice|||set a rule")
+		w.expect(report(status.Bucket{BacklogAge: 800, Advice: "set a rule"}))
 		w.expect(report(status.Bucket{BacklogAge: 10}), ok)
 		w.expect(report(status.Bucket{BacklogAge: 901}),
 			"bucket_trouble|||the uploads are behind: 2 segments (3.0 kB) to upload, the oldest for 15m1s")

@@ -32,5 +32,8 @@ func DescribeBucket(b *Bucket) string {
 	if b.Problem != "" {
 		text += "Bucket trouble: " + b.Problem + "\n"
 	}
+	if b.Advice != "" {
+		text += "Bucket advice: " + b.Advice + "\n"
+	}
 	return text
 }

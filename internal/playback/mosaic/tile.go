@@ -5,6 +5,7 @@ import (
 	"errors"
 	"iter"
 	"math"
+	"slices"
 	"time"
 
 	"genlock/internal/media"
@@ -100,7 +101,8 @@ func (t *tile) advance(at time.Duration) (bool, error) {
 		if t.shown.Data != nil {
 			t.spare = append(t.spare, t.shown.Data)
 		}
-		t.shown, t.ahead = t.ahead[0], t.ahead[:copy(t.ahead, t.ahead[1:])]
+		t.shown = t.ahead[0]
+		t.ahead = slices.Delete(t.ahead, 0, 1)
 	}
 }
 

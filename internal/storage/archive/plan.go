@@ -3,7 +3,9 @@ package archive
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"slices"
 	"time"
@@ -29,6 +31,13 @@ type Selection struct {
 	Camera string
 	Runs   []string
 	In     index.Range
+	// Own says which of the runs that only the bucket has are this recorder's. Any other must be named in Runs.
+	Own func(camera, run string) bool
+}
+
+// reaches reports whether a segment is in the folder, or may be changed in the bucket.
+func (s Selection) reaches(found *index.Segment) bool {
+	return !found.InBucket || slices.Contains(s.Runs, found.Run) || s.Own != nil && s.Own(found.Camera, found.Run)
 }
 
 // dated is a whole run, with what its last segment says of the clock.
@@ -40,7 +49,7 @@ type dated struct {
 // sinceBootUS is when the run began on the clock that never steps.
 func (d *dated) sinceBootUS() int64 { return d.StartUS - d.record.HostOffsetUS }
 
-func (a Redater) datedRuns(ctx context.Context) ([]*dated, error) {
+func (a Redater) datedRuns(ctx context.Context, selection Selection) ([]*dated, error) {
 	streams, err := a.archive.Streams(ctx)
 	if err != nil {
 		return nil, err
@@ -63,13 +72,28 @@ func (a Redater) datedRuns(ctx context.Context) ([]*dated, error) {
 				if err != nil {
 					return nil, err
 				}
-				if file, ok := a.archive.read(s.Path, s.Open); ok && s.Run == r.ID {
-					d.record, d.Open = file.Record, s.Open
+				if s.Run == r.ID && selection.reaches(&s) {
+					err = a.date(ctx, d, s)
+				}
+				if err != nil {
+					return nil, err
 				}
 			}
 		}
 	}
-	return slices.DeleteFunc(all, func(d *dated) bool { return d.record.Run == "" }), nil
+	return slices.DeleteFunc(all, func(d *dated) bool { return d.record.Run == "" }), a.bucketAway()
+}
+
+// date gives a run the record of its last segment, unless that has gone.
+func (a Redater) date(ctx context.Context, d *dated, last index.Segment) (err error) {
+	if last.InBucket {
+		if d.record, err = a.farRecord(ctx, last); errors.Is(err, fs.ErrNotExist) {
+			return nil
+		}
+	} else if file, ok := a.archive.read(last.Path, last.Open); ok {
+		d.record, d.Open = file.Record, last.Open
+	}
+	return err
 }
 
 func (s Selection) has(d *dated) bool {
@@ -127,7 +151,7 @@ func abs(v int64) int64 { return max(v, -v) }
 func (a Redater) plan(
 	ctx context.Context, s Selection, shiftOf func([]*dated, *dated) (shiftUS, widenUS int64),
 ) ([]Move, error) {
-	all, err := a.datedRuns(ctx)
+	all, err := a.datedRuns(ctx, s)
 	if err != nil {
 		return nil, err
 	}

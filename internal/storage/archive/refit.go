@@ -56,7 +56,7 @@ func (a Redater) Refit(ctx context.Context, o RefitOptions) (report RefitReport,
 			return report, err
 		}
 		defer unlock()
-		if err := a.finishRedating(ctx); err != nil {
+		if err := errors.Join(a.finishRedating(ctx), a.reachBucket(ctx)); err != nil {
 			return report, err
 		}
 	}
@@ -84,22 +84,31 @@ func (a Redater) refitStream(ctx context.Context, stream index.Stream, o RefitOp
 	around := o.In
 	around.FromUS = max(around.FromUS, index.Always.FromUS+settle.Reach.Microseconds()) - settle.Reach.Microseconds()
 	around.ToUS = min(around.ToUS, index.Always.ToUS-settle.Reach.Microseconds()) + settle.Reach.Microseconds()
+	isSelected := func(s index.Segment) bool {
+		return (o.Runs == nil || slices.Contains(o.Runs, s.Run)) && s.EndUS > o.In.FromUS && s.StartUS < o.In.ToUS
+	}
 	var segments []index.Segment
 	for s, err := range a.archive.Segments(ctx, stream, around) {
 		if err != nil {
 			return err
 		}
-		segments = append(segments, s)
+		if !s.InBucket || o.reaches(&s) && (a.far != nil || o.DryRun && a.bucketAway() == nil) {
+			segments = append(segments, s)
+		}
+	}
+	if !o.DryRun {
+		a.announce(slices.DeleteFunc(slices.Clone(segments), func(s index.Segment) bool { return !isSelected(s) }))
 	}
 
 	var failed error
 	r := segment.Refitter{Dir: a.archive.Dir, DryRun: o.DryRun, Done: func(d segment.Redating) {
 		report.Changes = append(report.Changes, Refit{
-			Stream: stream, Run: d.Record.Run, Path: filepath.Join(a.archive.Dir, d.Path), StartUS: d.Was.StartUS,
+			Stream: stream, Run: d.Record.Run, Path: a.archive.Where(&index.Segment{Path: d.Path, InBucket: d.Far}),
+			StartUS: d.Was.StartUS,
 			ShiftUS: d.Record.StartUS - d.Was.StartUS, AudioShiftUS: d.SoundShiftUS,
 			OldBoundUS: d.Was.BoundUS, Bound: d.Record.Bound, HasAudio: d.Record.Audio != nil,
 		})
-		if !o.DryRun {
+		if !o.DryRun && !d.Far {
 			failed = errors.Join(failed, a.note(ctx, d))
 		}
 	}}
@@ -110,15 +119,20 @@ func (a Redater) refitStream(ctx context.Context, stream index.Stream, o RefitOp
 		if err := errors.Join(ctx.Err(), failed); err != nil {
 			return err
 		}
-		selected := (o.Runs == nil || slices.Contains(o.Runs, s.Run)) && s.EndUS > o.In.FromUS && s.StartUS < o.In.ToUS
-		if !o.DryRun && !s.Open {
-			failed = a.catchUp(ctx, s)
+		var err error
+		selected := isSelected(s)
+		if s.InBucket {
+			err = a.addFar(ctx, &r, s, selected)
+		} else {
+			if !o.DryRun && !s.Open {
+				failed = a.catchUp(ctx, s)
+			}
+			err = r.Add(s.Path, selected && !s.Open)
 		}
-		err := r.Add(s.Path, selected && !s.Open)
 		switch {
 		case errors.Is(err, fs.ErrNotExist): // retention has taken it
 		case err != nil && !errors.Is(err, segment.ErrNoEvidence):
-			return fmt.Errorf("%s: %w", filepath.Join(a.archive.Dir, s.Path), err)
+			return fmt.Errorf("%s: %w", a.archive.Where(&s), err)
 		case selected && (err != nil || s.Open):
 			report.Skipped++
 		case selected:
@@ -141,13 +155,12 @@ func (a Redater) catchUp(ctx context.Context, s index.Segment) error {
 }
 
 // settleRecovered settles the segments that a crash left with their first times, and those before them.
-func (a Redater) settleRecovered(ctx context.Context, recovered []index.File) (err error) {
-	if exists(a.journalPath()) {
-		return nil // they were settled before their run began to move
-	}
+func (a Redater) settleRecovered(ctx context.Context, recovered []index.File) error {
+	moves, err := a.Interrupted()
 	for _, f := range recovered {
 		r := &f.Record
-		if r.Evidence == nil {
+		// A run that has begun to move was settled before.
+		if r.Evidence == nil || slices.ContainsFunc(moves, func(m Move) bool { return m.Run == r.Run }) {
 			continue
 		}
 		// The folder names the camera.

@@ -58,7 +58,7 @@ func Rename(ctx context.Context, a *Archive, job remote.Renaming) (pending bool,
 		return false, err
 	}
 	if a.bucket != nil {
-		if err := r.finishBucket(ctx, a.bucket.Bucket, writerName(a.Dir, true)); err != nil {
+		if err := r.finishBucket(ctx, a.bucket.Writer(writerName(a.Dir, true))); err != nil {
 			return false, fmt.Errorf(
 				"the folder is renamed, but not yet the bucket; run this again, or start the recorder: %w", err)
 		}
@@ -171,10 +171,10 @@ func (r renamer) finishFolder() error {
 }
 
 // finishBucket makes the bucket follow the renamings that the disk has finished.
-func (r renamer) finishBucket(ctx context.Context, b *remote.Bucket, writer string) error {
+func (r renamer) finishBucket(ctx context.Context, w *remote.Writer) error {
 	j, err := r.journal()
 	for err == nil && j.Folder == nil && len(j.Bucket) > 0 {
-		if err = b.Rename(ctx, writer, j.Bucket[0]); err == nil {
+		if err = w.Rename(ctx, j.Bucket[0]); err == nil {
 			j.Bucket = j.Bucket[1:]
 			err = r.write(j)
 		}

@@ -14,15 +14,20 @@ import (
 	"genlock/internal/storage/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
+	"genlock/internal/storage/remote"
 	"genlock/internal/storage/segment"
 )
 
 // Redater changes the times of an archive's finished segments: whole runs after a wrong clock, or frame by frame from
 // their evidence.
-type Redater struct{ archive *Archive }
+type Redater struct {
+	archive *Archive
+	// far changes what only the bucket has.
+	far *remote.Writer
+}
 
-// NewRedater takes an archive that shows neither a bucket nor other nodes.
-func NewRedater(a *Archive) Redater { return Redater{a} }
+// NewRedater takes an archive that shows no other nodes. If it shows a bucket, what only that has is changed there.
+func NewRedater(a *Archive) Redater { return Redater{archive: a} }
 
 // Move is the re-dating of one run.
 type Move struct {
@@ -45,6 +50,8 @@ type journal struct {
 	Moves   []Move `json:"moves"`
 	// Marks are those that move with the footage, as they will be afterwards.
 	Marks []marks.Mark `json:"marks,omitempty"`
+	// Bucket means that some of the segments are only in the bucket.
+	Bucket bool `json:"bucket,omitempty"`
 }
 
 func (a Redater) journalPath() string { return filepath.Join(a.archive.Dir, stateDir, "retime.json") }
@@ -64,12 +71,14 @@ func (a Redater) Interrupted() ([]Move, error) {
 }
 
 func (a Redater) resumeRetime(ctx context.Context) error {
-	moves, err := a.Interrupted()
-	if moves == nil {
+	j, err := a.readJournal()
+	if j.Moves == nil {
 		return err
 	}
-	a.archive.log.Info("finishing a re-dating that was interrupted", "runs", len(moves))
-	return a.Retime(ctx, moves)
+	if !j.Bucket {
+		a.archive.log.Info("finishing a re-dating that was interrupted", "runs", len(j.Moves))
+	}
+	return a.Retime(ctx, j.Moves)
 }
 
 // Retime makes the moves. They are written down first, so that if it is killed
@@ -84,8 +93,15 @@ func (a Redater) Retime(ctx context.Context, moves []Move) error {
 	if err != nil || j.Moves != nil && !slices.Equal(j.Moves, moves) {
 		return errors.Join(errors.New("an earlier re-dating must be finished first"), err)
 	}
+	if err := a.reachBucket(ctx); err != nil {
+		return err
+	}
+	far, err := a.announceMoves(ctx, moves)
+	if err != nil {
+		return err
+	}
 	if j.Moves == nil {
-		j = journal{Version: 1, Moves: moves}
+		j = journal{Version: 1, Moves: moves, Bucket: far}
 		if j.Marks, err = a.planMarks(ctx, moves); err != nil {
 			return err
 		}
@@ -105,7 +121,11 @@ func (a Redater) Retime(ctx context.Context, moves []Move) error {
 		}
 	}
 	if err == nil {
-		err = a.putMarks(j.Marks)
+		err = errors.Join(a.putMarks(j.Marks), a.bucketAway())
+	}
+	if err == nil && j.Bucket && a.far == nil {
+		err = fmt.Errorf("some of its footage is only in the bucket: run genlock retime with the config, or delete %s to "+
+			"leave that footage as it is", a.journalPath())
 	}
 	if err != nil {
 		return err
@@ -113,14 +133,27 @@ func (a Redater) Retime(ctx context.Context, moves []Move) error {
 	return dropJournal(a.journalPath())
 }
 
+// announceMoves reports whether any of the segments are only in the bucket.
+func (a Redater) announceMoves(ctx context.Context, moves []Move) (far bool, err error) {
+	for i := 0; a.archive.bucket != nil && i < len(moves); i++ {
+		segments, err := a.segmentsOf(ctx, moves[i])
+		if err != nil {
+			return false, err
+		}
+		a.announce(segments)
+		far = far || slices.ContainsFunc(segments, func(s index.Segment) bool { return s.InBucket })
+	}
+	return far, a.bucketAway()
+}
+
 func (a Redater) moveAll(ctx context.Context, moves []Move) (blocked int, err error) {
 	for _, m := range moves {
-		paths, err := a.pathsOf(ctx, m)
+		segments, err := a.segmentsOf(ctx, m)
 		if m.ShiftUS > 0 {
-			slices.Reverse(paths)
+			slices.Reverse(segments)
 		}
-		for i := 0; err == nil && i < len(paths); i++ {
-			err = a.move(ctx, m, paths[i])
+		for i := 0; err == nil && i < len(segments); i++ {
+			err = a.move(ctx, m, segments[i])
 			if errors.Is(err, fs.ErrExist) {
 				blocked, err = blocked+1, nil
 			}
@@ -132,31 +165,36 @@ func (a Redater) moveAll(ctx context.Context, moves []Move) (blocked int, err er
 	return blocked, nil
 }
 
-// pathsOf returns the segments of a run, where its move starts or ends.
-func (a Redater) pathsOf(ctx context.Context, m Move) (paths []string, err error) {
-	in := index.Range{FromUS: m.StartUS + min(0, m.ShiftUS), ToUS: m.EndUS + max(0, m.ShiftUS)}
-	for s, err := range a.archive.Segments(ctx, m.Stream, in) {
-		if err != nil {
-			return nil, err
-		}
-		if s.Run == m.Run && !s.Open {
-			paths = append(paths, s.Path)
+// segmentsOf returns the segments of a run, where its move starts or ends.
+func (a Redater) segmentsOf(ctx context.Context, m Move) (segments []index.Segment, err error) {
+	seen := map[string]bool{}
+	for _, by := range []int64{min(0, m.ShiftUS), max(0, m.ShiftUS)} {
+		for s, err := range a.archive.Segments(ctx, m.Stream, index.Range{FromUS: m.StartUS + by, ToUS: m.EndUS + by}) {
+			if err != nil {
+				return nil, err
+			}
+			if s.Run == m.Run && !s.Open && !seen[s.Path] {
+				segments, seen[s.Path] = append(segments, s), true
+			}
 		}
 	}
-	return paths, nil
+	return segments, nil
 }
 
-func (a Redater) move(ctx context.Context, m Move, path string) error {
+func (a Redater) move(ctx context.Context, m Move, s index.Segment) error {
 	if err := ctx.Err(); err != nil {
 		return err
+	}
+	path, shift := s.Path, segment.Shift{Total: micros(m.TotalUS), Widen: micros(m.WidenUS), Constant: micros(m.ConstantUS)}
+	if s.InBucket {
+		return a.moveFar(ctx, shift, s)
 	}
 	full := filepath.Join(a.archive.Dir, path)
 	// A kill may have left the index with another segment under this name.
 	if record, _, err := segment.ReadRecord(full); err == nil && record.Run != m.Run {
 		return a.archive.reindex(ctx, path)
 	}
-	done, err := segment.Shift{Total: micros(m.TotalUS), Widen: micros(m.WidenUS), Constant: micros(m.ConstantUS)}.
-		Apply(a.archive.Dir, path)
+	done, err := shift.Apply(a.archive.Dir, path)
 	if errors.Is(err, fs.ErrNotExist) { // retention has taken it
 		return nil
 	}

@@ -24,9 +24,8 @@ func (k *Writer) Upload(s remote.Settings, pause time.Duration) error {
 	if err != nil {
 		return err
 	}
-	name := writerName(k.Dir, k.Writable() == nil)
-	rename := func(ctx context.Context) error { return renamer{k.Archive}.finishBucket(ctx, bucket, name) }
-	k.uploads, k.uploadPause, k.Janitor.lost = remote.NewUploader(bucket, name, rename), pause, k.noteLost
+	k.uploads = remote.NewUploader(bucket.Writer(writerName(k.Dir, k.Writable() == nil)), renamer{k.Archive}.finishBucket)
+	k.uploadPause, k.Janitor.lost = pause, k.noteLost
 	return nil
 }
 
@@ -51,6 +50,11 @@ func writerName(dir string, writable bool) string {
 	host, _ := os.Hostname()
 	sum := sha256.Sum256([]byte(string(seed) + "\x00" + host + "\x00" + dir))
 	return hex.EncodeToString(sum[:8])
+}
+
+// maintainer returns the writer for a command that may run beside the recorder. Hold the lock of maintain to use it.
+func (a *Archive) maintainer(writes bool) *remote.Writer {
+	return a.bucket.Writer(writerName(a.Dir, writes) + "m")
 }
 
 func writerPath(dir string) string { return filepath.Join(StateDir(dir), "writer") }

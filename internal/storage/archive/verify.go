@@ -32,8 +32,11 @@ type Verdict struct {
 	Files    int64     `json:"files"`
 	Bytes    int64     `json:"bytes"`
 	Problems []Problem `json:"problems"`
-	// Objects counts the segments that were read from the bucket.
-	Objects int64 `json:"bucket_objects,omitempty"`
+	// Objects and ObjectBytes count the segments in the bucket. Unless they were downloaded, only their sizes and stored
+	// checksums were compared.
+	Objects     int64 `json:"bucket_objects,omitempty"`
+	ObjectBytes int64 `json:"bucket_bytes,omitempty"`
+	Downloaded  bool  `json:"bucket_downloaded,omitempty"`
 }
 
 // VerifyOptions say what to check.
@@ -41,6 +44,8 @@ type VerifyOptions struct {
 	// Camera limits the check to one camera's folder.
 	Camera string
 	Repair bool
+	// Download, if set, has the bucket's segments read whole. It is told first how much that is, and may call it off.
+	Download func(objects, bytes int64) error
 	// Decode, if set, returns why a sound file in the folder does not play.
 	Decode func(*segment.File) error
 	// Progress, if set, is told how many files of how many are done.
@@ -259,16 +264,16 @@ func (a verifier) verifyBucket(ctx context.Context, o VerifyOptions, v *Verdict)
 	if a.bucket == nil {
 		return nil
 	}
-	err := a.bucket.Audit(ctx, remote.Audit{
-		Camera: o.Camera, Repair: o.Repair, Progress: o.Progress,
-		Read: func(bytes int64, inFolder bool) {
-			if v.Objects++; !inFolder {
+	err := a.maintainer(o.Repair).Audit(ctx, remote.Audit{
+		Camera: o.Camera, Repair: o.Repair, Download: o.Download, Progress: o.Progress,
+		Seen: func(bytes int64, inFolder bool) {
+			if v.Objects, v.ObjectBytes = v.Objects+1, v.ObjectBytes+bytes; !inFolder {
 				v.Files, v.Bytes = v.Files+1, v.Bytes+bytes
 			}
 		},
 		Found: func(f remote.Finding) { v.Problems = append(v.Problems, Problem(f)) },
 	})
-	if err != nil && ctx.Err() == nil {
+	if v.Downloaded = o.Download != nil && err == nil; err != nil && ctx.Err() == nil {
 		v.Problems = append(v.Problems, Problem{Path: a.bucket.Name(""), Kind: "unreadable", Detail: oneLine(err)})
 	}
 	return ctx.Err()

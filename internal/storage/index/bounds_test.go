@@ -62,7 +62,7 @@ func TestTheCatalogueKeepsTheThreePartsAndReadsWithoutThem(t *testing.T) {
 
 		loaded := index.Page{PageID: id}
 		must(t, json.Unmarshal([]byte(c.page), &loaded))
-		must(t, x.PutPages(&loaded))
+		must(t, x.PutPages([]*index.Page{&loaded}, nil))
 		same(t, get(x.Segments(door, index.Always, nil, 9))(t)[0].Bound, c.want)
 		same(t, get(x.Pieces(door, index.Always))(t)[0].Bound, c.want)
 	}

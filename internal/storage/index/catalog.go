@@ -57,6 +57,8 @@ type Page struct {
 	PageID   `json:"-"`
 	Revision int64    `json:"revision"`
 	Objects  []Object `json:"segments"`
+	// Replaces is stored in its heading.
+	Replaces Revisions `json:"-"`
 }
 
 // Heading is what a summary says of a page. It is enough to draw a timeline.
@@ -68,11 +70,18 @@ type Heading struct {
 	LongestUS int64 `json:"longest_us"`
 	// Pieces is an array of Run.
 	Pieces json.RawMessage `json:"runs"`
+	// Replaces voids other writers' pages of the same stream and hour. What was right in them is in this one.
+	Replaces Revisions `json:"replaces,omitempty"`
+	// Spent means that the index has found the page to be of no more use.
+	Spent bool `json:"-"`
 }
+
+// Empty reports whether the page lists nothing, and is there only to replace others.
+func (h *Heading) Empty() bool { return h.OldestUS == Always.ToUS }
 
 // Heading sums up a page whose objects are in order of their start.
 func (p *Page) Heading() Heading {
-	h := Heading{PageID: p.PageID, Revision: p.Revision, OldestUS: Always.ToUS}
+	h := Heading{PageID: p.PageID, Revision: p.Revision, OldestUS: Always.ToUS, Replaces: p.Replaces}
 	var pieces []Run
 	for i := range p.Objects {
 		o, r := &p.Objects[i], &p.Objects[i].Record
@@ -88,6 +97,7 @@ func (p *Page) Heading() Heading {
 type Summary struct {
 	SummaryID `json:"-"`
 	ETag      string    `json:"-"`
+	Version   int       `json:"version"`
 	Revision  int64     `json:"revision"`
 	Headings  []Heading `json:"pages"`
 }
@@ -95,12 +105,19 @@ type Summary struct {
 // Summaries returns the ETag of each summary that the index has.
 func (x *Index) Summaries() (map[SummaryID]string, error) {
 	all, err := collect(x.db, func(s *Summary) []any { return []any{&s.Writer, &s.Day, &s.ETag} },
-		"SELECT writer, day, etag FROM summaries")
+		"SELECT writer, day, etag FROM summaries WHERE writer <> ?", Draft)
 	etags := make(map[SummaryID]string, len(all))
 	for _, s := range all {
 		etags[s.SummaryID] = s.ETag
 	}
 	return etags, err
+}
+
+// SummaryETag returns the ETag of one summary, or "" if the index does not have it.
+func (x *Index) SummaryETag(id SummaryID) (etag string, err error) {
+	err = x.db.QueryRow("SELECT coalesce(max(etag), '') FROM summaries WHERE day = ? AND writer = ?", id.Day, id.Writer).
+		Scan(&etag)
+	return etag, err
 }
 
 // PutSummary stores a summary with any of its pages that are at hand. It takes the place of the one that had the
@@ -110,7 +127,11 @@ func (x *Index) PutSummary(s *Summary, replaces string, pages ...*Page) error {
 	return x.update(func(u *update) {
 		if u.number("SELECT count(*) FROM summaries WHERE day = ? AND writer = ? AND revision > ? AND etag <> ?",
 			s.Day, s.Writer, s.Revision, replaces) == 0 {
-			u.putSummary(s)
+			changed := u.putSummary(s)
+			for _, p := range pages { // one that is empty has no heading, and still takes the place of its draft
+				changed[bucket{u.stream(p.Stream, 0), p.Hour}] = true
+			}
+			u.settlePages(changed, true)
 		}
 		for _, p := range pages {
 			u.putPage(p)
@@ -123,9 +144,9 @@ type storedPage struct {
 	id, stream, revision int64
 }
 
-func (u *update) putSummary(s *Summary) {
-	id := u.id(`INSERT INTO summaries VALUES (NULL, ?, ?, ?, ?)
-		ON CONFLICT DO UPDATE SET revision = excluded.revision, etag = excluded.etag`, s.Day, s.Writer, s.Revision, s.ETag)
+// putSummary returns the hours whose pages have changed.
+func (u *update) putSummary(s *Summary) (changed map[bucket]bool) {
+	id := u.summary(s)
 	var stored []storedPage
 	stored, u.err = collect(u, func(p *storedPage) []any {
 		return []any{&p.id, &p.stream, &p.revision, &p.Camera, &p.Name, &p.Hour}
@@ -137,44 +158,59 @@ func (u *update) putSummary(s *Summary) {
 		gone[p.PageID] = p
 	}
 	type known struct{ id, longestUS int64 }
-	streams := map[Stream]known{}
+	streams, changed := map[Stream]known{}, map[bucket]bool{}
 	for _, h := range s.Headings {
 		if gone[h.PageID].revision != h.Revision {
 			if k, found := streams[h.Stream]; !found || h.LongestUS > k.longestUS {
 				streams[h.Stream] = known{u.stream(h.Stream, h.LongestUS), h.LongestUS}
 			}
-			stream := streams[h.Stream].id
-			u.exec(`INSERT INTO pages VALUES (NULL, ?, ?, ?, ?, 0, ?, ?) ON CONFLICT DO UPDATE
-				SET revision = excluded.revision, loaded = 0, oldest_us = excluded.oldest_us, pieces = excluded.pieces`,
-				id, stream, h.Hour, h.Revision, h.OldestUS, []byte(h.Pieces))
-			u.touched[bucket{stream, h.Hour}] = true
+			changed[u.putHeading(id, streams[h.Stream].id, &h, nil)] = true
 		}
 		delete(gone, h.PageID)
 	}
 	for _, p := range gone {
-		u.removeWhere("page > 0 AND page = ?", p.id)
-		u.exec("DELETE FROM pages WHERE id = ?", p.id)
-		u.touched[bucket{p.stream, p.Hour}] = true
+		u.removePage(p.id)
+		changed[bucket{p.stream, p.Hour}] = true
 	}
 	if s.ETag == "" {
 		u.exec("DELETE FROM summaries WHERE id = ?", id)
 		u.hadBucket = true
 	}
+	return changed
 }
 
-// PutPages stores pages that the summaries list, unless newer ones are stored.
-func (x *Index) PutPages(pages ...*Page) error {
+func (u *update) summary(s *Summary) (id int64) {
+	return u.id(`INSERT INTO summaries VALUES (NULL, ?, ?, ?, ?)
+		ON CONFLICT DO UPDATE SET revision = excluded.revision, etag = excluded.etag`, s.Day, s.Writer, s.Revision, s.ETag)
+}
+
+func (u *update) putHeading(summary, stream int64, h *Heading, draft []byte) bucket {
+	u.exec(`INSERT INTO pages VALUES (NULL, ?, ?, ?, ?, 0, ?, ?, ?, 0, ?) ON CONFLICT DO UPDATE
+		SET revision = excluded.revision, loaded = 0, oldest_us = excluded.oldest_us, pieces = excluded.pieces,
+		replaces = excluded.replaces, draft = excluded.draft`,
+		summary, stream, h.Hour, h.Revision, h.OldestUS, []byte(h.Pieces), h.Replaces, draft)
+	return bucket{stream, h.Hour}
+}
+
+func (u *update) removePage(id int64) {
+	u.removeWhere("page > 0 AND page = ?", id)
+	u.exec("DELETE FROM pages WHERE id = ?", id)
+}
+
+// PutPages stores pages that the summaries list, unless newer ones are stored, and pages whose writer is Draft.
+func (x *Index) PutPages(pages, drafts []*Page) error {
 	return x.update(func(u *update) {
 		for _, p := range pages {
 			u.putPage(p)
 		}
+		u.putDrafts(drafts)
 	})
 }
 
 func (u *update) putPage(p *Page) {
 	var found []storedPage
 	found, u.err = collect(u, func(p *storedPage) []any { return []any{&p.id, &p.stream} },
-		`UPDATE pages SET loaded = ?1 WHERE loaded <= ?1 AND hour = ?2
+		`UPDATE pages SET loaded = ?1 WHERE loaded < ?1 AND NOT replaced AND hour = ?2
 		AND stream = (SELECT id FROM streams WHERE camera = ?3 AND stream = ?4)
 		AND summary = (SELECT id FROM summaries WHERE day = ?5 AND writer = ?6) RETURNING id, stream`,
 		p.Revision, p.Hour, p.Camera, p.Name, p.Summary().Day, p.Writer)
@@ -203,39 +239,4 @@ func (u *update) putPage(p *Page) {
 	for path := range gone {
 		u.remove("AND name = ?", folder, path)
 	}
-}
-
-func (x *Index) headings(condition string, args ...any) ([]Heading, error) {
-	return collect(x.db, func(h *Heading) []any { return []any{&h.Writer, &h.Camera, &h.Name, &h.Hour, &h.Revision} },
-		`SELECT writer, camera, s.stream, hour, p.revision FROM pages p JOIN streams s ON s.id = p.stream
-		JOIN summaries ON summaries.id = summary WHERE `+condition, args...)
-}
-
-// Unloaded returns the pages of a stream that may reach into a range and are not loaded. They are those of the first
-// few hours that have any, from some time on.
-func (x *Index) Unloaded(s Stream, in Range, fromUS int64, hours int) ([]Heading, error) {
-	id, reachUS, err := x.locate(s, in)
-	if err != nil {
-		return nil, err
-	}
-	return x.headings(`p.stream = ?1 AND loaded < p.revision AND hour IN (SELECT DISTINCT hour FROM pages
-		WHERE stream = ?1 AND hour BETWEEN ?2 AND ?3 AND loaded < revision ORDER BY hour LIMIT ?4) ORDER BY hour`,
-		id, hourOf(max(fromUS, reachUS)), hourOf(in.ToUS-1), hours)
-}
-
-// UnloadedBesideFiles returns the pages that are not loaded, of the hours in which the folder has footage too. Until
-// they are loaded, a segment that is in both places counts twice.
-func (x *Index) UnloadedBesideFiles() ([]Heading, error) {
-	return x.headings(`loaded < p.revision
-		AND EXISTS (SELECT 1 FROM runs r WHERE r.stream = p.stream AND r.hour = p.hour AND scope = ?)`, scopeNear)
-}
-
-// PagesBefore returns the pages that list an object that is dated before some time, the oldest first.
-func (x *Index) PagesBefore(us int64) ([]Heading, error) {
-	return x.headings("oldest_us < ? ORDER BY hour", us)
-}
-
-// PagesOf returns the pages of a camera.
-func (x *Index) PagesOf(camera string) ([]Heading, error) {
-	return x.headings("camera = ? ORDER BY s.stream, hour", camera)
 }

@@ -193,6 +193,11 @@ ALTER TABLE segments ADD COLUMN recorded_as TEXT NOT NULL DEFAULT '';
 UPDATE segments SET former = origin_us || ' ' || (origin_us + end_us - start_us) WHERE origin_us <> start_us;
 UPDATE segments SET missing = 0 WHERE missing > (end_us - start_us) / 2000;
 UPDATE runs SET missing = 0 WHERE missing > (end_us - start_us) / 2000;
+`, `
+ALTER TABLE pages ADD COLUMN replaces TEXT;
+ALTER TABLE pages ADD COLUMN replaced INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE pages ADD COLUMN draft BLOB;
+CREATE INDEX pages_amended ON pages (stream, hour) WHERE replaces IS NOT NULL OR replaced OR draft IS NOT NULL;
 `}
 
 func schemaVersion(q interface {

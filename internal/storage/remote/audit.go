@@ -1,20 +1,21 @@
 package remote
 
 import (
-	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/minio/minio-go/v7"
 
 	"genlock/internal/storage/index"
 )
+
+// staleAfter is the age at which a batch no longer explains why an object is not in the catalogue.
+const staleAfter = time.Hour
 
 // Finding is something that is wrong in the bucket.
 type Finding struct {
@@ -30,69 +31,57 @@ type Audit struct {
 	// Camera limits it to one camera.
 	Camera string
 	Repair bool
-	// Read is told of each object that has been read, and whether the folder has it too.
-	Read     func(bytes int64, inFolder bool)
+	// Download, if set, has every object read whole. It is told first how much that is, and may call it off.
+	Download func(objects, bytes int64) error
+	// Seen is told of each object, and whether the folder has it too.
+	Seen     func(bytes int64, inFolder bool)
 	Found    func(Finding)
 	Progress func(done, total int64)
 }
 
 type auditor struct {
 	Audit
-	writer
-	// unmatched holds the camera's objects that no page has listed so far, and busy the keys in batches.
-	unmatched map[string]minio.ObjectInfo
-	busy      map[string]bool
+	*Writer
+	objects, bytes int64
 }
 
-// Audit reads every object whole, and compares the bucket with its catalogue. A repair mends the catalogue. The only
-// object that it deletes is a damaged one of which the folder has a sound copy.
-func (b *Bucket) Audit(ctx context.Context, o Audit) error {
-	// A recorder may be running here, so repairs are written under a name of their own.
-	a := &auditor{Audit: o, writer: writer{b, strings.ToLower(rand.Text()[:16])}}
-	if err := a.checkSummaries(ctx); err != nil {
-		return err
+// Audit compares the size and the stored checksum of every object with the catalogue. A repair mends the catalogue.
+// The only segment that it deletes is a damaged one of which the folder has a sound copy.
+func (w *Writer) Audit(ctx context.Context, o Audit) error {
+	a := &auditor{Audit: o, Writer: w}
+	if a.Progress == nil {
+		a.Progress = func(int64, int64) {}
 	}
-	cameras, total, err := a.cameras(ctx)
-	var done int64
-	progress := func() {
-		if done++; o.Progress != nil {
-			o.Progress(done, max(done, total))
-		}
-	}
-	for i := 0; err == nil && i < len(cameras); i++ {
-		err = a.checkCamera(ctx, cameras[i], progress)
-	}
-	return err
-}
-
-func (a *auditor) checkSummaries(ctx context.Context) error {
-	listed, _, err := a.listHeads(ctx)
+	cameras, err := a.cameras(ctx)
 	if err != nil {
 		return err
 	}
-	for id := range listed {
-		if _, err := a.getSummary(ctx, id); fatal(err) {
-			return err
-		} else if err != nil {
-			a.dropCatalog(summaryKey(id), err, func() error { return a.takeOver(ctx, id) })
-		}
+	useless, err := a.uselessHeads(ctx)
+	for i := 0; err == nil && i < len(cameras); i++ {
+		err = a.checkCamera(ctx, cameras[i])
+		a.Progress(int64(i+1), int64(len(cameras)))
 	}
-	if err := a.Sync(ctx); fatal(err) {
+	if err != nil {
 		return err
 	}
-	return nil
-}
-
-func (a *auditor) dropCatalog(key string, cause error, drop func() error) {
-	f := Finding{Path: a.name(key), Kind: "catalogue", Detail: cause.Error()}
-	if a.Camera != "" { // the other cameras' segments would not be listed anew
-		drop = nil
+	for _, f := range useless {
+		remove := func() error { return a.remove(ctx, f.Path) }
+		if a.Camera != "" { // the other cameras' segments have not been listed anew
+			remove = nil
+		}
+		a.report(f, "deleted; its segments are listed anew", remove)
 	}
-	a.tell(f, "deleted; its segments are listed anew", drop)
+	if a.Download == nil {
+		return nil
+	}
+	if err := a.Download(a.objects, a.bytes); err != nil {
+		return err
+	}
+	return a.downloadAll(ctx, cameras)
 }
 
-// tell reports a finding, after its repair if there is one and it is wanted.
-func (a *auditor) tell(f Finding, done string, repair func() error) {
+// report tells of a finding about a key, after its repair if there is one and it is wanted.
+func (a *auditor) report(f Finding, done string, repair func() error) {
 	if a.Repair && repair != nil {
 		if err := repair(); err != nil {
 			f.Detail += "; the repair failed: " + err.Error()
@@ -100,137 +89,122 @@ func (a *auditor) tell(f Finding, done string, repair func() error) {
 			f.Repair = done
 		}
 	}
+	f.Path = a.name(f.Path)
 	a.Found(f)
 }
 
-// cameras returns those that have objects or are in the catalogue, and about how many segments they have.
-func (a *auditor) cameras(ctx context.Context) (names []string, segments int64, err error) {
-	folders, err := a.list(ctx, "", false)
+// cameras returns those that have objects or are in the catalogue.
+func (a *auditor) cameras(ctx context.Context) ([]string, error) {
+	if err := a.Sync(ctx); err != nil {
+		return nil, err
+	}
+	names, err := a.folders(ctx, "")
 	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
-	for _, info := range folders {
-		if name, ok := strings.CutSuffix(info.Key, "/"); ok && !strings.HasPrefix(name, ".") {
-			names = append(names, name)
-		}
-	}
-	unwanted := func(name string) bool { return a.Camera != "" && !strings.EqualFold(name, a.Camera) }
 	streams, err := ask(ctx, a.Bucket, func(x *index.Index) ([]index.Usage, error) { return x.Whole().Streams() })
 	for _, u := range streams {
-		if names = append(names, u.Camera); !unwanted(u.Camera) {
-			segments += u.Segments
-		}
+		names = append(names, u.Camera)
 	}
 	slices.Sort(names)
-	return slices.DeleteFunc(slices.Compact(names), unwanted), segments, err
+	return slices.DeleteFunc(slices.Compact(names), func(name string) bool {
+		return a.Camera != "" && !strings.EqualFold(name, a.Camera)
+	}), err
 }
 
-func (a *auditor) checkCamera(ctx context.Context, camera string, progress func()) error {
-	// In this order, an object that is being uploaded is in a batch or else in the catalogue.
-	err := a.listObjects(ctx, camera)
-	if err == nil {
-		err = a.listBusy(ctx)
+// uselessHeads returns the summaries that cannot be read, and the batches that were never finished.
+func (a *auditor) uselessHeads(ctx context.Context) (found []Finding, err error) {
+	heads, err := a.listHeads(ctx)
+	for id := range heads.summaries {
+		if _, err := a.getSummary(ctx, id); fatal(err) || errors.Is(err, errNewer) {
+			return nil, err
+		} else if err != nil {
+			found = append(found, Finding{Path: summaryKey(id), Kind: "catalogue", Detail: err.Error()})
+		}
 	}
+	for _, info := range heads.batches {
+		if a.isStale(&info) {
+			found = append(found, Finding{Path: info.Key, Kind: "catalogue", Detail: "its uploads were never finished"})
+		}
+	}
+	return found, err
+}
+
+func (a *auditor) isStale(batch *minio.ObjectInfo) bool {
+	return a.now().Sub(batch.LastModified) > staleAfter
+}
+
+// busy returns the keys that writers are uploading to.
+func (a *auditor) busy(ctx context.Context) (map[string]bool, error) {
+	heads, err := a.listHeads(ctx)
+	busy := map[string]bool{}
+	for writer, info := range heads.batches {
+		keys, err := a.getBatch(ctx, writer)
+		if err != nil {
+			return nil, err
+		}
+		for _, key := range keys {
+			busy[key] = !a.isStale(&info) || busy[key]
+		}
+	}
+	return busy, err
+}
+
+func (a *auditor) checkCamera(ctx context.Context, camera string) error {
+	// In this order, an object that is being uploaded is in a batch or else in the catalogue.
+	listing, err := a.list(ctx, camera+"/", true)
+	if err != nil {
+		return err
+	}
+	busy, err := a.busy(ctx)
 	if err == nil {
 		err = a.Sync(ctx)
 	}
-	if fatal(err) {
-		return err
-	}
-	headings, err := ask(ctx, a.Bucket, func(x *index.Index) ([]index.Heading, error) { return x.PagesOf(camera) })
 	if err != nil {
 		return err
 	}
-	var faults []fault
-	for _, h := range slices.DeleteFunc(headings, func(h index.Heading) bool { return inBatch(h.PageID) }) {
-		p, err := a.getPage(ctx, h.PageID)
-		if fatal(err) {
-			return err
-		} else if err != nil {
-			faults = append(faults, fault{page: h.PageID, cause: err})
-		}
-		for _, o := range p.Objects {
-			if f, err := a.checkObject(ctx, h.PageID, o); err != nil {
-				return err
-			} else if f != nil {
-				faults = append(faults, *f)
-			}
-			progress()
-		}
+	keys := byHour(slices.DeleteFunc(listing, func(info minio.ObjectInfo) bool { return busy[info.Key] }))
+	pages, err := ask(ctx, a.Bucket, func(x *index.Index) ([]index.Heading, error) { return x.PagesOf(camera) })
+	if err != nil {
+		return err
 	}
-	// Repairs move pages, so they wait until all have been read.
-	for _, f := range faults {
-		a.mend(ctx, f)
-	}
-	return a.checkUnmatched(ctx)
-}
-
-func (a *auditor) listObjects(ctx context.Context, camera string) error {
-	listed, err := a.list(ctx, camera+"/", true)
-	a.unmatched = map[string]minio.ObjectInfo{}
-	for _, info := range listed {
-		if isSegmentKey(info.Key) {
-			a.unmatched[info.Key] = info
-		}
-	}
-	return err
-}
-
-func (a *auditor) listBusy(ctx context.Context) error {
-	_, batches, err := a.listHeads(ctx)
-	a.busy = map[string]bool{}
-	for writer := range batches {
-		keys, failed := a.getBatch(ctx, writer)
-		for _, key := range keys {
-			a.busy[key] = true
-		}
-		if fatal(failed) {
-			return failed
-		}
-	}
-	return err
-}
-
-func (a *auditor) inFolder(path string) bool {
-	_, err := os.Stat(filepath.Join(a.local.Dir, path))
-	return err == nil
-}
-
-// checkUnmatched reports the objects that the catalogue lacks.
-func (a *auditor) checkUnmatched(ctx context.Context) error {
-	for some := range slices.Chunk(slices.Sorted(maps.Keys(a.unmatched)), batchSize) {
-		var found []index.Object
-		for _, key := range slices.DeleteFunc(some, func(key string) bool { return a.busy[key] }) {
-			o, outline, err := a.examine(ctx, key, new(a.unmatched[key]))
-			if err == nil && outline != nil && a.Repair {
-				_, err = a.putBytes(ctx, outlineKey(key, o.ETag), outline)
-			}
-			switch {
-			case err == nil:
-				found = append(found, o)
-			case errors.Is(err, errUnreadable):
-				a.Found(Finding{Path: a.name(key), Kind: "unreadable", Detail: err.Error()})
-			case !errors.Is(err, errAbsent) && !errors.Is(err, errReplaced):
-				return err
-			}
-		}
-		var failed error
-		if a.Repair {
-			// Nothing says which of two versions of a segment is the later, so none is deleted.
-			changes := edits{}
-			for _, o := range found {
-				changes.add(a.id, o)
-			}
-			failed = a.commit(ctx, changes)
-		}
-		for _, o := range found {
-			a.Read(o.Size, a.inFolder(o.Path))
-			a.tell(Finding{Path: a.name(o.Path), Kind: "unlisted", Detail: "it is in the bucket but not in its catalogue"},
-				"added to the catalogue", func() error { return failed })
-		}
-		if err := cmp.Or(ctx.Err(), failed); err != nil {
+	for ids := range slices.Chunk(keys.with(pages).inOrder(), hoursAtOnce) {
+		if err := a.checkHours(ctx, ids, keys, busy); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (a *auditor) checkHours(ctx context.Context, ids []hourID, keys hourKeys, busy map[string]bool) (err error) {
+	var findings []Finding
+	amended, told := a.amend(), map[string]bool{}
+	amended.found = func(f Finding) {
+		if !busy[f.Path] && (!told[f.Path] || f.Kind == "unreadable") {
+			findings, told[f.Path] = append(findings, f), true
+		}
+	}
+	if err := amended.compareAll(ctx, ids, keys); err != nil {
+		return err
+	}
+	for _, id := range ids {
+		for _, o := range amended.hours[id].objects() {
+			_, absent := os.Stat(filepath.Join(a.local.Dir, o.Path))
+			a.objects, a.bytes = a.objects+1, a.bytes+o.Size
+			a.Seen(o.Size, absent == nil)
+		}
+	}
+	if a.Repair {
+		err = amended.store(ctx, a.id)
+	} else if failed := amended.store(ctx, index.Draft); failed != nil {
+		return failed
+	}
+	for _, f := range findings {
+		repair := func() error { return err }
+		if f.Kind == "unreadable" {
+			repair = nil
+		}
+		a.report(f, "the catalogue is corrected", repair)
+	}
+	return ctx.Err()
 }

@@ -23,7 +23,7 @@ import (
 const monthCameras, monthDays = 100, 30
 
 // writeMonth writes the catalogue of a month of one-minute segments straight into the server's folder: every summary,
-// and the pages of one day. No other page is read, as the numbers of requests show.
+// and the pages of one day with their segments, which are holes. Nothing else is read, as the numbers of requests show.
 func writeMonth(b *testing.B, server *testkit.S3Server, record segment.Record, pagesOn time.Time) {
 	b.Helper()
 	sizes := map[string]int{}
@@ -53,6 +53,7 @@ func writeMonth(b *testing.B, server *testkit.S3Server, record segment.Record, p
 				if day.Equal(pagesOn) {
 					o.Path = segment.Path(stream.Camera, stream.Name, model.WallOfMicros(r.StartUS))
 					o.ETag = fmt.Sprintf("%016x%016x", rand.Uint64(), rand.Uint64())
+					writeHole(b, filepath.Join(server.Dir, o.Path), &o)
 				}
 				p.Objects = append(p.Objects, o)
 			}
@@ -63,6 +64,14 @@ func writeMonth(b *testing.B, server *testkit.S3Server, record segment.Record, p
 		store("heads", "w/"+day.Format(time.DateOnly), summary)
 	}
 	b.Logf("a summary has %d bytes, and a page %d", sizes["heads"], sizes["pages"])
+}
+
+func writeHole(b *testing.B, path string, o *index.Object) {
+	b.Helper()
+	must(b, os.MkdirAll(filepath.Dir(path), 0o700))
+	must(b, os.WriteFile(path, nil, 0o600))
+	must(b, os.Truncate(path, o.Size))
+	must(b, syscall.Setxattr(path, "user.etag", []byte(`"`+o.ETag+`"`), 0))
 }
 
 // BenchmarkMonth times what a new machine does with a bucket that holds a month of 100 cameras.

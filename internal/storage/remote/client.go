@@ -1,7 +1,10 @@
 // Package remote keeps an archive's footage in an S3 bucket, and reads it from there. docs/format.md gives the layout.
 //
-// A Bucket reads, and any process may have one. An Uploader is a recorder's. There is no lock between machines: each
-// writer has catalogue objects of its own, and readers merge them in their index.
+// The segments' keys are the truth. The catalogue is a cache of them, and whoever finds it wrong corrects it from a
+// listing. There is no lock between machines: each writer writes only catalogue objects that bear its name, and readers
+// merge them in their index.
+//
+// A Bucket reads, and any process may have one. A Writer changes the bucket, and an Uploader is a recorder's Writer.
 package remote
 
 import (
@@ -14,6 +17,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -42,8 +46,11 @@ type client struct {
 	core     *minio.Core
 	settings Settings
 	// prefix is empty, or ends in a slash.
-	prefix string
-	close  func()
+	prefix  string
+	replies *replies
+	close   func()
+	// unconditional is set once the server has proved not to know If-None-Match.
+	unconditional atomic.Bool
 
 	mu sync.Mutex
 	// silence is the failure of the last request, if that got no answer.
@@ -62,15 +69,16 @@ func newClient(s Settings) (*client, error) {
 	if err != nil {
 		return nil, err
 	}
+	inspected := &replies{next: transport}
 	// With static keys, minio-go looks for none in files or at a metadata address.
 	core, err := minio.NewCore(address.Host, &minio.Options{
 		Creds:  credentials.NewStaticV4(s.AccessKey.Reveal(), s.SecretKey.Reveal(), ""),
-		Secure: address.Scheme == "https", Region: s.Region, Transport: transport, MaxRetries: attempts,
+		Secure: address.Scheme == "https", Region: s.Region, Transport: inspected, MaxRetries: attempts,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("[s3] url: %w", err)
 	}
-	c := &client{core: core, settings: s, close: transport.CloseIdleConnections}
+	c := &client{core: core, settings: s, replies: inspected, close: transport.CloseIdleConnections}
 	if s.Prefix != "" {
 		c.prefix = s.Prefix + "/"
 	}
@@ -80,14 +88,14 @@ func newClient(s Settings) (*client, error) {
 // name is how an object is shown to people.
 func (c *client) name(key string) string { return "s3://" + c.settings.Bucket + "/" + c.prefix + key }
 
-// list returns the objects whose keys start with a folder, or without deep only its own objects and folders.
-func (c *client) list(ctx context.Context, folder string, deep bool) (all []minio.ObjectInfo, err error) {
+// list returns the objects whose keys start with a prefix, or without deep only its own objects and folders.
+func (c *client) list(ctx context.Context, prefix string, deep bool) (all []minio.ObjectInfo, err error) {
 	// A listing may be long, so it is each of its pages that must come in time.
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	late := time.AfterFunc(answerWait, func() { cancel(c.noteSilence(c.noAnswer(answerWait))) })
 	defer late.Stop()
-	options := minio.ListObjectsOptions{Prefix: c.prefix + folder, Recursive: deep, FetchOwner: new(false)}
+	options := minio.ListObjectsOptions{Prefix: c.prefix + prefix, Recursive: deep, FetchOwner: new(false)}
 	for info := range c.core.ListObjectsIter(ctx, c.settings.Bucket, options) {
 		if info.Err != nil {
 			return nil, c.explain(ctx, info.Err)
@@ -100,9 +108,25 @@ func (c *client) list(ctx context.Context, folder string, deep bool) (all []mini
 	return all, c.explain(ctx, ctx.Err())
 }
 
+// stat asks for an object's first byte. The 404 of a HEAD request has no body, so it could be anyone's.
 func (c *client) stat(ctx context.Context, key string) (minio.ObjectInfo, error) {
-	info, err := c.core.StatObject(ctx, c.settings.Bucket, c.prefix+key, minio.StatObjectOptions{})
-	return info, c.explain(ctx, err)
+	var options minio.GetObjectOptions
+	options.Set("Range", "bytes=0-0")
+	body, info, header, err := c.core.GetObject(ctx, c.settings.Bucket, c.prefix+key, options)
+	if err == nil {
+		_, _ = io.CopyN(io.Discard, body, 2) // this keeps the connection
+		_ = body.Close()
+		if _, size, ok := strings.Cut(header.Get("Content-Range"), "/"); ok {
+			info.Size, err = strconv.ParseInt(size, 10, 64)
+		}
+	}
+	// An object that is empty or in cold storage has no byte to give.
+	if err = c.explain(ctx, err); isCold(err) || refused(err, http.StatusRequestedRangeNotSatisfiable) {
+		info, err = c.core.StatObject(ctx, c.settings.Bucket, c.prefix+key, minio.StatObjectOptions{})
+		err = c.explain(ctx, err)
+	}
+	info.Key = key
+	return info, err
 }
 
 // get returns a whole object of a limited size.
@@ -165,6 +189,31 @@ func (c *client) put(
 		return "", errors.New("the bucket's server gave no ETag for an upload, so it may be no S3 server")
 	}
 	return info.ETag, c.explain(ctx, err)
+}
+
+// create is put for a key that should be free. It returns errTaken if the server can tell that it is not.
+func (c *client) create(
+	ctx context.Context, key string, body io.ReadSeeker, size int64, sum []byte, options minio.PutObjectOptions,
+) (etag string, err error) {
+	if !c.unconditional.Load() {
+		guarded := options
+		guarded.SetMatchETagExcept("*")
+		etag, err = c.put(ctx, key, body, size, sum, guarded)
+		if refused(err, http.StatusPreconditionFailed, http.StatusConflict) {
+			return "", errTaken
+		}
+		// Servers refuse the condition with various codes. Only the same request without it can show that to be the cause.
+		if !refused(err, http.StatusBadRequest, http.StatusNotImplemented) || concernsOneFile(err) {
+			return etag, err
+		}
+		if _, err := body.Seek(0, io.SeekStart); err != nil {
+			return "", err
+		}
+	}
+	if etag, err = c.put(ctx, key, body, size, sum, options); err == nil {
+		c.unconditional.Store(true)
+	}
+	return etag, err
 }
 
 func (c *client) putBytes(ctx context.Context, key string, data []byte) (etag string, err error) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -16,6 +17,8 @@ var (
 	errAbsent     = errors.New("it is not in the bucket")
 	errReplaced   = errors.New("it has been replaced in the bucket")
 	errUnreadable = errors.New("cannot be read")
+	errNewer      = errors.New("a newer release wrote it")
+	errTaken      = errors.New("other segments have its keys in the bucket")
 )
 
 // silenceHolds is how long readers take a server that gave no answer to be away, without asking again. Once a
@@ -27,13 +30,14 @@ var hints = map[string]string{
 	"InvalidAccessKeyId":           "check [s3] access_key",
 	"XAdminUserNotFound":           "check [s3] access_key", // versitygw's
 	"SignatureDoesNotMatch":        "check [s3] secret_key",
-	"AccessDenied":                 "the keys need the rights to list, get, put and delete objects",
+	"AccessDenied":                 "check [s3] access_key and secret_key, and that they may list, get, put and delete objects",
 	"NoSuchBucket":                 "create the bucket, or check [s3] bucket",
 	"RequestTimeTooSkewed":         "this machine's clock is too far from the server's; set it",
 	"AuthorizationHeaderMalformed": "check [s3] region",
 	"PermanentRedirect":            "check [s3] url and region",
 	"SlowDown":                     "the server takes no more requests for now",
 	"BadDigest":                    "the bytes were damaged on their way",
+	"InvalidObjectState":           "the object is in cold storage, such as Glacier; restore it to read it",
 	"EntityTooLarge":               "make [storage] segment shorter",
 }
 
@@ -45,16 +49,31 @@ type refusal struct {
 
 func (r *refusal) Error() string { return r.text }
 
+func asRefusal(err error) (*refusal, bool) { return errors.AsType[*refusal](err) }
+
 // refused reports whether err is a reply with one of some HTTP statuses.
 func refused(err error, statuses ...int) bool {
-	r, ok := errors.AsType[*refusal](err)
-	for _, status := range statuses {
-		if ok && r.status == status {
-			return true
-		}
-	}
-	return false
+	r, ok := asRefusal(err)
+	return ok && slices.Contains(statuses, r.status)
 }
+
+// isCold reports whether an object is there, but must be restored before it can be read.
+func isCold(err error) bool {
+	r, ok := asRefusal(err)
+	return ok && r.code == "InvalidObjectState"
+}
+
+// concernsOneFile reports whether a refusal need not hold up other uploads.
+func concernsOneFile(err error) bool {
+	r, ok := asRefusal(err)
+	return ok && slices.Contains([]string{"EntityTooLarge", "KeyTooLongError", "BadDigest", "InvalidDigest"}, r.code)
+}
+
+// fatal reports whether an error is more than an object that cannot be read.
+func fatal(err error) bool { return err != nil && !errors.Is(err, errUnreadable) }
+
+// IsGone reports whether an error says that an object has been deleted or replaced.
+func IsGone(err error) bool { return errors.Is(err, errAbsent) || errors.Is(err, errReplaced) }
 
 func unlessAbsent(err error) error {
 	if errors.Is(err, errAbsent) {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"sync"
 	"time"
 
 	"genlock/internal/storage/deletion"
@@ -18,14 +17,14 @@ import (
 // expiry is the state of the passes that keep the bucket to its max_age.
 type expiry struct {
 	next time.Time
-	// due holds the pages that the present pass has yet to look at.
-	due     []index.Heading
-	trouble error
+	// due holds the hours that the present pass has yet to look at.
+	due []hourID
+	// othersUS is the pass's cutoff for what other writers have listed. It is a little earlier than the writer's own,
+	// because footage that its own writer deletes needs no page to replace another.
+	othersUS int64
+	trouble  error
 	// judged is when the files that are too old to upload were last compared with the marks.
 	judged time.Time
-	// provenUS is the cutoff when the server last accepted this machine's clock. A clock that leaps ahead must not make
-	// files that wait look too old to upload.
-	provenUS int64
 }
 
 // expiryInterval is a hundredth of max_age, within bounds.
@@ -33,13 +32,20 @@ func (u *Uploader) expiryInterval() time.Duration {
 	return min(max(u.settings.MaxAge/100, 2*time.Second), time.Hour)
 }
 
-// cutoffUS is the date before which footage expires. It can go by this machine's clock, because S3 refuses the
-// requests of one that is more than 15 minutes wrong.
+// cutoffUS is the date before which footage expires. The server's clock must agree that it is that old.
 func (b *Bucket) cutoffUS() int64 {
-	if b.settings.MaxAge == 0 {
+	if _, known := b.serverNow(); b.settings.MaxAge == 0 || !known {
 		return index.Always.FromUS
 	}
-	return time.Now().Add(-b.settings.MaxAge).UnixMicro()
+	return b.now().Add(-b.settings.MaxAge).UnixMicro()
+}
+
+// cutoffFor returns the cutoff for a writer's pages.
+func (u *Uploader) cutoffFor(writer string) int64 {
+	if writer == u.id || writer == index.Draft {
+		return u.cutoffUS()
+	}
+	return u.expiry.othersUS
 }
 
 // excuse keeps files from being uploaded only to expire.
@@ -50,14 +56,11 @@ func (u *Uploader) excuse(ctx context.Context) error {
 	wanted := func(camera string, fromUS, toUS int64) bool {
 		return protected(camera, &segment.Record{StartUS: fromUS, EndUS: toUS})
 	}
-	return u.local.Index(ctx, func(x *index.Index) error { return x.Excuse(u.expiry.provenUS, again, wanted) })
+	return u.local.Index(ctx, func(x *index.Index) error { return x.Excuse(u.cutoffUS(), again, wanted) })
 }
 
-// protection reports whether marks keep a camera's segment.
-type protection func(camera string, r *segment.Record) bool
-
-// protection goes by the marks as they are now.
-func (u *Uploader) protection() protection {
+// protection returns whether marks keep a camera's segment, going by the marks as they are now.
+func (u *Uploader) protection() func(camera string, r *segment.Record) bool {
 	p, names := u.local.Gate.Protection(), map[string][]string{}
 	return func(camera string, r *segment.Record) bool {
 		if names[camera] == nil {
@@ -67,7 +70,8 @@ func (u *Uploader) protection() protection {
 	}
 }
 
-// expire works at a pass for one turn, and reports whether the pass goes on.
+// expire works at a pass for one turn, and reports whether the pass goes on. It depends on no write, so it frees room
+// in a bucket that is full.
 func (u *Uploader) expire(ctx context.Context) (more bool) {
 	e := &u.expiry
 	if u.settings.MaxAge == 0 || len(e.due) == 0 && time.Now().Before(e.next) {
@@ -75,110 +79,124 @@ func (u *Uploader) expire(ctx context.Context) (more bool) {
 	}
 	var err error
 	if len(e.due) == 0 {
-		e.next = time.Now().Add(u.expiryInterval())
-		e.due, err = ask(ctx, u.Bucket, func(x *index.Index) ([]index.Heading, error) { return x.PagesBefore(u.cutoffUS()) })
-		e.due = slices.DeleteFunc(e.due, func(h index.Heading) bool { return inBatch(h.PageID) })
+		err = u.beginPass(ctx)
 	}
 	// Nothing is deleted unless the marks of all machines are known.
 	if err == nil && len(e.due) > 0 {
-		err = u.SyncMarks(ctx)
+		if err = u.SyncMarks(ctx); errors.Is(err, errUnsent) {
+			err = nil
+		}
 	}
 	for deadline := time.Now().Add(turn); err == nil && len(e.due) > 0 && time.Now().Before(deadline); {
 		some := e.due[:min(len(e.due), 2*atOnce)]
 		e.due = e.due[len(some):]
-		if err = u.expirePages(ctx, some); err == nil {
-			e.provenUS = u.cutoffUS()
-		}
+		err = u.expireHours(ctx, some)
 	}
-	if e.trouble = nil; cmp.Or(err, u.excuse(ctx)) != nil {
+	if err == nil && len(e.due) == 0 {
+		err = u.expireCatalogue(ctx)
+	}
+	if e.trouble = nil; err != nil {
 		e.due, e.next = nil, time.Now().Add(min(u.expiryInterval(), time.Minute))
-	}
-	if err != nil {
 		e.trouble = fmt.Errorf("cannot keep to [s3] max_age: %w", err)
 	}
 	return len(e.due) > 0
 }
 
-func (u *Uploader) expirePages(ctx context.Context, headings []index.Heading) error {
-	pages, err := u.getPages(ctx, headings)
-	if fatal(err) {
+func (u *Uploader) beginPass(ctx context.Context) error {
+	e, interval := &u.expiry, u.expiryInterval()
+	// The chance part keeps the nodes of a cluster from all doing the same work at once.
+	e.next, e.othersUS = time.Now().Add(interval), u.cutoffUS()-(2*interval+rand.N(interval)).Microseconds()
+	old, err := ask(ctx, u.Bucket, func(x *index.Index) ([]index.Heading, error) { return x.PagesBefore(u.cutoffUS()) })
+	e.due = hoursOf(slices.DeleteFunc(old, func(h index.Heading) bool { return h.OldestUS >= u.cutoffFor(h.Writer) }))
+	return err
+}
+
+func (u *Uploader) expireHours(ctx context.Context, ids []hourID) error {
+	a, protected := u.amend(), u.protection()
+	expired := func(id hourID) (old []index.Object) {
+		for _, p := range append(a.hours[id].pages, &index.Page{PageID: id.page(u.id), Objects: a.hours[id].added}) {
+			for _, o := range p.Objects {
+				if o.DatedUS() < u.cutoffFor(p.Writer) && !protected(id.Camera, &o.Record) {
+					old = append(old, o)
+				}
+			}
+		}
+		return old
+	}
+	if err := a.read(ctx, ids...); err != nil {
 		return err
 	}
-	if err != nil {
-		u.log.Error("some footage in the bucket cannot expire", "cause", err)
+	// The listing finds what the pages lack, which would stay for ever, and any key that holds other footage by now.
+	ids = slices.DeleteFunc(slices.Clone(ids), func(id hourID) bool { return expired(id) == nil })
+	if err := a.survey(ctx, ids); err != nil {
+		return err
 	}
-	// Another writer gets time to delete its own footage. The chance part keeps nodes from all stepping in at once.
-	graceUS := (2*u.expiryInterval() + rand.N(u.expiryInterval())).Microseconds()
-	protected, cutoffUS := u.protection(), u.cutoffUS()
-	changes, taken := edits{}, map[index.SummaryID]bool{}
 	var doomed []index.Object
-	for _, p := range pages {
-		mine := p.PageID
-		mine.Writer = u.id
-		if p.Writer != u.id && !taken[p.Summary()] {
-			if neglected, err := u.neglected(ctx, p, cutoffUS-graceUS, protected); err != nil {
-				return err
-			} else if !neglected {
-				continue
-			}
-			if err := u.takeOver(ctx, p.Summary()); err != nil {
-				return err
-			}
-			taken[p.Summary()] = true
-			u.expiry.inherit(p.Summary(), u.id)
-		}
-		if len(p.Objects) == 0 {
-			changes.of(mine)
-		}
-		doomed = append(doomed, expired(p, cutoffUS, protected)...)
+	for _, id := range ids {
+		doomed = append(doomed, expired(id)...)
 	}
-	// The objects go first. An entry without its object is dropped by the next pass, but an object without its entry
-	// would stay for ever.
-	var mu sync.Mutex
-	err = each(ctx, doomed, func(ctx context.Context, _ int, o index.Object) error {
+	gone := make([]bool, len(doomed))
+	err := each(ctx, doomed, func(ctx context.Context, i int, o index.Object) error {
 		err := u.local.Gate.Delete(deletion.Order{Reason: deletion.MaxAge, Place: deletion.Bucket, Path: o.Path,
-			Bytes: o.Size, Record: &o.Record, Remove: func() error { return u.remove(ctx, o.Path) }})
-		if errors.Is(err, deletion.ErrProtected) {
+			Bytes: o.Size, Record: &o.Record, Remove: func() error { return u.removeSegment(ctx, o.Path, o.ETag) }})
+		if gone[i] = err == nil; errors.Is(err, deletion.ErrProtected) {
 			return nil
-		} else if err != nil {
-			return err
 		}
-		mu.Lock()
-		changes.of(pageOf(u.id, &o)).drop[o.Path] = o.ETag
-		mu.Unlock()
-		return u.remove(ctx, outlineKey(o.Path, o.ETag))
+		return err
 	})
+	for i, o := range doomed {
+		if gone[i] {
+			a.hours[hourOfObject(&o)].drop(o.Path)
+		}
+	}
+	if a.store(ctx, u.id) != nil {
+		u.synced = time.Time{} // the next round publishes the drafts, or says why it cannot
+	}
+	// Files whose objects have just gone would be uploaded again.
+	return cmp.Or(err, u.excuse(ctx))
+}
+
+// expireCatalogue deletes the summaries and batches that were last written longer than max_age ago, and are of no
+// more use. A writer that is still there has deleted its own long before.
+func (u *Uploader) expireCatalogue(ctx context.Context) error {
+	u.syncing.Lock()
+	heads := u.heads
+	u.syncing.Unlock()
+	// A page that only a draft replaces is still of use to others.
+	unsettled, err := ask(ctx, u.Bucket, func(x *index.Index) ([]index.Heading, error) { return x.Unsettled(index.Draft) })
+	if err != nil || len(unsettled) > 0 {
+		return err
+	}
+	for writer, info := range heads.batches {
+		if writer != u.id && info.LastModified.UnixMicro() < u.expiry.othersUS {
+			if err := u.remove(ctx, info.Key); err != nil {
+				return err
+			}
+		}
+	}
+	for id, info := range heads.summaries {
+		if id.Writer != u.id && info.LastModified.UnixMicro() < u.expiry.othersUS {
+			if err := u.expireSummary(ctx, id, info.ETag); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (u *Uploader) expireSummary(ctx context.Context, id index.SummaryID, etag string) error {
+	pages, err := ask(ctx, u.Bucket, func(x *index.Index) ([]index.Heading, error) { return x.PagesIn(id) })
+	if err != nil || slices.ContainsFunc(pages, func(h index.Heading) bool { return !h.Spent }) {
+		return err
+	}
+	err = each(ctx, pages, func(ctx context.Context, _ int, h index.Heading) error {
+		return u.remove(ctx, pageKey(h.PageID))
+	})
+	if err == nil {
+		err = u.remove(ctx, summaryKey(id))
+	}
 	if err != nil {
 		return err
 	}
-	return u.commit(ctx, changes)
-}
-
-// neglected reports whether another writer has failed to delete what a page has from before some time.
-func (u *Uploader) neglected(ctx context.Context, p *index.Page, beforeUS int64, protected protection) (bool, error) {
-	if len(p.Objects) > 0 || p.Range().ToUS > beforeUS {
-		return len(expired(p, beforeUS, protected)) > 0, nil
-	}
-	// Most often its writer has just deleted the page. But after a crash, the heading would stay for ever.
-	s, err := u.getSummary(ctx, p.Summary())
-	return slices.ContainsFunc(s.Headings, func(h index.Heading) bool { return h.PageID == p.PageID }), u.writeOver(err)
-}
-
-// inherit lets the pass follow the pages that have been taken over.
-func (e *expiry) inherit(id index.SummaryID, heir string) {
-	for i := range e.due {
-		if e.due[i].Summary() == id {
-			e.due[i].Writer = heir
-		}
-	}
-}
-
-// expired returns the objects of a page that are dated before some time and not protected.
-func expired(p *index.Page, beforeUS int64, protected protection) (gone []index.Object) {
-	for _, o := range p.Objects {
-		if o.DatedUS() < beforeUS && !protected(p.Camera, &o.Record) {
-			gone = append(gone, o)
-		}
-	}
-	return gone
+	return u.local.Index(ctx, func(x *index.Index) error { return x.PutSummary(&index.Summary{SummaryID: id}, etag) })
 }

@@ -3,14 +3,14 @@ package remote_test
 import (
 	"net/http"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"genlock/internal/storage/archive"
-	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
 	"genlock/internal/storage/retention"
 	"genlock/internal/testkit"
@@ -43,12 +43,10 @@ func TestMarksGoToTheBucketAndComeBack(t *testing.T) {
 	wantMarks(t, a, first, second)
 	wantMarks(t, b, first, second)
 
-	moves, err := archive.NewRedater(a).PlanShift(t.Context(), archive.Selection{In: index.Always}, time.Minute)
-	must(t, err)
-	must(t, archive.NewRedater(a).Retime(t.Context(), moves))
+	first = first.Shifted(time.Minute.Microseconds())
+	must(t, a.Marks().Take(first))
 	must(t, b.Marks().Remove(second.ID))
 	must(t, b.Marks().Share(t.Context()))
-	first.StartUS += time.Minute.Microseconds()
 	for _, machine := range []*archive.Archive{a, b, newMachine(t, s)} {
 		wantMarks(t, machine, first)
 	}
@@ -85,9 +83,13 @@ func TestMaxAgeSparesWhatMarksProtect(t *testing.T) {
 			limited.MaxAge = time.Hour
 			upload(t, dir, &limited)
 			wantStarts(t, open(t, elsewhere.Dir, s))
-			if left := slices.Concat(server.Keys(".mp4"), server.Keys(".gz")); left != nil {
-				t.Errorf("the bucket still has %q", left)
+			if left := server.Keys(".mp4"); left != nil || by == "the writer" && server.Keys(".gz") != nil {
+				t.Errorf("the bucket still has %q", server.Keys(""))
 			}
+			// What another has written of the catalogue goes when it is itself older than max_age.
+			limited.MaxAge = time.Millisecond
+			start(t, dir, &limited)
+			testkit.Until(t, "the catalogue to go", func() bool { return server.Keys(".gz") == nil })
 		})
 	}
 }
@@ -130,31 +132,90 @@ func TestRetentionTakesUploadedFootageFirst(t *testing.T) {
 	}
 }
 
-func TestANodeLeavesExpiryToAWriterThatKeepsUp(t *testing.T) {
+func TestRecordersThatShareABucketWriteOnlyTheirOwnKeys(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	r, dir := newRelay(t, server), recorded(t, take("door", 0, 2*time.Second), take("door", 9*time.Hour, 2*time.Second))
-	upload(t, dir, server.Config())
-	limited := server.Config()
-	limited.MaxAge = sinceNoon(6 * time.Hour)
-	r.config.MaxAge = limited.MaxAge
-	// The writer deletes the first page just before the other node asks for it.
-	asked, expired := make(chan struct{}), make(chan struct{})
-	note := sync.OnceFunc(func() { close(asked) })
-	r.set(func(_ http.ResponseWriter, request *http.Request) bool {
-		if strings.Contains(request.URL.Path, "/pages/") {
-			note()
-			<-expired
-		}
-		return false
-	})
-	other := start(t, t.TempDir(), r.config)
-	<-asked
-	upload(t, dir, limited)
-	close(expired)
-	other.stop()
-	if changes := slices.Concat(r.seen("PUT"), r.seen("DELETE", "/2026-06-01")); len(changes) > 0 {
-		t.Errorf("the other node stepped in: %q", changes)
+	var relays []*relay
+	var dirs []string
+	for i := range time.Duration(2) {
+		r := newRelay(t, server)
+		dir := recorded(t, take("door", i*time.Minute, 4*time.Second), take("door", 9*time.Hour+i*time.Minute, 2*time.Second))
+		upload(t, dir, r.config)
+		r.config.MaxAge = sinceNoon(6 * time.Hour)
+		relays, dirs = append(relays, r), append(dirs, dir)
 	}
-	wantStarts(t, newMachine(t, server.Config()), 32400)
+	// Each finds the other's footage overdue, and both go for all of it at once.
+	for range 2 {
+		a, b := start(t, dirs[0], relays[0].config), start(t, dirs[1], relays[1].config)
+		a.stop()
+		b.stop()
+		wantStarts(t, newMachine(t, server.Config()), 32400, 32460)
+	}
+	writer := regexp.MustCompile(`/heads/(\w+)/|\.(\w+)\.json\.gz`)
+	for _, r := range relays {
+		names := map[string]bool{}
+		for _, line := range slices.Concat(r.seen("PUT", ".gz"), r.seen("DELETE", ".gz")) {
+			parts := writer.FindStringSubmatch(line)
+			names[parts[1]+parts[2]] = true
+		}
+		if len(names) != 1 {
+			t.Errorf("one recorder has written as %v", names)
+		}
+	}
+	wantProblems(t, newMachine(t, server.Config()), archive.VerifyOptions{})
+}
+
+func TestAFullBucketFreesRoomAndGoesOn(t *testing.T) {
+	t.Parallel()
+	server := testkit.S3(t)
+	r, dir := newRelay(t, server), recorded(t, take("door", 0, 4*time.Second), take("door", 8*time.Hour, 2*time.Second))
+	upload(t, dir, r.config)
+	testkit.Record(t, dir, take("door", 9*time.Hour, 2*time.Second))
+	mark(t, open(t, dir, nil), 3*time.Second, true)
+	var full atomic.Bool
+	full.Store(true)
+	r.set(func(w http.ResponseWriter, request *http.Request) bool {
+		return request.Method == http.MethodPut && full.Load() && refuse(w, request, http.StatusForbidden, "QuotaExceeded", "")
+	})
+	r.config.MaxAge = sinceNoon(6 * time.Hour)
+	n := start(t, dir, r.config)
+	testkit.Until(t, "expiry", func() bool { return len(server.Keys(".mp4")) == 2 && n.Uploads().Problem != "" })
+	full.Store(false)
+	testkit.Until(t, "the upload", func() bool { return n.Uploads().Uploaded == 1 && n.Uploads().Problem == "" })
+	n.stop()
+	wantStarts(t, newMachine(t, server.Config()), 2, 28800, 32400)
+	wantProblems(t, newMachine(t, server.Config()), archive.VerifyOptions{})
+}
+
+func TestAClockThatIsAheadExpiresNothing(t *testing.T) {
+	t.Parallel()
+	for want, change := range map[string]func(http.Header){
+		"apart":          serverBehindBy(sinceNoon(time.Hour)),
+		"no Date header": func(h http.Header) { h["Date"] = nil },
+	} {
+		server := testkit.S3(t)
+		r, dir := newRelay(t, server), recorded(t, take("door", 0, 2*time.Second))
+		upload(t, dir, r.config)
+		testkit.Record(t, dir, take("door", time.Minute, 2*time.Second))
+		r.set(func(w http.ResponseWriter, request *http.Request) bool { return r.alter(w, request, change) })
+		r.config.MaxAge = 24 * time.Hour
+		n := start(t, dir, r.config)
+		n.drain(t)
+		if n.stop(); !strings.Contains(n.Uploads().Problem, want) {
+			t.Errorf("got %+v", n.Uploads())
+		}
+		wantStarts(t, newMachine(t, server.Config()), 0, 60)
+	}
+}
+
+func TestWhatTheCatalogueLacksExpiresToo(t *testing.T) {
+	t.Parallel()
+	server := testkit.S3(t)
+	s, dir := server.Config(), recorded(t, take("door", 0, 2*time.Second))
+	upload(t, dir, s)
+	copyIn(t, server, recorded(t, take("door", time.Minute, 2*time.Second), take("door", 24*time.Hour, 2*time.Second)))
+	s.MaxAge = time.Hour
+	if upload(t, dir, s); server.Keys("") != nil {
+		t.Errorf("the bucket still has %q", server.Keys(""))
+	}
 }

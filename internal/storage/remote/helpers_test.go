@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -14,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -189,7 +191,7 @@ func newRelay(t testing.TB, server *testkit.S3Server) *relay {
 	r := &relay{config: server.Config(), pass: proxy}
 	front := httptest.NewServer(r)
 	t.Cleanup(front.Close)
-	r.config.URL, r.config.Region = front.URL, "us-east-1"
+	r.config.URL, r.config.Region = front.URL, testkit.S3Region
 	return r
 }
 
@@ -225,6 +227,56 @@ func refuse(w http.ResponseWriter, r *http.Request, status int, code, message st
 	return true
 }
 
+// notFound answers as a proxy does that has lost its server.
+func notFound(w http.ResponseWriter, r *http.Request) bool {
+	_, _ = io.Copy(io.Discard, r.Body)
+	http.NotFound(w, r)
+	return true
+}
+
+// alter passes a request on, and changes the header of the reply.
+func (r *relay) alter(w http.ResponseWriter, request *http.Request, change func(http.Header)) bool {
+	reply := httptest.NewRecorder()
+	r.pass.ServeHTTP(reply, request)
+	maps.Copy(w.Header(), reply.Header())
+	change(w.Header())
+	w.WriteHeader(reply.Code)
+	_, _ = w.Write(reply.Body.Bytes())
+	return true
+}
+
+func serverBehindBy(d time.Duration) func(http.Header) {
+	return func(h http.Header) { h.Set("Date", time.Now().Add(-d).UTC().Format(http.TimeFormat)) }
+}
+
+func agree(_, _ int64) error { return nil }
+
 func putsSegment(r *http.Request) bool {
 	return r.Method == http.MethodPut && strings.HasSuffix(r.URL.Path, ".mp4")
+}
+
+// cutOff lets some changes through, and then kills the program that makes them.
+func (r *relay) cutOff(allowed int64, kill func()) {
+	var changes atomic.Int64
+	r.set(func(w http.ResponseWriter, request *http.Request) bool {
+		if request.Method != http.MethodGet && request.Method != http.MethodHead && changes.Add(1) > allowed {
+			kill()
+			return refuse(w, request, http.StatusForbidden, "AccessDenied", "killed")
+		}
+		return false
+	})
+}
+
+// readable counts the different segments of some streams that can be read whole.
+func readable(t *testing.T, a *archive.Archive, streams ...index.Stream) int {
+	t.Helper()
+	ids := map[segment.ID]bool{}
+	for _, stream := range streams {
+		for _, s := range segments(t, a, stream) {
+			if f, err := a.Read(t.Context(), s.Place(), true); err == nil {
+				ids[s.ID()] = f.Close() == nil
+			}
+		}
+	}
+	return len(ids)
 }

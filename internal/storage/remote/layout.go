@@ -15,16 +15,18 @@ import (
 	"strings"
 	"time"
 
+	"genlock/internal/clock/model"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
 )
 
 const (
-	// catalog has a dot, so that a copy of the bucket does not take it for a camera. The number is the layout's version.
+	// catalog has a dot, so that a copy of the bucket does not take it for a camera.
 	catalog = ".catalog/1/"
-	// heads holds what readers watch: the summaries, and each writer's batch.
-	heads  = catalog + "heads/"
-	packed = ".json.gz"
+	// version is stated in each summary. One that states none has version 1, which lacks "replaces".
+	version     = 2
+	headsFolder = catalog + "heads/"
+	packed      = ".json.gz"
 	// batchName stands for the day in the key of a batch.
 	batchName = "batch"
 	// mostCatalogBytes bounds a catalogue object, packed or not.
@@ -32,13 +34,15 @@ const (
 	daySeconds       = 24 * 60 * 60
 )
 
-var headPattern = regexp.MustCompile(`^` + regexp.QuoteMeta(heads) + `([a-z0-9]{1,64})/([^/]+)\.json\.gz$`)
+var headPattern = regexp.MustCompile(`^` + regexp.QuoteMeta(headsFolder) + `([a-z0-9]{1,64})/([^/]+)\.json\.gz$`)
 
 func dayName(day int64) string { return time.Unix(day*daySeconds, 0).UTC().Format(time.DateOnly) }
 
-func summaryKey(id index.SummaryID) string { return heads + id.Writer + "/" + dayName(id.Day) + packed }
+func summaryKey(id index.SummaryID) string {
+	return headsFolder + id.Writer + "/" + dayName(id.Day) + packed
+}
 
-func batchKey(writer string) string { return heads + writer + "/" + batchName + packed }
+func batchKey(writer string) string { return headsFolder + writer + "/" + batchName + packed }
 
 func pageKey(id index.PageID) string {
 	hour := time.UnixMicro(id.Range().FromUS).UTC().Format("2006-01-02/15")
@@ -60,8 +64,48 @@ func streamOf(o *index.Object) index.Stream {
 	return index.Stream{Camera: camera, Name: o.Record.Stream}
 }
 
-func pageOf(writer string, o *index.Object) index.PageID {
-	return index.PageOf(writer, streamOf(o), o.Record.StartUS)
+// hourID names the segments that a stream began in one hour. Each writer may have a page of them.
+type hourID struct {
+	index.Stream
+	Hour int64
+}
+
+func (h hourID) page(writer string) index.PageID {
+	return index.PageID{Writer: writer, Stream: h.Stream, Hour: h.Hour}
+}
+
+// prefix starts the keys of the hour's segments, but for those in a folder of their own.
+func (h hourID) prefix() string {
+	first := segment.Path(h.Camera, h.Name, model.WallOfMicros(h.page("").Range().FromUS))
+	return strings.TrimSuffix(first, "0000.000000Z.mp4")
+}
+
+func hourAt(s index.Stream, us int64) hourID { return hourID{s, index.PageOf("", s, us).Hour} }
+
+func hourOfPage(id index.PageID) hourID { return hourID{id.Stream, id.Hour} }
+
+func hourOfObject(o *index.Object) hourID { return hourAt(streamOf(o), o.Record.StartUS) }
+
+// hourOfKey goes by a segment's key alone. Its record has the last word.
+func hourOfKey(key string) hourID {
+	camera, rest, _ := strings.Cut(key, "/")
+	stream := index.Stream{Camera: camera, Name: segment.Main}
+	if strings.HasPrefix(rest, segment.Sub+"/") {
+		stream.Name = segment.Sub
+	}
+	start, _ := segment.ParseName(path.Base(key))
+	return hourAt(stream, start.Micros())
+}
+
+// hoursOf returns the hours of some pages, each once.
+func hoursOf(headings []index.Heading) (ids []hourID) {
+	seen := map[hourID]bool{}
+	for _, h := range headings {
+		if id := hourOfPage(h.PageID); !seen[id] {
+			ids, seen[id] = append(ids, id), true
+		}
+	}
+	return ids
 }
 
 // isSegmentKey reports whether a key is that of a finished segment, and can lead nowhere else.
@@ -104,13 +148,16 @@ func (c *client) getJSON(ctx context.Context, key string, value any) (etag strin
 }
 
 func (c *client) unreadable(key, why string) error {
-	return fmt.Errorf("%s %w: %s; see genlock verify --repair", c.name(key), errUnreadable, c.clean(why))
+	return fmt.Errorf("%s %w: %s", c.name(key), errUnreadable, c.clean(why))
 }
 
 // getSummary returns an empty summary if there is none, and with errUnreadable.
 func (c *client) getSummary(ctx context.Context, id index.SummaryID) (*index.Summary, error) {
 	s := &index.Summary{SummaryID: id}
 	etag, err := c.getJSON(ctx, summaryKey(id), s)
+	if s.Version > version {
+		err = fmt.Errorf("%s %w: %w", c.name(summaryKey(id)), errUnreadable, errNewer)
+	}
 	for i := 0; err == nil && i < len(s.Headings); i++ {
 		h := &s.Headings[i]
 		h.Writer = id.Writer
@@ -125,17 +172,17 @@ func (c *client) getSummary(ctx context.Context, id index.SummaryID) (*index.Sum
 	return s, unlessAbsent(err)
 }
 
-// getPage returns an empty page if there is none, and with errUnreadable.
+// getPage returns an empty page with errAbsent or errUnreadable.
 func (c *client) getPage(ctx context.Context, id index.PageID) (*index.Page, error) {
 	p := &index.Page{PageID: id}
 	_, err := c.getJSON(ctx, pageKey(id), p)
 	for i := 0; err == nil && i < len(p.Objects); i++ {
-		if o := &p.Objects[i]; !isSegmentKey(o.Path) || o.ETag == "" || pageOf(id.Writer, o) != id {
+		if o := &p.Objects[i]; !isSegmentKey(o.Path) || o.ETag == "" || hourOfObject(o) != hourOfPage(id) {
 			err = c.unreadable(pageKey(id), "it lists a segment that does not belong in it")
 		}
 	}
 	if err != nil {
 		p = &index.Page{PageID: id}
 	}
-	return p, unlessAbsent(err)
+	return p, err
 }

@@ -33,7 +33,12 @@ type markSync struct {
 
 	mu   sync.Mutex
 	same map[string]markVersions
+	// unsent is why a file could not be written to the bucket. That does not keep the others' from being read.
+	unsent error
 }
+
+// errUnsent means that all the bucket's marks are here, but not the other way round.
+var errUnsent = errors.New("cannot write a mark to the bucket")
 
 // SyncMarks copies the files of marks both ways. A removal wins over its mark, and of two versions the later wins.
 func (b *Bucket) SyncMarks(ctx context.Context) error {
@@ -45,7 +50,7 @@ func (b *Bucket) SyncMarks(ctx context.Context) error {
 	if b.marksSeen = s.same; err != nil {
 		return fmt.Errorf("cannot merge the marks with the bucket's: %w", err)
 	}
-	return nil
+	return s.unsent
 }
 
 func (s *markSync) run(ctx context.Context) error {
@@ -76,8 +81,22 @@ func (s *markSync) run(ctx context.Context) error {
 		ids[id] = true
 	}
 	return each(ctx, slices.Sorted(maps.Keys(ids)), func(ctx context.Context, _ int, id string) error {
-		return s.merge(ctx, id)
+		err := s.merge(ctx, id)
+		if errors.Is(err, errUnsent) {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.unsent, err = err, nil
+		}
+		return err
 	})
+}
+
+func (s *markSync) send(ctx context.Context, file string, data []byte) (etag string, err error) {
+	etag, err = s.putBytes(ctx, file, data)
+	if _, answered := asRefusal(err); answered {
+		err = fmt.Errorf("%w: %w", errUnsent, err)
+	}
+	return etag, err
 }
 
 func (s *markSync) merge(ctx context.Context, id string) error {
@@ -90,7 +109,7 @@ func (s *markSync) merge(ctx context.Context, id string) error {
 	var err error
 	switch {
 	case removedHere && !removedThere:
-		_, err = s.putBytes(ctx, removal, nil)
+		_, err = s.send(ctx, removal, nil)
 	case removedThere && !removedHere:
 		err = s.receive(removal, nil)
 	case removedHere:
@@ -132,7 +151,7 @@ func (s *markSync) mergeFile(ctx context.Context, file string, isHere, isThere b
 		switch {
 		case isHere && isThere && bytes.Equal(ours, theirs):
 		case !isThere || isHere && oursIsLater:
-			now.etag, err = s.putBytes(ctx, file, ours)
+			now.etag, err = s.send(ctx, file, ours)
 		default:
 			return s.receive(file, theirs)
 		}
@@ -158,7 +177,7 @@ func (s *markSync) receive(file string, data []byte) error {
 
 // forget deletes an outlived mark here, unless there is still footage under it, and reports whether it did.
 func (s *markSync) forget(ctx context.Context, m marks.Mark) (gone bool, err error) {
-	if !s.forgetsMarks {
+	if !s.ofRecorder {
 		return false, nil
 	}
 	in := index.Range{FromUS: m.StartUS, ToUS: m.UntilUS()}

@@ -60,7 +60,7 @@ func (b *Bucket) open(ctx context.Context, path, etag string, verify bool) (f *s
 			return err
 		})
 	}
-	if fatal(unlessAbsent(err)) {
+	if fatal(unlessAbsent(err)) && !isCold(err) {
 		return nil, false, &fetchError{err}
 	}
 	if err == nil {
@@ -109,25 +109,31 @@ func isFetchError(err error) bool {
 	return ok
 }
 
-// examine makes an object's entry from the object itself. It also returns its outline, if the bucket lacks that.
-func (b *Bucket) examine(ctx context.Context, path string, info *minio.ObjectInfo) (index.Object, []byte, error) {
-	o := index.Object{Path: path, Size: info.Size, ETag: info.ETag, UploadedUS: info.LastModified.UnixMicro()}
-	f, outlined, err := b.open(ctx, path, info.ETag, false)
-	if isFetchError(err) {
-		return o, nil, err
-	}
-	if err == nil {
-		o.Record = f.Record
-	}
+// examine makes an object's entry from the record at its end.
+func (b *Bucket) examine(ctx context.Context, info *minio.ObjectInfo) (index.Object, error) {
+	o := index.Object{Path: info.Key, Size: info.Size, ETag: info.ETag, UploadedUS: info.LastModified.UnixMicro()}
+	var err error
+	o.Record, err = segment.ReadFarRecord(o.Size, b.fetcher(ctx, o.Path, o.ETag))
 	if err == nil && !isStream(streamOf(&o)) {
 		err = errors.New("its record names no stream")
 	}
-	if err != nil {
-		return o, nil, fmt.Errorf("%s %w: %w", b.name(path), errUnreadable, err)
+	if err != nil && (!isFetchError(err) || isCold(err)) {
+		err = fmt.Errorf("%s %w: %w", b.name(o.Path), errUnreadable, err)
 	}
-	if outlined {
-		return o, nil, nil
+	return o, err
+}
+
+// ensureOutline downloads a segment that has no outline, to give it one.
+func (b *Bucket) ensureOutline(ctx context.Context, o *index.Object) error {
+	f, outlined, err := b.open(ctx, o.Path, o.ETag, false)
+	if isFetchError(err) && !isCold(err) {
+		return err
 	}
-	outline, err := f.Outline()
-	return o, outline, err
+	if err == nil && !outlined {
+		if outline, err := f.Outline(); err == nil {
+			_, err = b.putBytes(ctx, outlineKey(o.Path, o.ETag), outline)
+			return err
+		}
+	}
+	return nil // it does not need one, and verify reports any damage
 }

@@ -1,12 +1,10 @@
 package remote
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/minio/minio-go/v7"
 
@@ -20,68 +18,64 @@ type Renaming struct {
 	To   string `json:"to"`
 }
 
-// Rename moves a camera's objects to a new name, as a writer that no one else is using. The server copies each object,
-// and the old one goes only when the copy is in the catalogue. So it may be killed and run again.
-func (b *Bucket) Rename(ctx context.Context, writerName string, r Renaming) error {
-	defer b.local.Gate.Flush()
-	w := &writer{b, writerName}
-	if err := cmp.Or(w.Sync(ctx), w.finishBatch(ctx, w.id), w.SyncMarks(ctx)); err != nil {
+// Rename moves a camera's objects to a new name. The server copies each object, and the old one goes only when the
+// copy is in the catalogue. So it may be killed and run again.
+func (w *Writer) Rename(ctx context.Context, r Renaming) error {
+	defer w.local.Gate.Flush()
+	for _, step := range []func(context.Context) error{w.Sync, w.Resume, w.SyncMarks} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	listing, err := w.list(ctx, r.From+"/", true)
+	if err != nil {
 		return err
 	}
-	for {
-		// Taking a page over moves the rest of its day, so the list is made again each time.
-		headings, err := ask(ctx, b, func(x *index.Index) ([]index.Heading, error) { return x.PagesOf(r.From) })
-		i := slices.IndexFunc(headings, func(h index.Heading) bool { return !inBatch(h.PageID) })
-		if err != nil || i < 0 {
-			return err
-		}
-		id, err := w.own(ctx, headings[i].PageID)
+	pages, err := ask(ctx, w.Bucket, func(x *index.Index) ([]index.Heading, error) { return x.PagesOf(r.From) })
+	keys := byHour(listing).with(pages)
+	for _, id := range keys.inOrder() {
+		a := w.amend()
 		if err == nil {
-			err = w.renamePage(ctx, id, r)
+			err = a.compareAll(ctx, []hourID{id}, keys)
 		}
-		if err != nil {
-			return err
+		if err == nil {
+			err = w.renameHour(ctx, a, id, r)
 		}
 	}
+	return err
 }
 
-func (w *writer) renamePage(ctx context.Context, id index.PageID, r Renaming) error {
-	p, err := w.getPage(ctx, id)
-	if err != nil {
-		return err
-	}
-	var mu sync.Mutex
-	added, dropped := edits{}, edits{}
-	dropped.of(id)
-	err = each(ctx, p.Objects, func(ctx context.Context, _ int, old index.Object) error {
-		o := old
-		o.Path = r.To + strings.TrimPrefix(old.Path, r.From)
+func (w *Writer) renameHour(ctx context.Context, a *amendment, id hourID, r Renaming) error {
+	old := a.hours[id].objects()
+	copied := make([]index.Object, len(old))
+	err := each(ctx, old, func(ctx context.Context, i int, o index.Object) error {
+		o.Path = r.To + strings.TrimPrefix(o.Path, r.From)
 		copies, err := w.copies(ctx, &o)
 		if err == nil && len(copies) == 0 {
-			err = w.copyObject(ctx, old, &o)
+			if err = w.copyObject(ctx, old[i], &o); err == nil {
+				copied[i] = o
+			}
 		}
-		mu.Lock()
-		defer mu.Unlock()
-		if dropped.of(id).drop[old.Path] = old.ETag; err == nil && len(copies) == 0 {
-			added.add(w.id, o)
-		}
-		return unlessAbsent(err) // an entry without its object is dropped
+		return unlessAbsent(err) // it has expired meanwhile
 	})
-	if err = cmp.Or(err, w.commit(ctx, added)); err != nil {
-		return err
+	if id.Camera = r.To; err == nil {
+		err = a.read(ctx, id) // an earlier try may have left its copies in a draft
 	}
-	err = each(ctx, p.Objects, func(ctx context.Context, _ int, o index.Object) error {
-		return w.discard(ctx, o.Path, o.ETag)
-	})
+	if err == nil {
+		_, err = a.add(ctx, slices.DeleteFunc(copied, func(o index.Object) bool { return o.Path == "" })...)
+	}
+	if err == nil {
+		err = a.store(ctx, w.id)
+	}
 	if err != nil {
 		return err
 	}
-	return w.commit(ctx, dropped)
+	return w.withdraw(ctx, old...)
 }
 
 // copyObject has the server copy an object and its outline. It sets the copy's ETag, and its path if another segment
 // has that.
-func (w *writer) copyObject(ctx context.Context, from index.Object, to *index.Object) error {
+func (w *Writer) copyObject(ctx context.Context, from index.Object, to *index.Object) error {
 	for _, key := range []string{to.Path, spareKey(to.Path, w.id)} {
 		there, err := w.stat(ctx, key)
 		if err == nil && there.UserMetadata[segmentField] != identity(&from.Record) {

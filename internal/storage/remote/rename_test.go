@@ -2,11 +2,9 @@ package remote_test
 
 import (
 	"context"
-	"net/http"
 	"os"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -83,14 +81,7 @@ func TestRenameGoesOnAfterAnyRequest(t *testing.T) {
 	for allowed := int64(0); ; allowed++ {
 		a := open(t, dir, r.config)
 		ctx, kill := context.WithCancel(t.Context())
-		var changes atomic.Int64
-		r.set(func(w http.ResponseWriter, request *http.Request) bool {
-			if request.Method != http.MethodGet && request.Method != http.MethodHead && changes.Add(1) > allowed {
-				kill()
-				return refuse(w, request, http.StatusForbidden, "AccessDenied", "killed")
-			}
-			return false
-		})
+		r.cutOff(allowed, kill)
 		_, err := archive.Rename(ctx, a, yardToDoor)
 		kill()
 		must(t, a.Close())
@@ -101,14 +92,9 @@ func TestRenameGoesOnAfterAnyRequest(t *testing.T) {
 			}
 			break
 		}
-		ids, b := map[segment.ID]bool{}, newMachine(t, server.Config())
-		for _, s := range append(segments(t, b, door), segments(t, b, index.Stream{Camera: "yard", Name: segment.Main})...) {
-			if f, err := b.Read(t.Context(), s.Place(), true); err == nil {
-				ids[s.ID()] = f.Close() == nil
-			}
-		}
-		if len(ids) != 3 || allowed > 50 {
-			t.Fatalf("after %d changes, %d segments can be read: %v", allowed, len(ids), err)
+		ids := readable(t, newMachine(t, server.Config()), door, index.Stream{Camera: "yard", Name: segment.Main})
+		if ids != 3 || allowed > 50 {
+			t.Fatalf("after %d changes, %d segments can be read: %v", allowed, ids, err)
 		}
 	}
 	renamed(t, server)

@@ -7,10 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"path/filepath"
 	"slices"
-	"time"
 
 	"github.com/minio/minio-go/v7"
 
@@ -29,10 +27,7 @@ type fileError struct{ error }
 
 func (e *fileError) Unwrap() error { return e.error }
 
-var (
-	errStale = errors.New("it is not as the index has it")
-	errTaken = errors.New("other segments have its keys in the bucket")
-)
+var errStale = errors.New("it is not as the index has it")
 
 // parcel is a file that is ready to be sent.
 type parcel struct {
@@ -44,9 +39,15 @@ type parcel struct {
 // identity is a segment's ID as an object's metadata has it.
 func identity(r *segment.Record) string { return fmt.Sprintf("%x.%d", r.Run, r.OriginUS()) }
 
-// send uploads a file and its outline.
-func (u *Uploader) send(ctx context.Context, due index.Due) (index.Object, error) {
-	f, err := segment.Open(filepath.Join(u.local.Dir, due.Path), false)
+// segmentOptions are those with which a segment is stored.
+func segmentOptions(sum []byte, writer, identity string) minio.PutObjectOptions {
+	return minio.PutObjectOptions{ContentType: "video/mp4",
+		UserMetadata: map[string]string{md5Field: hex.EncodeToString(sum), writerField: writer, segmentField: identity}}
+}
+
+// send uploads a file of a folder, and its outline.
+func (w *Writer) send(ctx context.Context, dir string, due index.Due) (index.Object, error) {
+	f, err := segment.Open(filepath.Join(dir, due.Path), false)
 	if err != nil {
 		return index.Object{}, &fileError{err}
 	}
@@ -55,29 +56,26 @@ func (u *Uploader) send(ctx context.Context, due index.Due) (index.Object, error
 	if err := p.prepare(due); err != nil {
 		return index.Object{}, &fileError{err}
 	}
-	copies, err := u.copies(ctx, &p.Object)
+	copies, err := w.copies(ctx, &p.Object)
 	if err == nil && len(copies) > 0 {
 		err = checkSound(f.Name())
 	}
 	if err != nil {
 		return index.Object{}, err
 	}
-	if err = u.place(ctx, p, copies); errors.Is(err, errTaken) {
-		p.Path = spareKey(p.Path, u.id)
-		err = u.place(ctx, p, copies)
+	if err = w.place(ctx, p, copies); errors.Is(err, errTaken) {
+		p.Path = spareKey(p.Path, w.id)
+		err = w.place(ctx, p, copies)
 	}
-	if r, ok := errors.AsType[*refusal](err); errors.Is(err, errTaken) || ok && slices.Contains(fileCodes, r.code) {
+	if errors.Is(err, errTaken) || concernsOneFile(err) {
 		err = &fileError{err}
 	}
 	if err == nil {
-		_, err = u.putBytes(ctx, outlineKey(p.Path, p.ETag), p.outline)
+		_, err = w.putBytes(ctx, outlineKey(p.Path, p.ETag), p.outline)
 	}
-	p.UploadedUS = time.Now().UnixMicro()
+	p.UploadedUS = w.now().UnixMicro()
 	return p.Object, err
 }
-
-// fileCodes are the refusals that concern one file alone.
-var fileCodes = []string{"EntityTooLarge", "KeyTooLongError", "BadDigest"}
 
 func (p *parcel) prepare(due index.Due) (err error) {
 	if p.file.Damage != nil {
@@ -116,34 +114,26 @@ func checkSound(path string) error {
 }
 
 // place stores a parcel under its path, unless another segment is there.
-func (u *Uploader) place(ctx context.Context, p *parcel, copies []index.Copy) error {
-	sum := hex.EncodeToString(p.sum)
+func (w *Writer) place(ctx context.Context, p *parcel, copies []index.Copy) error {
 	for range attempts {
-		options := minio.PutObjectOptions{ContentType: "video/mp4",
-			UserMetadata: map[string]string{md5Field: sum, writerField: u.id, segmentField: identity(&p.Record)}}
-		there, err := u.stat(ctx, p.Path)
+		store := w.put
+		there, err := w.stat(ctx, p.Path)
 		isThere := func(c index.Copy) bool { return c.Path == p.Path && isVersion(&there, c.ETag) }
-		guarded := errors.Is(err, errAbsent) && !u.unconditional.Load()
 		switch {
-		case guarded:
-			options.SetMatchETagExcept("*")
 		case errors.Is(err, errAbsent):
+			store = w.create
 		case err != nil:
 			return err
-		case isVersion(&there, sum):
+		case isVersion(&there, hex.EncodeToString(p.sum)) && there.Size == p.Size:
 			p.ETag = there.ETag
 			return nil
 		case there.UserMetadata[segmentField] != identity(&p.Record) && !slices.ContainsFunc(copies, isThere):
 			return errTaken
 		}
-		body := paced{io.NewSectionReader(p.file, 0, p.Size), ctx, u.limiter}
-		p.ETag, err = u.put(ctx, p.Path, body, p.Size, p.sum, options)
-		switch {
-		case guarded && refused(err, http.StatusNotImplemented):
-			u.unconditional.Store(true)
-		case guarded && refused(err, http.StatusPreconditionFailed, http.StatusConflict):
-			// Another writer was quicker, or a reply to this one was lost.
-		default:
+		body := paced{io.NewSectionReader(p.file, 0, p.Size), ctx, w.limiter}
+		p.ETag, err = store(ctx, p.Path, body, p.Size, p.sum, segmentOptions(p.sum, w.id, identity(&p.Record)))
+		// If the key is taken after all, another writer was quicker, or a reply to this one was lost.
+		if !errors.Is(err, errTaken) {
 			return err
 		}
 	}

@@ -20,6 +20,8 @@ type Status struct {
 	// Problem is why something cannot be done, if so, and ProblemFor how many seconds there has been one.
 	Problem    string  `json:"problem,omitempty"`
 	ProblemFor float64 `json:"problem_for_s,omitempty"`
+	// Advice names a setting of the bucket that should be changed, though the uploads work.
+	Advice string `json:"advice,omitempty"`
 }
 
 type tally struct {
@@ -75,6 +77,16 @@ func (u *Uploader) report(err error) {
 	} else if tell {
 		u.log.Error("trouble with the bucket", "cause", err)
 	}
+}
+
+// advise notes what should be changed in the bucket's settings, and logs it once.
+func (u *Uploader) advise(advice string) {
+	u.tally.change(func(s *Status) {
+		if advice != "" && advice != s.Advice {
+			u.log.Warn(advice)
+		}
+		s.Advice = advice
+	})
 }
 
 // keepCounting adds up the backlog apart from the uploads, which may hang. It takes at most 1% of the time.

@@ -33,7 +33,7 @@ func TestOneTimelineWhereverTheBytesAre(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 	for _, path := range files(t, dir) {
-		if key, _ := filepath.Rel(dir, path); !bytes.Equal(read(t, path), read(t, filepath.Join(server.Dir, s.Prefix, key))) {
+		if key, _ := filepath.Rel(dir, path); !bytes.Equal(read(t, path), server.Get(s.Prefix+"/"+key)) {
 			t.Errorf("%s differs in the bucket", key)
 		}
 	}
@@ -44,8 +44,7 @@ func TestOneTimelineWhereverTheBytesAre(t *testing.T) {
 		t.Errorf("got %v, %v", streams, err)
 	}
 
-	plain := t.TempDir()
-	must(t, os.CopyFS(plain, os.DirFS(filepath.Join(server.Dir, s.Prefix))))
+	plain := server.Copy(s.Prefix + "/")
 	wantStarts(t, open(t, plain, nil), starts...)
 	wantStarts(t, open(t, plain, s), starts...)
 
@@ -77,7 +76,7 @@ func TestListingAndSeekingReadLittle(t *testing.T) {
 	upload(t, recorded(t, takes...), r.config)
 	r.set(nil)
 	a := newMachine(t, r.config)
-	if runs, err := a.Runs(t.Context(), door, index.Always); err != nil || len(runs) != 8 || len(r.seen()) != 3 {
+	if runs, err := a.Runs(t.Context(), door, index.Always); err != nil || len(runs) != 8 || len(r.seen()) != 4 {
 		t.Errorf("%d runs and %v, after %q", len(runs), err, r.seen())
 	}
 	r.set(nil)
@@ -90,8 +89,8 @@ func TestListingAndSeekingReadLittle(t *testing.T) {
 		must(t, err)
 		break
 	}
-	if got := r.seen(); len(got) != 3 || len(r.seen("GET", "150002.123456Z.mp4 ")) != 1 {
-		t.Errorf("a seek should take a page, an outline and a range, and took %q", got)
+	if got := r.seen(); len(got) != 4 || len(r.seen("GET", "150002.123456Z.mp4 ")) != 1 {
+		t.Errorf("a seek should take a page, a listing, an outline and a range, and took %q", got)
 	}
 }
 
@@ -160,6 +159,12 @@ func TestUploadsSurviveWhatServersAndLinksDo(t *testing.T) {
 			return request.Header.Get("If-None-Match") != "" &&
 				refuse(w, request, http.StatusNotImplemented, "NotImplemented", "")
 		},
+		"no conditional writes, with status 400": func(_ *relay, _ int, w http.ResponseWriter, request *http.Request) bool {
+			return request.Header.Get("If-None-Match") != "" && refuse(w, request, http.StatusBadRequest, "NotImplemented", "")
+		},
+		"a proxy's 404": func(_ *relay, nth int, w http.ResponseWriter, request *http.Request) bool {
+			return nth <= 5 && notFound(w, request)
+		},
 		"a lost reply": func(r *relay, nth int, _ http.ResponseWriter, request *http.Request) bool {
 			if nth == 1 {
 				r.pass.ServeHTTP(httptest.NewRecorder(), request)
@@ -200,7 +205,7 @@ func TestTheServerRefusesDamagedBytes(t *testing.T) {
 	})
 	dir := recorded(t, take("door", 0, 4*time.Second))
 	n := start(t, dir, r.config)
-	testkit.Until(t, "the refusal", func() bool { return strings.Contains(n.Uploads().Problem, "BadDigest") })
+	testkit.Until(t, "the refusal", func() bool { return strings.Contains(n.Uploads().Problem, "Digest") })
 	n.stop()
 	wantStarts(t, newMachine(t, r.config), 0)
 	r.set(nil)

@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/time/rate"
 
 	"genlock/internal/storage/index"
 )
@@ -27,29 +26,29 @@ const (
 	longestWait = 30 * time.Second
 	// fileWait is how long a file that cannot be sent is left alone.
 	fileWait = 5 * time.Minute
-	// abandonedAfter is the age at which another writer's batch is finished for it.
-	abandonedAfter = time.Hour
+	// draftWait is how long a draft is left unpublished while another writer is uploading, and may be about to list the
+	// same objects.
+	draftWait = 10 * time.Minute
+	// adviceInterval is how often the bucket's settings are looked at.
+	adviceInterval = time.Hour
 )
 
 // Uploader sends the files that the index has as waiting, and keeps the bucket to its max_age. It has no queue of its
 // own to lose.
 type Uploader struct {
-	writer
-	limiter *rate.Limiter
+	*Writer
 	// rename finishes the renamings that the bucket has yet to follow.
-	rename func(context.Context) error
-	// unconditional is set once the server has refused If-None-Match as unknown.
-	unconditional atomic.Bool
-	tally         tally
+	rename func(context.Context, *Writer) error
+	tally  tally
 
 	// The rest belongs to Round.
-	synced time.Time
+	synced, advised time.Time
+	// settled means that nothing which the last sync has found remains to be published.
+	settled bool
 	// syncTrouble is what the last sync could not do, though it did the rest.
 	syncTrouble error
-	// clean means that no batch of this writer is left in the bucket.
-	clean  bool
-	failed map[string]failure
-	expiry expiry
+	failed      map[string]failure
+	expiry      expiry
 }
 
 type failure struct {
@@ -58,15 +57,10 @@ type failure struct {
 	err   error
 }
 
-// NewUploader takes a name that no other writer has, of lower-case letters and digits.
-func NewUploader(b *Bucket, id string, rename func(context.Context) error) *Uploader {
-	b.forgetsMarks = true
-	limit := rate.Inf
-	if b.settings.MaxRate > 0 {
-		limit = rate.Limit(b.settings.MaxRate)
-	}
-	return &Uploader{writer: writer{b, id}, limiter: rate.NewLimiter(limit, paceBytes), rename: rename,
-		failed: map[string]failure{}}
+// NewUploader makes a writer the recorder's.
+func NewUploader(w *Writer, rename func(context.Context, *Writer) error) *Uploader {
+	w.ofRecorder = true
+	return &Uploader{Writer: w, rename: rename, failed: map[string]failure{}}
 }
 
 // Run works until stop is closed and nothing waits, or until the context ends. It rests for pause when nothing waits.
@@ -111,47 +105,66 @@ func (u *Uploader) Round(ctx context.Context) (more bool, err error) {
 
 func (u *Uploader) round(ctx context.Context) (more bool, err error) {
 	if time.Since(u.synced) > SyncInterval {
-		// The files of a renamed camera would otherwise be uploaded a second time.
-		if err := u.rename(ctx); err != nil {
+		if err := u.Sync(ctx); err != nil {
 			return false, err
 		}
-		cutoffUS := u.cutoffUS()
-		err := u.Sync(ctx)
-		if fatal(err) {
-			return false, err
-		}
-		u.syncTrouble = cmp.Or(u.SyncMarks(ctx), err)
-		u.synced, u.expiry.provenUS = time.Now(), cutoffUS
+		u.syncTrouble = cmp.Or(u.SyncMarks(ctx), u.clockTrouble())
+		u.synced, u.settled = time.Now(), false
 	}
-	if err := cmp.Or(u.finishBatches(ctx), u.excuse(ctx)); err != nil {
-		return false, err
-	}
-	if more, err = u.sendBatch(ctx); err != nil {
-		// The next round begins with a listing, whose errors say more than those of a HEAD request, which has no body.
+	if more, err = u.write(ctx); fatal(err) {
 		u.synced = time.Time{}
+	} else if err != nil {
+		u.syncTrouble, err = err, nil
 	}
-	// A bucket that is full takes no uploads until something has expired.
-	return u.expire(ctx) || more, err
+	// A bucket that is full takes no writes until something has expired.
+	more = u.expire(ctx) || more
+	if time.Since(u.advised) > adviceInterval {
+		advice := u.versionAdvice(ctx)
+		u.advised = time.Now()
+		u.advise(advice)
+	}
+	return more, err
 }
 
-func (u *Uploader) finishBatches(ctx context.Context) error {
-	if !u.clean {
-		if err := u.finishBatch(ctx, u.id); err != nil {
-			return err
+// write does the part of a round that needs room in the bucket.
+func (u *Uploader) write(ctx context.Context) (more bool, err error) {
+	if !u.settled {
+		// The files of a renamed camera would otherwise be uploaded a second time.
+		if err := u.rename(ctx, u.Writer); err != nil {
+			return false, err
 		}
-		u.clean = true
+	}
+	if err := u.Resume(ctx); fatal(err) {
+		return false, err
+	}
+	if err := u.excuse(ctx); err != nil {
+		return false, err
+	}
+	if more, err = u.sendBatch(ctx); err == nil && !u.settled {
+		err = u.settle(ctx)
+		more = more || !u.settled
+	}
+	return more, err
+}
+
+// settle publishes some of the drafts, and takes back the writer's pages that are spent.
+func (u *Uploader) settle(ctx context.Context) error {
+	pages, err := ask(ctx, u.Bucket, func(x *index.Index) ([]index.Heading, error) { return x.Unsettled(u.id) })
+	if err != nil {
+		return err
 	}
 	u.syncing.Lock()
-	defer u.syncing.Unlock()
-	for writer, s := range u.batches {
-		if writer != u.id && time.Since(s.LastModified) > abandonedAfter {
-			if err := u.finishBatch(ctx, writer); err != nil {
-				return err
-			}
-			delete(u.batches, writer)
-		}
+	alone := !slices.ContainsFunc(slices.Collect(maps.Keys(u.batches)), func(writer string) bool { return writer != u.id })
+	u.syncing.Unlock()
+	ids := hoursOf(slices.DeleteFunc(pages, func(h index.Heading) bool {
+		return h.Writer == index.Draft && !alone && time.Since(time.UnixMicro(h.Revision)).Abs() < draftWait
+	}))
+	a, some := u.amend(), ids[:min(len(ids), 8*hoursAtOnce)]
+	if err = a.read(ctx, some...); err == nil {
+		err = a.store(ctx, u.id)
 	}
-	return nil
+	u.settled = err != nil || len(some) == len(ids)
+	return err
 }
 
 // choose returns the next batch.
@@ -169,19 +182,14 @@ func (u *Uploader) sendBatch(ctx context.Context) (more bool, err error) {
 	if err != nil || len(due) == 0 {
 		return false, err
 	}
-	var plan batch
-	for _, d := range due {
-		plan.Paths = append(plan.Paths, d.Path)
+	paths, tried := make([]string, len(due)), 0
+	for i, d := range due {
+		paths[i] = d.Path
 	}
-	u.clean = false
-	if _, err := u.putJSON(ctx, batchKey(u.id), plan); err != nil {
-		return false, err
-	}
-	sent, tried, err := u.sendAll(ctx, due)
-	if err = cmp.Or(err, u.enter(ctx, sent)); err == nil {
-		err = u.remove(ctx, batchKey(u.id))
-	}
-	u.clean = err == nil
+	err = u.deliver(ctx, paths, func() (sent []index.Object, err error) {
+		sent, tried, err = u.sendAll(ctx, due)
+		return sent, err
+	})
 	return tried < len(due) || tried == batchSize, err
 }
 
@@ -198,7 +206,7 @@ func (u *Uploader) sendAll(ctx context.Context, due []index.Due) (sent []index.O
 			if broken.Load() || time.Now().After(deadline) {
 				return nil
 			}
-			o, err := u.send(ctx, d)
+			o, err := u.send(ctx, u.local.Dir, d)
 			mu.Lock()
 			defer mu.Unlock()
 			tried++

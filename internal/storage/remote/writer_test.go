@@ -12,6 +12,7 @@ import (
 
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/remote"
 	"genlock/internal/testkit"
 )
 
@@ -49,6 +50,9 @@ func TestObjectsThatACrashLeftOutOfTheCatalogueAreFound(t *testing.T) {
 func TestTwoWritersWithTheSameNames(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
+	if warnings, _ := remote.Try(t.Context(), *server.Config()); len(warnings) > 0 {
+		t.Skip(warnings[0])
+	}
 	r := newRelay(t, server)
 	// Both find the first key free before either has written to it.
 	var arrived sync.WaitGroup
@@ -65,9 +69,13 @@ func TestTwoWritersWithTheSameNames(t *testing.T) {
 	a, b := start(t, dirs[0], r.config), start(t, dirs[1], r.config)
 	a.drain(t)
 	b.drain(t)
+	a.stop()
+	b.stop()
+	// One may have found the other's first upload by its key. The next sync shows that it is listed twice.
+	upload(t, dirs[0], r.config)
 	wantStarts(t, newMachine(t, r.config), 0, 0, 2, 2, 4)
 	wantStarts(t, open(t, dirs[0], r.config), 0, 0, 2, 2, 4)
-	wantStarts(t, open(t, server.Dir, nil), 0, 0, 2, 2, 4)
+	wantStarts(t, open(t, server.Copy(""), nil), 0, 0, 2, 2, 4)
 }
 
 func TestARedatedSegmentReplacesItsObject(t *testing.T) {
@@ -90,7 +98,8 @@ func TestARedatedSegmentReplacesItsObject(t *testing.T) {
 		}
 		upload(t, dir, s)
 		wantStarts(t, open(t, reader.Dir, s), after, after+2)
-		if all := server.Keys(""); len(server.Keys(".mp4")) != 2 || len(all) != 6 {
+		// The first writer's page and summary stay until they expire, and so does the summary that replaces that page.
+		if all := server.Keys(""); len(server.Keys(".mp4")) != 2 || len(all) != 6+3*i {
 			t.Errorf("two segments need two outlines, a page and a summary, but there are %q", all)
 		}
 	}

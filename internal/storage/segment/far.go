@@ -1,6 +1,7 @@
 package segment
 
 import (
+	"cmp"
 	"io"
 	"sort"
 	"sync"
@@ -25,6 +26,21 @@ func OpenFar(name string, outline []byte, fetch Fetch, verify bool) (*File, erro
 		return nil, far.failure // it is no damage to the file
 	}
 	return f, err
+}
+
+// ReadFarRecord is ReadRecord for a segment that is not on this machine. Nearly always it fetches once.
+func ReadFarRecord(size int64, fetch Fetch) (Record, error) {
+	const tailBytes = 8 << 10
+	tail := extent{max(0, size-tailBytes), make([]byte, min(size, tailBytes))}
+	if size == 0 {
+		return Record{}, ErrEmpty
+	}
+	if err := fetch(tail.data, tail.offset); err != nil {
+		return Record{}, err
+	}
+	far := &farSource{size: size, outline: []extent{tail}, fetch: fetch}
+	r, err := readRecord(far, size)
+	return r, cmp.Or(far.failure, err)
 }
 
 type farSource struct {

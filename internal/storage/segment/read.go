@@ -294,18 +294,23 @@ func ReadRecord(path string) (Record, int64, error) {
 	if err != nil {
 		return Record{}, 0, err
 	}
+	r, err := readRecord(file, size)
+	return r, size, err
+}
+
+func readRecord(from source, size int64) (Record, error) {
 	var tail [4]byte
-	if _, err := file.ReadAt(tail[:], size-4); err == nil {
-		s := scanner{file: file, offset: size - int64(binary.BigEndian.Uint32(tail[:])), size: size}
+	if _, err := from.ReadAt(tail[:], size-4); err == nil {
+		s := scanner{file: from, offset: size - int64(binary.BigEndian.Uint32(tail[:])), size: size}
 		if name, data, err := s.next(); err == nil && name == "uuid" {
 			if r, err := parseRecord(data[box.HeaderSize:]); err == nil && r.Complete {
-				return r, size, nil
+				return r, nil
 			}
 		}
 	}
-	f, err := read(file, false)
+	f, err := (&File{source: from, size: size}).scan(false)
 	if err != nil {
-		return Record{}, size, err
+		return Record{}, err
 	}
-	return f.Record, size, nil
+	return f.Record, nil
 }

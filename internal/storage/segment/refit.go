@@ -43,8 +43,13 @@ func (r *Refitter) Add(path string, change bool) error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrNoEvidence, err)
 	}
+	return r.AddFar(f, path, change, nil)
+}
+
+// AddFar is Add for a segment that is open, and that only an editor can change. It closes the file.
+func (r *Refitter) AddFar(f *File, path string, change bool, editor Editor) (err error) {
 	defer func() { _ = f.Close() }()
-	m := &member{Segment: f.evidence(), path: path, record: f.Record, fixed: !change}
+	m := &member{Segment: f.evidence(), path: path, record: f.Record, fixed: !change, editor: editor}
 	if m.Segment == nil {
 		return ErrNoEvidence
 	}
@@ -114,7 +119,7 @@ func (r *Refitter) update(m *member, result *settle.Result) error {
 	switch {
 	case done != nil:
 		r.Done(*done)
-	case errors.Is(err, errDamaged), err == nil && m.fixed:
+	case errors.Is(err, ErrDamaged), err == nil && m.fixed:
 		r.PassedOver++
 		return nil
 	}

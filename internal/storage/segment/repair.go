@@ -36,7 +36,9 @@ func Recover(path string) (Record, int64, error) {
 	}
 	if !f.Record.Complete {
 		f.Record.Complete, f.Record.Recovered = true, true
-		err = errors.Join(f.writeIndex(), f.appendRecord(nil))
+		if err = f.writeIndex(); err == nil {
+			err = f.appendRecord(nil)
+		}
 	} else if f.intact < f.size {
 		f.size, err = f.intact, errors.Join(f.local.Truncate(f.intact), f.local.Sync())
 	}

@@ -105,7 +105,7 @@ func (f *File) copyTo(to *os.File) error {
 			return err
 		}
 		if uint32(oldSum) != fragment.checksum {
-			return errDamaged
+			return ErrDamaged
 		}
 		b.Bytes = b.Bytes[:0]
 		appendSeal(&b, uint32(newSum), f.Record.BoundUS)

@@ -25,7 +25,12 @@ type Redating struct {
 	Moved bool
 	// SoundShiftUS is how far the sound has moved.
 	SoundShiftUS int64
+	// Far means that the segment is not on this machine.
+	Far bool
 }
+
+// Editor brings a far segment into a folder, has change work on it there and return its new path, and takes it back.
+type Editor func(change func(dir string) (path string, err error)) error
 
 // member is a segment whose evidence is at hand.
 type member struct {
@@ -36,6 +41,8 @@ type member struct {
 	lossy []bool
 	// fixed segments lend their evidence, and are not changed.
 	fixed bool
+	// editor is set for a far segment.
+	editor Editor
 }
 
 // window is the latest segments of one connection, which are dated together.
@@ -128,7 +135,8 @@ func (w *window) rejoin(m *member, next model.Wall) (*Redating, error) {
 }
 
 func (w *window) store(m *member, record Record, result *settle.Result, dryRun bool) (*Redating, error) {
-	done := &Redating{Old: m.path, Was: m.record, Moved: result.Moved, SoundShiftUS: result.SoundShift.Microseconds()}
+	done := &Redating{Old: m.path, Was: m.record, Moved: result.Moved, SoundShiftUS: result.SoundShift.Microseconds(),
+		Far: m.editor != nil}
 	if dryRun {
 		if result.Moved {
 			record.moveTo(result.Frames[0].Micros())
@@ -138,33 +146,45 @@ func (w *window) store(m *member, record Record, result *settle.Result, dryRun b
 		return done, nil
 	}
 
-	f, err := w.open(m)
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, errChanged) {
-		// Retention has taken it, or someone else has re-dated it.
-		m.fixed = true
-		return nil, nil
+	edit := m.editor
+	if edit == nil {
+		edit = func(change func(string) (string, error)) error {
+			_, err := change(w.dir)
+			return err
+		}
 	}
-	if err == nil {
+	opened := false
+	err := edit(func(dir string) (string, error) {
+		f, err := m.open(dir)
+		if opened = err == nil; !opened {
+			return "", err
+		}
 		defer func() { _ = f.Close() }()
-		c := &change{dir: w.dir, path: m.path, file: f, finished: true, step: w.step}
-		done.Path, err = c.commit(record, result)
+		c := &change{dir: dir, path: m.path, file: f, finished: true, step: w.step}
+		if done.Path, err = c.commit(record, result); err == nil {
+			m.take(done.Path, f)
+			done.Record, done.Size = f.Record, f.size
+		}
+		return done.Path, err
+	})
+	if err == nil {
+		return done, nil
 	}
-	if err != nil {
-		m.fixed = true
-		return nil, fmt.Errorf("cannot re-date %s: %w", filepath.Join(w.dir, m.path), err)
+	m.fixed = true
+	if !opened && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, errChanged)) {
+		return nil, nil // retention has taken it, or someone else has re-dated it
 	}
-	m.take(done.Path, f)
-	done.Record, done.Size = f.Record, f.size
-	return done, nil
+	return nil, fmt.Errorf("cannot re-date %s: %w", filepath.Join(w.dir, done.Old), err)
 }
 
 var (
 	errChanged = errors.New("the segment has changed")
-	errDamaged = errors.New("it is damaged; see genlock verify")
+	// ErrDamaged means that a segment cannot be changed, since it fails its checksums.
+	ErrDamaged = errors.New("it is damaged; see genlock verify")
 )
 
-func (w *window) open(m *member) (*File, error) {
-	file, err := openLocked(filepath.Join(w.dir, m.path))
+func (m *member) open(dir string) (*File, error) {
+	file, err := openLocked(filepath.Join(dir, m.path))
 	if errors.Is(err, durable.ErrLocked) {
 		return nil, errChanged
 	}
@@ -175,7 +195,7 @@ func (w *window) open(m *member) (*File, error) {
 	switch {
 	case err != nil:
 	case f.Damage != nil:
-		err = fmt.Errorf("%w: %w", errDamaged, f.Damage)
+		err = fmt.Errorf("%w: %w", ErrDamaged, f.Damage)
 	case f.Record.StartUS != m.record.StartUS || f.Record.Checksum != m.record.Checksum:
 		err = errChanged
 	}

@@ -227,5 +227,9 @@ func (l *Listing) Verdict(v archive.Verdict) error {
 	}
 	fmt.Fprintf(w, "Checked %s, %s: %s.\n", english.Plural(int(v.Files), "file", ""), humanize.Bytes(uint64(v.Bytes)),
 		english.Plural(len(v.Problems), "problem", ""))
+	if v.Objects > 0 && !v.Downloaded {
+		fmt.Fprintf(w, "The bucket's %s (%s) went by size and stored checksum; --download reads them whole.\n",
+			english.Plural(int(v.Objects), "segment", ""), humanize.Bytes(uint64(v.ObjectBytes)))
+	}
 	return w.Flush()
 }

@@ -10,7 +10,7 @@ import (
 	"log/slog"
 	"os"
 	"os/exec"
-	"runtime/metrics"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -49,7 +49,7 @@ const (
 )
 
 type sample struct {
-	MiB, Threads, CThreads     float64
+	MiB, Threads, GstThreads   float64
 	Teardowns, Frames, Exports int64
 	// Held is set only in the answer to a pause.
 	Held *held
@@ -131,9 +131,9 @@ func judge(t *testing.T, samples []sample) {
 		value func(sample) float64
 		slack float64
 	}{
-		"resident MiB": {func(s sample) float64 { return s.MiB }, memorySlack},
-		"threads":      {func(s sample) float64 { return s.Threads }, 6},
-		"C's threads":  {func(s sample) float64 { return s.CThreads }, 6},
+		"resident MiB":        {func(s sample) float64 { return s.MiB }, memorySlack},
+		"threads":             {func(s sample) float64 { return s.Threads }, 6},
+		"GStreamer's threads": {func(s sample) float64 { return s.GstThreads }, 6},
 	} {
 		level := func(part []sample) float64 {
 			var values []float64
@@ -241,12 +241,21 @@ func measure(t *testing.T, recorder *pipeline.Recorder) (s sample) {
 	testkit.Must(t, err)
 	stat, err := self.Stat()
 	testkit.Must(t, err)
-	ofGo := []metrics.Sample{{Name: "/sched/threads/total:threads"}}
-	metrics.Read(ofGo)
 	s = sample{MiB: float64(stat.ResidentMemory()) / (1 << 20), Threads: float64(stat.NumThreads),
-		CThreads: float64(stat.NumThreads) - float64(ofGo[0].Value.Uint64())}
+		GstThreads: namedThreads(stat.Comm)}
 	for _, stream := range recorder.Status() {
 		s.Teardowns, s.Frames = s.Teardowns+stream.Reconnects, s.Frames+stream.Frames
 	}
 	return s
+}
+
+// namedThreads counts those that have a name of their own, as GStreamer's have and Go's have not.
+func namedThreads(program string) (count float64) {
+	names, _ := filepath.Glob("/proc/self/task/*/comm")
+	for _, path := range names {
+		if name, err := os.ReadFile(path); err == nil && string(name) != program+"\n" {
+			count++
+		}
+	}
+	return count
 }
