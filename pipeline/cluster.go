@@ -30,6 +30,7 @@ type node struct {
 	member   *member.Member
 	peers    *peer.Client
 	clock    *peer.Clock
+	relays   *peer.Relays
 	// whole shows the footage of all nodes.
 	whole *archive.Archive
 
@@ -68,6 +69,7 @@ func (r *Recorder) newNode(cfg *config.Config) (n *node, err error) {
 		}})
 	n.peers = peer.NewClient(n.member.Roster, n.secret)
 	n.clock = &peer.Clock{Now: r.time.now, State: n.member.Leader}
+	n.relays = &peer.Relays{Client: n.peers, Clock: n.clock, WallAt: r.time.wallAt, Elsewhere: r.isElsewhere, Log: r.log}
 	n.whole.Join(n.peers)
 	return n, nil
 }
@@ -83,6 +85,7 @@ func (n *node) close() error {
 		_ = n.listener.Close() // its server may have done so
 	}
 	if n.peers != nil {
+		n.relays.Close()
 		n.peers.Close()
 	}
 	return n.whole.Close()

@@ -2,10 +2,13 @@ package pipeline
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"genlock/config"
 	"genlock/internal/playback/restream"
+	"genlock/internal/storage/index"
+	"genlock/internal/storage/segment"
 	"genlock/internal/web/auth"
 )
 
@@ -31,7 +34,7 @@ func (r *Recorder) restream(cfg *config.Config) (err error) {
 }
 
 func (r *Recorder) serveRTSP(settings *config.RTSP) (server *restream.Server, err error) {
-	options := restream.Options{Listen: settings.Listen, Tap: r.tap, Log: r.log}
+	options := restream.Options{Listen: settings.Listen, Find: r.liveSource, Log: r.log}
 	if gate := auth.NewGate(settings.Users, settings.Token.Reveal(), time.Now); !gate.Open() {
 		options.Login = gate.Check
 	}
@@ -45,4 +48,24 @@ func (r *Recorder) serveRTSP(settings *config.RTSP) (server *restream.Server, er
 	}
 	r.log.Info("restreaming", "url", server.URL()+"CAMERA")
 	return server, nil
+}
+
+// liveSource returns a stream of this recorder or of another node of its cluster, or nil.
+func (r *Recorder) liveSource(camera, stream string) restream.Source {
+	if own := r.tap(camera, stream); own != nil {
+		return own
+	}
+	if r.node != nil {
+		if relay := r.node.relays.Get(index.Stream{Camera: camera, Name: stream}); relay != nil {
+			return relay
+		}
+	}
+	return nil
+}
+
+// isElsewhere reports whether the config has a stream that this recorder does not record.
+func (r *Recorder) isElsewhere(s index.Stream) bool {
+	return r.tap(s.Camera, s.Name) == nil && slices.ContainsFunc(r.settings().Cameras, func(c config.Camera) bool {
+		return c.Name == s.Camera && (s.Name == segment.Main || s.Name == segment.Sub && c.SubURL != "")
+	})
 }

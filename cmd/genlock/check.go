@@ -59,18 +59,8 @@ folder for recordings or the bucket does not work.`,
 		}
 		results, graphs, mistake := checkCameras(command.Context(), cfg, offline, bundle)
 		problems, notes := checkFiles(cfg)
-		if cfg.Cluster != nil {
-			problems = append(problems, checkCluster(command.Context(), cfg.Cluster, offline)...)
-		}
-		var warnings []string
-		if cfg.S3 != nil && !offline {
-			var failed error
-			if warnings, failed = remote.Try(command.Context(), *cfg.S3); failed != nil {
-				problems = append(problems, failed.Error())
-			} else {
-				notes = append(notes, "the bucket "+cfg.S3.Bucket+" can be listed, written, read and deleted from")
-			}
-		}
+		failures, shared, warnings := checkServers(command.Context(), cfg, offline)
+		problems, notes = append(problems, failures...), append(notes, shared...)
 		for _, note := range notes {
 			a.log.Info(note)
 		}
@@ -180,15 +170,26 @@ func checkFiles(cfg *config.Config) (problems, notes []string) {
 	return problems, notes
 }
 
-func checkCluster(ctx context.Context, c *config.Cluster, offline bool) []string {
-	if _, err := member.TLS(c); err != nil {
-		return []string{err.Error()}
+// checkServers tries etcd and the bucket, if the config has them.
+func checkServers(ctx context.Context, cfg *config.Config, offline bool) (problems, notes, warnings []string) {
+	if cfg.Cluster != nil {
+		_, err := member.TLS(cfg.Cluster)
+		if err == nil && !offline {
+			if warnings, err = member.Check(ctx, cfg.Cluster); err != nil {
+				err = fmt.Errorf("[cluster] etcd: %w", err)
+			}
+		}
+		if err != nil {
+			problems = append(problems, err.Error())
+		}
 	}
-	if offline {
-		return nil
+	if cfg.S3 != nil && !offline {
+		more, err := remote.Try(ctx, *cfg.S3)
+		if warnings = append(warnings, more...); err != nil {
+			problems = append(problems, err.Error())
+		} else {
+			notes = append(notes, "the bucket "+cfg.S3.Bucket+" can be listed, written, read and deleted from")
+		}
 	}
-	if err := member.Check(ctx, c); err != nil {
-		return []string{"[cluster] etcd: " + err.Error()}
-	}
-	return nil
+	return problems, notes, warnings
 }

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"go.etcd.io/etcd/api/v3/mvccpb"
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
-	"go.uber.org/zap"
 
 	"genlock/config"
 )
@@ -34,6 +34,9 @@ const (
 const (
 	// leaseSeconds is how long a node may be silent before its cameras go to others.
 	leaseSeconds = 4
+	// mostSilence is how long a lease may go unrenewed before another of etcd's members is tried. A renewal is due every
+	// 1.5 s, and the move must be done before the lease runs out.
+	mostSilence = 2500 * time.Millisecond
 	// patience is how long etcd may take over one request.
 	patience = 3 * time.Second
 	// By default etcd takes 128 operations and 1.5 MiB in a transaction.
@@ -65,41 +68,20 @@ func TLS(c *config.Cluster) (*tls.Config, error) {
 	return secure, nil
 }
 
-// store is a connection to etcd, for the keys of one cluster.
+// store is a connection to one of etcd's members, for the keys of one cluster.
 type store struct {
 	*clientv3.Client
-	root string
-}
-
-func dial(ctx context.Context, c *config.Cluster) (*store, error) {
-	secure, err := TLS(c)
-	if err != nil {
-		return nil, err
-	}
-	client, err := clientv3.New(clientv3.Config{
-		Context: ctx, Endpoints: c.Etcd, TLS: secure, Username: c.Username, Password: c.Password.Reveal(),
-		DialTimeout: patience, Logger: zap.NewNop(),
-	})
-	if err != nil {
-		return nil, err
-	}
-	return &store{client, "/genlock/" + c.Name + "/"}, nil
-}
-
-// Check tries whether etcd takes the cluster's login, and lets it read its keys.
-func Check(ctx context.Context, c *config.Cluster) error {
-	s, err := dial(ctx, c)
-	if err != nil {
-		return explain(ctx, c, err)
-	}
-	defer func() { _ = s.Close() }()
-	_, _, err = s.read(ctx, membersKey)
-	return explain(ctx, c, err)
+	root, endpoint string
 }
 
 // explain finds the cause behind a timeout, which is all that etcd's client tells of a failure to connect.
 func explain(ctx context.Context, c *config.Cluster, err error) error {
-	if !errors.Is(err, context.DeadlineExceeded) {
+	switch {
+	case errors.Is(err, rpctypes.ErrNoSpace):
+		return fmt.Errorf("%w; compact it, defragment it and disarm its alarm, and give it --auto-compaction-retention", err)
+	case errors.Is(err, rpctypes.ErrNoLeader):
+		return errors.New("it has no leader; has it lost its quorum?")
+	case !errors.Is(err, context.DeadlineExceeded):
 		return err
 	}
 	if cause := probe(ctx, c); cause != nil {
@@ -149,8 +131,7 @@ func (s *store) mirror(ctx context.Context, prefix string, out chan entries) err
 		out <- maps.Clone(all)
 	}
 	send()
-	// A member of etcd that is cut off from the others would otherwise keep the watch open, and silent.
-	watch := s.Watch(clientv3.WithRequireLeader(ctx), s.root+prefix, clientv3.WithPrefix(), clientv3.WithRev(revision+1))
+	watch := s.Watch(ctx, s.root+prefix, clientv3.WithPrefix(), clientv3.WithRev(revision+1))
 	for reply := range watch {
 		if err := reply.Err(); err != nil {
 			return err

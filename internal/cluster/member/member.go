@@ -77,8 +77,15 @@ func New(o Options) *Member {
 func (m *Member) Run(ctx context.Context) {
 	m.Recorder.Record(m.Roster().Cameras, nil)
 	for {
+		began := time.Now()
 		err := m.attend(ctx)
+		_, _, joined := m.Leader()
 		m.change(func() { m.connected, m.plan = false, nil })
+		// If the node joins again before its lease runs out, as through another of etcd's members, no camera moves.
+		if joined && ctx.Err() == nil && time.Since(began) > mostSilence {
+			m.Log.Info("connecting to etcd again", "cause", err)
+			continue
+		}
 		if ctx.Err() != nil {
 			return
 		}

@@ -3,6 +3,8 @@ package member_test
 import (
 	"context"
 	"crypto/tls"
+	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -12,6 +14,8 @@ import (
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
+
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 
 	"genlock/config"
 	"genlock/internal/cluster/member"
@@ -120,7 +124,7 @@ func TestEtcdWithTLSAndALogin(t *testing.T) {
 		trials.Go(func() {
 			bad := good
 			spoil(&bad)
-			if err := member.Check(t.Context(), &bad); err == nil || !strings.Contains(err.Error(), want) ||
+			if _, err := member.Check(t.Context(), &bad); err == nil || !strings.Contains(err.Error(), want) ||
 				strings.Contains(err.Error(), "hunter") {
 				t.Errorf("got %v, and not %q", err, want)
 			}
@@ -144,4 +148,30 @@ func requireLogin(t *testing.T, url string, secure *tls.Config) {
 	check(client.RoleGrantPermission(ctx, "genlock", prefix, clientv3.GetPrefixRangeEnd(prefix),
 		clientv3.PermissionType(clientv3.PermReadWrite)))
 	check(client.AuthEnable(ctx))
+}
+
+func TestCheckFindsAMemberThatIsAwayAndAnEtcdThatIsFull(t *testing.T) {
+	t.Parallel()
+	server := startEtcd(t, "--quota-backend-bytes", "100000")
+	settings := config.Cluster{Name: "default", Etcd: []string{"http://" + testkit.RefusingAddress(t), server.URL}}
+	var warnings []string
+	testkit.Until(t, "a check to pass", func() (ok bool) {
+		var err error
+		warnings, err = member.Check(t.Context(), &settings)
+		return err == nil
+	})
+	if len(warnings) != 1 || !strings.Contains(warnings[0], "connection refused") {
+		t.Errorf("got %q", warnings)
+	}
+	settings.Etcd = settings.Etcd[1:]
+	client, err := clientv3.New(clientv3.Config{Endpoints: settings.Etcd, Logger: zap.NewNop()})
+	must(t, err)
+	defer func() { _ = client.Close() }()
+	testkit.Until(t, "etcd to be full", func() bool {
+		_, err := client.Put(t.Context(), "ballast", strings.Repeat("x", 50_000))
+		return errors.Is(err, rpctypes.ErrNoSpace)
+	})
+	if _, err := member.Check(t.Context(), &settings); !strings.Contains(fmt.Sprint(err), "disarm its alarm") {
+		t.Errorf("got %v", err)
+	}
 }

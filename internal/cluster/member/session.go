@@ -52,6 +52,8 @@ func (s *session) holds() clientv3.Cmp {
 
 // attend joins, and stays until something fails.
 func (m *Member) attend(stop context.Context) error {
+	// A member of etcd that is cut off from the others would otherwise keep the streams open, and silent.
+	stop = clientv3.WithRequireLeader(stop)
 	// The connection outlasts the context, to give the lease back.
 	life, end := context.WithCancel(context.WithoutCancel(stop))
 	defer end()
@@ -67,7 +69,7 @@ func (m *Member) attend(stop context.Context) error {
 		return err
 	}
 	m.complain("etcd", "")
-	m.Log.Info("joined the cluster", "node", m.Settings.Node, "address", m.Recorder.Address())
+	m.Log.Info("joined the cluster", "node", m.Settings.Node, "address", m.Recorder.Address(), "etcd", store.endpoint)
 
 	tasks, ctx := errgroup.WithContext(stop)
 	members, shares := make(chan entries, 1), make(chan entries, 1)
@@ -141,8 +143,13 @@ func (s *session) keepAlive(ctx context.Context) error {
 		return err
 	}
 	for {
-		if _, open := <-renewals; !open {
-			return fmt.Errorf("its lease has run out: %w", context.DeadlineExceeded)
+		select {
+		case _, open := <-renewals:
+			if !open {
+				return fmt.Errorf("its lease has run out: %w", context.DeadlineExceeded)
+			}
+		case <-time.After(mostSilence):
+			return fmt.Errorf("its lease is not renewed: %w", context.DeadlineExceeded)
 		}
 	}
 }

@@ -1,11 +1,13 @@
 package peer
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"time"
 
 	"genlock/internal/clock/model"
+	"genlock/internal/clock/quality"
 	"genlock/internal/monitor/status"
 )
 
@@ -79,6 +81,11 @@ func (c *Clock) Status() status.Clock {
 		skewUS += c.last.widestUS
 	}
 	return status.Clock{OffsetUS: new(c.last.offsetUS), SkewUS: &skewUS}
+}
+
+// skew is the most by which the clock can differ from the leader's.
+func (c *Clock) skew() time.Duration {
+	return time.Duration(*cmp.Or(c.Status().SkewUS, new(int64(quality.UnknownSkewUS)))) * time.Microsecond
 }
 
 // Run compares the clocks until the context ends: every few seconds, and at once when the leader changes.

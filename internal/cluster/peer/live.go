@@ -60,28 +60,44 @@ func (s *Server) live(ctx context.Context, w http.ResponseWriter, q question) er
 	}
 	track := livemp4.Follow(source, q.Track)
 	defer track.Close()
-	control, encoder := http.NewResponseController(w), gob.NewEncoder(w)
-	for sending := control.Flush() == nil; sending; {
-		// With nothing to send, an empty list shows that the node is there.
-		wait, cancel := context.WithTimeout(ctx, liveSilence/4)
-		pieces, err := track.Next(wait)
-		cancel()
-		if err != nil && !errors.Is(err, context.DeadlineExceeded) {
-			break
-		}
+	sendAll(ctx, w, func(ctx context.Context) ([]livePiece, error) {
+		pieces, err := track.Next(ctx)
 		whole := make([]livePiece, len(pieces))
 		for i, piece := range pieces {
 			whole[i] = livePiece{describe(piece), slices.Concat(piece.Parts()...)}
 		}
-		_ = control.SetWriteDeadline(time.Now().Add(writeTimeout)) // it only stores the time
-		sending = encoder.Encode(whole) == nil && control.Flush() == nil
-	}
+		return whole, err
+	})
 	return nil
+}
+
+// sendAll sends values until there are no more. While none comes, an empty one shows that the node is there.
+func sendAll[T any](ctx context.Context, w http.ResponseWriter, next func(context.Context) (T, error)) {
+	control, encoder := http.NewResponseController(w), gob.NewEncoder(w)
+	for sending := control.Flush() == nil; sending; {
+		wait, cancel := context.WithTimeout(ctx, liveSilence/4)
+		value, err := next(wait)
+		cancel()
+		if err != nil && !errors.Is(err, context.DeadlineExceeded) {
+			break
+		}
+		_ = control.SetWriteDeadline(time.Now().Add(writeTimeout)) // it only stores the time
+		sending = encoder.Encode(value) == nil && control.Flush() == nil
+	}
 }
 
 // Live passes on the pieces of a track that another node records, until that fails or the context ends.
 func (c *Client) Live(ctx context.Context, s index.Stream, track string, send func(*livemp4.Piece, ...[]byte)) error {
-	n := c.recorderOf(ctx, s)
+	return receiveAll(ctx, c, "live", question{Stream: s, Track: track}, func(pieces []livePiece) {
+		for _, p := range pieces {
+			send(p.About.piece(), p.Data)
+		}
+	})
+}
+
+// receiveAll takes what sendAll sends from the node that records a stream. It returns why that has ended.
+func receiveAll[T any](ctx context.Context, c *Client, route string, q question, take func(T)) error {
+	n := c.recorderOf(ctx, q.Stream)
 	if n == nil {
 		return errors.New("no node records that stream")
 	}
@@ -89,23 +105,21 @@ func (c *Client) Live(ctx context.Context, s index.Stream, track string, send fu
 	defer cancel()
 	watchdog := time.AfterFunc(liveSilence, cancel)
 	defer watchdog.Stop()
-	body, err := n.post(ctx, "live", question{Stream: s, Track: track})
+	body, err := n.post(ctx, route, q)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = body.Close() }()
 	limited := &io.LimitedReader{R: body}
 	for decoder := gob.NewDecoder(limited); ; {
-		var pieces []livePiece
+		var value T
 		limited.N = mostAnswer
 		watchdog.Reset(liveSilence)
-		if decoder.Decode(&pieces) != nil {
+		if decoder.Decode(&value) != nil {
 			return errors.New("node " + n.name + " has stopped sending that stream")
 		}
 		watchdog.Stop()
-		for _, p := range pieces {
-			send(p.About.piece(), p.Data)
-		}
+		take(value)
 	}
 }
 

@@ -114,6 +114,7 @@ func (s *Server) routes() http.Handler {
 		return s.files.close(q.Handle), nil
 	}))
 	mux.Handle("POST /v1/live", handle(s.live))
+	mux.Handle("POST /v1/frames", handle(s.frames))
 	return mux
 }
 

@@ -18,14 +18,13 @@ import (
 
 	"genlock/internal/clock/model"
 	"genlock/internal/media"
-	"genlock/internal/playback/tap"
 )
 
 var errLeft = errors.New("the client has left")
 
 // client is one RTSP session. Each has its own packets, so that each can start at a key frame.
 type client struct {
-	source *tap.Tap
+	source Source
 	stream *gortsplib.ServerStream
 	log    *slog.Logger
 	tracks []*track
@@ -40,7 +39,7 @@ type client struct {
 
 // newClient takes the formats to offer. audio may be nil.
 func newClient(
-	server *gortsplib.Server, source *tap.Tap, title string, log *slog.Logger, video, audio *media.Format,
+	server *gortsplib.Server, source Source, title string, log *slog.Logger, video, audio *media.Format,
 ) (*client, error) {
 	c := &client{source: source, log: log}
 	c.stream = &gortsplib.ServerStream{Server: server, Desc: &description.Session{Title: title}}

@@ -11,7 +11,6 @@ import (
 	"github.com/bluenviron/gortsplib/v5/pkg/base"
 	"github.com/bluenviron/gortsplib/v5/pkg/headers"
 
-	"genlock/internal/playback/tap"
 	"genlock/internal/storage/segment"
 )
 
@@ -76,12 +75,12 @@ func (h handler) refusal(conn *gortsplib.ServerConn, request *base.Request) *bas
 }
 
 // find returns the stream at a path, or nil.
-func (h handler) find(path string) (source *tap.Tap, camera, stream string) {
+func (h handler) find(path string) (source Source, camera, stream string) {
 	camera, stream, _ = strings.Cut(strings.Trim(path, "/"), "/")
 	if stream == "" {
 		stream = segment.Main
 	}
-	return h.options.Tap(camera, stream), camera, stream
+	return h.options.Find(camera, stream), camera, stream
 }
 
 // prepare describes a stream for one client, or returns the reply that says why it cannot.

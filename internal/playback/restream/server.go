@@ -10,11 +10,14 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/bluenviron/gortsplib/v5"
 
 	"genlock/internal/admit"
+	"genlock/internal/clock/model"
 	"genlock/internal/ingest/sock"
+	"genlock/internal/media"
 	"genlock/internal/playback/tap"
 )
 
@@ -24,6 +27,14 @@ const (
 	mostClients = 256
 )
 
+// Source is a live stream, with the methods of a tap.Tap.
+type Source interface {
+	Formats() (video, audio *media.Format, age time.Duration)
+	Now() (model.Steady, model.Wall)
+	Quality() (bound, delay time.Duration)
+	SubscribeFromNow() *tap.Subscription
+}
+
 // Options say what to serve.
 type Options struct {
 	Listen string
@@ -31,9 +42,9 @@ type Options struct {
 	TLS *tls.Config
 	// Login, if set, checks a client's name and password.
 	Login func(client netip.Addr, name, password string) error
-	// Tap returns a stream, or nil if there is none.
-	Tap func(camera, stream string) *tap.Tap
-	Log *slog.Logger
+	// Find returns a stream, or nil if there is none.
+	Find func(camera, stream string) Source
+	Log  *slog.Logger
 }
 
 // Server is a running RTSP server. It works only for the clients that it has.

@@ -40,7 +40,9 @@ func serve(t *testing.T, o restream.Options) *door {
 	d.format.SPS, d.format.PPS = picture.ParameterSets(320, 180, 25)
 	d.offer(false, 2)
 	o.Listen, o.Log = "127.0.0.1:0", d.log.Logger()
-	o.Tap = func(camera, stream string) *tap.Tap { return map[string]*tap.Tap{"door/sub": d.tap}[camera+"/"+stream] }
+	o.Find = func(camera, stream string) restream.Source {
+		return map[string]restream.Source{"door/sub": d.tap}[camera+"/"+stream]
+	}
 	var err error
 	d.Server, err = restream.Serve(o)
 	testkit.Must(t, err)

@@ -45,6 +45,8 @@ type Frame struct {
 }
 
 // Tap is the live side of one stream. It outlives the stream's connections.
+//
+// The zero Tap has no clock. It takes frames through Pass, and cannot tell the time.
 type Tap struct {
 	clock   *live.Clock
 	witness *live.Witness
@@ -123,18 +125,33 @@ func (t *Tap) Quality() (bound, delay time.Duration) {
 func (t *Tap) Offer(s segment.Sample) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if track := t.trackOf(s.Format); t.keep || len(t.subscribers) > 0 {
+		t.hand(t.date(track, s))
+	}
+}
+
+// Pass takes a frame that another tap has dated.
+func (t *Tap) Pass(f Frame) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.trackOf(f.Format)
+	t.hand(f)
+}
+
+// trackOf notes the format of a frame that has come.
+func (t *Tap) trackOf(format *media.Format) *track {
 	track := &t.audio
-	if s.Format.Codec.IsVideo() {
+	if format.Codec.IsVideo() {
 		track = &t.video
 	}
 	if track.format == nil {
 		track.since = time.Now()
 	}
-	track.format = s.Format
-	if !t.keep && len(t.subscribers) == 0 {
-		return
-	}
-	f := t.date(track, s)
+	track.format = format
+	return track
+}
+
+func (t *Tap) hand(f Frame) {
 	var data *share
 	if len(t.subscribers) > 0 {
 		data = &share{data: bytes.Clone(f.Data)}

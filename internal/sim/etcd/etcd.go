@@ -1,4 +1,4 @@
-// Package etcd runs a real etcd of one member, for tests and the demo of a cluster.
+// Package etcd runs a real etcd, for tests and the demo of a cluster.
 package etcd
 
 import (
@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 )
@@ -20,9 +21,10 @@ type Server struct {
 	URL string
 
 	address, log string
-	args         []string
-	command      *exec.Cmd
-	ended        chan struct{}
+	// args is its command line.
+	args    []string
+	command *exec.Cmd
+	ended   chan struct{}
 }
 
 // FreeAddress returns an address on a host that nothing listens on at present.
@@ -39,16 +41,47 @@ func FreeAddress(host string) (string, error) {
 func Start(dir, host string, flags ...string) (*Server, error) {
 	address, err := FreeAddress(host)
 	peers, peersErr := FreeAddress("127.0.0.1")
-	if err := errors.Join(err, peersErr, os.MkdirAll(dir, 0o700)); err != nil {
+	if err := errors.Join(err, peersErr); err != nil {
 		return nil, err
 	}
-	s := &Server{URL: "http://" + address, address: address, log: filepath.Join(dir, "etcd.log")}
-	if slices.Contains(flags, "--cert-file") {
-		s.URL = "https://" + address
+	return Member{Dir: dir, Clients: address, Peers: peers}.start("default", "default=http://"+peers, flags)
+}
+
+// Member is one of several.
+type Member struct {
+	// Clients and Peers are the addresses at which those reach it.
+	Dir, Clients, Peers string
+	// Enter, if set, is a command that becomes etcd in another network namespace.
+	Enter []string
+}
+
+// StartCluster runs the members of one etcd. It returns those that have started.
+func StartCluster(members []Member) (servers []*Server, err error) {
+	var all []string
+	for i, m := range members {
+		all = append(all, fmt.Sprintf("member%d=http://%s", i, m.Peers))
 	}
-	s.args = append([]string{"--data-dir", filepath.Join(dir, "etcd"), "--listen-client-urls", s.URL,
-		"--advertise-client-urls", s.URL, "--listen-peer-urls", "http://" + peers,
-		"--initial-advertise-peer-urls", "http://" + peers, "--initial-cluster", "default=http://" + peers}, flags...)
+	for i, m := range members {
+		s, err := m.start(fmt.Sprint("member", i), strings.Join(all, ","), nil)
+		if err != nil {
+			return servers, err
+		}
+		servers = append(servers, s)
+	}
+	return servers, nil
+}
+
+func (m Member) start(name, cluster string, flags []string) (*Server, error) {
+	if err := os.MkdirAll(m.Dir, 0o700); err != nil {
+		return nil, err
+	}
+	s := &Server{URL: "http://" + m.Clients, address: m.Clients, log: filepath.Join(m.Dir, "etcd.log")}
+	if slices.Contains(flags, "--cert-file") {
+		s.URL = "https://" + m.Clients
+	}
+	s.args = slices.Concat(m.Enter, []string{"etcd", "--name", name, "--data-dir", filepath.Join(m.Dir, "etcd"),
+		"--listen-client-urls", s.URL, "--advertise-client-urls", s.URL, "--listen-peer-urls", "http://" + m.Peers,
+		"--initial-advertise-peer-urls", "http://" + m.Peers, "--initial-cluster", cluster}, flags)
 	return s, s.Restart()
 }
 
@@ -59,7 +92,7 @@ func (s *Server) Restart() error {
 		return err
 	}
 	defer func() { _ = log.Close() }()
-	command := exec.Command("etcd", s.args...)
+	command := exec.Command(s.args[0], s.args[1:]...)
 	command.Stdout, command.Stderr = log, log
 	command.Env = append(os.Environ(), "ETCD_UNSUPPORTED_ARCH="+runtime.GOARCH)
 	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}

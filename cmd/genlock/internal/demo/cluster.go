@@ -84,7 +84,7 @@ func (c *Cluster) start(server *cameras.Server, etcdURL string) (player string, 
 		}
 		n := &Node{Name: name, Folder: filepath.Join(c.Dir, name), Command: []string{self}}
 		c.nodes = append(c.nodes, n)
-		if err := errors.Join(n.Configure(etcdURL, text), n.Start()); err != nil {
+		if err := errors.Join(n.Configure(text, etcdURL), n.Start()); err != nil {
 			return "", err
 		}
 	}

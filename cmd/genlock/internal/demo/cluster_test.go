@@ -31,8 +31,7 @@ func TestRealTimePlannedChangesLoseNoFrame(t *testing.T) {
 	}
 	// The player of c must be reached from the hub.
 	const token = "a token for the player"
-	must(t, s.nodes["c"].Configure(s.etcd.URL,
-		strings.Replace(s.text, "[web]\n", "[web]\nlisten = ':8642'\ntoken = '"+token+"'\n", 1)))
+	must(t, s.nodes["c"].Configure(strings.Replace(s.text, "[web]\n", "[web]\nlisten = ':8642'\ntoken = '"+token+"'\n", 1), s.etcd.URL))
 	s.start("a")
 	s.settle("a", 1, 1)
 	began := time.Now()
@@ -46,13 +45,13 @@ func TestRealTimePlannedChangesLoseNoFrame(t *testing.T) {
 	if listed := s.genlock("c", "ls"); !strings.Contains(listed, "only node a has is left out") {
 		t.Errorf("ls says nothing of the node that is away:\n%s", listed)
 	}
-	must(t, s.nodes["a"].Configure(s.etcd.URL, s.text+"audio = 'off'\n"))
+	must(t, s.nodes["a"].Configure(s.text+"audio = 'off'\n", s.etcd.URL))
 	s.start("a")
 	s.settle("c", 3, 1)
 	s.until("b", "the configs to differ", func(r status.Report) bool {
 		return hasProblem(r, "c", "differs from a, whose config has other settings for c5")
 	})
-	must(t, s.nodes["a"].Configure(s.etcd.URL, s.text))
+	must(t, s.nodes["a"].Configure(s.text, s.etcd.URL))
 	must(t, s.nodes["a"].Signal(syscall.SIGHUP))
 	r = s.until("b", "the configs to agree", func(r status.Report) bool { return !hasProblem(r, "c", "differs") })
 	// A camera whose settings change is connected anew.

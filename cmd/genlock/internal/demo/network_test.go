@@ -29,6 +29,8 @@ const (
 	cameraCount = 6
 )
 
+var nodeNames = []string{"a", "b", "c"}
+
 func cameraHost(i int) string { return fmt.Sprint("10.9.0.", 10+i) }
 
 func cameraName(i int) string { return fmt.Sprint("c", i) }
@@ -83,7 +85,7 @@ func newSite(t *testing.T, copies int) *site {
 	s.etcd, err = etcd.Start(t.TempDir(), etcdHost)
 	must(t, err)
 	t.Cleanup(s.etcd.Kill)
-	for i, name := range []string{"a", "b", "c"} {
+	for i, name := range nodeNames {
 		s.addNode(name, fmt.Sprint("10.9.0.", 101+i), genlock)
 	}
 	return s
@@ -98,7 +100,7 @@ func (s *site) addNode(name, address, genlock string) {
 	s.ip("", "link add to-"+name+" type veth peer name eth0 netns "+pid, "link set to-"+name+" master hub up")
 	s.ip(name, "link set lo up", "link set eth0 up", "address add "+address+"/24 dev eth0")
 	n := &demo.Node{Name: name, Folder: s.TempDir(), Command: append(slices.Clone(s.enter[name]), genlock)}
-	must(s, n.Configure(s.etcd.URL, s.text))
+	must(s, n.Configure(s.text, s.etcd.URL))
 	s.nodes[name] = n
 	s.Cleanup(func() {
 		must(s, n.End(syscall.SIGKILL))

@@ -2,6 +2,7 @@ package demo
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -36,8 +37,9 @@ func (n *Node) ConfigPath() string { return filepath.Join(n.Folder, "genlock.tom
 func (n *Node) LogPath() string { return filepath.Join(n.Folder, "log") }
 
 // Configure writes the node's config. The text goes on in its [cluster] table.
-func (n *Node) Configure(etcdURL, text string) error {
-	text = fmt.Sprintf("[storage]\nsegment = \"10s\"\n\n[cluster]\netcd = [%q]\nnode = %q\n%s", etcdURL, n.Name, text)
+func (n *Node) Configure(text string, etcdURLs ...string) error {
+	urls, _ := json.Marshal(etcdURLs) // TOML reads it too
+	text = fmt.Sprintf("[storage]\nsegment = \"10s\"\n\n[cluster]\netcd = %s\nnode = %q\n%s", urls, n.Name, text)
 	return errors.Join(os.MkdirAll(n.Folder, 0o700), os.WriteFile(n.ConfigPath(), []byte(text), 0o600))
 }
 
