@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -25,8 +26,10 @@ func TestRealTimeAnyNodeRestreamsAnyCamera(t *testing.T) {
 	s.start("c")
 	s.until("c", "one camera", func(r status.Report) bool { return len(r.Streams) == 1 })
 	s.start("a", "b")
+	// The delay of a connection falls by one frame after its first 100, which a recorder cannot tell from an extra frame.
 	r := s.until("c", "all to be recorded", func(r status.Report) bool {
-		return len(r.Streams) == cameraCount && len(camerasOf(r, "a")) > 1 && len(camerasOf(r, "b")) > 1
+		return !slices.ContainsFunc(r.Streams, func(s status.Stream) bool { return s.Frames <= 100 }) &&
+			len(r.Streams) == cameraCount && len(camerasOf(r, "a")) > 1 && len(camerasOf(r, "b")) > 1
 	})
 	camera := camerasOf(r, "a")[0]
 
@@ -44,7 +47,7 @@ func TestRealTimeAnyNodeRestreamsAnyCamera(t *testing.T) {
 	}
 	watch(5 * time.Second)
 	must(t, s.nodes["a"].End(syscall.SIGTERM))
-	watch(8 * time.Second)
+	watch(3 * time.Second)
 	must(t, viewer.End(syscall.SIGTERM))
 
 	a, err := archive.Open(t.Context(), viewer.Dir(), slog.New(slog.DiscardHandler))
