@@ -69,10 +69,11 @@ func TestFootageOutlivesItsMachine(t *testing.T) {
 	if int(v.Files) != len(listed) {
 		t.Errorf("got %+v", v)
 	}
-	genlock(t, "verify", "--config", config, "--download").exits(0).logs(fmt.Sprintf("downloading %d segments (", len(listed)))
+	genlock(t, "verify", "--config", config, "--download").exits(0).
+		logs(fmt.Sprintf("downloading %d segments (", len(listed)))
 	genlock(t, "retime", "--config", config, "--shift", "-1h").exits(0).logs("that only the bucket has")
-	if moved := printed[[]index.Segment](genlock(t, "ls", "--config", config, "--json").exits(0)); len(moved) != len(listed) ||
-		moved[0].StartUS != listed[0].StartUS-3600e6 {
+	moved := printed[[]index.Segment](genlock(t, "ls", "--config", config, "--json").exits(0))
+	if len(moved) != len(listed) || moved[0].StartUS != listed[0].StartUS-3600e6 {
 		t.Errorf("after the shift, got %+v", moved)
 	}
 	genlock(t, "retime", "--config", config, "--shift", "1h").exits(0)

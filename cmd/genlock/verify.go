@@ -95,7 +95,8 @@ runs.`,
 
 // confirmDownload says how much verify is about to download. On a terminal it asks.
 func (a *app) confirmDownload(objects, bytes int64) error {
-	amount := fmt.Sprintf("%s (%s) from the bucket", english.Plural(int(objects), "segment", ""), humanize.Bytes(uint64(bytes)))
+	amount := fmt.Sprintf("%s (%s) from the bucket", english.Plural(int(objects), "segment", ""),
+		humanize.Bytes(uint64(bytes)))
 	if objects == 0 || !term.IsTerminal(int(os.Stdin.Fd())) {
 		a.log.Info("downloading " + amount)
 		return nil

@@ -67,8 +67,8 @@ func S3(t testing.TB) *S3Server {
 	}
 	// An address of its own keeps other tests from taking its port while it is killed.
 	address := freeAddress(t, fmt.Sprintf("127.83.%d.%d", os.Getpid()%250+1, nextS3Host()))
-	s := &S3Server{URL: "http://" + address, Bucket: "footage", AccessKey: "AKIDTESTKIT", SecretKey: "hush-hush/testkit+key",
-		t: t, kind: kind, folder: t.TempDir(), address: address}
+	s := &S3Server{URL: "http://" + address, Bucket: "footage", AccessKey: "AKIDTESTKIT",
+		SecretKey: "hush-hush/testkit+key", t: t, kind: kind, folder: t.TempDir(), address: address}
 	t.Cleanup(s.Kill)
 	if s.start(); kind.prepare != nil {
 		kind.prepare(s)

@@ -49,7 +49,7 @@ func (a Redater) announce(segments []index.Segment) {
 
 // editor returns the way to change a segment that only the bucket has.
 func (a Redater) editor(ctx context.Context, s index.Segment) segment.Editor {
-	return func(change func(dir string) (string, error)) error {
+	return func(change segment.Change) error {
 		return unlessGone(a.far.Edit(ctx, &s, filepath.Join(StateDir(a.archive.Dir), "fetched"), change))
 	}
 }

@@ -185,7 +185,8 @@ func (a Redater) move(ctx context.Context, m Move, s index.Segment) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	path, shift := s.Path, segment.Shift{Total: micros(m.TotalUS), Widen: micros(m.WidenUS), Constant: micros(m.ConstantUS)}
+	path := s.Path
+	shift := segment.Shift{Total: micros(m.TotalUS), Widen: micros(m.WidenUS), Constant: micros(m.ConstantUS)}
 	if s.InBucket {
 		return a.moveFar(ctx, shift, s)
 	}

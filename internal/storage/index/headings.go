@@ -55,6 +55,12 @@ func (x *Index) PagesIn(id SummaryID) ([]Heading, error) {
 	return x.headings("day = ? AND writer = ?", id.Day, id.Writer)
 }
 
+// DraftsOfUnreadable returns the drafts of a summary's day, if the summary is there and could not be read.
+func (x *Index) DraftsOfUnreadable(id SummaryID) ([]Heading, error) {
+	return x.headings(`day = ?1 AND writer = ?2
+		AND EXISTS (SELECT 1 FROM summaries WHERE day = ?1 AND writer = ?3 AND revision = 0)`, id.Day, Draft, id.Writer)
+}
+
 // Unsettled returns the drafts, and the spent pages of a writer, the newest first.
 func (x *Index) Unsettled(writer string) ([]Heading, error) {
 	return x.headings(isAmended+" AND (writer = ? OR writer = ? AND "+isSpent+") ORDER BY hour DESC", Draft, writer)

@@ -45,7 +45,8 @@ func (u *update) summarize(b bucket, mayHavePages bool) {
 	var pages [][]byte
 	if mayHavePages {
 		pages, u.err = collect(u, func(p *[]byte) []any { return []any{p} },
-			"SELECT iif(loaded < revision AND NOT replaced, pieces, '[]') FROM pages WHERE stream = ? AND hour = ?", b.stream, b.hour)
+			"SELECT iif(loaded < revision AND NOT replaced, pieces, '[]') FROM pages WHERE stream = ? AND hour = ?",
+			b.stream, b.hour)
 	}
 	if pages == nil {
 		u.storeRuns(b, scopeBoth, u.pieces(b, "page = 0"))

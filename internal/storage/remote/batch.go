@@ -102,6 +102,9 @@ func (b *Bucket) showBatch(ctx context.Context, writer string) error {
 	if err == nil {
 		_, err = a.add(ctx, found...)
 	}
+	if err == nil { // the crash may have left entries without their objects, too
+		err = a.survey(ctx, slices.Collect(maps.Keys(a.hours)))
+	}
 	if err != nil {
 		return err
 	}

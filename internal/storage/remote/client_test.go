@@ -193,8 +193,10 @@ func TestNoReplyButTheServersMakesFootageGone(t *testing.T) {
 	before := server.Keys("")
 	isSegment := func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, ".mp4") }
 	for name, meddle := range map[string]func(http.ResponseWriter, *http.Request) bool{
-		"404 for all":      notFound,
-		"404 for objects":  func(w http.ResponseWriter, r *http.Request) bool { return r.URL.RawQuery == "" && notFound(w, r) },
+		"404 for all": notFound,
+		"404 for objects": func(w http.ResponseWriter, r *http.Request) bool {
+			return r.URL.RawQuery == "" && notFound(w, r)
+		},
 		"404 for segments": func(w http.ResponseWriter, r *http.Request) bool { return isSegment(r) && notFound(w, r) },
 		"a web page": func(w http.ResponseWriter, _ *http.Request) bool {
 			fmt.Fprint(w, "<html><body>Please log in</body></html>")

@@ -14,7 +14,7 @@ import (
 
 // Edit changes a segment that only the bucket has. It downloads it into a scratch folder, where change works on it as
 // on an archive and returns its new path. The old object goes only when the new one has arrived.
-func (w *Writer) Edit(ctx context.Context, s *index.Segment, scratch string, change func(string) (string, error)) error {
+func (w *Writer) Edit(ctx context.Context, s *index.Segment, scratch string, change segment.Change) error {
 	defer func() { _ = os.RemoveAll(scratch) }()
 	if err := os.RemoveAll(scratch); err != nil { // a kill may have left it
 		return err

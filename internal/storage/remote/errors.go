@@ -30,7 +30,7 @@ var hints = map[string]string{
 	"InvalidAccessKeyId":           "check [s3] access_key",
 	"XAdminUserNotFound":           "check [s3] access_key", // versitygw's
 	"SignatureDoesNotMatch":        "check [s3] secret_key",
-	"AccessDenied":                 "check [s3] access_key and secret_key, and that they may list, get, put and delete objects",
+	"AccessDenied":                 "check [s3] access_key and secret_key; they must list, get, put and delete objects",
 	"NoSuchBucket":                 "create the bucket, or check [s3] bucket",
 	"RequestTimeTooSkewed":         "this machine's clock is too far from the server's; set it",
 	"AuthorizationHeaderMalformed": "check [s3] region",
@@ -104,7 +104,11 @@ func (c *client) explain(ctx context.Context, err error) error {
 		return errAbsent
 	}
 	text := fmt.Sprintf("the bucket %s answers %s", c.settings.Bucket, c.clean(reply.Code+": "+reply.Message))
-	if hint := hints[reply.Code]; hint != "" {
+	hint := hints[reply.Code]
+	if strings.Contains(strings.ToLower(reply.Code+reply.Message), "quota") { // Garage's code for it is AccessDenied
+		hint = "the bucket is full; raise its quota, or lower [s3] max_age"
+	}
+	if hint != "" {
 		text += " (" + hint + ")"
 	}
 	return &refusal{reply.StatusCode, reply.Code, text}

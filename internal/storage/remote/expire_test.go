@@ -175,7 +175,8 @@ func TestAFullBucketFreesRoomAndGoesOn(t *testing.T) {
 	var full atomic.Bool
 	full.Store(true)
 	r.set(func(w http.ResponseWriter, request *http.Request) bool {
-		return request.Method == http.MethodPut && full.Load() && refuse(w, request, http.StatusForbidden, "QuotaExceeded", "")
+		return request.Method == http.MethodPut && full.Load() &&
+			refuse(w, request, http.StatusForbidden, "QuotaExceeded", "")
 	})
 	r.config.MaxAge = sinceNoon(6 * time.Hour)
 	n := start(t, dir, r.config)

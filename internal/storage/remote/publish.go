@@ -49,6 +49,11 @@ func (h *hour) page(id index.PageID) *index.Page {
 // store puts what has been read into the index, and publishes a writer's corrections. What cannot be published, as in
 // a bucket that is full, becomes a draft, like every correction of a reader.
 func (a *amendment) store(ctx context.Context, writer string) (trouble error) {
+	if writer != index.Draft && a.found == nil {
+		if err := a.readLostDays(ctx, writer); err != nil {
+			return err
+		}
+	}
 	var right, drafts []*index.Page
 	days := map[index.SummaryID][]*index.Page{}
 	for id, h := range a.hours {
@@ -77,6 +82,25 @@ func (a *amendment) store(ctx context.Context, writer string) (trouble error) {
 	}
 	err := a.local.Index(ctx, func(x *index.Index) error { return x.PutPages(right, drafts) })
 	return cmp.Or(err, trouble)
+}
+
+// readLostDays takes in all drafts of any day whose summary the writer is about to write over, since it cannot be read.
+// Until then readers find the day by its keys, and afterwards they would not.
+func (a *amendment) readLostDays(ctx context.Context, writer string) error {
+	days := map[index.SummaryID]bool{}
+	for id := range a.hours {
+		days[id.page(writer).Summary()] = true
+	}
+	for id := range days {
+		drafts, err := ask(ctx, a.Bucket, func(x *index.Index) ([]index.Heading, error) { return x.DraftsOfUnreadable(id) })
+		if err == nil {
+			err = a.read(ctx, hoursOf(drafts)...)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 var errBehind = errors.New("the bucket's catalogue has changed, and is read again")

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -113,4 +114,29 @@ func TestASummaryOfANewerReleaseIsLeftAlone(t *testing.T) {
 		t.Errorf("the recorder says %q, and verify %+v", n.Uploads().Problem, v.Problems)
 	}
 	wantStarts(t, newMachine(t, s), 0, 3600)
+}
+
+// Two recorders of a release whose catalogue had no version wrote the sample, from a simulated camera.
+func TestABucketWithTheFirstCatalogueOpensWhole(t *testing.T) {
+	t.Parallel()
+	const sample = "testdata/catalogue1"
+	server := testkit.S3(t)
+	must(t, fs.WalkDir(os.DirFS(sample), ".", func(key string, e fs.DirEntry, err error) error {
+		if err == nil && !e.IsDir() {
+			server.Put(key, read(t, filepath.Join(sample, key)))
+		}
+		return err
+	}))
+	r := newRelay(t, server)
+	a := newMachine(t, r.config)
+	if len(segments(t, a, door)) != 4 || len(r.seen(".mp4")) > 0 {
+		t.Errorf("got %+v, after %q", segments(t, a, door), r.seen(".mp4"))
+	}
+	if set, err := a.Marks().All(); err != nil || len(set.Marks) != 1 || readable(t, a, door) != 4 {
+		t.Errorf("got %+v, %v", set, err)
+	}
+	upload(t, recorded(t, take("door", 0, 2*time.Second)), r.config)
+	if v := wantProblems(t, newMachine(t, r.config), archive.VerifyOptions{Download: agree}); v.Objects != 5 {
+		t.Errorf("got %+v", v)
+	}
 }

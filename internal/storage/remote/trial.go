@@ -50,7 +50,8 @@ func Try(ctx context.Context, s Settings) (warnings []string, err error) {
 
 func (t *trial) tryList(ctx context.Context) error {
 	listed, err := t.list(ctx, t.key, true)
-	if err == nil && t.etag != "" && !slices.ContainsFunc(listed, func(o minio.ObjectInfo) bool { return o.ETag == t.etag }) {
+	isLatest := func(o minio.ObjectInfo) bool { return o.ETag == t.etag }
+	if err == nil && t.etag != "" && !slices.ContainsFunc(listed, isLatest) {
 		return errors.New("the listing lacks an object that was just written")
 	}
 	return err
@@ -59,7 +60,8 @@ func (t *trial) tryList(ctx context.Context) error {
 func (t *trial) tryCreate(ctx context.Context) error {
 	sum := md5.Sum(t.data)
 	create := func() error {
-		etag, err := t.create(ctx, t.key, bytes.NewReader(t.data), int64(len(t.data)), sum[:], segmentOptions(sum[:], "trial", ""))
+		etag, err := t.create(ctx, t.key, bytes.NewReader(t.data), int64(len(t.data)), sum[:],
+			segmentOptions(sum[:], "trial", ""))
 		if err == nil {
 			t.etag = etag
 		}

@@ -22,9 +22,13 @@ func (c *client) versionAdvice(ctx context.Context) string {
 	if err == nil && slices.ContainsFunc(rules.Rules, c.expiresVersions) {
 		return ""
 	}
+	r, answered := asRefusal(c.explain(ctx, err))
+	if err != nil && !answered {
+		return ""
+	}
 	advice := "the bucket " + c.settings.Bucket + " keeps versions, so a deletion frees no room: give it a lifecycle " +
 		`rule with NoncurrentVersionExpiration (in Backblaze B2, "Keep only the last version of the file")`
-	if r, ok := asRefusal(c.explain(ctx, err)); ok && r.code != "NoSuchLifecycleConfiguration" {
+	if answered && r.code != "NoSuchLifecycleConfiguration" {
 		advice += "; if it has one, let the keys read it (s3:GetLifecycleConfiguration)"
 	}
 	return advice

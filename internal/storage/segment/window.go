@@ -29,8 +29,11 @@ type Redating struct {
 	Far bool
 }
 
-// Editor brings a far segment into a folder, has change work on it there and return its new path, and takes it back.
-type Editor func(change func(dir string) (path string, err error)) error
+// Change works on a segment in a folder, and returns its new path.
+type Change func(dir string) (path string, err error)
+
+// Editor brings a far segment into a folder, makes a change there, and takes the result back.
+type Editor func(Change) error
 
 // member is a segment whose evidence is at hand.
 type member struct {
@@ -148,7 +151,7 @@ func (w *window) store(m *member, record Record, result *settle.Result, dryRun b
 
 	edit := m.editor
 	if edit == nil {
-		edit = func(change func(string) (string, error)) error {
+		edit = func(change Change) error {
 			_, err := change(w.dir)
 			return err
 		}

@@ -31,7 +31,8 @@ func TestRealTimePlannedChangesLoseNoFrame(t *testing.T) {
 	}
 	// The player of c must be reached from the hub.
 	const token = "a token for the player"
-	must(t, s.nodes["c"].Configure(strings.Replace(s.text, "[web]\n", "[web]\nlisten = ':8642'\ntoken = '"+token+"'\n", 1), s.etcd.URL))
+	must(t, s.nodes["c"].Configure(
+		strings.Replace(s.text, "[web]\n", "[web]\nlisten = ':8642'\ntoken = '"+token+"'\n", 1), s.etcd.URL))
 	s.start("a")
 	s.settle("a", 1, 1)
 	began := time.Now()

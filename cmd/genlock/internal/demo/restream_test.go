@@ -22,7 +22,8 @@ func TestRealTimeAnyNodeRestreamsAnyCamera(t *testing.T) {
 	}
 	// Node c has room for one camera, which it has before the others come.
 	const token = "a-token-for-the-restream"
-	must(t, s.nodes["c"].Configure("max_cameras = 1\n"+s.text+"[rtsp]\nlisten = ':8554'\ntoken = '"+token+"'\n", s.etcd.URL))
+	must(t, s.nodes["c"].Configure(
+		"max_cameras = 1\n"+s.text+"[rtsp]\nlisten = ':8554'\ntoken = '"+token+"'\n", s.etcd.URL))
 	s.start("c")
 	s.until("c", "one camera", func(r status.Report) bool { return len(r.Streams) == 1 })
 	s.start("a", "b")
