@@ -52,13 +52,16 @@ type codecs struct {
 	replay.Codecs
 	failAt time.Duration
 	err    error
+	// holds keeps the pictures back until the end.
+	holds bool
 
+	held *[]replay.Packet
 	size int
 	out  func(replay.Packet) error
 }
 
 func (c codecs) VideoDecoder(_ media.Format, w, h int, out func(replay.Packet) error) (replay.Coder, error) {
-	c.size, c.out = w*h*3/2, out
+	c.size, c.out, c.held = w*h*3/2, out, new([]replay.Packet)
 	return c, nil
 }
 
@@ -67,11 +70,21 @@ func (c codecs) Put(p replay.Packet) error {
 		return c.err
 	}
 	p.Data = bytes.Repeat([]byte{byte(100 + p.PTS/(10*ms))}, c.size)
-	return c.out(p)
+	if *c.held = append(*c.held, p); c.holds {
+		return nil
+	}
+	return c.Finish()
 }
 
-func (codecs) Finish() error { return nil }
-func (codecs) Close()        {}
+func (c codecs) Finish() (err error) {
+	for _, p := range *c.held {
+		err = errors.Join(err, c.out(p))
+	}
+	*c.held = nil
+	return err
+}
+
+func (codecs) Close() {}
 
 var (
 	layout = mosaic.Arrange(2, 256)
@@ -137,6 +150,15 @@ func TestFirstCameraSetsThePaceAndNoFrameIsShownEarly(t *testing.T) {
 		p, times := shows(t, m, c.at)
 		if times != c.times || p.Until != c.until || p.Resumes != c.resumes || p.Empty != (times == [2]int{blank, blank}) {
 			t.Errorf("at %v: shows %v until %v, resumes at %v, empty %v", c.at, times, p.Until, p.Resumes, p.Empty)
+		}
+	}
+}
+
+func TestFramesThatADecoderGivesAllAtOnceAreEachShown(t *testing.T) {
+	m := open(t, codecs{holds: true}, 0, 0)
+	for at := range 10 {
+		if _, times := shows(t, m, time.Duration(at)*40*ms); times != [2]int{40 * at, 40 * at} {
+			t.Errorf("at %d ms, it shows %v", 40*at, times)
 		}
 	}
 }
