@@ -17,10 +17,12 @@ import (
 
 // reachBucket makes the redater ready to change what only the bucket has. Hold the lock of maintain.
 func (a *Redater) reachBucket(ctx context.Context) error {
-	if a.archive.bucket == nil || a.archive.BucketProblem() != "" {
+	if a.archive.bucket == nil {
 		return nil
 	}
-	a.far = a.archive.maintainer(true)
+	if a.far = a.archive.maintainer(true); a.bucketAway() != nil {
+		return nil
+	}
 	return a.far.Resume(ctx)
 }
 

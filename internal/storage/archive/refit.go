@@ -92,7 +92,7 @@ func (a Redater) refitStream(ctx context.Context, stream index.Stream, o RefitOp
 		if err != nil {
 			return err
 		}
-		if !s.InBucket || o.reaches(&s) && (a.far != nil || o.DryRun && a.bucketAway() == nil) {
+		if !s.InBucket || o.reaches(&s) && a.bucketAway() == nil {
 			segments = append(segments, s)
 		}
 	}

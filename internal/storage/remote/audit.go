@@ -7,15 +7,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/minio/minio-go/v7"
 
 	"genlock/internal/storage/index"
 )
-
-// staleAfter is the age at which a batch no longer explains why an object is not in the catalogue.
-const staleAfter = time.Hour
 
 // Finding is something that is wrong in the bucket.
 type Finding struct {
@@ -64,12 +60,16 @@ func (w *Writer) Audit(ctx context.Context, o Audit) error {
 	if err != nil {
 		return err
 	}
-	for _, f := range useless {
-		remove := func() error { return a.remove(ctx, f.Path) }
+	for _, head := range useless {
+		// Its writer may have written it anew meanwhile.
+		if now, err := a.stat(ctx, head.Path); err != nil || now.ETag != head.etag {
+			continue
+		}
+		remove := func() error { return a.remove(ctx, head.Path) }
 		if a.Camera != "" { // the other cameras' segments have not been listed anew
 			remove = nil
 		}
-		a.report(f, "deleted; its segments are listed anew", remove)
+		a.report(head.Finding, "deleted; its segments are listed anew", remove)
 	}
 	if a.Download == nil {
 		return nil
@@ -112,26 +112,30 @@ func (a *auditor) cameras(ctx context.Context) ([]string, error) {
 	}), err
 }
 
+type uselessHead struct {
+	Finding
+	etag string
+}
+
 // uselessHeads returns the summaries that cannot be read, and the batches that were never finished.
-func (a *auditor) uselessHeads(ctx context.Context) (found []Finding, err error) {
+func (a *auditor) uselessHeads(ctx context.Context) (found []uselessHead, err error) {
+	note := func(key, etag, detail string) {
+		found = append(found, uselessHead{Finding{Path: key, Kind: "catalogue", Detail: detail}, etag})
+	}
 	heads, err := a.listHeads(ctx)
 	for id := range heads.summaries {
-		if _, err := a.getSummary(ctx, id); fatal(err) || errors.Is(err, errNewer) {
+		if s, err := a.getSummary(ctx, id); fatal(err) || errors.Is(err, errNewer) {
 			return nil, err
 		} else if err != nil {
-			found = append(found, Finding{Path: summaryKey(id), Kind: "catalogue", Detail: err.Error()})
+			note(summaryKey(id), s.ETag, err.Error())
 		}
 	}
 	for _, info := range heads.batches {
 		if a.isStale(&info) {
-			found = append(found, Finding{Path: info.Key, Kind: "catalogue", Detail: "its uploads were never finished"})
+			note(info.Key, info.ETag, "its uploads were never finished")
 		}
 	}
 	return found, err
-}
-
-func (a *auditor) isStale(batch *minio.ObjectInfo) bool {
-	return a.now().Sub(batch.LastModified) > staleAfter
 }
 
 // busy returns the keys that writers are uploading to.

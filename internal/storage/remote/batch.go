@@ -19,6 +19,8 @@ const (
 	mostBatchesShown = 4
 	// batchShownFor is how long what was found of a batch is relied on. Its writer may only have been slow.
 	batchShownFor = 5 * time.Minute
+	// staleAfter is the age at which nothing more is expected of a batch.
+	staleAfter = time.Hour
 )
 
 // batch lists the segments that a writer is about to upload. It is deleted once they are in the catalogue, so after a
@@ -31,6 +33,10 @@ type batch struct {
 type sighting struct {
 	minio.ObjectInfo
 	shown time.Time
+}
+
+func (b *Bucket) isStale(batch *minio.ObjectInfo) bool {
+	return b.now().Sub(batch.LastModified) > staleAfter
 }
 
 // getBatch returns the keys that a writer may be uploading to. One that cannot be read has none.
@@ -85,7 +91,8 @@ func (b *Bucket) showBatches(ctx context.Context, listed map[string]minio.Object
 		if stuck {
 			s.shown = earlier[writer].shown
 		}
-		if (stuck || earlier == nil) && time.Since(s.shown) > batchShownFor && budget > 0 {
+		due := s.shown.IsZero() || time.Since(s.shown) > batchShownFor && !b.isStale(&s.ObjectInfo)
+		if (stuck || earlier == nil) && due && budget > 0 {
 			if err := b.showBatch(ctx, writer); err != nil {
 				return err
 			}

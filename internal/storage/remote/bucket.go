@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/time/rate"
@@ -48,10 +47,7 @@ type Bucket struct {
 	heads     heads
 	batches   map[string]sighting
 	marksSeen map[string]markVersions
-	// rebuilt is when the catalogue was last compared with the bucket's folders. lostDays are those whose summaries
-	// have been lost since.
-	rebuilt  time.Time
-	lostDays map[int64]bool
+	search    search
 }
 
 // New makes no request.
@@ -61,8 +57,7 @@ func New(s Settings, local Local, log *slog.Logger) (*Bucket, error) {
 	if s.MaxRate > 0 {
 		limit = rate.Limit(s.MaxRate)
 	}
-	return &Bucket{client: c, local: local, log: log, limiter: rate.NewLimiter(limit, paceBytes),
-		lostDays: map[int64]bool{}}, err
+	return &Bucket{client: c, local: local, log: log, limiter: rate.NewLimiter(limit, paceBytes)}, err
 }
 
 // Close closes the connections that are not in use.

@@ -137,7 +137,7 @@ func (c *client) get(ctx context.Context, key string, limit int64) (data []byte,
 	}
 	defer func() { _ = body.Close() }()
 	if data, err = io.ReadAll(io.LimitReader(body, limit+1)); int64(len(data)) > limit {
-		return nil, "", fmt.Errorf("%s %w: it has more than %d bytes", c.name(key), errUnreadable, limit)
+		return nil, info.ETag, fmt.Errorf("%s %w: it has more than %d bytes", c.name(key), errUnreadable, limit)
 	}
 	return data, info.ETag, c.explain(ctx, err)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"sync"
 	"time"
 
@@ -117,7 +118,7 @@ func (b *Bucket) examine(ctx context.Context, info *minio.ObjectInfo) (index.Obj
 	if err == nil && !isStream(streamOf(&o)) {
 		err = errors.New("its record names no stream")
 	}
-	if err != nil && (!isFetchError(err) || isCold(err)) {
+	if err != nil && (!isFetchError(err) || refused(err, http.StatusForbidden)) {
 		err = fmt.Errorf("%s %w: %w", b.name(o.Path), errUnreadable, err)
 	}
 	return o, err

@@ -10,11 +10,13 @@ import (
 	"genlock/internal/storage/index"
 )
 
-// changed reports whether a writer has cause to store the hour. A draft, or a spent page of its own, is one.
+// changed reports whether a writer has cause to store the hour. So it has if there is a draft, or if its own
+// page is spent, or was stored without its summary.
 func (h *hour) changed(writer string) bool {
 	return len(h.added) > 0 || len(h.wrong) > 0 || writer != index.Draft &&
 		slices.ContainsFunc(h.headings, func(p index.Heading) bool {
-			return p.Writer == index.Draft || p.Writer == writer && p.Spent
+			isNewer := func(read *index.Page) bool { return read.Writer == writer && read.Revision > p.Revision }
+			return p.Writer == index.Draft || p.Writer == writer && (p.Spent || slices.ContainsFunc(h.pages, isNewer))
 		})
 }
 
@@ -116,8 +118,9 @@ func (b *Bucket) publish(ctx context.Context, id index.SummaryID, pages []*index
 	switch {
 	case fatal(err) || errors.Is(err, errNewer):
 		return err
+	case known == unread:
+		return b.unreadable(summaryKey(id), "it is written anew once its segments have been found by their keys")
 	case s.ETag != known:
-		// One that is damaged or gone may be written anew only when a sync has found its segments by their keys.
 		return errBehind
 	}
 	s.Version, s.Revision = version, s.Revision+1

@@ -33,7 +33,8 @@ func (w *Writer) Rename(ctx context.Context, r Renaming) error {
 	}
 	pages, err := ask(ctx, w.Bucket, func(x *index.Index) ([]index.Heading, error) { return x.PagesOf(r.From) })
 	keys := byHour(listing).with(pages)
-	for _, id := range keys.inOrder() {
+	// The oldest may be in cold storage, where they cannot be copied.
+	for _, id := range slices.Backward(keys.inOrder()) {
 		a := w.amend()
 		if err == nil {
 			err = a.compareAll(ctx, []hourID{id}, keys)
@@ -50,8 +51,8 @@ func (w *Writer) renameHour(ctx context.Context, a *amendment, id hourID, r Rena
 	copied := make([]index.Object, len(old))
 	err := each(ctx, old, func(ctx context.Context, i int, o index.Object) error {
 		o.Path = r.To + strings.TrimPrefix(o.Path, r.From)
-		copies, err := w.copies(ctx, &o)
-		if err == nil && len(copies) == 0 {
+		done, err := w.hasWholeCopy(ctx, &o)
+		if err == nil && !done {
 			if err = w.copyObject(ctx, old[i], &o); err == nil {
 				copied[i] = o
 			}
@@ -71,6 +72,18 @@ func (w *Writer) renameHour(ctx context.Context, a *amendment, id hourID, r Rena
 		return err
 	}
 	return w.withdraw(ctx, old...)
+}
+
+// hasWholeCopy reports whether the server has a segment under its new name already, with no fewer bytes.
+func (w *Writer) hasWholeCopy(ctx context.Context, o *index.Object) (bool, error) {
+	copies, err := w.copies(ctx, o)
+	for _, c := range copies {
+		info, err := w.stat(ctx, c.Path)
+		if whole := err == nil && isVersion(&info, c.ETag) && info.Size >= o.Size; whole || unlessAbsent(err) != nil {
+			return whole, err
+		}
+	}
+	return false, err
 }
 
 // copyObject has the server copy an object and its outline. It sets the copy's ETag, and its path if another segment

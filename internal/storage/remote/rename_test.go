@@ -2,6 +2,7 @@ package remote_test
 
 import (
 	"context"
+	"net/http"
 	"os"
 	"slices"
 	"strings"
@@ -113,5 +114,24 @@ func TestTheRecorderRenamesInABucketThatTheCommandDidNotKnow(t *testing.T) {
 	if got := upload(t, dir, server.Config()); got.Uploaded != 0 {
 		t.Errorf("the folder's files are uploaded again: %+v", got)
 	}
+	renamed(t, server)
+}
+
+func TestARenamingThatTheServerRefusesStopsNoUpload(t *testing.T) {
+	t.Parallel()
+	server := testkit.S3(t)
+	dir, r := uploadedYard(t, server), newRelay(t, server)
+	_, err := archive.Rename(t.Context(), open(t, dir, nil), yardToDoor)
+	must(t, err)
+	r.set(func(w http.ResponseWriter, request *http.Request) bool {
+		return strings.Contains(request.Header.Get("X-Amz-Copy-Source"), "T120000") &&
+			refuse(w, request, http.StatusForbidden, "InvalidObjectState", "")
+	})
+	n := start(t, dir, r.config)
+	n.drain(t)
+	if n.stop(); !strings.Contains(n.Uploads().Problem, "cannot rename") {
+		t.Errorf("got %+v", n.Uploads())
+	}
+	upload(t, dir, server.Config())
 	renamed(t, server)
 }

@@ -144,7 +144,7 @@ func (k hourKeys) with(pages []index.Heading) hourKeys {
 
 func (k hourKeys) inOrder() []hourID {
 	return slices.SortedFunc(maps.Keys(k), func(a, b hourID) int {
-		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.Hour, b.Hour))
+		return cmp.Or(cmp.Compare(a.Hour, b.Hour), cmp.Compare(a.Name, b.Name))
 	})
 }
 

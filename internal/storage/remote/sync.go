@@ -15,9 +15,7 @@ import (
 const (
 	// SyncInterval is how often a process that keeps running looks for what others have uploaded.
 	SyncInterval = 20 * time.Second
-	// rebuildInterval is how often it looks for folders of footage that the catalogue lacks.
-	rebuildInterval = 24 * time.Hour
-	// unread stands for the ETag of a summary that cannot be read, until its day has been found by its keys.
+	// unread stands for the ETag of a summary that is lost, until its day has been found by its keys.
 	unread = "unread"
 )
 
@@ -60,20 +58,16 @@ func (b *Bucket) Sync(ctx context.Context) error {
 		return err
 	}
 	b.heads = listed
-	unreadable, err := b.readSummaries(ctx, known)
+	lost, err := b.readSummaries(ctx, known)
 	if err != nil {
 		return err
 	}
-	if len(b.lostDays) > 0 || time.Since(b.rebuilt) > rebuildInterval {
-		if err := b.rebuild(ctx, b.lostDays, b.ofRecorder || len(b.lostDays) > 0); err != nil {
-			return err
-		}
-		b.rebuilt, b.lostDays = time.Now(), map[int64]bool{}
+	done, err := b.rebuild(ctx, lost)
+	for i := 0; done && err == nil && i < len(lost); i++ {
+		err = b.local.Index(ctx, func(x *index.Index) error { return x.PutSummary(lost[i], unread) })
 	}
-	for _, s := range unreadable {
-		if err := b.local.Index(ctx, func(x *index.Index) error { return x.PutSummary(s, unread) }); err != nil {
-			return err
-		}
+	if err != nil {
+		return err
 	}
 	if err := b.showBatches(ctx, listed.batches); err != nil {
 		return err
@@ -81,7 +75,7 @@ func (b *Bucket) Sync(ctx context.Context) error {
 	return b.LoadBesideFiles(ctx)
 }
 
-// readSummaries stores those that have changed, drops those that are gone, and notes the days that are lost.
+// readSummaries stores those that have changed, and drops those that are gone. It returns those that are lost.
 func (b *Bucket) readSummaries(ctx context.Context, known map[index.SummaryID]string) ([]*index.Summary, error) {
 	var changed []index.SummaryID
 	for id, info := range b.heads.summaries {
@@ -96,7 +90,7 @@ func (b *Bucket) readSummaries(ctx context.Context, known map[index.SummaryID]st
 	}
 	slices.SortFunc(changed, func(a, b index.SummaryID) int { return cmp.Compare(b.Day, a.Day) })
 	var storing sync.Mutex
-	var unreadable []*index.Summary
+	var lost []*index.Summary
 	err := each(ctx, changed, func(ctx context.Context, _ int, id index.SummaryID) error {
 		s, err := b.getSummary(ctx, id)
 		if fatal(err) {
@@ -104,15 +98,14 @@ func (b *Bucket) readSummaries(ctx context.Context, known map[index.SummaryID]st
 		}
 		storing.Lock()
 		defer storing.Unlock()
-		if err != nil {
+		if err != nil && known[id] != unread {
 			b.log.Warn("a part of the bucket's catalogue is passed over, and its footage is found by its keys", "cause", err)
-			unreadable, s = append(unreadable, s), &index.Summary{SummaryID: id, ETag: unread}
 		}
 		// A day that has begun to expire loses its summaries as a matter of course.
 		if err != nil || s.ETag == "" && time.Unix(id.Day*daySeconds, 0).UnixMicro() > b.cutoffUS() {
-			b.lostDays[id.Day] = true
+			lost, s = append(lost, s), &index.Summary{SummaryID: id, ETag: unread}
 		}
 		return b.local.Index(ctx, func(x *index.Index) error { return x.PutSummary(s, known[id]) })
 	})
-	return unreadable, err
+	return lost, err
 }

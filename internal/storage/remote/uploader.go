@@ -48,6 +48,7 @@ type Uploader struct {
 	// syncTrouble is what the last sync could not do, though it did the rest.
 	syncTrouble error
 	failed      map[string]failure
+	renaming    failure
 	expiry      expiry
 }
 
@@ -98,13 +99,13 @@ func (u *Uploader) Run(ctx context.Context, stop <-chan struct{}, pause time.Dur
 func (u *Uploader) Round(ctx context.Context) (more bool, err error) {
 	more, err = u.round(ctx)
 	if ctx.Err() == nil {
-		u.report(cmp.Or(err, u.fileTrouble(), u.expiry.trouble, u.syncTrouble))
+		u.report(cmp.Or(err, u.fileTrouble(), u.expiry.trouble, u.renaming.err, u.syncTrouble))
 	}
 	return more, err
 }
 
 func (u *Uploader) round(ctx context.Context) (more bool, err error) {
-	if time.Since(u.synced) > SyncInterval {
+	if time.Since(u.synced) > SyncInterval || u.rebuilding() {
 		if err := u.Sync(ctx); err != nil {
 			return false, err
 		}
@@ -117,7 +118,7 @@ func (u *Uploader) round(ctx context.Context) (more bool, err error) {
 		u.syncTrouble, err = err, nil
 	}
 	// A bucket that is full takes no writes until something has expired.
-	more = u.expire(ctx) || more
+	more = u.expire(ctx) || more || u.rebuilding()
 	if time.Since(u.advised) > adviceInterval {
 		advice := u.versionAdvice(ctx)
 		u.advised = time.Now()
@@ -128,10 +129,14 @@ func (u *Uploader) round(ctx context.Context) (more bool, err error) {
 
 // write does the part of a round that needs room in the bucket.
 func (u *Uploader) write(ctx context.Context) (more bool, err error) {
-	if !u.settled {
-		// The files of a renamed camera would otherwise be uploaded a second time.
-		if err := u.rename(ctx, u.Writer); err != nil {
+	// The files of a renamed camera would otherwise be uploaded a second time. That is better than no uploads, though.
+	if !u.settled && time.Since(u.renaming.at) > fileWait {
+		err := u.rename(ctx, u.Writer)
+		if _, answered := asRefusal(err); fatal(err) && !answered {
 			return false, err
+		}
+		if u.renaming = (failure{}); err != nil {
+			u.renaming = failure{at: time.Now(), err: fmt.Errorf("cannot rename a camera in the bucket: %w", err)}
 		}
 	}
 	if err := u.Resume(ctx); fatal(err) {

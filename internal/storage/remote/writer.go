@@ -3,6 +3,7 @@ package remote
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/index"
@@ -25,7 +26,13 @@ func (w *Writer) Resume(ctx context.Context) error {
 	if w.clean {
 		return nil
 	}
-	found, err := w.leftovers(ctx, w.id)
+	all, err := w.leftovers(ctx, w.id)
+	// A key of the batch may still hold the old version of a segment that has been uploaded to another.
+	found := slices.DeleteFunc(slices.Clone(all), func(o index.Object) bool {
+		return slices.ContainsFunc(all, func(other index.Object) bool {
+			return streamOf(&other) == streamOf(&o) && other.Record.ID() == o.Record.ID() && other.UploadedUS > o.UploadedUS
+		})
+	})
 	if err == nil {
 		err = each(ctx, found, func(ctx context.Context, _ int, o index.Object) error { return w.ensureOutline(ctx, &o) })
 	}
@@ -72,18 +79,8 @@ func (w *Writer) enter(ctx context.Context, objects []index.Object) error {
 			return err
 		}
 		for _, c := range copies {
-			if c.Path == o.Path && c.ETag == o.ETag {
-				continue
-			}
-			id := hourOfPage(c.Page)
-			if err := a.read(ctx, id); err != nil {
+			if err := w.supersede(ctx, a, c, objects); err != nil {
 				return err
-			}
-			if err := w.discard(ctx, c.Path, c.ETag); err != nil {
-				return err
-			}
-			if a.hours[id].has(&index.Object{Path: c.Path, ETag: c.ETag}) {
-				a.hours[id].drop(c.Path)
 			}
 		}
 	}
@@ -91,6 +88,27 @@ func (w *Writer) enter(ctx context.Context, objects []index.Object) error {
 		return err
 	}
 	return a.store(ctx, w.id)
+}
+
+// supersede deletes a copy of a segment, unless its key is that of an object which is being entered.
+func (w *Writer) supersede(ctx context.Context, a *amendment, c index.Copy, entered []index.Object) error {
+	if i := slices.IndexFunc(entered, func(o index.Object) bool { return o.Path == c.Path }); i >= 0 {
+		if entered[i].ETag == c.ETag {
+			return nil
+		}
+		return w.remove(ctx, outlineKey(c.Path, c.ETag))
+	}
+	id := hourOfPage(c.Page)
+	if err := a.read(ctx, id); err != nil {
+		return err
+	}
+	if err := w.discard(ctx, c.Path, c.ETag); err != nil {
+		return err
+	}
+	if a.hours[id].has(&index.Object{Path: c.Path, ETag: c.ETag}) {
+		a.hours[id].drop(c.Path)
+	}
+	return nil
 }
 
 // copies returns the catalogued objects that hold any version of a segment.

@@ -1,6 +1,7 @@
 package remote_test
 
 import (
+	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -126,4 +127,42 @@ func TestAFileThatTheDiskHasDamagedDoesNotReplaceItsObject(t *testing.T) {
 	n := start(t, dir, s)
 	testkit.Until(t, "the complaint", func() bool { return strings.Contains(n.Uploads().Problem, "it is damaged") })
 	wantStarts(t, newMachine(t, s), 0)
+}
+
+// The first segment's new name is the second's old one, so the batch names both versions of the second.
+func TestACrashAfterAShiftByOneSegmentLosesNeitherVersion(t *testing.T) {
+	t.Parallel()
+	server := testkit.S3(t)
+	for allowed := range int64(12) {
+		r, dir := newRelay(t, server), recorded(t, take("door", 0, 4*time.Second))
+		r.config.Prefix = fmt.Sprint(allowed)
+		upload(t, dir, r.config)
+		redater := archive.NewRedater(open(t, dir, nil))
+		moves, err := redater.PlanShift(t.Context(), archive.Selection{In: index.Always}, 2*time.Second)
+		must(t, err)
+		must(t, redater.Retime(t.Context(), moves))
+		r.cutOff(allowed, func() {})
+		start(t, dir, r.config).stop()
+		r.set(nil)
+		upload(t, dir, r.config)
+		if got := readable(t, newMachine(t, r.config), door); got != 2 {
+			t.Errorf("cut off after %d changes, %d segments are left", allowed, got)
+		}
+	}
+}
+
+func TestAPageThatWasStoredWithoutItsSummaryIsMended(t *testing.T) {
+	t.Parallel()
+	r, dir := newRelay(t, testkit.S3(t)), recorded(t, take("door", 0, 2*time.Second))
+	upload(t, dir, r.config)
+	testkit.Record(t, dir, take("door", time.Minute, 2*time.Second))
+	r.set(func(w http.ResponseWriter, request *http.Request) bool {
+		return request.Method == http.MethodPut && strings.HasSuffix(request.URL.Path, "2026-06-01.json.gz") &&
+			refuse(w, request, http.StatusForbidden, "AccessDenied", "")
+	})
+	start(t, dir, r.config).stop()
+	r.set(nil)
+	must(t, index.Remove(filepath.Join(archive.StateDir(dir), "index.db")))
+	upload(t, dir, r.config)
+	wantStarts(t, newMachine(t, r.config), 0, 60)
 }
