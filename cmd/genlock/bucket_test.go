@@ -71,6 +71,7 @@ func TestFootageOutlivesItsMachine(t *testing.T) {
 	}
 	genlock(t, "verify", "--config", config, "--download").exits(0).
 		logs(fmt.Sprintf("downloading %d segments (", len(listed)))
+	genlock(t, "retime", "--config", config, "--shift", "-1h", "--dry-run").exits(0).logs("that only the bucket has")
 	genlock(t, "retime", "--config", config, "--shift", "-1h").exits(0).logs("that only the bucket has")
 	moved := printed[[]index.Segment](genlock(t, "ls", "--config", config, "--json").exits(0))
 	if len(moved) != len(listed) || moved[0].StartUS != listed[0].StartUS-3600e6 {

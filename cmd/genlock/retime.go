@@ -78,7 +78,11 @@ uploaded again. That covers this recorder's cameras; name any other with
 		}
 		return a.withOpened(command.Context(), cfg.Storage.Dir, cfg.S3, func(arch *archive.Archive) error {
 			moves, err := a.planRetime(command.Context(), arch, selection, by)
-			if err == nil && !dryRun && len(moves) > 0 {
+			switch {
+			case err != nil || len(moves) == 0:
+			case dryRun:
+				_, err = archive.NewRedater(arch).Announce(command.Context(), moves)
+			default:
 				err = archive.NewRedater(arch).Retime(command.Context(), moves)
 			}
 			switch {

@@ -20,7 +20,7 @@ func (a *Redater) reachBucket(ctx context.Context) error {
 	if a.archive.bucket == nil {
 		return nil
 	}
-	if a.far = a.archive.maintainer(true); a.bucketAway() != nil {
+	if a.far = a.archive.maintainer(true); a.archive.BucketProblem() != "" {
 		return nil
 	}
 	return a.far.Resume(ctx)
@@ -44,8 +44,22 @@ func (a Redater) announce(segments []index.Segment) {
 		}
 	}
 	if count > 0 {
-		a.archive.log.Info(fmt.Sprintf("downloading and uploading again up to %s (%s) that only the bucket has",
+		a.archive.log.Info(fmt.Sprintf("this downloads and uploads again up to %s (%s) that only the bucket has",
 			english.Plural(count, "segment", ""), humanize.Bytes(uint64(bytes))), "camera", segments[0].Camera)
+	}
+}
+
+// tellBucket gives the bucket the marks that have moved, and says what else it has yet to get.
+func (a Redater) tellBucket(ctx context.Context) {
+	if a.far == nil {
+		return
+	}
+	if err := a.archive.Marks().Share(ctx); err != nil {
+		a.archive.log.Warn("the marks reach the bucket only when genlock next can reach it from here", "cause", err)
+	}
+	if waiting, err := ask(ctx, a.archive, (*index.Index).Backlog); err == nil && waiting.Segments > 0 {
+		a.archive.log.Info("the bucket keeps its old copies of the folder's files until a recorder has uploaded them",
+			"waiting", waiting.Segments)
 	}
 }
 
@@ -73,10 +87,7 @@ func (a Redater) moveFar(ctx context.Context, shift segment.Shift, s index.Segme
 			return done.Path, err
 		})
 	}
-	switch {
-	case errors.Is(err, segment.ErrDamaged):
-		a.archive.log.Warn("a segment keeps its date", "cause", err)
-	case err != nil && !errors.Is(err, fs.ErrNotExist):
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("cannot re-date %s: %w", a.archive.Where(&s), err)
 	}
 	return nil

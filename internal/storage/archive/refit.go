@@ -64,6 +64,9 @@ func (a Redater) Refit(ctx context.Context, o RefitOptions) (report RefitReport,
 	for i := 0; err == nil && i < len(streams); i++ {
 		err = a.refitStream(ctx, streams[i].Stream, o, &report)
 	}
+	if len(report.Changes) > 0 {
+		a.tellBucket(ctx)
+	}
 	return report, err
 }
 
@@ -96,9 +99,7 @@ func (a Redater) refitStream(ctx context.Context, stream index.Stream, o RefitOp
 			segments = append(segments, s)
 		}
 	}
-	if !o.DryRun {
-		a.announce(slices.DeleteFunc(slices.Clone(segments), func(s index.Segment) bool { return !isSelected(s) }))
-	}
+	a.announce(slices.DeleteFunc(slices.Clone(segments), func(s index.Segment) bool { return !isSelected(s) }))
 
 	var failed error
 	r := segment.Refitter{Dir: a.archive.Dir, DryRun: o.DryRun, Done: func(d segment.Redating) {

@@ -11,6 +11,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dustin/go-humanize/english"
+
 	"genlock/internal/storage/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
@@ -96,7 +98,7 @@ func (a Redater) Retime(ctx context.Context, moves []Move) error {
 	if err := a.reachBucket(ctx); err != nil {
 		return err
 	}
-	far, err := a.announceMoves(ctx, moves)
+	far, err := a.Announce(ctx, moves)
 	if err != nil {
 		return err
 	}
@@ -114,8 +116,9 @@ func (a Redater) Retime(ctx context.Context, moves []Move) error {
 		err = a.finishRedating(ctx)
 	}
 	// A file's new name may still be held by one that has yet to move.
+	var damaged []error
 	for blocked, before := 1, -1; err == nil && blocked > 0; before = blocked {
-		blocked, err = a.moveAll(ctx, moves)
+		blocked, damaged, err = a.moveAll(ctx, moves)
 		if err == nil && blocked > 0 && blocked == before {
 			err = fmt.Errorf("%d segments cannot take their new names, which other files have", blocked)
 		}
@@ -130,11 +133,15 @@ func (a Redater) Retime(ctx context.Context, moves []Move) error {
 	if err != nil {
 		return err
 	}
-	return dropJournal(a.journalPath())
+	a.tellBucket(ctx)
+	if err = dropJournal(a.journalPath()); err == nil && damaged != nil {
+		err = fmt.Errorf("all has moved but %s: %w", english.Plural(len(damaged), "segment", ""), errors.Join(damaged...))
+	}
+	return err
 }
 
-// announceMoves reports whether any of the segments are only in the bucket.
-func (a Redater) announceMoves(ctx context.Context, moves []Move) (far bool, err error) {
+// Announce logs how much of some moves' footage is only in the bucket, and reports whether any is.
+func (a Redater) Announce(ctx context.Context, moves []Move) (far bool, err error) {
 	for i := 0; a.archive.bucket != nil && i < len(moves); i++ {
 		segments, err := a.segmentsOf(ctx, moves[i])
 		if err != nil {
@@ -146,23 +153,25 @@ func (a Redater) announceMoves(ctx context.Context, moves []Move) (far bool, err
 	return far, a.bucketAway()
 }
 
-func (a Redater) moveAll(ctx context.Context, moves []Move) (blocked int, err error) {
+func (a Redater) moveAll(ctx context.Context, moves []Move) (blocked int, damaged []error, err error) {
 	for _, m := range moves {
 		segments, err := a.segmentsOf(ctx, m)
 		if m.ShiftUS > 0 {
 			slices.Reverse(segments)
 		}
 		for i := 0; err == nil && i < len(segments); i++ {
-			err = a.move(ctx, m, segments[i])
-			if errors.Is(err, fs.ErrExist) {
+			switch err = a.move(ctx, m, segments[i]); {
+			case errors.Is(err, fs.ErrExist):
 				blocked, err = blocked+1, nil
+			case errors.Is(err, segment.ErrDamaged):
+				damaged, err = append(damaged, err), nil
 			}
 		}
 		if err != nil {
-			return 0, err
+			return 0, nil, err
 		}
 	}
-	return blocked, nil
+	return blocked, damaged, nil
 }
 
 // segmentsOf returns the segments of a run, where its move starts or ends.

@@ -3,7 +3,6 @@ package remote
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 
@@ -23,7 +22,7 @@ func (w *Writer) Edit(ctx context.Context, s *index.Segment, scratch string, cha
 		return err
 	}
 	if checkSound(filepath.Join(scratch, s.Path)) != nil {
-		return fmt.Errorf("%s: %w", w.name(s.Path), segment.ErrDamaged)
+		return segment.ErrDamaged
 	}
 	path, err := change(scratch)
 	if err != nil {

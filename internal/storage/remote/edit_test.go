@@ -2,8 +2,10 @@ package remote_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -107,5 +109,32 @@ func TestARefitReachesWhatOnlyTheBucketHas(t *testing.T) {
 		if early := -slices.Max(s.Video); (early - offset).Abs() > 2*time.Millisecond {
 			t.Errorf("%s is %v early", s.Path, early)
 		}
+	}
+}
+
+func TestAShiftNamesADamagedObjectAndSharesTheMovedMarks(t *testing.T) {
+	t.Parallel()
+	server, dir := testkit.S3(t), recorded(t, take("door", 0, 4*time.Second))
+	spoil(t, files(t, dir)[1])
+	upload(t, dir, server.Config())
+	must(t, os.RemoveAll(filepath.Join(dir, "door")))
+	a := open(t, dir, server.Config())
+	mark(t, a, time.Second, true)
+	moves, err := archive.NewRedater(a).
+		PlanShift(t.Context(), archive.Selection{In: index.Always, Own: ownDoor}, time.Hour)
+	must(t, err)
+	err = archive.NewRedater(a).Retime(t.Context(), moves)
+	if !errors.Is(err, segment.ErrDamaged) || !strings.Contains(err.Error(), "120002") {
+		t.Errorf("got %v", err)
+	}
+	if left, err := archive.NewRedater(a).Interrupted(); left != nil || err != nil {
+		t.Errorf("the job is left as %+v: %v", left, err)
+	}
+	other := newMachine(t, server.Config())
+	if all := segments(t, other, door); len(all) != 2 || all[1].StartUS != noon.Add(time.Hour).UnixMicro() {
+		t.Errorf("got %+v", all)
+	}
+	if set, err := other.Marks().All(); err != nil || len(set.Marks) != 2 {
+		t.Errorf("got %+v: %v", set, err)
 	}
 }

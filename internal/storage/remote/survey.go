@@ -111,10 +111,11 @@ func (a *amendment) addUnlisted(ctx context.Context, unlisted map[string]*minio.
 }
 
 func (a *amendment) tell(key, kind, detail string) {
-	if a.found != nil {
+	switch {
+	case a.found != nil:
 		a.found(Finding{Path: key, Kind: kind, Detail: detail})
-	} else if kind == "unreadable" {
-		a.log.Warn("an object in the bucket is left out", "cause", detail)
+	case kind == "unreadable", kind == "missing":
+		a.log.Warn("an object of the bucket is left out", "key", key, "cause", detail)
 	}
 }
 

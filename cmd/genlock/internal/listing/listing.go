@@ -64,6 +64,8 @@ func (t *table) end(ctx context.Context, streams []index.Stream) error {
 		fmt.Fprintln(t.w, "[]")
 	case t.JSON:
 		fmt.Fprintln(t.w, "\n]")
+	case len(streams) == 0 && t.Archive.BucketProblem() != "":
+		fmt.Fprintln(t.w, "The folder has no footage, and the bucket cannot be read.")
 	case len(streams) == 0:
 		fmt.Fprintln(t.w, "There is no footage yet.")
 	case t.rows == 0:
@@ -222,11 +224,18 @@ func (l *Listing) Refits(refits []archive.Refit) error {
 // Verdict lists the problems that a check found.
 func (l *Listing) Verdict(v archive.Verdict) error {
 	w := bufio.NewWriter(l.Out)
+	outcome, repaired := english.Plural(len(v.Problems), "problem", ""), 0
 	for _, p := range v.Problems {
 		fmt.Fprintf(w, "%s: %s: %s\n    %s\n", p.Path, p.Kind, p.Detail, cmp.Or(p.Repair, "not repaired"))
+		if p.Repair != "" {
+			repaired++
+		}
+	}
+	if repaired > 0 {
+		outcome += fmt.Sprintf(", %d repaired", repaired)
 	}
 	fmt.Fprintf(w, "Checked %s, %s: %s.\n", english.Plural(int(v.Files), "file", ""), humanize.Bytes(uint64(v.Bytes)),
-		english.Plural(len(v.Problems), "problem", ""))
+		outcome)
 	if v.Objects > 0 && !v.Downloaded {
 		fmt.Fprintf(w, "The bucket's %s (%s) went by size and stored checksum; --download reads them whole.\n",
 			english.Plural(int(v.Objects), "segment", ""), humanize.Bytes(uint64(v.ObjectBytes)))
