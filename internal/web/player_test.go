@@ -103,15 +103,17 @@ func (p tab) watch(until time.Time) (seen [5]int) {
 	return seen
 }
 
-// liveAfter waits until so many tiles show frames from after a time, sooner than the disk could give them.
-func (p tab) liveAfter(tiles int, after time.Time) {
+// liveTiles counts the tiles that show frames from after a time, sooner than the disk could give them.
+func (p tab) liveTiles(after time.Time) int {
 	p.Helper()
-	testkit.Until(p, "live pictures", func() bool {
-		fresh := slices.DeleteFunc(p.look(), func(at time.Time) bool {
-			return at.Before(after) || time.Since(at) > 1800*ms
-		})
-		return len(fresh) == tiles
-	})
+	asked := time.Now()
+	return len(slices.DeleteFunc(p.look(), func(at time.Time) bool { return at.Before(after) || asked.Sub(at) > 1800*ms }))
+}
+
+func (p tab) awaitLive(when string) {
+	p.Helper()
+	after := time.Now()
+	testkit.Until(p, "four live pictures "+when, func() bool { return p.liveTiles(after) == 4 })
 }
 
 func (p tab) checkLive(recorder *rig) {
@@ -120,12 +122,16 @@ func (p tab) checkLive(recorder *rig) {
 		count, _, by := spread(p.look())
 		return count == 4 && by <= 2*frame
 	}
-	p.liveAfter(4, time.Now())
+	p.awaitLive("at first")
 	testkit.Until(p, "the tiles to be in step", inStep)
 
-	recorder.cameras.Stall("d", 2500*ms)
-	p.liveAfter(3, time.Now().Add(500*ms))
-	p.until(`/s late|No picture/.test(grid.children[3].innerText) && !grid.children[0].innerText.includes("late")`)
+	// The stall lasts until it has been seen, however long a look takes.
+	stalled := time.Now().Add(500 * ms)
+	testkit.Until(p, "three tiles to go on without the fourth", func() bool {
+		recorder.cameras.Stall("d", 2500*ms)
+		return p.liveTiles(stalled) == 3 && value[bool](p,
+			`/s late|No picture/.test(grid.children[3].innerText) && !grid.children[0].innerText.includes("late")`)
+	})
 
 	p.press(kb.ArrowLeft)
 	testkit.Until(p, "the past", func() bool {
@@ -135,11 +141,11 @@ func (p tab) checkLive(recorder *rig) {
 	value[bool](p, `const {send} = WebSocket.prototype;
 		!!(WebSocket.prototype.send = function (order) { window.socket = this; send.call(this, order); })`)
 	p.press("l")
-	p.liveAfter(4, time.Now())
+	p.awaitLive("after the past")
 
 	// After a sleep, the calendar has moved on and the connection is dead without having closed.
 	value[bool](p, `socket.onmessage = null; const date = Date.now; !!(Date.now = () => date() + 3600e3)`)
-	p.liveAfter(4, time.Now())
+	p.awaitLive("after a sleep")
 	testkit.Until(p, "the tiles to be in step again", inStep)
 }
 
@@ -180,10 +186,10 @@ func TestRealTimeFourCamerasStayInStep(t *testing.T) {
 	t.Run("live again after a restart", func(t *testing.T) {
 		p := tab{t, p.ctx}
 		p.open(recorder.WebURL())
-		p.liveAfter(4, time.Now())
+		p.awaitLive("before the restart")
 		recorder.stop()
 		recorder.start(t)
-		p.liveAfter(4, time.Now())
+		p.awaitLive("after the restart")
 		p.open(address)
 		p.until(`live.ariaPressed == "true"`)
 		p.press(" ")

@@ -32,7 +32,7 @@ func TestRealTimeTheBucketHasOneTimelineOfAllNodes(t *testing.T) {
 	}
 	for _, name := range []string{"a", "b"} {
 		n := &demo.Node{Name: name, Folder: t.TempDir(), Command: []string{genlock}}
-		must(t, n.Configure(store.URL, text))
+		must(t, n.Configure(text, store.URL))
 		s.nodes[name] = n
 		t.Cleanup(func() { must(t, n.End(syscall.SIGKILL)) })
 	}

@@ -36,7 +36,7 @@ func TestRealTimeNodesCalibrateEachOthersCamerasByTheScene(t *testing.T) {
 	var node *demo.Node
 	for _, name := range []string{"a", "b"} {
 		n := &demo.Node{Name: name, Folder: filepath.Join(dir, name), Command: []string{genlock}}
-		must(t, n.Configure(store.URL, text))
+		must(t, n.Configure(text, store.URL))
 		must(t, n.Start())
 		defer func() { must(t, n.End(syscall.SIGTERM)) }()
 		node = n
