@@ -42,6 +42,7 @@ func TestDemoStaysLiveOnATerminal(t *testing.T) {
 	testkit.Slow(t)
 	t.Parallel()
 	p := newProcess(t, "demo", "--for", "5s").onTerminal(120).start()
+	p.logs("Watch them live at").logs("good (sub)", "recording")
 	p.showsLive("Watch live or play back at").signal(syscall.SIGINT).exits(0)
 }
 

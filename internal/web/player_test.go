@@ -103,17 +103,26 @@ func (p tab) watch(until time.Time) (seen [5]int) {
 	return seen
 }
 
-// liveTiles counts the tiles that show frames from after a time, sooner than the disk could give them.
-func (p tab) liveTiles(after time.Time) int {
+// liveTiles counts the tiles that show frames from after a time. Whenever the page has fetched footage from the disk, it
+// moves that time up to the present, so only frames that come straight from the recorder count.
+func (p tab) liveTiles(after *time.Time) int {
 	p.Helper()
-	asked := time.Now()
-	return len(slices.DeleteFunc(p.look(), func(at time.Time) bool { return at.Before(after) || asked.Sub(at) > 1800*ms }))
+	asked, shown := time.Now(), p.look()
+	if value[bool](p, `{
+		const fetched = performance.getEntriesByType("resource").some((e) => e.name.includes("/clip?"));
+		performance.clearResourceTimings();
+		fetched }`) {
+		*after = time.Now()
+	}
+	return len(slices.DeleteFunc(shown, func(at time.Time) bool {
+		return at.Before(*after) || testkit.Accuracy() && asked.Sub(at) > 1800*ms
+	}))
 }
 
 func (p tab) awaitLive(when string) {
 	p.Helper()
 	after := time.Now()
-	testkit.Until(p, "four live pictures "+when, func() bool { return p.liveTiles(after) == 4 })
+	testkit.Until(p, "four live pictures "+when, func() bool { return p.liveTiles(&after) == 4 })
 }
 
 func (p tab) checkLive(recorder *rig) {
@@ -129,7 +138,7 @@ func (p tab) checkLive(recorder *rig) {
 	stalled := time.Now().Add(500 * ms)
 	testkit.Until(p, "three tiles to go on without the fourth", func() bool {
 		recorder.cameras.Stall("d", 2500*ms)
-		return p.liveTiles(stalled) == 3 && value[bool](p,
+		return p.liveTiles(&stalled) == 3 && value[bool](p,
 			`/s late|No picture/.test(grid.children[3].innerText) && !grid.children[0].innerText.includes("late")`)
 	})
 
