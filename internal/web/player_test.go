@@ -103,8 +103,8 @@ func (p tab) watch(until time.Time) (seen [5]int) {
 	return seen
 }
 
-// liveTiles counts the tiles that show frames from after a time. Whenever the page has fetched footage from the disk, it
-// moves that time up to the present, so only frames that come straight from the recorder count.
+// liveTiles counts the tiles that show frames from after a time. Whenever the page has fetched footage from the disk,
+// it moves that time up to the present, so only frames that come straight from the recorder count.
 func (p tab) liveTiles(after *time.Time) int {
 	p.Helper()
 	asked, shown := time.Now(), p.look()
