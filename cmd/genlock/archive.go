@@ -62,9 +62,7 @@ func (a *app) withFolder(ctx context.Context, use func(*archive.Archive) error) 
 func (a *app) changeMarks(ctx context.Context, change func(*archive.Archive) error) error {
 	return a.withFootage(ctx, func(arch *archive.Archive) error {
 		err := change(arch)
-		if failed := arch.Marks().Share(ctx); failed != nil {
-			a.log.Warn("the marks reach the bucket only when genlock next can reach it from here", "cause", failed)
-		}
+		arch.Marks().ShareOrWarn(ctx)
 		return err
 	})
 }

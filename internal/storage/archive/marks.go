@@ -83,6 +83,13 @@ func (k Marks) Removed(id string) bool { return k.archive.marks.Removed(id) }
 // Forget deletes a mark whose footage is gone.
 func (k Marks) Forget(id string) error { return k.archive.marks.Forget(id) }
 
+// ShareOrWarn is Share for a command that succeeds whether or not the bucket can be reached.
+func (k Marks) ShareOrWarn(ctx context.Context) {
+	if err := k.Share(ctx); err != nil {
+		k.archive.log.Warn("the marks reach the bucket only when genlock next can reach it from here", "cause", err)
+	}
+}
+
 // Share merges the marks with the bucket's now, if there is one.
 func (k Marks) Share(ctx context.Context) error {
 	if k.archive.bucket == nil {

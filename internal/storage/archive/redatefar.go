@@ -54,9 +54,7 @@ func (a Redater) tellBucket(ctx context.Context) {
 	if a.far == nil {
 		return
 	}
-	if err := a.archive.Marks().Share(ctx); err != nil {
-		a.archive.log.Warn("the marks reach the bucket only when genlock next can reach it from here", "cause", err)
-	}
+	a.archive.Marks().ShareOrWarn(ctx)
 	if waiting, err := ask(ctx, a.archive, (*index.Index).Backlog); err == nil && waiting.Segments > 0 {
 		a.archive.log.Info("the bucket keeps its old copies of the folder's files until a recorder has uploaded them",
 			"waiting", waiting.Segments)
