@@ -90,7 +90,7 @@ func (a Redater) date(ctx context.Context, d *dated, last index.Segment) (err er
 		if d.record, err = a.farRecord(ctx, last); errors.Is(err, fs.ErrNotExist) {
 			return nil
 		}
-	} else if file, ok := a.archive.read(last.Path, last.Open); ok {
+	} else if file, unread := a.archive.read(last.Path, last.Open); unread == nil {
 		d.record, d.Open = file.Record, last.Open
 	}
 	return err

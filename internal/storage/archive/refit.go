@@ -148,8 +148,8 @@ func (a Redater) refitStream(ctx context.Context, stream index.Stream, o RefitOp
 // catchUp reads a segment into the index again if a kill came between a change to it and the index being told.
 // Nothing else would notice, since the file has kept its name.
 func (a Redater) catchUp(ctx context.Context, s index.Segment) error {
-	file, ok := a.archive.read(s.Path, false)
-	if !ok || file.Size == s.Bytes && file.Record.EndUS == s.EndUS && file.Record.Bound == s.Bound {
+	file, unread := a.archive.read(s.Path, false)
+	if unread != nil || file.Size == s.Bytes && file.Record.EndUS == s.EndUS && file.Record.Bound == s.Bound {
 		return nil
 	}
 	return a.archive.apply(ctx, index.Change{Put: []index.File{file}})

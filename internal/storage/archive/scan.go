@@ -118,8 +118,24 @@ func (s *scan) folder(path string) (err error) {
 	return s.ctx.Err()
 }
 
-// list makes the index match a folder, and returns the folders in it.
+// listTries is how often a folder is listed while its files are moving.
+const listTries = 4
+
+// list makes the index match a folder, and returns the folders in it. A file that has gone between being listed and
+// being read may have been re-dated. The folder is then listed again, so that the index is never without that segment.
 func (s *scan) list(folder string, changed int64) (children []string, err error) {
+	for try := 1; ; try++ {
+		// A visitor is told of each file once.
+		children, err = s.listOnce(folder, changed, try == listTries || s.visit != nil)
+		if !errors.Is(err, errMoving) {
+			return children, err
+		}
+	}
+}
+
+var errMoving = errors.New("a file has moved")
+
+func (s *scan) listOnce(folder string, changed int64, last bool) (children []string, err error) {
 	// The index is read first, so that a segment begun meanwhile is not taken for gone.
 	sizes, err := s.x.Sizes(folder)
 	if err != nil {
@@ -154,8 +170,10 @@ func (s *scan) list(folder string, changed int64) (children []string, err error)
 		}
 		// A finished segment has its unfinished name again while it is re-dated.
 		if !known || open {
-			if file, ok := s.read(f.path, open); ok {
+			if file, err := s.read(f.path, open); err == nil {
 				change.Put = append(change.Put, file)
+			} else if errors.Is(err, fs.ErrNotExist) && !last {
+				return nil, errMoving
 			}
 		} else if file, ok := s.readIfRedated(f, e); ok {
 			change.Put = append(change.Put, file)
@@ -195,51 +213,60 @@ func (s *scan) forget(folder string, sizes map[string]int64, change index.Change
 
 // read describes the segment at path, which is first looked for as open says.
 // An unfinished one that cannot be read yet is described by its name alone.
-func (a *Archive) read(path string, open bool) (index.File, bool) {
+func (a *Archive) read(path string, open bool) (index.File, error) {
 	full := filepath.Join(a.Dir, path)
 	if open {
 		record, size, err := segment.ReadRecord(full + segment.Unfinished)
 		if errors.Is(err, segment.ErrNewerFormat) {
-			return index.File{}, false
+			return index.File{}, err
 		}
 		if !errors.Is(err, fs.ErrNotExist) {
 			if start, _ := segment.ParseName(filepath.Base(path)); err != nil {
 				record = segment.Record{Stream: segment.Main, StartUS: start.Micros(), EndUS: start.Micros()}
 			}
-			return index.File{Path: path, Size: size, Record: record, Open: true}, true
+			return index.File{Path: path, Size: size, Record: record, Open: true}, nil
 		}
 	}
 	record, size, err := segment.ReadRecord(full)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		a.log.Warn("a file is left out of the index", "path", full, "cause", err)
 	}
-	return index.File{Path: path, Size: size, Record: record}, err == nil
+	return index.File{Path: path, Size: size, Record: record}, err
 }
 
 // unfinished follows the segments that grow with no change to their folder.
 func (s *scan) unfinished() error {
 	open, err := s.x.Unfinished()
 	var change index.Change
+	moved := map[string]bool{}
 	for _, old := range open {
 		if info, err := os.Stat(filepath.Join(s.Dir, old.Path+segment.Unfinished)); err == nil && info.Size() == old.Bytes {
 			continue
 		}
-		if file, ok := s.read(old.Path, true); ok {
+		switch file, err := s.read(old.Path, true); {
+		case err == nil:
 			change.Put = append(change.Put, file)
-		} else if !s.keepMissing {
+		case errors.Is(err, fs.ErrNotExist) && s.visit == nil:
+			moved[filepath.Dir(old.Path)] = true
+		case !s.keepMissing:
 			change.Remove = append(change.Remove, old.Path)
 		}
 	}
-	if err != nil || change.Put == nil && change.Remove == nil {
-		return err
+	if err == nil && (change.Put != nil || change.Remove != nil) {
+		err = s.x.Apply(change)
 	}
-	return s.x.Apply(change)
+	for folder := range moved {
+		if err == nil {
+			_, err = s.list(folder, 0)
+		}
+	}
+	return err
 }
 
 // reindex makes the index forget what it knew of a path, and read it again.
 func (a *Archive) reindex(ctx context.Context, path string) error {
 	change := index.Change{Remove: []string{path}}
-	if file, ok := a.read(path, false); ok {
+	if file, err := a.read(path, false); err == nil {
 		change.Put = []index.File{file}
 	}
 	return a.apply(ctx, change)
