@@ -43,7 +43,10 @@ func TestFootageOutlivesItsMachine(t *testing.T) {
 	<-recorder.signal(syscall.SIGKILL).ended
 	bucket.Restart()
 	recorder = genlock(t, "record", "--config", config).logs("msg=recording")
-	recorder.until("the backlog to go", func() bool { return uploads().Uploaded > 2 && uploads().Segments == 0 })
+	recorder.until("the backlog to go", func() bool {
+		now := uploads()
+		return now.Uploaded > 2 && now.Segments == 0
+	})
 	recorder.signal(syscall.SIGINT).exits(0).hides(bucket.SecretKey)
 
 	recorded := printed[[]index.Segment](genlock(t, "ls", "--dir", dir, "--json").exits(0))

@@ -118,15 +118,15 @@ func (s *scan) folder(path string) (err error) {
 	return s.ctx.Err()
 }
 
-// listTries is how often a folder is listed while its files are moving.
-const listTries = 4
+// mostLooks is how often a folder or a file is read while it keeps changing.
+const mostLooks = 4
 
 // list makes the index match a folder, and returns the folders in it. A file that has gone between being listed and
 // being read may have been re-dated. The folder is then listed again, so that the index is never without that segment.
 func (s *scan) list(folder string, changed int64) (children []string, err error) {
 	for try := 1; ; try++ {
 		// A visitor is told of each file once.
-		children, err = s.listOnce(folder, changed, try == listTries || s.visit != nil)
+		children, err = s.listOnce(folder, changed, try == mostLooks || s.visit != nil)
 		if !errors.Is(err, errMoving) {
 			return children, err
 		}
@@ -263,11 +263,21 @@ func (s *scan) unfinished() error {
 	return err
 }
 
-// reindex makes the index forget what it knew of a path, and read it again.
+// reindex makes the index forget what it knew of a path, and read it again. It then looks at the file once more, since
+// it may have undone what the index was told by someone who was re-dating it.
 func (a *Archive) reindex(ctx context.Context, path string) error {
-	change := index.Change{Remove: []string{path}}
-	if file, err := a.read(path, false); err == nil {
-		change.Put = []index.File{file}
+	file, unread := a.read(path, false)
+	for range mostLooks {
+		change, stamp := index.Change{Remove: []string{path}}, file.Stamp()
+		if unread == nil {
+			change.Put = []index.File{file}
+		}
+		if err := a.apply(ctx, change); err != nil || unread != nil && !errors.Is(unread, fs.ErrNotExist) {
+			return err
+		}
+		if file, unread = a.read(path, false); file.Stamp() == stamp {
+			break
+		}
 	}
-	return a.apply(ctx, change)
+	return nil
 }
