@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"genlock/config"
+	"genlock/internal/clock/model"
 	"genlock/internal/media/drops"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/storage/segment"
@@ -50,10 +51,7 @@ func TestRealTimeSoundComesBack(t *testing.T) {
 
 	// The sound's return starts a segment, which has no hole and is in step.
 	got := r.readUnbroken(t, "fails", segment.Main)
-	if len(got.Records) < 2 || got.Records[1].Audio == nil {
-		t.Fatalf("got %+v", got.Records)
-	}
-	back := got.Records[1]
+	back := got.Records[afterBreakInSound(t, got.Paths)]
 	got.Beeps = slices.DeleteFunc(got.Beeps, func(at time.Time) bool {
 		return at.UnixMicro() < back.StartUS || at.UnixMicro() > back.StartUS+3.5e6
 	})
@@ -64,7 +62,29 @@ func TestRealTimeSoundComesBack(t *testing.T) {
 
 	files := r.files(t, "card")
 	testkit.Decodes(t, files...)
-	if len(files) < 2 || len(sound(t, files[1:2])) < 8000 {
+	if len(sound(t, files[afterBreakInSound(t, files):])) < 8000 {
 		t.Errorf("the sound card is not heard again in %q", files)
 	}
+}
+
+// afterBreakInSound returns the first segment to start after the sound has first broken off and come back. It need not
+// be the second of all: on a busy machine the first sound comes late, and that too starts a segment.
+func afterBreakInSound(t *testing.T, paths []string) int {
+	t.Helper()
+	var last model.Wall
+	resumed := false
+	for i, path := range paths {
+		f, err := segment.Open(path, false)
+		testkit.Must(t, err)
+		testkit.Must(t, f.Close())
+		for n, e := range f.Audio.Entries {
+			at := f.Time(&f.Audio, e.PTS)
+			resumed = resumed || last != 0 && at.Sub(last) > 500*time.Millisecond
+			if last = at; resumed && n == 0 {
+				return i
+			}
+		}
+	}
+	t.Fatalf("no segment starts after a break in the sound: %q", paths)
+	return 0
 }

@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/chromedp"
 
 	"genlock/config"
@@ -18,16 +17,14 @@ import (
 func TestSyncedExportOnAPhone(t *testing.T) {
 	testkit.Slow(t)
 	t.Parallel()
-	dir, downloads := t.TempDir(), t.TempDir()
+	dir := t.TempDir()
 	take := func(name string, after time.Duration) testkit.Take {
 		return testkit.Take{Camera: cameras.Camera{Name: name}, Start: noon.Add(after), Length: time.Second}
 	}
 	testkit.Record(t, dir, take("door", 0), take("yard", 0), take("yard", 7*time.Hour))
 	p := browse(t, serve(t, dir, config.Web{}))
 	p.do(chromedp.EmulateViewport(360, 640))
-	_, err := chromedp.CallBrowser(p.ctx, browser.SetDownloadBehavior,
-		browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: downloads})
-	must(t, err)
+	saved := p.downloads()
 	p.until(`document.querySelectorAll(".tile").length == 2`)
 	download := func(layout string, until time.Duration) {
 		t.Helper()
@@ -37,11 +34,6 @@ func TestSyncedExportOnAPhone(t *testing.T) {
 			document.querySelector("#export-dialog form"))`, layout,
 			noon.Add(500*ms).UTC().Format(time.RFC3339Nano), noon.Add(until).UTC().Format(time.RFC3339Nano)))
 		p.do(chromedp.Click("#export-dialog .primary"))
-	}
-	saved := func(suffix string) string {
-		t.Helper()
-		testkit.Until(t, "the download", func() bool { return len(testkit.Files(t, downloads, suffix)) == 1 })
-		return testkit.Files(t, downloads, suffix)[0]
 	}
 
 	download("files", 8*time.Hour)

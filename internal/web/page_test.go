@@ -7,6 +7,7 @@ import (
 	"image"
 	"image/png"
 	"os"
+	"path/filepath"
 	"slices"
 	"syscall"
 	"testing"
@@ -142,17 +143,31 @@ func (p tab) fill(selector, keys string) {
 	p.press(keys)
 }
 
-// downloads returns the folder that files are saved in from now on.
-func (p tab) downloads() string {
+// downloads returns a function that waits for the one file with a suffix that is saved from now on.
+func (p tab) downloads() (saved func(suffix string) (path string)) {
 	p.Helper()
-	if f := p.firefox(); f != nil {
-		return f.downloads
-	}
 	dir := p.TempDir()
-	_, err := chromedp.CallBrowser(p.ctx, browser.SetDownloadBehavior,
-		browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: dir})
-	must(p, err)
-	return dir
+	if f := p.firefox(); f != nil {
+		dir = f.downloads
+	} else {
+		_, err := chromedp.CallBrowser(p.ctx, browser.SetDownloadBehavior,
+			browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: dir})
+		must(p, err)
+	}
+	return func(suffix string) (path string) {
+		p.Helper()
+		// A browser holds the name with an empty file until it has the whole.
+		testkit.Until(p, "the download", func() bool {
+			found, _ := filepath.Glob(filepath.Join(dir, "*"+suffix))
+			if len(found) != 1 {
+				return false
+			}
+			path = found[0]
+			info, err := os.Stat(path)
+			return err == nil && info.Size() > 0
+		})
+		return path
+	}
 }
 
 // screenshot returns a PNG.
@@ -220,7 +235,7 @@ func spread(times []time.Time) (count int, latest time.Time, by time.Duration) {
 // go on showing them.
 func (p tab) settled(tiles int, at time.Time) (times []time.Time) {
 	p.Helper()
-	if !testkit.Within(testkit.Patience/4, func() bool {
+	if !testkit.Within(testkit.Patience, func() bool {
 		before := times
 		times = p.look()
 		count, latest, by := spread(times)

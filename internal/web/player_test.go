@@ -122,7 +122,10 @@ func (p tab) liveTiles(after *time.Time) int {
 func (p tab) awaitLive(when string) {
 	p.Helper()
 	after := time.Now()
-	testkit.Until(p, "four live pictures "+when, func() bool { return p.liveTiles(&after) == 4 })
+	if !testkit.Within(testkit.Patience, func() bool { return p.liveTiles(&after) == 4 }) {
+		p.Fatalf("no four live pictures %s: since %v, the tiles show %v and say %q", when, after.UTC(), p.look(),
+			value[string](p, "grid.innerText"))
+	}
 }
 
 func (p tab) checkLive(recorder *rig) {
@@ -312,7 +315,7 @@ func TestLoginAndExportInTheBrowser(t *testing.T) {
 	user, err := auth.NewUser("ana", "correct horse")
 	must(t, err)
 	p := browse(t, serve(t, footage(t), config.Web{Users: []string{user}}))
-	downloads := p.downloads()
+	saved := p.downloads()
 	p.until("login.open")
 	p.fill("[name=username]", "ana")
 	p.fill("[name=password]", "correct horse\r")
@@ -326,8 +329,7 @@ func TestLoginAndExportInTheBrowser(t *testing.T) {
 	p.mouse(chromedp.MouseMoved, box[0]+0.58*box[1], box[2])
 	p.mouse(chromedp.MouseReleased, box[0]+0.58*box[1], box[2])
 	p.click("#export-dialog .primary")
-	testkit.Until(t, "the download", func() bool { return len(testkit.Files(t, downloads, ".mp4")) == 1 })
-	if path := testkit.Files(t, downloads, ".mp4")[0]; !strings.HasSuffix(path, "20260601T120001.123456Z.mp4") {
+	if path := saved(".mp4"); !strings.HasSuffix(path, "20260601T120001.123456Z.mp4") {
 		t.Errorf("got %s", path)
 	}
 	p.useMarks()
