@@ -5,7 +5,7 @@
 //   - genlockresample stretches sound so that its sample count keeps that time.
 //   - genlocksink writes fragmented MP4 segments named for their capture time.
 //
-// docs/elements.md describes their properties and gives example pipelines.
+// docs/reference/elements.md describes their properties and gives example pipelines.
 package elements
 
 import (

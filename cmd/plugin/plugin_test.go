@@ -79,7 +79,7 @@ func TestRealTimePlugin(t *testing.T) {
 		testkit.Must(t, recorder.Wait())
 	})
 
-	page, err := os.ReadFile("../../docs/elements.md")
+	page, err := os.ReadFile("../../docs/reference/elements.md")
 	testkit.Must(t, err)
 	lines, port := regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllSubmatch(page, -1), testkit.FreePorts(t)
 	if len(lines) != 3 {

@@ -16,9 +16,9 @@ import (
 	"genlock/internal/testkit"
 )
 
-var update = flag.Bool("update", false, "rewrite the table in docs/accuracy.md")
+var update = flag.Bool("update", false, "rewrite the table in docs/design/accuracy.md")
 
-const accuracyPage = "../../docs/accuracy.md"
+const accuracyPage = "../../docs/design/accuracy.md"
 
 var accuracyTable = regexp.MustCompile(`(?m)^\| camera and network.*\n(\|.*\n)*`)
 

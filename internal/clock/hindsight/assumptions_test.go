@@ -28,7 +28,7 @@ func TestTheDocsPrintEveryAssumption(t *testing.T) {
 		return values
 	}
 	code := read("assumptions.go", `(?m)^\t(\w+) = (\S+)()$`)
-	docs := read("../../../docs/timing.md", "(?m)^\\| `(\\w+)` \\| ([\\d.e-]+)( s| ms| ppm|) \\|")
+	docs := read("../../../docs/design/timing.md", "(?m)^\\| `(\\w+)` \\| ([\\d.e-]+)( s| ms| ppm|) \\|")
 	if len(code) == 0 || len(code) != len(docs) {
 		t.Errorf("the code has %d, and the docs %d", len(code), len(docs))
 	}

@@ -1,7 +1,7 @@
 // Package hindsight works out when each frame of a connection was captured, from all the evidence at once.
 //
 // It is pure arithmetic, and keeps no state. The live model calls Fit on the last few minutes, and the archive calls
-// it on what segments have stored, so both date a frame in the same way. docs/timing.md explains the method and
+// it on what segments have stored, so both date a frame in the same way. docs/design/timing.md explains the method and
 // defines its words.
 //
 // A position is a place in a track's media: RTP ticks for video, and samples for sound. An instant is a reading of

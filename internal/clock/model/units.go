@@ -2,7 +2,7 @@
 // it, and gives each frame the best time so far.
 //
 // It is pure arithmetic: every instant is passed in, nothing sleeps, and
-// nothing here is safe for concurrent use. docs/timing.md explains the model.
+// nothing here is safe for concurrent use. docs/design/timing.md explains the model.
 package model
 
 import (

@@ -1,5 +1,5 @@
 // Package quality holds the plain data that says how far a recording's times can
-// be believed. It is stored in every segment; docs/format.md lists the fields.
+// be believed. It is stored in every segment; docs/reference/format.md lists the fields.
 package quality
 
 import (

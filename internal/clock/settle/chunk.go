@@ -34,7 +34,7 @@ type coder struct {
 	instant, position int64
 }
 
-// Append appends the chunk's encoding, which docs/format.md describes.
+// Append appends the chunk's encoding, which docs/reference/format.md describes.
 func (c *Chunk) Append(data []byte) []byte {
 	w := coder{data: append(data, chunkVersion)}
 	w.chunk(c)

@@ -81,7 +81,7 @@ func TestNoErrorIsOverItsBound(t *testing.T) {
 	t.Logf("honest reports:\n%v\nothers:\n%v", &honest, &others)
 }
 
-// figures are those of docs/accuracy.md.
+// figures are those of docs/design/accuracy.md.
 type figures struct {
 	errors, bounds, ratios []float64
 	rewrites               int

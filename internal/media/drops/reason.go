@@ -3,7 +3,7 @@ package drops
 // Reason is why something was discarded.
 type Reason int
 
-// The reasons. docs/streams.md lists them by name.
+// The reasons. docs/reference/streams.md lists them by name.
 const (
 	LostOnTheWay Reason = iota
 	SkippedByCamera

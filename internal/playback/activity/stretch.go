@@ -1,5 +1,5 @@
 // Package activity finds where something happens in footage, with no video decoding: where frames are larger, or the
-// sound is louder, than in the minutes around. docs/finding.md says what that can and cannot show.
+// sound is louder, than in the minutes around. docs/guides/finding.md says what that can and cannot show.
 package activity
 
 import (

@@ -6,7 +6,7 @@ import (
 )
 
 // migrations take the schema from each version to the next. A released one never
-// changes; docs/format.md describes the result.
+// changes; docs/reference/format.md describes the result.
 var migrations = []string{`
 CREATE TABLE streams (
 	id INTEGER PRIMARY KEY,

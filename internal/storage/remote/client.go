@@ -1,4 +1,4 @@
-// Package remote keeps an archive's footage in an S3 bucket, and reads it from there. docs/format.md gives the layout.
+// Package remote keeps an archive's footage in an S3 bucket, and reads it from there. docs/reference/format.md gives the layout.
 //
 // The segments' keys are the truth. The catalogue is a cache of them, and whoever finds it wrong corrects it from a
 // listing. There is no lock between machines: each writer writes only catalogue objects that bear its name, and readers

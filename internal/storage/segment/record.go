@@ -1,5 +1,5 @@
 // Package segment writes and reads the recorder's files: fragmented MP4 that
-// carries its own timing record and checksums. docs/format.md describes them.
+// carries its own timing record and checksums. docs/reference/format.md describes them.
 package segment
 
 import (
