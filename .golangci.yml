@@ -32,15 +32,15 @@ linters:
           deny: [{pkg: genlock/, desc: see internal/clock/doc.go}]
           allow:
             - genlock/internal/clock
-            - genlock/internal/storage/durable
-            - genlock/internal/ingest/sock
+            - genlock/internal/durable
+            - genlock/internal/sock
         media:
           list-mode: lax
           files: ["**/internal/media/**", "!$test"]
           deny: [{pkg: genlock/, desc: see internal/media/doc.go}]
           allow:
             - genlock/internal/media
-            - genlock/internal/storage/box
+            - genlock/internal/media/box
         ingest:
           list-mode: lax
           files: ["**/internal/ingest/**", "!$test"]
@@ -80,7 +80,7 @@ linters:
             - genlock/internal/admit
             - genlock/internal/clock
             - genlock/internal/ingest/receiver
-            - genlock/internal/ingest/sock
+            - genlock/internal/sock
             - genlock/internal/media
             - genlock/internal/storage
             - genlock/internal/timetext
@@ -121,7 +121,7 @@ linters:
             - genlock/internal/storage
             - genlock/internal/playback
             - genlock/internal/monitor
-            - genlock/internal/lab/chart
+            - genlock/internal/chart
             - genlock/config
         cluster:
           list-mode: lax

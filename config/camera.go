@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"genlock/internal/ingest/rtspurl"
+	"genlock/internal/rtspurl"
 	"genlock/internal/schedule"
 )
 

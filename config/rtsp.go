@@ -3,7 +3,7 @@ package config
 import (
 	"cmp"
 
-	"genlock/internal/web/auth"
+	"genlock/internal/auth"
 )
 
 // RTSP is the [rtsp] table. Its fields are as in Web.

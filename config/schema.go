@@ -3,7 +3,7 @@ package config
 import (
 	"time"
 
-	"genlock/internal/web/auth"
+	"genlock/internal/auth"
 )
 
 // tables lists every table and key of the file, with its default and limits.

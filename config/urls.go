@@ -7,7 +7,7 @@ import (
 	"regexp"
 	"strings"
 
-	"genlock/internal/ingest/rtspurl"
+	"genlock/internal/rtspurl"
 )
 
 // FromURLs makes a configuration that records urls into dir, which is relative

@@ -8,7 +8,7 @@ import (
 	"net/url"
 	"strings"
 
-	"genlock/internal/web/auth"
+	"genlock/internal/auth"
 )
 
 const shortestToken = 16

@@ -8,7 +8,7 @@ import (
 
 	"genlock/internal/clock/calibration"
 	"genlock/internal/clock/model"
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 const (

@@ -13,14 +13,14 @@ import (
 	"time"
 
 	"genlock/config"
+	"genlock/internal/auth"
 	"genlock/internal/cluster/follow"
 	"genlock/internal/cluster/member"
 	"genlock/internal/cluster/peer"
 	"genlock/internal/cluster/roster"
+	"genlock/internal/durable"
 	"genlock/internal/monitor/status"
 	"genlock/internal/storage/archive"
-	"genlock/internal/storage/durable"
-	"genlock/internal/web/auth"
 )
 
 // node is a recorder's part in a cluster. It is the member.Recorder.

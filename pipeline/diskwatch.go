@@ -8,9 +8,9 @@ import (
 	"sync"
 	"time"
 
+	"genlock/internal/durable"
 	"genlock/internal/monitor/status"
 	"genlock/internal/storage/archive"
-	"genlock/internal/storage/durable"
 )
 
 const (

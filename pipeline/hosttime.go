@@ -8,7 +8,7 @@ import (
 	"genlock/config"
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/model"
-	"genlock/internal/clock/reference"
+	"genlock/internal/cluster/reference"
 )
 
 // hostTime is the wall clock that all cameras share: the host's own, or that of

@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"genlock/config"
+	"genlock/internal/auth"
 	"genlock/internal/playback/restream"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
-	"genlock/internal/web/auth"
 )
 
 // RestreamURL is the address of the recorder's RTSP server, to which a camera's name is added, or "" if its

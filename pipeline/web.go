@@ -12,7 +12,7 @@ import (
 	"genlock/internal/cluster/peer"
 	"genlock/internal/monitor/status"
 	"genlock/internal/storage/archive"
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 	"genlock/internal/web"
 	"genlock/pipeline/playback"
 )

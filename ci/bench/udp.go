@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/net/ipv4"
 
-	"genlock/internal/ingest/sock"
+	"genlock/internal/sock"
 )
 
 // datagrams sends interleaved packets over UDP instead, each to the port of its channel.

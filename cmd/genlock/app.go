@@ -14,7 +14,7 @@ import (
 
 	"genlock/cmd/genlock/internal/console"
 	"genlock/config"
-	"genlock/internal/ingest/rtspurl"
+	"genlock/internal/rtspurl"
 )
 
 // defaultConfigs are tried in turn when --config is not given.

@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"genlock/config"
+	"genlock/internal/durable"
 	"genlock/internal/lab"
 	"genlock/internal/lab/report"
 	"genlock/internal/storage/archive"
-	"genlock/internal/storage/durable"
 	"genlock/internal/storage/segment"
 )
 

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/term"
 
 	"genlock/config"
-	"genlock/internal/web/auth"
+	"genlock/internal/auth"
 	"genlock/pipeline"
 )
 

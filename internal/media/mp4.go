@@ -12,7 +12,7 @@ import (
 	"github.com/bluenviron/mediacommon/v2/pkg/formats/fmp4/seekablebuffer"
 	"github.com/bluenviron/mediacommon/v2/pkg/formats/mp4/codecs"
 
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 // The sizes of the fixed fields that come before the boxes in a sample entry.

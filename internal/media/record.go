@@ -10,7 +10,7 @@ import (
 	gomp4 "github.com/abema/go-mp4"
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h265"
 
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 // DecoderConfig returns what GStreamer calls the codec data of a video format. It is nil if there is none.

@@ -17,10 +17,10 @@ import (
 	"time"
 
 	"genlock/config"
+	"genlock/internal/auth"
 	"genlock/internal/playback/replay"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/testkit"
-	"genlock/internal/web/auth"
 )
 
 type answer struct {

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"genlock/internal/web/auth"
+	"genlock/internal/auth"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"genlock/internal/lab/chart"
+	"genlock/internal/chart"
 	"genlock/internal/monitor/status"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"

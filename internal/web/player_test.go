@@ -14,10 +14,10 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"genlock/config"
+	"genlock/internal/auth"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/sim/readback"
 	"genlock/internal/testkit"
-	"genlock/internal/web/auth"
 	"genlock/pipeline"
 )
 

@@ -17,12 +17,12 @@ import (
 
 	"genlock/config"
 	"genlock/internal/admit"
+	"genlock/internal/auth"
 	"genlock/internal/monitor/status"
 	"genlock/internal/playback/budget"
 	"genlock/internal/playback/replay"
 	"genlock/internal/playback/tap"
 	"genlock/internal/storage/archive"
-	"genlock/internal/web/auth"
 	"genlock/internal/web/metrics"
 )
 

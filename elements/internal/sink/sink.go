@@ -13,12 +13,12 @@ import (
 	"genlock/elements/internal/wire"
 	"genlock/internal/clock/live"
 	"genlock/internal/clock/model"
+	"genlock/internal/durable"
 	"genlock/internal/gst/cameractx"
 	"genlock/internal/gst/caps"
 	"genlock/internal/gst/gstc"
 	"genlock/internal/media"
 	"genlock/internal/media/drops"
-	"genlock/internal/storage/durable"
 	"genlock/internal/storage/segment"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"genlock/elements/internal/define"
 	"genlock/internal/gst/caps"
-	"genlock/internal/ingest/rtspurl"
+	"genlock/internal/rtspurl"
 )
 
 type settings struct {

@@ -14,8 +14,8 @@ import (
 	"genlock/internal/ingest/camtls"
 	"genlock/internal/ingest/connect"
 	"genlock/internal/ingest/rtsp"
-	"genlock/internal/ingest/rtspurl"
 	"genlock/internal/media/drops"
+	"genlock/internal/rtspurl"
 )
 
 // The reasons for which a connection is ended from this side.

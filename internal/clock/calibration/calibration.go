@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"genlock/internal/clock/model"
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"genlock/internal/clock/hindsight"
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 const (

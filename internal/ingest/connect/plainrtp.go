@@ -15,8 +15,8 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/ingest/receiver"
 	"genlock/internal/ingest/sdp"
-	"genlock/internal/ingest/sock"
 	"genlock/internal/media/drops"
+	"genlock/internal/sock"
 )
 
 // silence is how long nothing may come before the session fails.

@@ -15,7 +15,7 @@ import (
 
 	"genlock/internal/ingest/camtls"
 	"genlock/internal/ingest/rtsp"
-	"genlock/internal/ingest/rtspurl"
+	"genlock/internal/rtspurl"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"genlock/internal/ingest/rtspurl"
+	"genlock/internal/rtspurl"
 )
 
 // guard wants a login on every request, and counts the wrong ones.

@@ -11,8 +11,8 @@ import (
 
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/model"
-	"genlock/internal/ingest/sock"
 	"genlock/internal/media/drops"
+	"genlock/internal/sock"
 )
 
 const writeTimeout = 2 * time.Second

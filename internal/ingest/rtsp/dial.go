@@ -9,7 +9,7 @@ import (
 	"net/url"
 	"strings"
 
-	"genlock/internal/ingest/sock"
+	"genlock/internal/sock"
 )
 
 // stampedConn sends the reads of TLS, too, through the timestamping reader.

@@ -10,8 +10,8 @@ import (
 
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/model"
-	"genlock/internal/ingest/sock"
 	"genlock/internal/media/drops"
+	"genlock/internal/sock"
 )
 
 // Play receives until the context ends or the stream fails, and returns why.

@@ -6,7 +6,7 @@ import (
 	"net/url"
 	"strings"
 
-	"genlock/internal/ingest/rtspurl"
+	"genlock/internal/rtspurl"
 )
 
 // redirection returns where a reply sends the client, or "".

@@ -13,7 +13,7 @@ import (
 
 	"genlock/internal/ingest/receiver"
 	"genlock/internal/ingest/sdp"
-	"genlock/internal/ingest/sock"
+	"genlock/internal/sock"
 )
 
 // Setup asks for a track. It returns the track's receiver, whose counters may be

@@ -9,8 +9,8 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/ingest/depay"
 	"genlock/internal/ingest/receiver"
-	"genlock/internal/ingest/sock"
 	"genlock/internal/media/drops"
+	"genlock/internal/sock"
 )
 
 // track is one that has been set up.

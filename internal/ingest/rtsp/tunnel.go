@@ -13,7 +13,7 @@ import (
 	"net/http"
 	"time"
 
-	"genlock/internal/ingest/sock"
+	"genlock/internal/sock"
 )
 
 // tunnel carries RTSP through a web server, as QuickTime introduced and ONVIF requires.

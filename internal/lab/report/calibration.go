@@ -14,9 +14,9 @@ import (
 	"strings"
 	"time"
 
+	"genlock/internal/chart"
 	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/model"
-	"genlock/internal/lab/chart"
 	"genlock/internal/lab/optical"
 	"genlock/internal/lab/optical/screen"
 	"genlock/internal/monitor/status"

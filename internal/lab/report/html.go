@@ -12,8 +12,8 @@ import (
 	"path/filepath"
 	"sort"
 
+	"genlock/internal/chart"
 	"genlock/internal/lab"
-	"genlock/internal/lab/chart"
 )
 
 //go:embed *.html

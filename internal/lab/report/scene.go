@@ -13,8 +13,8 @@ import (
 
 	"github.com/dustin/go-humanize/english"
 
+	"genlock/internal/chart"
 	"genlock/internal/clock/model"
-	"genlock/internal/lab/chart"
 	"genlock/internal/lab/optical"
 	"genlock/internal/lab/scene/survey"
 	"genlock/internal/timetext"

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 // Server gives a recorder's report to whoever connects to its socket.

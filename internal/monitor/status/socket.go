@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"genlock/internal/storage/deletion"
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 const (

@@ -13,12 +13,12 @@ import (
 	"path/filepath"
 	"time"
 
+	"genlock/internal/durable"
 	"genlock/internal/playback/budget"
 	"genlock/internal/storage/archive"
-	"genlock/internal/storage/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 const (

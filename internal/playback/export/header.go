@@ -8,7 +8,7 @@ import (
 
 	"genlock/internal/clock/model"
 	"genlock/internal/media"
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 	"genlock/internal/storage/segment"
 )
 

@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"genlock/internal/clock/model"
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/segment"
 )
 

@@ -16,9 +16,9 @@ import (
 
 	"genlock/internal/admit"
 	"genlock/internal/clock/model"
-	"genlock/internal/ingest/sock"
 	"genlock/internal/media"
 	"genlock/internal/playback/tap"
+	"genlock/internal/sock"
 )
 
 const (

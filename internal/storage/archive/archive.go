@@ -16,11 +16,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"genlock/internal/durable"
 	"genlock/internal/storage/deletion"
-	"genlock/internal/storage/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 // stateDir holds all in an archive that is not footage.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"genlock/internal/clock/host"
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/retention"
 )

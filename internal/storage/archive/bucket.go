@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/remote"
 )

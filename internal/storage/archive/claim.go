@@ -12,9 +12,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/segment"
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 // movedWait is how long a folder that was moved away is given to come back.

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"genlock/internal/storage/durable"
-	"genlock/internal/storage/volume"
+	"genlock/internal/durable"
+	"genlock/internal/volume"
 )
 
 // errNoDisk means that an archive's disk is away, so that its path leads to the disk beneath.

@@ -21,7 +21,7 @@ import (
 	"genlock/internal/storage/marks"
 	"genlock/internal/storage/retention"
 	"genlock/internal/storage/segment"
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 // Janitor keeps an archive within its limits. Its Writer runs it.

@@ -8,7 +8,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 // readJournal reads the plan of a job that is under way, and leaves it empty if there is none.

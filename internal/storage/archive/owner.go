@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"syscall"
 
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 // CheckOwner refuses a user whose files the recorder could not change.

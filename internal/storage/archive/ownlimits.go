@@ -11,7 +11,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/retention"
 )

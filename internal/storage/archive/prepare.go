@@ -4,7 +4,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 // Prepare makes an archive ready to take a small file beside a recorder, which need not have run yet. It refuses

@@ -11,7 +11,7 @@ import (
 	"slices"
 
 	"genlock/internal/clock/calibration"
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/remote"
 	"genlock/internal/storage/segment"

@@ -11,8 +11,8 @@ import (
 
 	"genlock/internal/clock/calibration"
 	"genlock/internal/clock/hindsight"
+	"genlock/internal/durable"
 	"genlock/internal/storage/archive"
-	"genlock/internal/storage/durable"
 	"genlock/internal/storage/remote"
 	"genlock/internal/storage/retention"
 )

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"genlock/internal/durable"
 	"genlock/internal/storage/archive"
-	"genlock/internal/storage/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/retention"
 	"genlock/internal/storage/segment"

@@ -13,7 +13,7 @@ import (
 
 	"github.com/dustin/go-humanize/english"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
 	"genlock/internal/storage/remote"

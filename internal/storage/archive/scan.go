@@ -16,7 +16,7 @@ import (
 
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 // settleTime is how old a folder's change time must be before it proves that

@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"genlock/internal/storage/index"
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 // Space is the room on an archive's disk, in bytes.

@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/segment"
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 // Trial is the outcome of trying a folder for recording.

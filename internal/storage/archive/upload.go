@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"genlock/internal/durable"
 	"genlock/internal/storage/deletion"
-	"genlock/internal/storage/durable"
 	"genlock/internal/storage/remote"
 )
 

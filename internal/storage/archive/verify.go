@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"genlock/internal/clock/model"
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/remote"
 	"genlock/internal/storage/segment"

@@ -14,8 +14,8 @@ import (
 
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/model"
+	"genlock/internal/durable"
 	"genlock/internal/storage/deletion"
-	"genlock/internal/storage/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/remote"
 	"genlock/internal/storage/segment"

@@ -13,7 +13,7 @@ import (
 
 	"github.com/mattn/go-sqlite3"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 // Index is safe for concurrent use, and several processes may share its file.

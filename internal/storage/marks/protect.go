@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/segment"
 )
 

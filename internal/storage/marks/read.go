@@ -17,7 +17,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 const (

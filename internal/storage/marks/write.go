@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 var (

@@ -6,7 +6,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
 )

@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"genlock/internal/clock/quality"
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 // boundsUUID is the extended type of a box in a moof that holds the bounds so far, for a reader who finds no closing

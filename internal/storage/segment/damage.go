@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"genlock/internal/media"
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 const (

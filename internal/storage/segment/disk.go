@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"genlock/internal/clock/model"
+	"genlock/internal/durable"
 	"genlock/internal/media/drops"
-	"genlock/internal/storage/durable"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
 	"genlock/internal/clock/settle"
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 // evidenceUUID is the extended type of a box in a moof that holds a settle.Chunk and its checksum. With that, the

@@ -7,7 +7,7 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
 	"genlock/internal/media"
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 // file is a segment in the making. It produces the bytes; disk writes them.

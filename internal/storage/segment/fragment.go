@@ -6,7 +6,7 @@ import (
 	"errors"
 
 	"genlock/internal/clock/model"
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 // VideoTimescale is the number of video ticks in a second.

@@ -13,7 +13,7 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
 	"genlock/internal/media"
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 // ErrNotSegment means a file does not begin as genlock's segments do.

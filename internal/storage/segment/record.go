@@ -15,8 +15,8 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
 	"genlock/internal/clock/settle"
+	"genlock/internal/media/box"
 	"genlock/internal/media/gaps"
-	"genlock/internal/storage/box"
 )
 
 // FormatVersion is the version of the records that this program writes.

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"genlock/internal/clock/model"
-	"genlock/internal/storage/box"
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
+	"genlock/internal/media/box"
 )
 
 // Recover finishes a segment that was left unfinished: it cuts off what is not

@@ -11,7 +11,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 )

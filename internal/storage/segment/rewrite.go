@@ -14,10 +14,10 @@ import (
 
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/settle"
+	"genlock/internal/durable"
 	"genlock/internal/media"
-	"genlock/internal/storage/box"
-	"genlock/internal/storage/durable"
-	"genlock/internal/storage/volume"
+	"genlock/internal/media/box"
+	"genlock/internal/volume"
 )
 
 // scratchName is the file, in a stream's folder, in which a segment gets its new times. One that a kill leaves

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"io"
 
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 // scanner walks the top-level boxes of a file.

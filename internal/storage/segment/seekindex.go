@@ -7,7 +7,7 @@ import (
 	"math"
 
 	"genlock/internal/media"
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 // A segment's length (mehd) and seek index (sidx) are known only when it ends, but belong in its header. So the

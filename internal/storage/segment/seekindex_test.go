@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"genlock/internal/media"
+	"genlock/internal/media/box"
 	"genlock/internal/sim/cameras"
-	"genlock/internal/storage/box"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 )

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 	"genlock/internal/testkit/disks"

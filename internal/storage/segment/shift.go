@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 // Shift is the move of a whole segment after a wrong clock. It states the total since recording, so it is safe to

@@ -9,7 +9,7 @@ import (
 
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/settle"
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 // mostMembers bounds the work for each new segment of a camera whose segments are very short.

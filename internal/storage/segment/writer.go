@@ -9,8 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"genlock/internal/clock/model"
-	"genlock/internal/storage/durable"
-	"genlock/internal/storage/volume"
+	"genlock/internal/durable"
+	"genlock/internal/volume"
 )
 
 // mostReserved is the most room that is set aside for a file at a time.

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 const (

@@ -15,7 +15,7 @@ import (
 	"github.com/go-gst/go-gst/gst"
 
 	"genlock/internal/gst/gstc"
-	"genlock/internal/ingest/rtspurl"
+	"genlock/internal/rtspurl"
 	"genlock/internal/storage/segment"
 )
 

@@ -13,9 +13,9 @@ import (
 	"genlock/config"
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/model"
-	"genlock/internal/ingest/rtspurl"
 	"genlock/internal/lab"
 	"genlock/internal/lab/trace"
+	"genlock/internal/rtspurl"
 	"genlock/internal/version"
 )
 

@@ -7,8 +7,8 @@ import (
 	"os"
 	"time"
 
+	"genlock/internal/durable"
 	"genlock/internal/storage/archive"
-	"genlock/internal/storage/durable"
 	"genlock/internal/storage/marks"
 )
 

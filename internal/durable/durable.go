@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 // Recordings are private to the recorder's user and group.

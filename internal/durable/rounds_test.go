@@ -8,7 +8,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 	"genlock/internal/testkit"
 )
 

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"genlock/internal/storage/volume"
 	"genlock/internal/testkit"
 	"genlock/internal/testkit/disks"
+	"genlock/internal/volume"
 )
 
 func TestALinkLeadsToItsDiskEvenWhileThatIsAway(t *testing.T) {

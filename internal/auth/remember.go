@@ -14,7 +14,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 // key is the name under which a session is kept. It gives away neither the session nor the credentials, and a change

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/crypto/bcrypt"
 
-	"genlock/internal/web/auth"
+	"genlock/internal/auth"
 )
 
 // The addresses in these tests are only ever keys of a table.

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"genlock/internal/lab/chart"
+	"genlock/internal/chart"
 )
 
 func series(name string, coordinates ...float64) []chart.Series {

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 const (

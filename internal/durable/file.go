@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 // WriteOut hands a file's data to the disk and waits, so that the sync that must follow has only the journal and the

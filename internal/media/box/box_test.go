@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"genlock/internal/ingest/sock"
+	"genlock/internal/sock"
 	"genlock/internal/testkit"
 )
 

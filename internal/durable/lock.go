@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"genlock/internal/storage/volume"
+	"genlock/internal/volume"
 )
 
 // lockedByte is the one byte that a file's lock covers. SMB lets no one else read

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"genlock/internal/auth"
 	"genlock/internal/testkit"
-	"genlock/internal/web/auth"
 )
 
 func TestLoginsOutliveARestart(t *testing.T) {

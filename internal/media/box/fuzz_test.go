@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"testing"
 
-	"genlock/internal/storage/box"
+	"genlock/internal/media/box"
 )
 
 func FuzzChildren(f *testing.F) {

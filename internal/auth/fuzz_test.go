@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/crypto/bcrypt"
 
-	"genlock/internal/web/auth"
+	"genlock/internal/auth"
 )
 
 func FuzzCredentials(f *testing.F) {

@@ -8,7 +8,7 @@ import (
 
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/model"
-	"genlock/internal/ingest/sock"
+	"genlock/internal/sock"
 )
 
 // Server answers followers. It keeps nothing about them.

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"genlock/internal/storage/durable"
+	"genlock/internal/durable"
 )
 
 func expect(t *testing.T, got, want error) {

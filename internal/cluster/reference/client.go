@@ -12,7 +12,7 @@ import (
 
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/model"
-	"genlock/internal/ingest/sock"
+	"genlock/internal/sock"
 )
 
 const (
