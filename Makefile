@@ -5,7 +5,7 @@ PREFIX ?= /usr/local
 # With no tag, the number of commits keeps versions in order.
 VERSION ?= $(or $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null),0.1.$(shell git rev-list --count HEAD 2>/dev/null || echo 0))
 LDFLAGS = -X genlock/internal/version.Version=$(VERSION)
-SOURCES = go.mod $(shell find cmd config elements internal pipeline -type f -not -name '*_test.go' -not -path '*/testdata/*')
+SOURCES = go.mod $(shell find cmd config elements internal pipeline recorder -type f -not -name '*_test.go' -not -path '*/testdata/*')
 
 .DEFAULT_GOAL := help
 .PHONY: help build plugin demo demo-cluster quick test accuracy race lint bench soak install deb clean

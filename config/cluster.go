@@ -118,17 +118,13 @@ func checkCluster(c *Cluster) (string, error) {
 		return "etcd", errors.New(`is missing; add a line such as etcd = ["http://127.0.0.1:2379"]`)
 	case len(c.Etcd) > mostEtcdMembers:
 		return "etcd", fmt.Errorf("lists more than %d members", mostEtcdMembers)
-	case c.Secret != "" && len(c.Secret) < shortestToken:
-		return "secret", fmt.Errorf("must be at least %d characters", shortestToken)
-	case c.Username != "" && c.Password == "":
-		return "username", errors.New("needs password too")
-	case c.Password != "" && c.Username == "":
-		return "password", errors.New("needs username too")
-	case c.TLSCert != "" && c.TLSKey == "":
-		return "tls_cert", errors.New("needs tls_key too")
-	case c.TLSKey != "" && c.TLSCert == "":
-		return "tls_key", errors.New("needs tls_cert too")
-	case c.TLSCA+c.TLSCert != "" && !c.SecureEtcd():
+	case (c.Username == "") != (c.Password == ""):
+		return unpaired("username", "password", c.Username)
+	}
+	if key, err := checkCredentials("secret", c.Secret, c.TLSCert, c.TLSKey); err != nil {
+		return key, err
+	}
+	if c.TLSCA+c.TLSCert != "" && !c.SecureEtcd() {
 		return "etcd", errors.New("must be https:// for tls_ca and tls_cert to apply")
 	}
 	return "", nil

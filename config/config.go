@@ -4,7 +4,11 @@
 // holds a password.
 package config
 
-import "time"
+import (
+	"time"
+
+	"genlock/internal/secret"
+)
 
 // Config is a whole configuration.
 type Config struct {
@@ -70,6 +74,9 @@ type Web struct {
 	// TLSCert and TLSKey are PEM files. They are absolute after Normalize.
 	TLSCert, TLSKey string
 }
+
+// Secret is a password that stays hidden when printed, logged or marshalled. Its method Reveal returns the password.
+type Secret = secret.Text
 
 // Alerts is the [alerts] table.
 type Alerts struct {

@@ -30,17 +30,28 @@ func checkWeb(w *Web) (string, error) { return checkAccess("web", w) }
 
 // checkAccess applies the rules of access to a table that describes a server.
 func checkAccess(table string, w *Web) (string, error) {
-	switch host, _, _ := net.SplitHostPort(w.Listen); {
-	case !auth.IsLoopback(host) && len(w.Users) == 0 && w.Token == "":
+	if host, _, _ := net.SplitHostPort(w.Listen); !auth.IsLoopback(host) && len(w.Users) == 0 && w.Token == "" {
 		return "listen", fmt.Errorf(
 			"is open to other machines, so [%s] needs users or a token; `genlock passwd NAME` makes a user", table)
-	case w.Token != "" && len(w.Token) < shortestToken:
-		return "token", fmt.Errorf("must be at least %d characters", shortestToken)
-	case w.TLSCert != "" && w.TLSKey == "":
-		return "tls_cert", errors.New("needs tls_key too")
-	case w.TLSKey != "" && w.TLSCert == "":
-		return "tls_key", errors.New("needs tls_cert too")
-	default:
-		return "", nil
 	}
+	return checkCredentials("token", w.Token, w.TLSCert, w.TLSKey)
+}
+
+// checkCredentials checks a table's shared secret, which has a key of its own, and its tls_cert and tls_key.
+func checkCredentials(key string, shared Secret, tlsCert, tlsKey string) (string, error) {
+	switch {
+	case shared != "" && len(shared) < shortestToken:
+		return key, fmt.Errorf("must be at least %d characters", shortestToken)
+	case (tlsCert == "") != (tlsKey == ""):
+		return unpaired("tls_cert", "tls_key", tlsCert)
+	}
+	return "", nil
+}
+
+// unpaired blames the one of two keys that is set, given the value of the first.
+func unpaired(first, second, value string) (string, error) {
+	if value == "" {
+		first, second = second, first
+	}
+	return first, fmt.Errorf("needs %s too", second)
 }

@@ -6,25 +6,22 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os/exec"
 	"time"
 
 	"github.com/gorilla/websocket"
 	"golang.org/x/sync/errgroup"
+
+	"genlock/internal/freeport"
 )
 
 // watched is genlock with a server in its config, and with clients that watch every camera through it. The clients are
 // not counted.
 func watched(name, table string, watch func(ctx context.Context, address string) error) recorder {
 	var address string
-	r := genlockWith("resample", "tcp", func() (string, error) {
-		listener, err := net.Listen("tcp", "127.0.0.1:0")
-		if err != nil {
-			return "", err
-		}
-		address = listener.Addr().String()
-		return fmt.Sprintf("[%s]\nlisten = %q\n", table, address), listener.Close()
+	r := genlockWith("resample", "tcp", func() (_ string, err error) {
+		address, err = freeport.TCP("127.0.0.1:0")
+		return fmt.Sprintf("[%s]\nlisten = %q\n", table, address), err
 	})
 	r.name = name
 	r.watch = func(ctx context.Context) error {

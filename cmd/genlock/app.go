@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/spf13/cobra"
 
@@ -27,6 +28,8 @@ type app struct {
 
 	logLevel, logFormat string
 	configPath, dir     string
+	// archiveConfig returns the config of a command that works on an archive. The file is read once.
+	archiveConfig func() (*config.Config, error)
 
 	// started is set once the command line has been understood.
 	started bool
@@ -35,7 +38,11 @@ type app struct {
 	log     *slog.Logger
 }
 
-func newApp() *app { return &app{console: console.New(os.Stderr)} }
+func newApp() *app {
+	a := &app{console: console.New(os.Stderr)}
+	a.archiveConfig = sync.OnceValues(a.loadArchiveConfig)
+	return a
+}
 
 func (a *app) start() error {
 	if err := a.level.UnmarshalText([]byte(a.logLevel)); err != nil {

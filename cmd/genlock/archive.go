@@ -12,6 +12,7 @@ import (
 	"genlock/config"
 	"genlock/internal/cluster/peer"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/remote"
 )
 
 // archiveFlags adds the two ways to name an archive.
@@ -21,7 +22,7 @@ func (a *app) archiveFlags(command *cobra.Command) {
 	_ = command.MarkFlagDirname("dir")
 }
 
-func (a *app) archiveConfig() (*config.Config, error) {
+func (a *app) loadArchiveConfig() (*config.Config, error) {
 	if a.dir != "" && a.configPath != "" {
 		return nil, usagef("give either --dir or --config, not both")
 	}
@@ -73,7 +74,7 @@ func (a *app) withOpened(ctx context.Context, dir string, bucket *config.S3, use
 		doing = "reading new files and the bucket's catalogue into the index"
 	}
 	slow := time.AfterFunc(3*time.Second, func() { a.log.Info(doing) })
-	arch, err := archive.OpenWith(ctx, dir, bucket, a.log)
+	arch, err := archive.OpenWith(ctx, dir, (*remote.Settings)(bucket), a.log)
 	slow.Stop()
 	if err != nil {
 		return err

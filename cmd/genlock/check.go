@@ -19,7 +19,7 @@ import (
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/remote"
 	"genlock/internal/storage/segment"
-	"genlock/pipeline"
+	"genlock/pipeline/camera"
 )
 
 func (a *app) checkCommand() *cobra.Command {
@@ -131,14 +131,14 @@ func checkCameras(
 	_ = trials.Wait()
 	for i, c := range cfg.Cameras {
 		r := results[i]
-		graph, err := pipeline.Check(cfg, c, r.Formats...)
+		graph, err := camera.Check(cfg.Plugins.Paths, c, r.Formats...)
 		graphs = append(graphs, graph)
 		if err != nil && mistake == nil {
 			mistake = &config.Error{File: cfg.Path, Msg: fmt.Sprintf("camera %s: %v", c.Name, err)}
 		}
 		if err == nil && !offline && c.VideoSource != "" {
 			var types map[string]string
-			types, err = pipeline.TryDevices(ctx, c)
+			types, err = camera.TryDevices(ctx, c)
 			for _, kind := range []string{"video", "audio"} {
 				if types[kind] != "" {
 					r.Tracks = append(r.Tracks, checkup.Track{Stream: segment.Main, Kind: kind, Codec: types[kind]})
@@ -173,9 +173,9 @@ func checkFiles(cfg *config.Config) (problems, notes []string) {
 // checkServers tries etcd and the bucket, if the config has them.
 func checkServers(ctx context.Context, cfg *config.Config, offline bool) (problems, notes, warnings []string) {
 	if cfg.Cluster != nil {
-		_, err := member.TLS(cfg.Cluster)
+		_, err := member.TLS((*member.Settings)(cfg.Cluster))
 		if err == nil && !offline {
-			if warnings, err = member.Check(ctx, cfg.Cluster); err != nil {
+			if warnings, err = member.Check(ctx, (*member.Settings)(cfg.Cluster)); err != nil {
 				err = fmt.Errorf("[cluster] etcd: %w", err)
 			}
 		}
@@ -184,7 +184,7 @@ func checkServers(ctx context.Context, cfg *config.Config, offline bool) (proble
 		}
 	}
 	if cfg.S3 != nil && !offline {
-		more, err := remote.Try(ctx, *cfg.S3)
+		more, err := remote.Try(ctx, remote.Settings(*cfg.S3))
 		if warnings = append(warnings, more...); err != nil {
 			problems = append(problems, err.Error())
 		} else {

@@ -16,9 +16,9 @@ import (
 	"genlock/internal/sim/cameras"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
-	"genlock/pipeline"
 	"genlock/pipeline/calibrate"
 	"genlock/pipeline/playback"
+	"genlock/recorder"
 )
 
 // mostDemoBytes limits the footage of a demo that is left running.
@@ -79,7 +79,7 @@ func (a *app) demo(ctx context.Context, dir string, length time.Duration, cluste
 	}
 	defer server.Close()
 	cfg := demo.Config(server, all, dir)
-	address, err := demo.FreeAddress()
+	address, err := demo.PlayerAddress()
 	if err != nil {
 		return err
 	}
@@ -133,7 +133,7 @@ func (a *app) keepShowing(ctx context.Context, cfg *config.Config, temporary boo
 		cfg.Storage.MaxSize = mostDemoBytes
 		return a.record(ctx, cfg, 0, nil)
 	}
-	player, err := pipeline.Serve(ctx, cfg, a.log)
+	player, err := recorder.Serve(ctx, cfg, a.log)
 	if err != nil {
 		return err
 	}

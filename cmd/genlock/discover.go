@@ -67,19 +67,19 @@ are asked for it. It is never printed.`,
 			})
 		}
 		_ = asking.Wait()
-		return printDevices(devices, username, *asJSON)
+		return printDevices(devices, username, trust.Fingerprint, *asJSON)
 	}
 	return command
 }
 
-func printDevices(devices []onvif.Device, username string, asJSON bool) (err error) {
+func printDevices(devices []onvif.Device, username, fingerprint string, asJSON bool) (err error) {
 	if asJSON {
 		err = printJSON(devices)
 	} else {
 		var blocks []string
 		taken := map[string]bool{}
 		for _, d := range devices {
-			blocks = append(blocks, "\n"+d.Blocks(username, taken))
+			blocks = append(blocks, "\n"+cameraBlocks(d, username, fingerprint, taken))
 		}
 		_, err = fmt.Print(strings.Join(blocks, ""))
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"genlock/cmd/genlock/internal/checkup"
 	"genlock/config"
 	"genlock/internal/durable"
 	"genlock/internal/lab"
@@ -131,14 +133,13 @@ func (a *app) measure(ctx context.Context, o labOptions, args []string) (result 
 	if err != nil {
 		return nil, err
 	}
-	cameras := cfg.Cameras
-	if len(cameras) == 0 {
+	if len(cfg.Cameras) == 0 {
 		return nil, &config.Error{File: cfg.Path, Msg: "there is no [[camera]] to measure"}
 	}
-	for i := range cameras {
-		if o.transport != "" {
-			cameras[i].Transport = config.Transport(o.transport)
-		}
+	var cameras []lab.Subject
+	for _, c := range cfg.Cameras {
+		c.Transport = cmp.Or(config.Transport(o.transport), c.Transport)
+		cameras = append(cameras, checkup.ForLab(c))
 	}
 	return run.Live(ctx, cameras, o.reference == "raw", o.length, o.precision)
 }

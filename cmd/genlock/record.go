@@ -13,7 +13,7 @@ import (
 	"genlock/cmd/genlock/internal/memory"
 	"genlock/config"
 	"genlock/internal/monitor/status"
-	"genlock/pipeline"
+	"genlock/recorder"
 )
 
 func (a *app) recordCommand() *cobra.Command {
@@ -82,21 +82,21 @@ func keepCameras(cfg *config.Config, names []string) error {
 
 // record runs a recorder. If ready is set, length counts from when that holds of the streams.
 func (a *app) record(interrupt context.Context, cfg *config.Config, length time.Duration,
-	ready func([]pipeline.StreamStatus) bool,
+	ready func([]recorder.StreamStatus) bool,
 ) error {
 	a.outlastSignals()
-	recorder, err := pipeline.NewRecorder(cfg, pipeline.Options{Log: a.log, LeaveOutCrashed: true})
+	r, err := recorder.New(cfg, recorder.Options{Log: a.log, LeaveOutCrashed: true})
 	if err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancel(interrupt)
-	s := &service{app: a, recorder: recorder, path: cfg.Path}
+	s := &service{app: a, recorder: r, path: cfg.Path}
 	var beside sync.WaitGroup
 	defer beside.Wait()
 	defer cancel()
 	beside.Go(func() {
 		defer cancel()
-		for ready != nil && ctx.Err() == nil && !ready(recorder.Status()) {
+		for ready != nil && ctx.Err() == nil && !ready(r.Status()) {
 			time.Sleep(50 * time.Millisecond)
 		}
 		limited, stop := limit(ctx, length)
@@ -107,10 +107,10 @@ func (a *app) record(interrupt context.Context, cfg *config.Config, length time.
 	beside.Go(func() { s.reloadOnSignal(ctx) })
 	beside.Go(func() { memory.Tend(ctx) })
 	a.log.Info("starting", "cameras", len(cfg.Cameras), "dir", cfg.Storage.Dir)
-	hide := a.console.Show(func(w io.Writer) { _ = status.WriteTable(w, recorder.Status()) })
-	err = recorder.Run(ctx)
+	hide := a.console.Show(func(w io.Writer) { _ = status.WriteTable(w, r.Status()) })
+	err = r.Run(ctx)
 	hide()
-	recorded := slices.ContainsFunc(recorder.Status(), func(s pipeline.StreamStatus) bool {
+	recorded := slices.ContainsFunc(r.Status(), func(s recorder.StreamStatus) bool {
 		return s.Frames > 0 || s.State == status.OffSchedule
 	})
 	if err == nil && !recorded && cfg.Cluster == nil && interrupt.Err() == nil {

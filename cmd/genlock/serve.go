@@ -11,7 +11,7 @@ import (
 
 	"genlock/config"
 	"genlock/internal/auth"
-	"genlock/pipeline"
+	"genlock/recorder"
 )
 
 func (a *app) serveCommand() *cobra.Command {
@@ -36,7 +36,7 @@ table, only this machine can connect.`,
 			if listen != "" {
 				cfg.Web.Listen = listen
 			}
-			server, err := pipeline.Serve(command.Context(), cfg, a.log)
+			server, err := recorder.Serve(command.Context(), cfg, a.log)
 			if err != nil {
 				return err
 			}

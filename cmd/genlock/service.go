@@ -11,13 +11,13 @@ import (
 	"github.com/coreos/go-systemd/v22/daemon"
 
 	"genlock/config"
-	"genlock/pipeline"
+	"genlock/recorder"
 )
 
 // service is what runs beside a recorder: reloads, and word to systemd.
 type service struct {
 	*app
-	recorder *pipeline.Recorder
+	recorder *recorder.Recorder
 	// path is that of the config file, or "".
 	path string
 }

@@ -15,6 +15,7 @@ import (
 	"genlock/cmd/genlock/internal/listing"
 	"genlock/internal/playback/replay"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/remote"
 	"genlock/internal/storage/segment"
 	"genlock/pipeline/playback"
 )
@@ -57,7 +58,7 @@ runs.`,
 			return err
 		}
 		// A refresh would make the index forget the files that are missing.
-		arch, err := archive.AttachWith(cfg.Storage.Dir, cfg.S3, a.log)
+		arch, err := archive.AttachWith(cfg.Storage.Dir, (*remote.Settings)(cfg.S3), a.log)
 		if err != nil {
 			return err
 		}

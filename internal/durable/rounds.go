@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"genlock/internal/volume"
+	"genlock/internal/wait"
 )
 
 const (
@@ -161,12 +162,7 @@ func (c *countdown) done() {
 	}
 }
 
-func (c *countdown) wait(limit time.Duration) {
-	select {
-	case <-c.zero:
-	case <-time.After(limit):
-	}
-}
+func (c *countdown) wait(limit time.Duration) { wait.Closed(c.zero, limit) }
 
 // rounds belongs to one disk. The lock of disks guards it, and is never held while a disk is asked for anything.
 type rounds struct {

@@ -7,17 +7,24 @@ import (
 	"sync"
 	"time"
 
-	"genlock/config"
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/model"
-	"genlock/internal/ingest/camtls"
 	"genlock/internal/ingest/connect"
 	"genlock/internal/ingest/receiver"
 	"genlock/internal/ingest/rtsp"
 	"genlock/internal/ingest/sdp"
 	"genlock/internal/lab/trace"
 	"genlock/internal/media/drops"
+	"genlock/internal/wait"
 )
+
+// Subject is a camera to observe.
+type Subject struct {
+	Name string
+	connect.Camera
+	// Device means that it has a video_source, which cannot be observed live.
+	Device bool
+}
 
 // HostReference describes this machine's clock, or with raw its bare oscillator.
 func HostReference(raw bool) trace.Reference {
@@ -30,7 +37,7 @@ func HostReference(raw bool) trace.Reference {
 
 // Observe plays cameras until the context ends, or until every one has failed
 // before it sent a frame. It calls emit from one goroutine at a time.
-func Observe(ctx context.Context, cameras []config.Camera, raw bool, emit func(trace.Observation)) {
+func Observe(ctx context.Context, cameras []Subject, raw bool, emit func(trace.Observation)) {
 	var mu sync.Mutex
 	pass := func(o trace.Observation) {
 		mu.Lock()
@@ -47,7 +54,7 @@ func Observe(ctx context.Context, cameras []config.Camera, raw bool, emit func(t
 	running.Wait()
 }
 
-func observeCamera(ctx context.Context, c config.Camera, emit func(trace.Observation)) {
+func observeCamera(ctx context.Context, c Subject, emit func(trace.Observation)) {
 	var quirks rtsp.Quirks
 	for answered := false; ; {
 		err := Play(ctx, c, Extras{Quirks: &quirks}, func(o trace.Observation) {
@@ -61,10 +68,7 @@ func observeCamera(ctx context.Context, c config.Camera, emit func(trace.Observa
 		if !answered {
 			return
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(time.Second):
-		}
+		wait.Sleep(ctx, time.Second)
 	}
 }
 
@@ -76,8 +80,8 @@ type Extras struct {
 }
 
 // Play observes one connection to a camera's main stream, and returns why it ended.
-func Play(ctx context.Context, c config.Camera, extras Extras, emit func(trace.Observation)) error {
-	if c.VideoSource != "" {
+func Play(ctx context.Context, c Subject, extras Extras, emit func(trace.Observation)) error {
+	if c.Device {
 		return errors.New("a video_source cannot be measured live; record it, and use --history")
 	}
 	var mu sync.Mutex
@@ -94,11 +98,8 @@ func Play(ctx context.Context, c config.Camera, extras Extras, emit func(trace.O
 		emit(o)
 	}}
 	note := func(text string) { v.emit(trace.Observation{Kind: trace.KindNote, Camera: c.Name, Text: text}) }
-	return connect.Play(ctx, connect.Camera{SDP: c.SDP, Options: rtsp.Options{
-		URL: c.URL, Username: c.Username, Password: c.Password.Reveal(), Route: rtsp.Route(c.Transport),
-		TLS:    camtls.Policy{Fingerprint: c.TLSFingerprint, Legacy: c.TLSLegacy},
-		Quirks: extras.Quirks, Witness: extras.Witness, Log: drops.Log{Tally: extras.Tally, Warn: note},
-	}}, v)
+	c.Quirks, c.Witness, c.Log = extras.Quirks, extras.Witness, drops.Log{Tally: extras.Tally, Warn: note}
+	return connect.Play(ctx, c.Camera, v)
 }
 
 type viewer struct {

@@ -20,6 +20,7 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 
 	"genlock/config"
+	"genlock/internal/freeport"
 )
 
 // S3Server is a real S3 server on loopback, with one bucket.
@@ -90,10 +91,9 @@ func (s *S3Server) exists() bool {
 
 func freeAddress(t testing.TB, host string) string {
 	t.Helper()
-	listener, err := net.Listen("tcp", host+":0")
+	address, err := freeport.TCP(host + ":0")
 	Must(t, err)
-	Must(t, listener.Close())
-	return listener.Addr().String()
+	return address
 }
 
 var s3Hosts atomic.Int32

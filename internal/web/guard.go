@@ -48,8 +48,8 @@ func (s *Server) knownHost(header string) bool {
 	if err != nil {
 		host = strings.Trim(header, "[]")
 	}
-	return auth.IsLoopback(host) || !s.gate.Open() && len(s.Config.Hosts) == 0 ||
-		slices.ContainsFunc(s.Config.Hosts, func(h string) bool {
+	return auth.IsLoopback(host) || !s.gate.Open() && len(s.Access.Hosts) == 0 ||
+		slices.ContainsFunc(s.Access.Hosts, func(h string) bool {
 			return strings.EqualFold(h, host) || strings.EqualFold(h, header)
 		})
 }

@@ -26,7 +26,7 @@ func serve(t testing.TB, dir string, settings config.Web, changes ...func(*web.O
 	must(t, err)
 	settings.Listen = "127.0.0.1:0"
 	options := web.Options{
-		Config: settings, Archive: a, Codecs: playback.Codecs{}, Log: quiet,
+		Access: web.Access(settings), Archive: a, Codecs: playback.Codecs{}, Log: quiet,
 		Status: func(ctx context.Context) (status.Report, error) { return status.Ask(ctx, archive.StateDir(dir)) },
 	}
 	for _, change := range changes {

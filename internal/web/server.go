@@ -11,17 +11,16 @@ import (
 	"net"
 	"net/http"
 	"runtime"
-	"sync"
 	"sync/atomic"
 	"time"
 
-	"genlock/config"
 	"genlock/internal/admit"
 	"genlock/internal/auth"
 	"genlock/internal/monitor/status"
 	"genlock/internal/playback/budget"
 	"genlock/internal/playback/replay"
 	"genlock/internal/playback/tap"
+	"genlock/internal/secret"
 	"genlock/internal/storage/archive"
 	"genlock/internal/web/metrics"
 )
@@ -34,13 +33,20 @@ const (
 	mostExports     = 2
 	// writeTimeout is how long a client may take no data.
 	writeTimeout = 30 * time.Second
-	// freshFor is how long the index is taken to match the files.
-	freshFor = 400 * time.Millisecond
 )
+
+// Access says where the server listens, and who may use it. A config.Web converts to it, and describes it.
+type Access struct {
+	Listen          string
+	Users           []string
+	Token           secret.Text
+	Hosts           []string
+	TLSCert, TLSKey string
+}
 
 // Options say what to serve.
 type Options struct {
-	Config config.Web
+	Access Access
 	// DownAfter is how long a stream may write nothing before /healthz fails.
 	DownAfter time.Duration
 	Archive   *archive.Archive
@@ -68,22 +74,19 @@ type Server struct {
 
 	conversions conversions
 	finding
-
-	refreshing sync.Mutex
-	refreshed  time.Time
 }
 
 // Listen opens the port. Call Run next.
 func Listen(o Options) (*Server, error) {
 	var secure *tls.Config
-	if o.Config.TLSCert != "" {
+	if o.Access.TLSCert != "" {
 		var err error
-		if secure, err = auth.TLS(o.Config.TLSCert, o.Config.TLSKey); err != nil {
+		if secure, err = auth.TLS(o.Access.TLSCert, o.Access.TLSKey); err != nil {
 			return nil, fmt.Errorf("[web] tls_cert and tls_key: %w", err)
 		}
 		secure.NextProtos = []string{"h2", "http/1.1"}
 	}
-	listener, err := net.Listen("tcp", o.Config.Listen)
+	listener, err := net.Listen("tcp", o.Access.Listen)
 	if err != nil {
 		return nil, fmt.Errorf("[web] listen: %w", err)
 	}
@@ -93,7 +96,7 @@ func Listen(o Options) (*Server, error) {
 	} else if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
 		o.Log.Warn("passwords and footage cross the network unencrypted; set tls_cert and tls_key in [web]")
 	}
-	gate := auth.NewGate(o.Config.Users, o.Config.Token.Reveal(), time.Now)
+	gate := auth.NewGate(o.Access.Users, o.Access.Token.Reveal(), time.Now)
 	if o.LoginFile != "" && !gate.Open() {
 		gate.Remember(o.LoginFile, o.Log)
 	}
@@ -109,7 +112,7 @@ func (s *Server) URL() string {
 	if address.IP.IsUnspecified() {
 		address.IP = net.IPv4(127, 0, 0, 1)
 	}
-	if s.Config.TLSCert != "" {
+	if s.Access.TLSCert != "" {
 		return "https://" + address.String() + "/"
 	}
 	return "http://" + address.String() + "/"
@@ -181,21 +184,9 @@ func (s *Server) routes() http.Handler {
 
 // fresh brings the index up to date before a handler runs.
 func (s *Server) fresh(next handler) handler {
-	refresh := func(ctx context.Context) error {
-		s.refreshing.Lock()
-		defer s.refreshing.Unlock()
-		if time.Since(s.refreshed) < freshFor {
-			return nil
-		}
-		err := s.Archive.Refresh(ctx)
-		if err == nil {
-			s.refreshed = time.Now()
-		}
-		return err
-	}
 	return func(w http.ResponseWriter, r *request) error {
 		// The health page has most to say when the disk is gone.
-		if err := refresh(r.Context()); err != nil && r.Pattern != "GET /api/v1/health" {
+		if err := s.Archive.Freshen(r.Context()); err != nil && r.Pattern != "GET /api/v1/health" {
 			return err
 		}
 		return next(w, r)

@@ -4,6 +4,8 @@ import (
 	"net/http"
 	"sync"
 	"time"
+
+	"genlock/internal/wait"
 )
 
 // lastWait is how long a server that stops waits for its requests. A disk that has stalled may hold one up for good.
@@ -33,8 +35,5 @@ func (u *underWay) await() {
 		u.handling.Lock()
 		close(ended)
 	}()
-	select {
-	case <-ended:
-	case <-time.After(lastWait):
-	}
+	wait.Closed(ended, lastWait)
 }

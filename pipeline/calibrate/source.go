@@ -14,7 +14,7 @@ import (
 	"genlock/internal/monitor/status"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/segment"
-	"genlock/pipeline"
+	"genlock/recorder"
 )
 
 // kept is how long the temporary archive keeps footage, which has been read by then.
@@ -26,7 +26,7 @@ type source struct {
 	dirs map[string]string
 	// running is the archive of the running recorder, and temporary that of our own. Each is empty if not in use.
 	running, temporary string
-	recorder           *pipeline.Recorder
+	recorder           *recorder.Recorder
 	// stop ends our own recorder.
 	stop func() error
 }
@@ -77,7 +77,7 @@ func (s *source) record(cfg *config.Config, cameras []config.Camera, log *slog.L
 			return err
 		}
 	}
-	s.recorder, err = pipeline.NewRecorder(own, pipeline.Options{Log: slog.New(warnings{log.Handler()})})
+	s.recorder, err = recorder.New(own, recorder.Options{Log: slog.New(warnings{log.Handler()})})
 	if err != nil {
 		return err
 	}

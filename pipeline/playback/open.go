@@ -13,6 +13,7 @@ import (
 	"genlock/internal/playback/mosaic"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/remote"
 	"genlock/internal/storage/segment"
 )
 
@@ -34,7 +35,7 @@ type Footage struct {
 // NewPlayer opens an archive. Its player has a window 1280 pixels wide, local time and the usual
 // sound output, unless those fields are changed before Run. Call Close when done.
 func NewPlayer(ctx context.Context, f Footage) (*Player, error) {
-	arch, err := archive.OpenWith(ctx, f.Dir, f.S3, cmp.Or(f.Log, slog.Default()))
+	arch, err := archive.OpenWith(ctx, f.Dir, (*remote.Settings)(f.S3), cmp.Or(f.Log, slog.Default()))
 	if err != nil {
 		return nil, err
 	}

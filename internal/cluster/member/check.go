@@ -10,13 +10,11 @@ import (
 	"sync"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
-
-	"genlock/config"
 )
 
 // Check does to a scratch key all that a node does, through each of etcd's members. If some of those work, the others
 // only give warnings.
-func Check(ctx context.Context, c *config.Cluster) (warnings []string, err error) {
+func Check(ctx context.Context, c *Settings) (warnings []string, err error) {
 	failures := make([]error, len(c.Etcd))
 	var trials sync.WaitGroup
 	for i, endpoint := range c.Etcd {
@@ -38,7 +36,7 @@ func Check(ctx context.Context, c *config.Cluster) (warnings []string, err error
 	return warnings, nil
 }
 
-func try(ctx context.Context, c *config.Cluster) error {
+func try(ctx context.Context, c *Settings) error {
 	s, err := dial(ctx, c)
 	if err != nil {
 		return err

@@ -10,7 +10,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
 
-	"genlock/config"
+	"genlock/internal/wait"
 )
 
 const (
@@ -24,7 +24,7 @@ const (
 //
 // All requests then go to that one. Given several, etcd's client would spread its streams over them, and leave a watch
 // on a member that has gone silent. This way, the lease's renewals show that all streams are alive.
-func dial(ctx context.Context, c *config.Cluster) (*store, error) {
+func dial(ctx context.Context, c *Settings) (*store, error) {
 	type result struct {
 		store *store
 		err   error
@@ -33,10 +33,8 @@ func dial(ctx context.Context, c *config.Cluster) (*store, error) {
 	defer close(chosen)
 	for place, i := range rand.Perm(len(c.Etcd)) {
 		go func() {
-			select {
-			case <-chosen:
+			if wait.Closed(chosen, time.Duration(place)*headStart) {
 				return
-			case <-time.After(time.Duration(place) * headStart):
 			}
 			s, err := dialMember(ctx, c, c.Etcd[i])
 			select {
@@ -62,7 +60,7 @@ func dial(ctx context.Context, c *config.Cluster) (*store, error) {
 	return nil, failure
 }
 
-func dialMember(ctx context.Context, c *config.Cluster, endpoint string) (*store, error) {
+func dialMember(ctx context.Context, c *Settings, endpoint string) (*store, error) {
 	secure, err := TLS(c)
 	if err != nil {
 		return nil, err
@@ -83,7 +81,8 @@ func dialMember(ctx context.Context, c *config.Cluster, endpoint string) (*store
 		if err == nil {
 			return s, nil
 		}
-		if !errors.Is(err, rpctypes.ErrNoLeader) && !errors.Is(err, rpctypes.ErrLeaderChanged) || !sleep(ask, headStart) {
+		if !errors.Is(err, rpctypes.ErrNoLeader) && !errors.Is(err, rpctypes.ErrLeaderChanged) ||
+			!wait.Sleep(ask, headStart) {
 			_ = s.Close()
 			return nil, err
 		}

@@ -14,8 +14,6 @@ import (
 	"go.etcd.io/etcd/api/v3/mvccpb"
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
-
-	"genlock/config"
 )
 
 // The keys lie under /genlock/<cluster>/. A node's own are held by its lease.
@@ -44,8 +42,8 @@ const (
 )
 
 // TLS reads the files for etcd's TLS. It returns nil if etcd is reached without.
-func TLS(c *config.Cluster) (*tls.Config, error) {
-	if !c.SecureEtcd() {
+func TLS(c *Settings) (*tls.Config, error) {
+	if len(c.Etcd) == 0 || !strings.HasPrefix(strings.ToLower(c.Etcd[0]), "https:") {
 		return nil, nil
 	}
 	secure := &tls.Config{MinVersion: tls.VersionTLS12}
@@ -75,7 +73,7 @@ type store struct {
 }
 
 // explain finds the cause behind a timeout, which is all that etcd's client tells of a failure to connect.
-func explain(ctx context.Context, c *config.Cluster, err error) error {
+func explain(ctx context.Context, c *Settings, err error) error {
 	switch {
 	case errors.Is(err, rpctypes.ErrNoSpace):
 		return fmt.Errorf("%w; compact it, defragment it and disarm its alarm, and give it --auto-compaction-retention", err)

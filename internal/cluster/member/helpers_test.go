@@ -28,11 +28,11 @@ func startEtcd(t testing.TB, flags ...string) *etcd.Server {
 }
 
 func listOf(cameras, copies int) *member.List {
-	cfg := &config.Config{Cluster: &config.Cluster{Copies: copies}}
+	urls := map[string]any{}
 	for i := range cameras {
-		cfg.Cameras = append(cfg.Cameras, config.Camera{Name: fmt.Sprint("camera ", i), URL: fmt.Sprint("rtsp://c", i)})
+		urls[fmt.Sprint("camera ", i)] = fmt.Sprint("rtsp://c", i)
 	}
-	return member.NewList(cfg)
+	return member.NewList(copies, urls)
 }
 
 // node is a member whose cameras record as soon as it is given them.
@@ -47,9 +47,9 @@ type node struct {
 	starts  int
 }
 
-func join(t testing.TB, settings config.Cluster, list *member.List, folders map[string]member.Folder) *node {
+func join(t testing.TB, settings member.Settings, list *member.List, folders map[string]member.Folder) *node {
 	t.Helper()
-	cfg := config.Config{Cluster: &settings}
+	cfg := config.Config{Cluster: (*config.Cluster)(&settings)}
 	must(t, cfg.Normalize())
 	n := &node{list: list, learned: map[string][]byte{}}
 	n.Member = member.New(member.Options{Settings: &settings, Recorder: n, Folders: folders,

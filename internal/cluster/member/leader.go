@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"genlock/internal/cluster/share"
+	"genlock/internal/wait"
 )
 
 const (
@@ -42,7 +43,7 @@ func (s *session) lead(ctx context.Context) error {
 	s.Log.Info("this node shares the cameras out")
 	defer s.complain("room", "")
 	for s.awaitsOthers() && ctx.Err() == nil {
-		sleep(ctx, leastRound)
+		wait.Sleep(ctx, leastRound)
 	}
 	stored, _, err := s.read(ctx, sharesKey)
 	if err != nil {
@@ -92,7 +93,7 @@ func (l *leader) run(ctx context.Context, changes <-chan entries) error {
 		if again = nil; !settled {
 			again = time.After(time.Second)
 		}
-		sleep(ctx, leastRound)
+		wait.Sleep(ctx, leastRound)
 	}
 }
 

@@ -13,8 +13,6 @@ import (
 	"strings"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
-
-	"genlock/config"
 )
 
 // mostListBytes bounds a list that is read from etcd. The longest that a config allows is 3 MB.
@@ -34,14 +32,14 @@ type listed struct {
 	Cameras map[string]string `json:"cameras"`
 }
 
-// NewList sums up a config. Passwords are left out, and the digests are too short to confirm a guess at a URL by.
-func NewList(cfg *config.Config) *List {
-	l := &List{listed: listed{cfg.Cluster.Copies, make(map[string]string, len(cfg.Cameras))}}
-	for _, c := range cfg.Cameras {
-		c.MaxAge, c.MaxSize = 0, 0 // disks may differ
+// NewList sums up each camera's settings, by their JSON. That leaves passwords out, and the digests are too short to
+// confirm a guess at a URL by.
+func NewList(copies int, cameras map[string]any) *List {
+	l := &List{listed: listed{copies, make(map[string]string, len(cameras))}}
+	for name, c := range cameras {
 		settings, _ := json.Marshal(c)
 		sum := sha256.Sum256(settings)
-		l.Cameras[c.Name] = fmt.Sprintf("%x", sum[:2])
+		l.Cameras[name] = fmt.Sprintf("%x", sum[:2])
 	}
 	plain, _ := json.Marshal(l.listed) // of text and numbers
 	sum := sha256.Sum256(plain)

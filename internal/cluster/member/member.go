@@ -11,10 +11,11 @@ import (
 	"sync"
 	"time"
 
-	"genlock/config"
 	"genlock/internal/cluster/roster"
 	"genlock/internal/cluster/share"
 	"genlock/internal/monitor/status"
+	"genlock/internal/secret"
+	"genlock/internal/wait"
 )
 
 const (
@@ -37,9 +38,21 @@ type Recorder interface {
 	Record(cameras []string, learned map[string][]byte)
 }
 
+// Settings say how a node takes part. A config.Cluster converts to them, and describes them.
+type Settings struct {
+	Etcd                   []string
+	Name, Node             string
+	Copies, MaxCameras     int
+	Listen, Advertise      string
+	Secret                 secret.Text
+	Username               string
+	Password               secret.Text
+	TLSCA, TLSCert, TLSKey string
+}
+
 // Options describe a member.
 type Options struct {
-	Settings *config.Cluster
+	Settings *Settings
 	Recorder Recorder
 	// Remembered is what the node knows from before.
 	Remembered roster.Roster
@@ -94,7 +107,7 @@ func (m *Member) Run(ctx context.Context) {
 			keeps = "no camera"
 		}
 		m.complain("etcd", "is out of touch with etcd, and records "+keeps+": "+explain(ctx, m.Settings, err).Error())
-		if !sleep(ctx, retry) {
+		if !wait.Sleep(ctx, retry) {
 			return
 		}
 	}
@@ -175,14 +188,5 @@ func (m *Member) complain(kind, text string) {
 	})
 	if text != "" && text != old {
 		m.Log.Warn("this node " + text)
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

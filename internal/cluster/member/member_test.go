@@ -17,7 +17,6 @@ import (
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 
-	"genlock/config"
 	"genlock/internal/cluster/member"
 	"genlock/internal/testkit"
 )
@@ -25,17 +24,17 @@ import (
 func TestNodesShareCamerasAndWhatTheyLearn(t *testing.T) {
 	t.Parallel()
 	urls, list := []string{startEtcd(t).URL}, listOf(300, 1)
-	a := join(t, config.Cluster{Etcd: urls, Node: "a"}, list, nil)
+	a := join(t, member.Settings{Etcd: urls, Node: "a"}, list, nil)
 	testkit.Until(t, "the one node to be full", a.says("no node with room for 100 of the cameras"))
-	b := join(t, config.Cluster{Etcd: urls, Node: "b", MaxCameras: 300}, list, nil)
+	b := join(t, member.Settings{Etcd: urls, Node: "b", MaxCameras: 300}, list, nil)
 	testkit.Until(t, "even shares", even([]*node{a, b}, 300, 1))
 	if secret := a.Roster().Secret; len(secret) < 32 || secret != b.Roster().Secret {
 		t.Error("the nodes have no secret in common")
 	}
 
-	other := join(t, config.Cluster{Etcd: urls, Node: "a", Name: "another"}, listOf(2, 1), nil)
+	other := join(t, member.Settings{Etcd: urls, Node: "a", Name: "another"}, listOf(2, 1), nil)
 	testkit.Until(t, "another cluster to be left alone", even([]*node{other}, 2, 1))
-	twin := join(t, config.Cluster{Etcd: urls, Node: "a"}, list, nil)
+	twin := join(t, member.Settings{Etcd: urls, Node: "a"}, list, nil)
 	testkit.Until(t, "a name that is taken to be refused", twin.says("has the name a too"))
 	twin.stop()
 
@@ -59,8 +58,8 @@ func TestNodesShareCamerasAndWhatTheyLearn(t *testing.T) {
 func TestNodesWhoseConfigsDifferSaySo(t *testing.T) {
 	t.Parallel()
 	urls := []string{startEtcd(t).URL}
-	a := join(t, config.Cluster{Etcd: urls, Node: "a"}, listOf(3, 1), nil)
-	b := join(t, config.Cluster{Etcd: urls, Node: "b"}, listOf(4, 2), nil)
+	a := join(t, member.Settings{Etcd: urls, Node: "a"}, listOf(3, 1), nil)
+	b := join(t, member.Settings{Etcd: urls, Node: "b"}, listOf(4, 2), nil)
 	testkit.Until(t, "a to say so", a.says("differs from b, whose config also has camera 3; has copies = 2"))
 	testkit.Until(t, "b to say so", b.says("differs from a, whose config lacks camera 3; has copies = 1"))
 	testkit.Until(t, "each to record all that it can", func() bool { return a.count() == 3 && b.count() == 4 })
@@ -86,8 +85,8 @@ func TestFoldersReachOtherNodes(t *testing.T) {
 	t.Parallel()
 	urls, to := []string{startEtcd(t).URL}, &folder{}
 	from := &folder{offer: map[string][]byte{"door": []byte("78 ms")}}
-	join(t, config.Cluster{Etcd: urls, Node: "a"}, listOf(1, 1), map[string]member.Folder{"offsets": from})
-	join(t, config.Cluster{Etcd: urls, Node: "b"}, listOf(1, 1), map[string]member.Folder{"offsets": to})
+	join(t, member.Settings{Etcd: urls, Node: "a"}, listOf(1, 1), map[string]member.Folder{"offsets": from})
+	join(t, member.Settings{Etcd: urls, Node: "b"}, listOf(1, 1), map[string]member.Folder{"offsets": to})
 	testkit.Until(t, "the value", func() bool {
 		value, _ := to.seen.Load("door")
 		return value == "78 ms"
@@ -104,7 +103,7 @@ func TestEtcdWithTLSAndALogin(t *testing.T) {
 		t.Fatalf("%v: %s", err, out)
 	}
 	server := startEtcd(t, "--cert-file", cert, "--key-file", key, "--client-cert-auth", "--trusted-ca-file", cert)
-	good := config.Cluster{Etcd: []string{server.URL}, Name: "default", Node: "a", Username: "genlock",
+	good := member.Settings{Etcd: []string{server.URL}, Name: "default", Node: "a", Username: "genlock",
 		Password: "hunter2",
 		TLSCA:    cert, TLSCert: cert, TLSKey: key}
 	secure, err := member.TLS(&good)
@@ -114,12 +113,12 @@ func TestEtcdWithTLSAndALogin(t *testing.T) {
 	a := join(t, good, listOf(3, 1), nil)
 	testkit.Until(t, "a share", even([]*node{a}, 3, 1))
 	var trials sync.WaitGroup
-	for want, spoil := range map[string]func(*config.Cluster){
-		"authentication failed": func(c *config.Cluster) { c.Password = "hunter3" },
-		"permission denied":     func(c *config.Cluster) { c.Name = "another" },
-		"unknown authority":     func(c *config.Cluster) { c.TLSCA = "" },
-		"certificate":           func(c *config.Cluster) { c.TLSCert, c.TLSKey = "", "" },
-		"holds no PEM":          func(c *config.Cluster) { c.TLSCA = os.DevNull },
+	for want, spoil := range map[string]func(*member.Settings){
+		"authentication failed": func(c *member.Settings) { c.Password = "hunter3" },
+		"permission denied":     func(c *member.Settings) { c.Name = "another" },
+		"unknown authority":     func(c *member.Settings) { c.TLSCA = "" },
+		"certificate":           func(c *member.Settings) { c.TLSCert, c.TLSKey = "", "" },
+		"holds no PEM":          func(c *member.Settings) { c.TLSCA = os.DevNull },
 	} {
 		trials.Go(func() {
 			bad := good
@@ -153,7 +152,7 @@ func requireLogin(t *testing.T, url string, secure *tls.Config) {
 func TestCheckFindsAMemberThatIsAwayAndAnEtcdThatIsFull(t *testing.T) {
 	t.Parallel()
 	server := startEtcd(t, "--quota-backend-bytes", "100000")
-	settings := config.Cluster{Name: "default", Etcd: []string{"http://" + testkit.RefusingAddress(t), server.URL}}
+	settings := member.Settings{Name: "default", Etcd: []string{"http://" + testkit.RefusingAddress(t), server.URL}}
 	var warnings []string
 	testkit.Until(t, "a check to pass", func() (ok bool) {
 		var err error

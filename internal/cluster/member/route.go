@@ -8,11 +8,9 @@ import (
 	"net/url"
 	"os"
 	"time"
-
-	"genlock/config"
 )
 
-func hostsOf(c *config.Cluster) (hosts []string) {
+func hostsOf(c *Settings) (hosts []string) {
 	for _, endpoint := range c.Etcd {
 		u, _ := url.Parse(endpoint) // the config has been validated
 		hosts = append(hosts, u.Host)
@@ -21,7 +19,7 @@ func hostsOf(c *config.Cluster) (hosts []string) {
 }
 
 // probe returns why none of etcd's members can be connected to, or nil if one can.
-func probe(ctx context.Context, c *config.Cluster) error {
+func probe(ctx context.Context, c *Settings) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	secure, err := TLS(c)
@@ -60,7 +58,7 @@ func connect(ctx context.Context, host string, secure *tls.Config) error {
 
 // OwnAddress returns the address from which this machine reaches etcd. It prefers one that is not loopback, and sends
 // nothing to etcd.
-func OwnAddress(ctx context.Context, c *config.Cluster) (own netip.Addr, err error) {
+func OwnAddress(ctx context.Context, c *Settings) (own netip.Addr, err error) {
 	for _, host := range hostsOf(c) {
 		var conn net.Conn
 		if conn, err = (&net.Dialer{Timeout: time.Second}).DialContext(ctx, "udp", host); err != nil {

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"genlock/config"
+	"genlock/internal/cluster/member"
 	"genlock/internal/testkit"
 )
 
@@ -44,7 +44,7 @@ func hundredNodes(b *testing.B, cameras, copies int) {
 	links := map[*node]*cable{}
 	add := func() {
 		link := newCable(b, strings.TrimPrefix(server.URL, "http://"))
-		n := join(b, config.Cluster{Etcd: []string{"http://" + link.Addr().String()}, Node: fmt.Sprint("n", len(links)),
+		n := join(b, member.Settings{Etcd: []string{"http://" + link.Addr().String()}, Node: fmt.Sprint("n", len(links)),
 			MaxCameras: 250}, list, nil)
 		nodes, links[n] = append(nodes, n), link
 	}

@@ -12,6 +12,7 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/playback/tap"
 	"genlock/internal/storage/index"
+	"genlock/internal/wait"
 )
 
 // relayIdle is how long a relay goes on with no one asking for it or watching.
@@ -166,9 +167,6 @@ func (r *Relay) follow(ctx context.Context, s index.Stream) {
 			told = err.Error()
 			r.relays.Log.Info("the restream waits for another node", "camera", s.Camera, "stream", s.Name, "cause", err)
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(restFor / 2):
-		}
+		wait.Sleep(ctx, restFor/2)
 	}
 }

@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"sync"
 	"time"
 
 	"genlock/internal/admit"
@@ -27,8 +26,6 @@ const (
 	mostPage        = 2048
 	// writeTimeout is how long another node may take over one reply, or one piece of live view.
 	writeTimeout = 30 * time.Second
-	// freshFor is how long the index is taken to match the files.
-	freshFor = 400 * time.Millisecond
 )
 
 // question has the parameters of any request.
@@ -60,9 +57,7 @@ type Server struct {
 	Clock   *Clock
 	Log     *slog.Logger
 
-	files      openFiles
-	refreshing sync.Mutex
-	refreshed  time.Time
+	files openFiles
 }
 
 // Serve answers until the context ends.
@@ -86,8 +81,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 func (s *Server) routes() http.Handler {
 	mux, a := http.NewServeMux(), s.Archive
 	mux.Handle("POST /v1/report", answer(func(context.Context, question) (status.Report, error) {
-		return s.Report(),
-			nil
+		return s.Report(), nil
 	}))
 	mux.Handle("POST /v1/clock", answer(func(_ context.Context, q question) (reading, error) {
 		return s.Clock.answer(q.SkewUS), nil
@@ -145,25 +139,12 @@ func answer[T any](find func(context.Context, question) (T, error)) http.Handler
 // answerFresh brings the index up to date first.
 func answerFresh[T any](s *Server, find func(context.Context, question) (T, error)) http.Handler {
 	return answer(func(ctx context.Context, q question) (value T, err error) {
-		if err := s.refresh(ctx); err != nil {
+		// An asker that gives up does not undo a long scan.
+		if err := s.Archive.Freshen(context.WithoutCancel(ctx)); err != nil {
 			return value, err
 		}
 		return find(ctx, q)
 	})
-}
-
-func (s *Server) refresh(ctx context.Context) error {
-	s.refreshing.Lock()
-	defer s.refreshing.Unlock()
-	if time.Since(s.refreshed) < freshFor {
-		return nil
-	}
-	// An asker that gives up does not undo a long scan.
-	err := s.Archive.Refresh(context.WithoutCancel(ctx))
-	if err == nil {
-		s.refreshed = time.Now()
-	}
-	return err
 }
 
 func (s *Server) segments(ctx context.Context, q question) (page []index.Segment, err error) {

@@ -13,6 +13,7 @@ import (
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/model"
 	"genlock/internal/sock"
+	"genlock/internal/wait"
 )
 
 const (
@@ -49,14 +50,14 @@ func (c *Client) Reading(now model.UST) (model.Reading, bool) {
 func (c *Client) Run(ctx context.Context, log *slog.Logger) {
 	for misses := 0; ; {
 		e, err := c.exchange(ctx)
-		wait := interval
+		pause := interval
 		c.mu.Lock()
 		if err == nil {
 			c.follower.Add(e)
 			c.answered++
 		}
 		if c.answered < openingExchanges && misses < missesToReport {
-			wait = openingInterval
+			pause = openingInterval
 		}
 		c.mu.Unlock()
 
@@ -75,10 +76,8 @@ func (c *Client) Run(ctx context.Context, log *slog.Logger) {
 		default:
 			misses = 0
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, pause) {
 			return
-		case <-time.After(wait):
 		}
 	}
 }

@@ -37,8 +37,6 @@ type Device struct {
 	// Streams come largest first.
 	Streams []Stream `json:"streams"`
 	Error   string   `json:"error,omitempty"`
-
-	trust camtls.Policy
 }
 
 // Stream is one of a camera's profiles.
@@ -91,16 +89,15 @@ func onHost(address, host string) string {
 
 // Ask asks the device service at an address.
 func Ask(ctx context.Context, address, username, password string, trust camtls.Policy) Device {
-	d := Device{Address: address, Streams: []Stream{}, trust: trust}
-	if err := d.ask(ctx, username, password); err != nil {
+	d := Device{Address: address, Streams: []Stream{}}
+	if err := d.ask(ctx, &caller{trust: trust}, username, password); err != nil {
 		d.Error = err.Error()
 	}
 	slices.SortStableFunc(d.Streams, func(a, b Stream) int { return b.Width*b.Height - a.Width*a.Height })
 	return d
 }
 
-func (d *Device) ask(ctx context.Context, username, password string) error {
-	c := &caller{trust: d.trust}
+func (d *Device) ask(ctx context.Context, c *caller, username, password string) error {
 	err := d.askTime(ctx, c)
 	// Some cameras hang up on a call that they do not know.
 	if _, failed := errors.AsType[unreachable](err); failed &&
@@ -136,7 +133,8 @@ func (d *Device) askTime(ctx context.Context, c *caller) error {
 	return nil
 }
 
-func (d *Device) host() string {
+// Host returns the host of its address.
+func (d *Device) Host() string {
 	u, _ := url.Parse(d.Address)
 	return u.Hostname()
 }
@@ -221,7 +219,7 @@ func (d *Device) askStreams(ctx context.Context, c *caller, service, address str
 			e := cmp.Or(p.Encoder, p.Encoder2)
 			d.Streams = append(d.Streams, Stream{
 				Name: p.Name, Codec: e.Encoding, Width: e.Resolution.Width, Height: e.Resolution.Height,
-				URL: hidePassword(onHost(parsed.URL, d.host()), c.password), Source: cmp.Or(p.Source, p.Source2),
+				URL: hidePassword(onHost(parsed.URL, d.Host()), c.password), Source: cmp.Or(p.Source, p.Source2),
 			})
 		}
 	}

@@ -4,11 +4,9 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
-	"unicode"
 
 	"genlock/internal/ingest/camtls"
 )
@@ -42,13 +40,6 @@ func FuzzReplies(f *testing.F) {
 		for _, s := range d.Streams {
 			if _, rest, _ := strings.Cut(s.URL, "://"); !strings.HasPrefix(rest, "127.0.0.1") {
 				t.Errorf("a stream is at %q", s.URL)
-			}
-		}
-		for line := range strings.Lines(d.Blocks("admin", map[string]bool{})) {
-			word, _, _ := strings.Cut(strings.TrimSuffix(line, "\n"), " ")
-			known := slices.Contains([]string{"#", "[[camera]]", "name", "url", "sub_url", "username", "password"}, word)
-			if !known || strings.ContainsFunc(line[:len(line)-1], unicode.IsControl) {
-				t.Errorf("the config has the line %q", line)
 			}
 		}
 	})

@@ -13,15 +13,12 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"genlock/config"
 	"genlock/internal/ingest/camtls"
 	"genlock/internal/ingest/onvif"
 	"genlock/internal/testkit"
@@ -143,18 +140,10 @@ func TestAsk(t *testing.T) {
 				t.Errorf("with a wrong password: %+v", d)
 			}
 			d := onvif.Ask(t.Context(), address, "a&b", password, camtls.Policy{})
-			blocks := d.Blocks("a&b", map[string]bool{})
 			if d.Error != "" || d.Model != "Acme Eye" || math.Abs(*d.ClockOffset-camera.offset.Seconds()) > 2 ||
-				strings.Contains(blocks, "w0rd") {
-				t.Fatalf("got %+v\n%s", d, blocks)
-			}
-			path := filepath.Join(t.TempDir(), "genlock.toml")
-			testkit.Must(t, os.WriteFile(path, []byte(blocks), 0o600))
-			cfg, err := config.Load(path)
-			testkit.Must(t, err)
-			if c := cfg.Cameras[0]; len(cfg.Cameras) != 1 || c.Password != password ||
-				!strings.HasPrefix(c.URL, "rtsp://127.0.0.1:8554/1920?password=p") || !strings.Contains(c.SubURL, "/640?") {
-				t.Errorf("got %+v from\n%s", cfg.Cameras, blocks)
+				strings.Contains(fmt.Sprint(d), "w0rd") || !strings.Contains(d.Streams[len(d.Streams)-1].URL, "/640?") ||
+				!strings.HasPrefix(d.Streams[0].URL, "rtsp://127.0.0.1:8554/1920?password="+onvif.PasswordVariable) {
+				t.Errorf("got %+v", d)
 			}
 		})
 	}

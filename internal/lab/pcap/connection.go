@@ -11,7 +11,6 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/reassembly"
 
-	"genlock/config"
 	"genlock/internal/clock/model"
 	"genlock/internal/ingest/receiver"
 	"genlock/internal/ingest/rtsp"
@@ -19,6 +18,7 @@ import (
 	"genlock/internal/lab/trace"
 	"genlock/internal/media"
 	"genlock/internal/media/drops"
+	"genlock/internal/rtspurl"
 )
 
 // route leads to a track that was set up, or to none if that is not measured.
@@ -246,7 +246,7 @@ func (c *connection) newTrack(q question, transport rtsp.Transport) *receiver.Tr
 	t := tracks[i]
 	if c.camera == "" {
 		// The config's naming leaves out whatever may be a password.
-		c.camera, c.heard = c.name(config.NameOf(cmp.Or(c.described, q.URL)))
+		c.camera, c.heard = c.name(rtspurl.Name(cmp.Or(c.described, q.URL)))
 	}
 	c.kinds, c.found = append(c.kinds, t.Kind()), true
 	tap := trace.NewTap(c.camera, t, c.now, c.emit)

@@ -14,10 +14,10 @@ import (
 	"sync"
 	"time"
 
-	"genlock/config"
 	"genlock/internal/lab"
 	"genlock/internal/lab/pcap"
 	"genlock/internal/lab/trace"
+	"genlock/internal/wait"
 )
 
 // Run feeds a lab, shows how it is getting on, and keeps a trace.
@@ -66,7 +66,7 @@ func (r *Run) end() *lab.Report {
 // Live measures cameras for a length of time or to a precision, whichever is
 // not zero and comes first, or until the context ends.
 func (r *Run) Live(
-	ctx context.Context, cameras []config.Camera, raw bool, length time.Duration, precision float64,
+	ctx context.Context, cameras []lab.Subject, raw bool, length time.Duration, precision float64,
 ) (*lab.Report, error) {
 	var names []string
 	for _, c := range cameras {
@@ -113,10 +113,7 @@ func (r *Run) watch(ctx context.Context, stop func(), started time.Time, length 
 		if report.Precision() <= precision && precision > 0 {
 			stop()
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(time.Second):
-		}
+		wait.Sleep(ctx, time.Second)
 	}
 }
 

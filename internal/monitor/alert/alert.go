@@ -10,9 +10,10 @@ import (
 	"sync"
 	"time"
 
-	"genlock/config"
 	"genlock/internal/clock/quality"
 	"genlock/internal/monitor/status"
+	"genlock/internal/secret"
+	"genlock/internal/wait"
 )
 
 // stepSilence is how long further steps of the same clock go untold.
@@ -33,9 +34,15 @@ type Message struct {
 	Text   string `json:"text"`
 }
 
+// Settings say where alerts go, and how long trouble lasts before it is told of. With no webhook, none is sent.
+type Settings struct {
+	Webhook   secret.Text
+	DownAfter time.Duration
+}
+
 // Notifier watches a recorder.
 type Notifier struct {
-	settings func() config.Alerts
+	settings func() Settings
 	log      *slog.Logger
 	queue    chan Message
 
@@ -51,7 +58,7 @@ type Notifier struct {
 }
 
 // New takes a way to read the settings, which may change.
-func New(settings func() config.Alerts, log *slog.Logger) *Notifier {
+func New(settings func() Settings, log *slog.Logger) *Notifier {
 	return &Notifier{settings: settings, log: log, queue: make(chan Message, 2048), stepped: map[string]time.Time{},
 		down: map[[2]string]bool{}, mute: map[[2]string]bool{}, broken: map[[2]string]bool{}}
 }
@@ -163,21 +170,12 @@ func (n *Notifier) Run(ctx context.Context, report func() status.Report) {
 			}
 		}
 	})
-	for pause(ctx, time.Second) {
+	for wait.Sleep(ctx, time.Second) {
 		if settings := n.settings(); settings.Webhook != "" {
 			r := report()
 			n.review(n.reviewCluster(r, settings.DownAfter), r.DiskProblem, settings.DownAfter)
 			n.reviewPlugins(r.PluginProblem)
 			n.reviewBucket(r.Bucket, settings.DownAfter)
 		}
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

@@ -13,10 +13,10 @@ import (
 	"testing/synctest"
 	"time"
 
-	"genlock/config"
 	"genlock/internal/clock/quality"
 	"genlock/internal/monitor/alert"
 	"genlock/internal/monitor/status"
+	"genlock/internal/secret"
 	"genlock/internal/testkit"
 )
 
@@ -63,10 +63,10 @@ func (w *webhook) RoundTrip(r *http.Request) (*http.Response, error) {
 }
 
 // watch runs a test on a simulated clock, with a notifier that has not been started.
-func watch(t *testing.T, address config.Secret, test func(*testing.T, *webhook)) {
+func watch(t *testing.T, address secret.Text, test func(*testing.T, *webhook)) {
 	synctest.Test(t, func(t *testing.T) {
 		w := &webhook{t: t, log: testkit.NewLog(t), start: time.Now()}
-		w.Notifier = alert.New(func() config.Alerts { return config.Alerts{Webhook: address, DownAfter: time.Minute} },
+		w.Notifier = alert.New(func() alert.Settings { return alert.Settings{Webhook: address, DownAfter: time.Minute} },
 			w.log.Logger())
 		transport := http.DefaultTransport
 		http.DefaultTransport = w

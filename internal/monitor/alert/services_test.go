@@ -10,8 +10,8 @@ import (
 	"time"
 	"unicode/utf16"
 
-	"genlock/config"
 	"genlock/internal/monitor/status"
+	"genlock/internal/secret"
 	"genlock/internal/testkit"
 )
 
@@ -19,7 +19,7 @@ import (
 const hostile = "<!channel> <@U1> @everyone *a* _b_ `c` ||d|| [e](http://f.example) {{.host}} &lt; \\ a->b"
 
 // posted returns the request that tells of a problem.
-func posted(t *testing.T, address config.Secret, problem string) (header http.Header, body map[string]any) {
+func posted(t *testing.T, address secret.Text, problem string) (header http.Header, body map[string]any) {
 	t.Helper()
 	watch(t, address, func(t *testing.T, w *webhook) {
 		w.report = status.Report{DiskProblem: problem}

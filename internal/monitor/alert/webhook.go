@@ -13,6 +13,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"genlock/internal/wait"
 )
 
 const (
@@ -76,12 +78,13 @@ func askNtfyForText(request *http.Request) {
 }
 
 func (n *Notifier) deliver(ctx context.Context, m Message) {
+	backoff := wait.Backoff{First: time.Second, Longest: time.Second << tries}
 	for try := 1; n.settings().Webhook != ""; try++ {
-		wait, err := post(ctx, n.settings().Webhook.Reveal(), m)
+		asked, err := post(ctx, n.settings().Webhook.Reveal(), m)
 		if err != nil && try == tries {
 			n.log.Error("the webhook failed", "event", m.Event, "cause", err)
 		}
-		if err == nil || try == tries || !pause(ctx, max(wait, time.Second<<(try-1))) {
+		if err == nil || try == tries || !wait.Sleep(ctx, max(asked, backoff.Next())) {
 			return
 		}
 	}
@@ -89,7 +92,7 @@ func (n *Notifier) deliver(ctx context.Context, m Message) {
 
 // post returns how long the service asks to be left alone. It keeps the address out of its errors,
 // since that is often the secret.
-func post(ctx context.Context, address string, m Message) (wait time.Duration, err error) {
+func post(ctx context.Context, address string, m Message) (asked time.Duration, err error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	invalid := errors.New("its address is not valid")
@@ -115,10 +118,10 @@ func post(ctx context.Context, address string, m Message) (wait time.Duration, e
 	_ = response.Body.Close()
 	if response.StatusCode == http.StatusTooManyRequests {
 		seconds, _ := strconv.ParseFloat(response.Header.Get("Retry-After"), 64) // 0 if there is none
-		wait = time.Duration(min(seconds, longestWait.Seconds()) * float64(time.Second))
+		asked = time.Duration(min(seconds, longestWait.Seconds()) * float64(time.Second))
 	}
 	if response.StatusCode/100 != 2 {
-		return wait, fmt.Errorf("it answered %d", response.StatusCode)
+		return asked, fmt.Errorf("it answered %d", response.StatusCode)
 	}
 	return 0, nil
 }

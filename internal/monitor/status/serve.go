@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"genlock/internal/durable"
+	"genlock/internal/wait"
 )
 
 // Server gives a recorder's report to whoever connects to its socket.
@@ -41,18 +42,15 @@ func (s Server) Run(ctx context.Context) {
 		return nil
 	})
 	for ctx.Err() == nil {
-		wait := patience
+		pause := patience
 		if s.Claimed() != nil {
 			_ = openSpare() // it has logged why not
 		} else if err := s.serveIn(ctx, s.Folder); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			failure := openSpare()
 			s.leaveSign(elsewhere, failure)
-			wait = time.Minute
+			pause = time.Minute
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(wait):
-		}
+		wait.Sleep(ctx, pause)
 	}
 	if s.Claimed() == nil {
 		_ = os.Remove(filepath.Join(s.Folder, signName)) // if there is one

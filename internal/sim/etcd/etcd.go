@@ -13,6 +13,9 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"genlock/internal/freeport"
+	"genlock/internal/wait"
 )
 
 // Server is an etcd process, with data that outlasts it.
@@ -27,20 +30,11 @@ type Server struct {
 	ended   chan struct{}
 }
 
-// FreeAddress returns an address on a host that nothing listens on at present.
-func FreeAddress(host string) (string, error) {
-	listener, err := net.Listen("tcp", net.JoinHostPort(host, "0"))
-	if err != nil {
-		return "", err
-	}
-	return listener.Addr().String(), listener.Close()
-}
-
 // Start runs etcd on an address of this machine, with its data in a folder. If the flags have --cert-file, clients
 // reach it by TLS.
 func Start(dir, host string, flags ...string) (*Server, error) {
-	address, err := FreeAddress(host)
-	peers, peersErr := FreeAddress("127.0.0.1")
+	address, err := freeport.TCP(net.JoinHostPort(host, "0"))
+	peers, peersErr := freeport.TCP("127.0.0.1:0")
 	if err := errors.Join(err, peersErr); err != nil {
 		return nil, err
 	}
@@ -111,11 +105,9 @@ func (s *Server) Restart() error {
 		if conn, err := net.Dial("tcp", s.address); err == nil {
 			return conn.Close()
 		}
-		select {
-		case <-ended:
+		if wait.Closed(ended, 20*time.Millisecond) {
 			text, _ := os.ReadFile(s.log)
 			return fmt.Errorf("etcd has ended: %s", text[max(0, len(text)-500):])
-		case <-time.After(20 * time.Millisecond):
 		}
 	}
 }

@@ -16,6 +16,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"time"
+
 	"genlock/internal/durable"
 	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/index"
@@ -58,6 +60,9 @@ type folder struct {
 
 	// scanning lets one scan run at a time.
 	scanning sync.Mutex
+	// freshening guards freshened, which is when Freshen last scanned.
+	freshening sync.Mutex
+	freshened  time.Time
 
 	// behind is set when the index may lack something.
 	behind atomic.Bool

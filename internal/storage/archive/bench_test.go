@@ -169,7 +169,7 @@ func inRuns(b *testing.B, in index.Range) func(*archive.Archive, index.Usage) in
 func benchTimeline(b *testing.B, a *archive.Archive, from time.Time) {
 	options := web.Options{Archive: a, Log: slog.New(slog.DiscardHandler),
 		Status: func(context.Context) (status.Report, error) { return status.Report{}, fs.ErrNotExist }}
-	options.Config.Listen = "127.0.0.1:0"
+	options.Access.Listen = "127.0.0.1:0"
 	server, err := web.Listen(options)
 	must(b, err)
 	done := make(chan error)

@@ -7,11 +7,11 @@ import (
 	"os"
 	"path/filepath"
 	"sync/atomic"
-	"time"
 
 	"genlock/internal/durable"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/remote"
+	"genlock/internal/wait"
 )
 
 // link is a reader's tie to the bucket.
@@ -98,9 +98,9 @@ func (a *Archive) follow(ctx context.Context) {
 	defer close(l.done)
 	var markTrouble error
 	for first, failed := true, false; ctx.Err() == nil; first = false {
-		wait, problem := remote.SyncInterval, ""
+		pause, problem := remote.SyncInterval, ""
 		if err := l.Sync(ctx); err != nil && ctx.Err() == nil {
-			if wait, problem = wait/4, err.Error(); !failed {
+			if pause, problem = pause/4, err.Error(); !failed {
 				a.log.Warn("footage that is only in the bucket may be missing", "cause", err)
 			}
 		}
@@ -114,10 +114,7 @@ func (a *Archive) follow(ctx context.Context) {
 		if l.problem.Store(problem); first {
 			close(l.tried)
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(wait):
-		}
+		wait.Sleep(ctx, pause)
 	}
 }
 

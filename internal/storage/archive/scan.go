@@ -35,6 +35,23 @@ func (a *Archive) Refresh(ctx context.Context) error {
 	return a.with(ctx, func(x *index.Index) error { return a.scan(ctx, x, scanOptions{}) })
 }
 
+// freshFor is how long Freshen takes the index to match the files.
+const freshFor = 400 * time.Millisecond
+
+// Freshen is Refresh for a server, whose requests come too often for each to have a scan of its own.
+func (a *Archive) Freshen(ctx context.Context) error {
+	a.freshening.Lock()
+	defer a.freshening.Unlock()
+	if time.Since(a.freshened) < freshFor {
+		return nil
+	}
+	err := a.Refresh(ctx)
+	if err == nil {
+		a.freshened = time.Now()
+	}
+	return err
+}
+
 type scanOptions struct {
 	// everything lists the folders that seem unchanged too.
 	everything bool

@@ -90,7 +90,7 @@ func TestADownloadSaysHowMuchAndFindsDamage(t *testing.T) {
 func TestASegmentIsReadDespiteItsOutlineButNeverFromOtherBytes(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	s := server.Config()
+	s := settings(server)
 	upload(t, recorded(t, take("door", 0, 4*time.Second)), s)
 	outlines := slices.DeleteFunc(server.Keys(""), func(key string) bool { return !strings.Contains(key, "/outlines/") })
 	server.Put(outlines[1], []byte("nonsense"))

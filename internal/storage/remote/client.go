@@ -26,11 +26,17 @@ import (
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/credentials"
 
-	"genlock/config"
+	"genlock/internal/secret"
 )
 
-// Settings are the config's [s3] table.
-type Settings = config.S3
+// Settings say which bucket to use. A config.S3 converts to them, and describes them.
+type Settings struct {
+	URL, Bucket            string
+	AccessKey, SecretKey   secret.Text
+	Region, Prefix, CAFile string
+	MaxAge                 time.Duration
+	MaxRate                int64
+}
 
 const (
 	// attempts is how often minio-go tries a request that is throttled or cut off. Longer waits are the caller's.

@@ -13,7 +13,6 @@ import (
 	"testing"
 	"time"
 
-	"genlock/config"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
@@ -21,7 +20,7 @@ import (
 	"genlock/internal/testkit"
 )
 
-func try(t *testing.T, s *config.S3) error {
+func try(t *testing.T, s *remote.Settings) error {
 	t.Helper()
 	_, err := remote.Try(t.Context(), *s)
 	return err
@@ -30,21 +29,21 @@ func try(t *testing.T, s *config.S3) error {
 func TestErrorsNameTheCauseAndNoKey(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	must(t, try(t, server.Config()))
+	must(t, try(t, settings(server)))
 	if left := server.Keys(""); left != nil {
 		t.Errorf("the trial left %q", left)
 	}
-	via := func(meddle func(http.ResponseWriter, *http.Request) bool) func(*config.S3) {
+	via := func(meddle func(http.ResponseWriter, *http.Request) bool) func(*remote.Settings) {
 		r := newRelay(t, server)
 		r.set(meddle)
-		return func(s *config.S3) { *s = *r.config }
+		return func(s *remote.Settings) { *s = *r.config }
 	}
-	for want, change := range map[string]func(*config.S3){
-		"secret_key":            func(s *config.S3) { s.SecretKey += "x" },
-		"check [s3] access_key": func(s *config.S3) { s.AccessKey += "X" },
-		"create the bucket":     func(s *config.S3) { s.Bucket = "other" },
-		"check [s3] region":     func(s *config.S3) { s.Region = "eu-west-1" },
-		"connection refused":    func(s *config.S3) { s.URL = "http://" + testkit.RefusingAddress(t) },
+	for want, change := range map[string]func(*remote.Settings){
+		"secret_key":            func(s *remote.Settings) { s.SecretKey += "x" },
+		"check [s3] access_key": func(s *remote.Settings) { s.AccessKey += "X" },
+		"create the bucket":     func(s *remote.Settings) { s.Bucket = "other" },
+		"check [s3] region":     func(s *remote.Settings) { s.Region = "eu-west-1" },
+		"connection refused":    func(s *remote.Settings) { s.URL = "http://" + testkit.RefusingAddress(t) },
 		"clock is too far": via(func(_ http.ResponseWriter, r *http.Request) bool {
 			// The server judges the date before the signature.
 			const layout = "20060102T150405Z"
@@ -73,7 +72,7 @@ func TestErrorsNameTheCauseAndNoKey(t *testing.T) {
 		if want == "clock is too far" && os.Getenv("GENLOCK_TEST_S3") == "garage" {
 			continue // it takes any date of the last day, and of the future
 		}
-		s := server.Config()
+		s := settings(server)
 		change(s)
 		text := fmt.Sprint(try(t, s))
 		if !strings.Contains(text, want) || strings.Contains(text, server.AccessKey) ||
@@ -189,7 +188,7 @@ func TestAVersionedBucketNeedsALifecycleRule(t *testing.T) {
 func TestNoReplyButTheServersMakesFootageGone(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	upload(t, recorded(t, take("door", 0, 4*time.Second)), server.Config())
+	upload(t, recorded(t, take("door", 0, 4*time.Second)), settings(server))
 	before := server.Keys("")
 	isSegment := func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, ".mp4") }
 	for name, meddle := range map[string]func(http.ResponseWriter, *http.Request) bool{

@@ -45,20 +45,20 @@ func TestAShiftReachesWhatOnlyTheBucketHasAndGoesOnAfterAnyRequest(t *testing.T)
 		if r.set(nil); err == nil {
 			break
 		}
-		if ids := readable(t, newMachine(t, server.Config()), door); ids != 3 || allowed > 50 {
+		if ids := readable(t, newMachine(t, settings(server)), door); ids != 3 || allowed > 50 {
 			t.Fatalf("after %d changes, %d segments can be read: %v", allowed, ids, err)
 		}
 		if allowed == 5 {
-			n := start(t, dir, server.Config())
+			n := start(t, dir, settings(server))
 			if n.stop(); n.log.Lines("run genlock retime with the config") == nil {
 				t.Error("the recorder does not say that the re-dating is unfinished")
 			}
 		}
 	}
-	wantStarts(t, open(t, dir, server.Config()), 86400, 86402, 86404)
-	upload(t, dir, server.Config())
-	wantStarts(t, newMachine(t, server.Config()), 86400, 86402, 86404)
-	wantProblems(t, newMachine(t, server.Config()), archive.VerifyOptions{Download: agree})
+	wantStarts(t, open(t, dir, settings(server)), 86400, 86402, 86404)
+	upload(t, dir, settings(server))
+	wantStarts(t, newMachine(t, settings(server)), 86400, 86402, 86404)
+	wantProblems(t, newMachine(t, settings(server)), archive.VerifyOptions{Download: agree})
 	if keys := server.Keys(".mp4"); len(keys) != 4 || !strings.HasPrefix(keys[3], "yard/2026-06-01/") {
 		t.Errorf("got %q", keys)
 	}
@@ -69,7 +69,7 @@ func TestAShiftWaitsForABucketThatIsAway(t *testing.T) {
 	server := testkit.S3(t)
 	dir := recorded(t, take("door", 0, 2*time.Second))
 	server.Kill()
-	_, err := archive.NewRedater(open(t, dir, server.Config())).
+	_, err := archive.NewRedater(open(t, dir, settings(server))).
 		PlanShift(t.Context(), archive.Selection{In: index.Always}, time.Hour)
 	if !strings.Contains(fmt.Sprint(err), "cannot reach the bucket") {
 		t.Errorf("got %v", err)
@@ -116,9 +116,9 @@ func TestAShiftNamesADamagedObjectAndSharesTheMovedMarks(t *testing.T) {
 	t.Parallel()
 	server, dir := testkit.S3(t), recorded(t, take("door", 0, 4*time.Second))
 	spoil(t, files(t, dir)[1])
-	upload(t, dir, server.Config())
+	upload(t, dir, settings(server))
 	must(t, os.RemoveAll(filepath.Join(dir, "door")))
-	a := open(t, dir, server.Config())
+	a := open(t, dir, settings(server))
 	mark(t, a, time.Second, true)
 	moves, err := archive.NewRedater(a).
 		PlanShift(t.Context(), archive.Selection{In: index.Always, Own: ownDoor}, time.Hour)
@@ -130,7 +130,7 @@ func TestAShiftNamesADamagedObjectAndSharesTheMovedMarks(t *testing.T) {
 	if left, err := archive.NewRedater(a).Interrupted(); left != nil || err != nil {
 		t.Errorf("the job is left as %+v: %v", left, err)
 	}
-	other := newMachine(t, server.Config())
+	other := newMachine(t, settings(server))
 	if all := segments(t, other, door); len(all) != 2 || all[1].StartUS != noon.Add(time.Hour).UnixMicro() {
 		t.Errorf("got %+v", all)
 	}

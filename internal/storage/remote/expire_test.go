@@ -37,7 +37,7 @@ func wantMarks(t *testing.T, a *archive.Archive, want ...marks.Mark) {
 
 func TestMarksGoToTheBucketAndComeBack(t *testing.T) {
 	t.Parallel()
-	s := testkit.S3(t).Config()
+	s := settings(testkit.S3(t))
 	a, b := open(t, recorded(t, take("door", 0, 4*time.Second)), s), newMachine(t, s)
 	first, second := mark(t, a, time.Second, true), mark(t, b, time.Hour, false)
 	wantMarks(t, a, first, second)
@@ -58,7 +58,7 @@ func TestMaxAgeSparesWhatMarksProtect(t *testing.T) {
 		t.Run(by, func(t *testing.T) {
 			t.Parallel()
 			server := testkit.S3(t)
-			s, dir := server.Config(), recorded(t, take("door", 0, 6*time.Second), take("door", 9*time.Hour, 2*time.Second))
+			s, dir := settings(server), recorded(t, take("door", 0, 6*time.Second), take("door", 9*time.Hour, 2*time.Second))
 			upload(t, dir, s)
 			elsewhere := newMachine(t, s)
 			held := mark(t, elsewhere, 3*time.Second, true)
@@ -96,7 +96,7 @@ func TestMaxAgeSparesWhatMarksProtect(t *testing.T) {
 
 func TestOldFootageIsUploadedOnceItIsProtected(t *testing.T) {
 	t.Parallel()
-	s, dir := testkit.S3(t).Config(), recorded(t, take("door", 0, 6*time.Second))
+	s, dir := settings(testkit.S3(t)), recorded(t, take("door", 0, 6*time.Second))
 	s.MaxAge = time.Hour
 	upload(t, dir, s)
 	wantStarts(t, newMachine(t, s))
@@ -108,7 +108,7 @@ func TestOldFootageIsUploadedOnceItIsProtected(t *testing.T) {
 func TestRetentionTakesUploadedFootageFirst(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	s, dir := server.Config(), recorded(t, take("door", time.Minute, 4*time.Second))
+	s, dir := settings(server), recorded(t, take("door", time.Minute, 4*time.Second))
 	upload(t, dir, s)
 	server.Kill()
 	testkit.Record(t, dir, take("door", 0, 4*time.Second))
@@ -149,7 +149,7 @@ func TestRecordersThatShareABucketWriteOnlyTheirOwnKeys(t *testing.T) {
 		a, b := start(t, dirs[0], relays[0].config), start(t, dirs[1], relays[1].config)
 		a.stop()
 		b.stop()
-		wantStarts(t, newMachine(t, server.Config()), 32400, 32460)
+		wantStarts(t, newMachine(t, settings(server)), 32400, 32460)
 	}
 	writer := regexp.MustCompile(`/heads/(\w+)/|\.(\w+)\.json\.gz`)
 	for _, r := range relays {
@@ -162,7 +162,7 @@ func TestRecordersThatShareABucketWriteOnlyTheirOwnKeys(t *testing.T) {
 			t.Errorf("one recorder has written as %v", names)
 		}
 	}
-	wantProblems(t, newMachine(t, server.Config()), archive.VerifyOptions{})
+	wantProblems(t, newMachine(t, settings(server)), archive.VerifyOptions{})
 }
 
 func TestAFullBucketFreesRoomAndGoesOn(t *testing.T) {
@@ -184,8 +184,8 @@ func TestAFullBucketFreesRoomAndGoesOn(t *testing.T) {
 	full.Store(false)
 	testkit.Until(t, "the upload", func() bool { return n.Uploads().Uploaded == 1 && n.Uploads().Problem == "" })
 	n.stop()
-	wantStarts(t, newMachine(t, server.Config()), 2, 28800, 32400)
-	wantProblems(t, newMachine(t, server.Config()), archive.VerifyOptions{})
+	wantStarts(t, newMachine(t, settings(server)), 2, 28800, 32400)
+	wantProblems(t, newMachine(t, settings(server)), archive.VerifyOptions{})
 }
 
 func TestAClockThatIsAheadExpiresNothing(t *testing.T) {
@@ -205,14 +205,14 @@ func TestAClockThatIsAheadExpiresNothing(t *testing.T) {
 		if n.stop(); !strings.Contains(n.Uploads().Problem, want) {
 			t.Errorf("got %+v", n.Uploads())
 		}
-		wantStarts(t, newMachine(t, server.Config()), 0, 60)
+		wantStarts(t, newMachine(t, settings(server)), 0, 60)
 	}
 }
 
 func TestWhatTheCatalogueLacksExpiresToo(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	s, dir := server.Config(), recorded(t, take("door", 0, 2*time.Second))
+	s, dir := settings(server), recorded(t, take("door", 0, 2*time.Second))
 	upload(t, dir, s)
 	copyIn(t, server, recorded(t, take("door", time.Minute, 2*time.Second), take("door", 24*time.Hour, 2*time.Second)))
 	s.MaxAge = time.Hour

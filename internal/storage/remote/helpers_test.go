@@ -19,7 +19,6 @@ import (
 	"testing"
 	"time"
 
-	"genlock/config"
 	"genlock/internal/clock/host"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/storage/archive"
@@ -47,6 +46,8 @@ func recorded(t testing.TB, takes ...testkit.Take) string {
 	return dir
 }
 
+func settings(s *testkit.S3Server) *remote.Settings { return (*remote.Settings)(s.Config()) }
+
 // sinceNoon is the max_age at which footage expires up to some time after noon.
 func sinceNoon(after time.Duration) time.Duration { return time.Since(noon.Add(after)) }
 
@@ -57,7 +58,7 @@ type node struct {
 	stop func()
 }
 
-func start(t testing.TB, dir string, s *config.S3) *node {
+func start(t testing.TB, dir string, s *remote.Settings) *node {
 	t.Helper()
 	n := &node{log: testkit.NewLog(t)}
 	var err error
@@ -89,7 +90,7 @@ func (n *node) drain(t testing.TB) {
 }
 
 // upload runs a recorder's storage until all is in the bucket.
-func upload(t testing.TB, dir string, s *config.S3) *remote.Status {
+func upload(t testing.TB, dir string, s *remote.Settings) *remote.Status {
 	t.Helper()
 	n := start(t, dir, s)
 	n.drain(t)
@@ -100,7 +101,7 @@ func upload(t testing.TB, dir string, s *config.S3) *remote.Status {
 	return n.Uploads()
 }
 
-func open(t testing.TB, dir string, s *config.S3) *archive.Archive {
+func open(t testing.TB, dir string, s *remote.Settings) *archive.Archive {
 	t.Helper()
 	a, err := archive.OpenWith(t.Context(), dir, s, testkit.NewLog(t).Logger())
 	must(t, err)
@@ -109,7 +110,7 @@ func open(t testing.TB, dir string, s *config.S3) *archive.Archive {
 }
 
 // newMachine opens the bucket with no folder.
-func newMachine(t testing.TB, s *config.S3) *archive.Archive {
+func newMachine(t testing.TB, s *remote.Settings) *archive.Archive {
 	t.Helper()
 	return open(t, filepath.Join(t.TempDir(), "none"), s)
 }
@@ -173,7 +174,7 @@ func read(t testing.TB, path string) []byte {
 
 // relay stands before a real server. It notes the requests, and lets a test meddle with them.
 type relay struct {
-	config *config.S3
+	config *remote.Settings
 	pass   http.Handler
 
 	mu       sync.Mutex
@@ -188,7 +189,7 @@ func newRelay(t testing.TB, server *testkit.S3Server) *relay {
 	must(t, err)
 	proxy := httputil.NewSingleHostReverseProxy(target)
 	proxy.ErrorLog, proxy.Transport = log.New(io.Discard, "", 0), &http.Transport{MaxIdleConnsPerHost: 16}
-	r := &relay{config: server.Config(), pass: proxy}
+	r := &relay{config: settings(server), pass: proxy}
 	front := httptest.NewServer(r)
 	t.Cleanup(front.Close)
 	r.config.URL, r.config.Region = front.URL, testkit.S3Region

@@ -44,7 +44,7 @@ func TestAnyoneFindsTheFootageOfALostCatalogue(t *testing.T) {
 				t.Parallel()
 				server := testkit.S3(t)
 				r, dir := newRelay(t, server), recorded(t, take("door", 0, 4*time.Second), take("door", time.Hour, 2*time.Second))
-				s, starts := server.Config(), []float64{0, 2, 3600}
+				s, starts := settings(server), []float64{0, 2, 3600}
 				upload(t, dir, s)
 				must(t, os.RemoveAll(filepath.Join(dir, "door")))
 				lose := func() {
@@ -89,10 +89,10 @@ func TestAnyoneFindsTheFootageOfALostCatalogue(t *testing.T) {
 func TestAReaderGoesByTheKeys(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	upload(t, recorded(t, take("door", 0, 4*time.Second)), server.Config())
+	upload(t, recorded(t, take("door", 0, 4*time.Second)), settings(server))
 	server.Remove(server.Keys(".mp4")[0])
 	copyIn(t, server, recorded(t, take("door", time.Minute, 2*time.Second)))
-	a := newMachine(t, server.Config())
+	a := newMachine(t, settings(server))
 	segments(t, a, door)
 	wantStarts(t, a, 2, 60)
 }
@@ -100,7 +100,7 @@ func TestAReaderGoesByTheKeys(t *testing.T) {
 func TestASummaryOfANewerReleaseIsLeftAlone(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	s, dir := server.Config(), recorded(t, take("door", 0, 2*time.Second))
+	s, dir := settings(server), recorded(t, take("door", 0, 2*time.Second))
 	upload(t, dir, s)
 	key, newer := server.Keys("2026-06-01.json.gz")[0], gzipped(t, `{"version": 3, "pages": "elsewhere"}`)
 	server.Put(key, newer)

@@ -19,7 +19,7 @@ import (
 
 func TestAShiftOnOneRecorderLeavesAnothersFootageProtected(t *testing.T) {
 	t.Parallel()
-	s := testkit.S3(t).Config()
+	s := settings(testkit.S3(t))
 	here, there := recorded(t, take("yard", 0, 6*time.Second)), recorded(t, take("door", 0, 6*time.Second))
 	upload(t, here, s)
 	upload(t, there, s)
@@ -50,7 +50,7 @@ var yardToDoor = remote.Renaming{From: "yard", To: "door"}
 // renamed demands that the bucket has all under the new name, once, and nothing under the old.
 func renamed(t *testing.T, server *testkit.S3Server) {
 	t.Helper()
-	a := newMachine(t, server.Config())
+	a := newMachine(t, settings(server))
 	wantStarts(t, a, 0, 2, 3600)
 	set, err := a.Marks().All()
 	must(t, err)
@@ -69,7 +69,7 @@ func uploadedYard(t *testing.T, server *testkit.S3Server) string {
 	m := mark(t, a, time.Second, true)
 	m.Cameras = []string{"yard"}
 	must(t, a.Marks().Take(m))
-	upload(t, dir, server.Config())
+	upload(t, dir, settings(server))
 	must(t, os.Remove(files(t, dir)[0]))
 	return dir
 }
@@ -93,13 +93,13 @@ func TestRenameGoesOnAfterAnyRequest(t *testing.T) {
 			}
 			break
 		}
-		ids := readable(t, newMachine(t, server.Config()), door, index.Stream{Camera: "yard", Name: segment.Main})
+		ids := readable(t, newMachine(t, settings(server)), door, index.Stream{Camera: "yard", Name: segment.Main})
 		if ids != 3 || allowed > 50 {
 			t.Fatalf("after %d changes, %d segments can be read: %v", allowed, ids, err)
 		}
 	}
 	renamed(t, server)
-	if got := upload(t, dir, server.Config()); got.Uploaded != 0 {
+	if got := upload(t, dir, settings(server)); got.Uploaded != 0 {
 		t.Errorf("the folder's files are uploaded again: %+v", got)
 	}
 }
@@ -111,7 +111,7 @@ func TestTheRecorderRenamesInABucketThatTheCommandDidNotKnow(t *testing.T) {
 	if pending, err := archive.Rename(t.Context(), open(t, dir, nil), yardToDoor); err != nil || !pending {
 		t.Fatalf("pending: %v, %v", pending, err)
 	}
-	if got := upload(t, dir, server.Config()); got.Uploaded != 0 {
+	if got := upload(t, dir, settings(server)); got.Uploaded != 0 {
 		t.Errorf("the folder's files are uploaded again: %+v", got)
 	}
 	renamed(t, server)
@@ -132,6 +132,6 @@ func TestARenamingThatTheServerRefusesStopsNoUpload(t *testing.T) {
 	if n.stop(); !strings.Contains(n.Uploads().Problem, "cannot rename") {
 		t.Errorf("got %+v", n.Uploads())
 	}
-	upload(t, dir, server.Config())
+	upload(t, dir, settings(server))
 	renamed(t, server)
 }

@@ -61,7 +61,7 @@ func (s *site) step() string {
 		return "a new machine"
 	case 2:
 		s.run(false, dir)
-		a, r := open(s, dir, s.server.Config()), archive.Selection{In: index.Always}
+		a, r := open(s, dir, settings(s.server)), archive.Selection{In: index.Always}
 		if runs, _ := open(s, dir, nil).Runs(s.Context(), door, index.Always); len(runs) > 0 {
 			r.Runs = []string{runs[0].ID}
 			moves, err := archive.NewRedater(a).PlanShift(s.Context(), r, 70*time.Minute+7*time.Second)
@@ -98,7 +98,7 @@ func (s *site) check(story []string) {
 		stored[found.ID()] = true
 		s.kept[found.ID()] = true
 	}
-	a := newMachine(s, s.server.Config())
+	a := newMachine(s, settings(s.server))
 	for _, found := range segments(s, a, door) {
 		f, err := a.Read(s.Context(), found.Place(), false)
 		if must(s, err); shown[found.ID()] || f.Close() != nil {
@@ -128,9 +128,9 @@ func TestRandomHistoriesOfRecordersThatShareABucket(t *testing.T) {
 				story = append(story, s.step())
 				s.check(story)
 			}
-			_, err := archive.Verify(t.Context(), newMachine(t, s.server.Config()), repairing)
+			_, err := archive.Verify(t.Context(), newMachine(t, settings(s.server)), repairing)
 			must(t, err)
-			wantProblems(t, newMachine(t, s.server.Config()), checking)
+			wantProblems(t, newMachine(t, settings(s.server)), checking)
 			s.check(slices.Concat(story, []string{"a repair"}))
 		})
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"genlock/internal/storage/index"
+	"genlock/internal/wait"
 )
 
 // Status is how a recorder's uploads are going. Its counts start with the recorder.
@@ -96,9 +97,6 @@ func (u *Uploader) keepCounting(ctx context.Context) {
 		if backlog, err := ask(ctx, u.Bucket, (*index.Index).Backlog); err == nil { // the maintainer reports any error
 			u.tally.change(func(s *Status) { s.Backlog = backlog })
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(min(max(time.Second, 100*time.Since(start)), time.Minute)):
-		}
+		wait.Sleep(ctx, min(max(time.Second, 100*time.Since(start)), time.Minute))
 	}
 }

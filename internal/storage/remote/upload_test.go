@@ -21,7 +21,7 @@ import (
 func TestOneTimelineWhereverTheBytesAre(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	s := server.Config()
+	s := settings(server)
 	s.Prefix = "site/north + é 100%"
 	sub := take("door", 0, 2*time.Second)
 	sub.Stream = "sub"
@@ -97,7 +97,7 @@ func TestListingAndSeekingReadLittle(t *testing.T) {
 func TestTheQueueOutlastsAnOutage(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	s, dir := server.Config(), recorded(t, take("door", 0, 4*time.Second))
+	s, dir := settings(server), recorded(t, take("door", 0, 4*time.Second))
 	upload(t, dir, s)
 	must(t, os.Remove(files(t, dir)[0]))
 	server.Kill()

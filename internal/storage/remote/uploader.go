@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"genlock/internal/storage/index"
+	"genlock/internal/wait"
 )
 
 const (
@@ -72,25 +73,28 @@ func (u *Uploader) Run(ctx context.Context, stop <-chan struct{}, pause time.Dur
 	defer stopCounting()
 	counter.Go(func() { u.keepCounting(counting) })
 
-	for backoff, last := time.Second, false; ; {
+	backoff := wait.Backoff{First: time.Second, Longest: longestWait}
+	for last := false; ; {
 		more, err := u.Round(ctx)
-		wait := pause
+		rest := pause
 		switch {
 		case ctx.Err() != nil || last && (err != nil || !more):
 			return
 		case err != nil:
 			// The chance part keeps the nodes of a cluster from coming back all at once.
-			wait, backoff = backoff/2+rand.N(backoff/2), min(2*backoff, longestWait)
+			rest = backoff.Next()
+			rest -= rand.N(rest / 2)
 		case more:
-			wait, backoff = 0, time.Second
+			rest = 0
+			backoff.Reset()
 		default:
-			backoff = time.Second
+			backoff.Reset()
 		}
 		select {
 		case <-stop:
 			last = true
 		case <-ctx.Done():
-		case <-time.After(wait):
+		case <-time.After(rest):
 		}
 	}
 }

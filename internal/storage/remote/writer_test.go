@@ -51,7 +51,7 @@ func TestObjectsThatACrashLeftOutOfTheCatalogueAreFound(t *testing.T) {
 func TestTwoWritersWithTheSameNames(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	if warnings, _ := remote.Try(t.Context(), *server.Config()); len(warnings) > 0 {
+	if warnings, _ := remote.Try(t.Context(), *settings(server)); len(warnings) > 0 {
 		t.Skip(warnings[0])
 	}
 	r := newRelay(t, server)
@@ -82,7 +82,7 @@ func TestTwoWritersWithTheSameNames(t *testing.T) {
 func TestARedatedSegmentReplacesItsObject(t *testing.T) {
 	t.Parallel()
 	server := testkit.S3(t)
-	s, dir := server.Config(), recorded(t, take("door", 0, 4*time.Second))
+	s, dir := settings(server), recorded(t, take("door", 0, 4*time.Second))
 	upload(t, dir, s)
 	reader := newMachine(t, s)
 	wantStarts(t, reader, 0, 2)
@@ -108,7 +108,7 @@ func TestARedatedSegmentReplacesItsObject(t *testing.T) {
 
 func TestARunningReaderSeesNewUploads(t *testing.T) {
 	t.Parallel()
-	s := testkit.S3(t).Config()
+	s := settings(testkit.S3(t))
 	reader := newMachine(t, s)
 	upload(t, recorded(t, take("door", 0, 4*time.Second)), s)
 	testkit.Until(t, "the next sync", func() bool { return len(segments(t, reader, door)) > 0 })
@@ -117,7 +117,7 @@ func TestARunningReaderSeesNewUploads(t *testing.T) {
 
 func TestAFileThatTheDiskHasDamagedDoesNotReplaceItsObject(t *testing.T) {
 	t.Parallel()
-	s, dir := testkit.S3(t).Config(), recorded(t, take("door", 0, 2*time.Second))
+	s, dir := settings(testkit.S3(t)), recorded(t, take("door", 0, 2*time.Second))
 	upload(t, dir, s)
 	a := open(t, dir, nil)
 	moves, err := archive.NewRedater(a).PlanShift(t.Context(), archive.Selection{In: index.Always}, time.Minute)

@@ -17,6 +17,7 @@ import (
 	"genlock/internal/gst/gstc"
 	"genlock/internal/rtspurl"
 	"genlock/internal/storage/segment"
+	"genlock/internal/wait"
 )
 
 // stopWait is how long a pipeline may take to stop before it is abandoned.
@@ -255,10 +256,8 @@ func (g *Graph) Drain() error {
 	// the state changes.
 	pipeline := Raw(g.Pipeline.Element)
 	for pipeline.Prerolling() && ctx.Err() == nil {
-		select {
-		case <-g.ended:
+		if wait.Closed(g.ended, 5*time.Millisecond) {
 			return g.err
-		case <-time.After(5 * time.Millisecond):
 		}
 	}
 	if ctx.Err() == nil {
@@ -293,8 +292,5 @@ func (g *Graph) Close() {
 			object.Unref()
 		}
 	}()
-	select {
-	case <-closed:
-	case <-time.After(stopWait):
-	}
+	wait.Closed(closed, stopWait)
 }

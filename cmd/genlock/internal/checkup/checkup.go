@@ -14,6 +14,9 @@ import (
 	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
+	"genlock/internal/ingest/camtls"
+	"genlock/internal/ingest/connect"
+	"genlock/internal/ingest/rtsp"
 	"genlock/internal/lab"
 	"genlock/internal/lab/trace"
 	"genlock/internal/media"
@@ -82,7 +85,7 @@ func (c *Camera) try(ctx context.Context, settings config.Camera, stream string,
 	if bundle != nil || settings.Transport == config.UDP || settings.Transport == config.Multicast {
 		least = patience
 	}
-	err := lab.Play(ctx, settings, extras, func(o trace.Observation) {
+	err := lab.Play(ctx, ForLab(settings), extras, func(o trace.Observation) {
 		l.Add(o)
 		keep(o)
 		switch o.Kind {
@@ -203,4 +206,13 @@ func (c *Camera) Write(w io.Writer) {
 	for _, text := range c.Advice {
 		fmt.Fprintln(w, "  note: "+text)
 	}
+}
+
+// ForLab returns the way to a camera's main stream.
+func ForLab(c config.Camera) lab.Subject {
+	options := rtsp.Options{
+		URL: c.URL, Username: c.Username, Password: c.Password.Reveal(), Route: rtsp.Route(c.Transport),
+		TLS: camtls.Policy{Fingerprint: c.TLSFingerprint, Legacy: c.TLSLegacy},
+	}
+	return lab.Subject{Name: c.Name, Device: c.VideoSource != "", Camera: connect.Camera{SDP: c.SDP, Options: options}}
 }

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"golang.org/x/term"
+
+	"genlock/internal/wait"
 )
 
 // Console is a writer for logs. Off a terminal it only passes them on.
@@ -58,10 +60,7 @@ func (c *Console) Show(draw func(io.Writer)) (stop func()) {
 			var text strings.Builder
 			draw(&text)
 			c.set(c.fit(text.String()))
-			select {
-			case <-ctx.Done():
-			case <-time.After(500 * time.Millisecond):
-			}
+			wait.Sleep(ctx, 500*time.Millisecond)
 		}
 	})
 	return func() {

@@ -12,6 +12,7 @@ import (
 	"genlock/internal/sim/cameras"
 	"genlock/internal/sim/etcd"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/remote"
 	"genlock/internal/testkit"
 )
 
@@ -44,7 +45,7 @@ func TestRealTimeTheBucketHasOneTimelineOfAllNodes(t *testing.T) {
 	}
 	check := func(dir string, from, to time.Time) {
 		t.Helper()
-		a, err := archive.OpenWith(t.Context(), dir, bucket.Config(), slog.New(slog.DiscardHandler))
+		a, err := archive.OpenWith(t.Context(), dir, (*remote.Settings)(bucket.Config()), slog.New(slog.DiscardHandler))
 		must(t, err)
 		defer func() { must(t, a.Close()) }()
 		peers, err := peer.Beside(dir, "")

@@ -14,6 +14,7 @@ import (
 	"genlock/internal/monitor/status"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/sim/etcd"
+	"genlock/internal/wait"
 )
 
 // Cluster is the demo of three nodes that keep two copies of each camera.
@@ -71,7 +72,7 @@ func (c *Cluster) start(server *cameras.Server, etcdURL string) (player string, 
 	if err != nil {
 		return "", err
 	}
-	if player, err = FreeAddress(); err != nil {
+	if player, err = PlayerAddress(); err != nil {
 		return "", err
 	}
 	text := fmt.Sprintf("copies = %d\n", copies)
@@ -133,10 +134,8 @@ func (c *Cluster) settle(ctx context.Context, nodes int) error {
 			log, _ := os.ReadFile(c.nodes[2].LogPath())
 			return fmt.Errorf("the nodes have not shared the cameras out; the log of one is:\n%s", log)
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, 250*time.Millisecond) {
 			return ctx.Err()
-		case <-time.After(250 * time.Millisecond):
 		}
 	}
 }

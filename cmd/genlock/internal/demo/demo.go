@@ -5,12 +5,12 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"net"
 	"slices"
 	"strings"
 	"time"
 
 	"genlock/config"
+	"genlock/internal/freeport"
 	"genlock/internal/monitor/status"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/sim/readback"
@@ -32,15 +32,12 @@ func AllTried(streams []status.Stream) bool {
 		!slices.ContainsFunc(streams, func(s status.Stream) bool { return s.Frames == 0 && s.State != status.Down })
 }
 
-// FreeAddress returns the player's usual address, or another on loopback if that is in use.
-func FreeAddress() (string, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:8642")
-	if err != nil {
-		if listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
-			return "", fmt.Errorf("no port for the player: %w", err)
-		}
+// PlayerAddress returns the player's usual address, or another on loopback if that is in use.
+func PlayerAddress() (string, error) {
+	if usual, err := freeport.TCP("127.0.0.1:8642"); err == nil {
+		return usual, nil
 	}
-	return listener.Addr().String(), listener.Close()
+	return freeport.TCP("127.0.0.1:0")
 }
 
 // Report reads the recordings back, and writes what they show.

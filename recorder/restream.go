@@ -1,0 +1,72 @@
+package recorder
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"genlock/config"
+	"genlock/internal/auth"
+	"genlock/internal/playback/restream"
+	"genlock/internal/storage/index"
+	"genlock/internal/storage/segment"
+)
+
+// RestreamURL is the address of the recorder's RTSP server, to which a camera's name is added, or "" if its
+// configuration has no RTSP.
+func (r *Recorder) RestreamURL() string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.rtsp.URL()
+}
+
+// restream replaces the recorder's RTSP server with the one that a configuration asks for, if any.
+func (r *Recorder) restream(cfg *config.Config) (err error) {
+	r.rtsp.Close()
+	var next *restream.Server
+	if settings := cfg.Restream(); settings != nil {
+		next, err = r.serveRTSP(settings)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.rtsp = next
+	return err
+}
+
+func (r *Recorder) serveRTSP(settings *config.RTSP) (server *restream.Server, err error) {
+	options := restream.Options{Listen: settings.Listen, Find: r.liveSource, Log: r.log}
+	if gate := auth.NewGate(settings.Users, settings.Token.Reveal(), time.Now); !gate.Open() {
+		options.Login = gate.Check
+	}
+	if settings.TLSCert != "" {
+		if options.TLS, err = auth.TLS(settings.TLSCert, settings.TLSKey); err != nil {
+			return nil, fmt.Errorf("[rtsp] tls_cert and tls_key: %w", err)
+		}
+	}
+	if server, err = restream.Serve(options); err != nil {
+		return nil, fmt.Errorf("[rtsp] listen: %w", err)
+	}
+	r.log.Info("restreaming", "url", server.URL()+"CAMERA")
+	return server, nil
+}
+
+// liveSource returns a stream of this recorder or of another node of its cluster, or nil.
+func (r *Recorder) liveSource(camera, stream string) restream.Source {
+	if own := r.cameras.tap(camera, stream); own != nil {
+		return own
+	}
+	if r.node != nil {
+		if relay := r.node.relays.Get(index.Stream{Camera: camera, Name: stream}); relay != nil {
+			return relay
+		}
+	}
+	return nil
+}
+
+// isElsewhere reports whether the config has a stream that this recorder does not record.
+func (r *Recorder) isElsewhere(s index.Stream) bool {
+	has := func(c config.Camera) bool {
+		return c.Name == s.Camera && (s.Name == segment.Main || s.Name == segment.Sub && c.SubURL != "")
+	}
+	return r.cameras.tap(s.Camera, s.Name) == nil && slices.ContainsFunc(r.settings().Cameras, has)
+}
