@@ -32,8 +32,8 @@ type Cluster struct {
 }
 
 const (
-	mostCopies      = 5
-	mostEtcdMembers = 9
+	maxCopies      = 5
+	maxEtcdMembers = 9
 )
 
 var clusterTable = tableOf[Cluster]{
@@ -45,7 +45,7 @@ var clusterTable = tableOf[Cluster]{
 			mistakenFor("endpoints", "url", "servers"),
 		textKey("name", func(c *Cluster) *string { return &c.Name }, cleanClusterName).mistakenFor("prefix"),
 		textKey("node", func(c *Cluster) *string { return &c.Node }, cleanNodeName).mistakenFor("host", "id"),
-		countKey("copies", func(c *Cluster) *int { return &c.Copies }, 1, mostCopies).mistakenFor("replicas"),
+		countKey("copies", func(c *Cluster) *int { return &c.Copies }, 1, maxCopies).mistakenFor("replicas"),
 		countKey("max_cameras", func(c *Cluster) *int { return &c.MaxCameras }, 200, camerasAlone).mistakenFor("capacity"),
 		textKey("listen", func(c *Cluster) *string { return &c.Listen }, cleanAddress).mistakenFor("address", "port"),
 		textKey("advertise", func(c *Cluster) *string { return &c.Advertise }, cleanAddress),
@@ -116,8 +116,8 @@ func checkCluster(c *Cluster) (string, error) {
 	switch {
 	case len(c.Etcd) == 0:
 		return "etcd", errors.New(`is missing; add a line such as etcd = ["http://127.0.0.1:2379"]`)
-	case len(c.Etcd) > mostEtcdMembers:
-		return "etcd", fmt.Errorf("lists more than %d members", mostEtcdMembers)
+	case len(c.Etcd) > maxEtcdMembers:
+		return "etcd", fmt.Errorf("lists more than %d members", maxEtcdMembers)
 	case (c.Username == "") != (c.Password == ""):
 		return unpaired("username", "password", c.Username)
 	}

@@ -7,10 +7,10 @@ import (
 )
 
 // countKey is a whole number from 1 to most. It may be in quotes, as a variable has to be.
-func countKey[T any](name string, field func(*T) *int, fallback, most int) key[T] {
-	wrong := fmt.Errorf("must be a whole number from 1 to %d", most)
+func countKey[T any](name string, field func(*T) *int, fallback, highest int) key[T] {
+	wrong := fmt.Errorf("must be a whole number from 1 to %d", highest)
 	set := func(item *T, n int64) error {
-		if n < 1 || n > int64(most) {
+		if n < 1 || n > int64(highest) {
 			return wrong
 		}
 		*field(item) = int(n)

@@ -183,11 +183,11 @@ func boolKey[T any](name string, field func(*T) *bool) key[T] {
 }
 
 // durationKey is a duration from least to most, both included.
-func durationKey[T any](name string, field func(*T) *time.Duration, fallback, least, most time.Duration) key[T] {
+func durationKey[T any](name string, field func(*T) *time.Duration, fallback, lowest, highest time.Duration) key[T] {
 	set := func(item *T, d time.Duration) error {
-		if d < least || d > most {
+		if d < lowest || d > highest {
 			return fmt.Errorf(`must be from %s to %s; a bare number counts seconds, and "250ms" or "5m" give a unit`,
-				timetext.FormatDuration(least), timetext.FormatDuration(most))
+				timetext.FormatDuration(lowest), timetext.FormatDuration(highest))
 		}
 		*field(item) = d
 		return nil

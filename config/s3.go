@@ -123,8 +123,8 @@ func cleanPrefix(s string) (string, error) {
 	return s, nil
 }
 
-// leastRate is in bytes a second.
-const leastRate = 10_000
+// minRate is in bytes a second.
+const minRate = 10_000
 
 var (
 	errRate     = errors.New(`must be a rate such as "20 Mbit/s" or "2.5 MB/s", of at least 10 kB/s`)
@@ -148,7 +148,7 @@ func rateKey[T any](name string, field func(*T) *int64) key[T] {
 		return err
 	}
 	k.normalize = func(item *T, _ *source) error {
-		if rate := *field(item); rate != 0 && rate < leastRate {
+		if rate := *field(item); rate != 0 && rate < minRate {
 			return errRate
 		}
 		return nil
@@ -166,7 +166,7 @@ func parseRate(s string) (int64, error) {
 	if parts[2] == "" {
 		amount /= 8
 	}
-	if err != nil || amount < leastRate || amount > 1<<50 {
+	if err != nil || amount < minRate || amount > 1<<50 {
 		return 0, errRate
 	}
 	return int64(amount), nil

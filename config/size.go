@@ -9,8 +9,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// leastSize refuses a number that was meant to have a unit. It would delete everything.
-const leastSize = 100_000
+// minSize refuses a number that was meant to have a unit. It would delete everything.
+const minSize = 100_000
 
 var errSize = errors.New(`must be a size such as "500GB" or "1.5 TiB", of at least 100 kB`)
 
@@ -33,7 +33,7 @@ func sizeKey[T any](name string, field func(*T) *int64) key[T] {
 			return err
 		},
 		normalize: func(item *T, _ *source) error {
-			if size := *field(item); size != 0 && size < leastSize {
+			if size := *field(item); size != 0 && size < minSize {
 				return errSize
 			}
 			return nil

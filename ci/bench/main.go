@@ -44,9 +44,9 @@ type usage struct {
 	// MiB: in all, with shared pages divided among their users, and without pages of files.
 	resident, shared, anonymous float64
 	// peak is the most that was ever resident, in MiB.
-	peak                float64
-	threads             int
-	percent, leastShare float64
+	peak              float64
+	threads           int
+	percent, minShare float64
 }
 
 func main() {
@@ -94,7 +94,7 @@ func run() error {
 			ratio = fmt.Sprintf("%.2f", u.percent/ffmpeg.percent)
 		}
 		fmt.Fprintf(table, "%s\t%s\t%.1f\t%s\t%.0f\t%.0f\t%.0f\t%.0f\t%d\t%.0f%%\t\n", r.name, r.transport, u.percent,
-			ratio, u.peak, u.resident, u.shared, u.anonymous, u.threads, 100*u.leastShare)
+			ratio, u.peak, u.resident, u.shared, u.anonymous, u.threads, 100*u.minShare)
 	}
 	return errors.Join(table.Flush(), failures)
 }
@@ -143,12 +143,12 @@ func measure(r recorder, urls []string, l *load) (u usage, err error) {
 	}
 	// A camera starts within a second, and a recorder may miss its first key frame.
 	const startUp = 4 * time.Second
-	u.leastShare = 1
+	u.minShare = 1
 	for i := 0; i < len(urls) && err == nil; i++ {
 		var frames int
 		frames, err = r.frames(dir, i)
-		u.leastShare = min(u.leastShare, float64(frames)/fps/(ran-startUp).Seconds())
-		if err == nil && u.leastShare < 1 {
+		u.minShare = min(u.minShare, float64(frames)/fps/(ran-startUp).Seconds())
+		if err == nil && u.minShare < 1 {
 			err = fmt.Errorf("camera %d has only %d frames in %v", i, frames, ran)
 		}
 	}

@@ -21,8 +21,8 @@ import (
 	"genlock/recorder"
 )
 
-// mostDemoBytes limits the footage of a demo that is left running.
-const mostDemoBytes = 500 << 20
+// maxDemoBytes limits the footage of a demo that is left running.
+const maxDemoBytes = 500 << 20
 
 func (a *app) demoCommand() *cobra.Command {
 	var dir string
@@ -130,7 +130,7 @@ func (a *app) reportDemo(ctx context.Context, cfg *config.Config, all []cameras.
 func (a *app) keepShowing(ctx context.Context, cfg *config.Config, temporary bool) error {
 	if temporary {
 		fmt.Fprintf(a.console, "\nWatch live or play back at http://%s/ until you press Ctrl-C.\n\n", cfg.Web.Listen)
-		cfg.Storage.MaxSize = mostDemoBytes
+		cfg.Storage.MaxSize = maxDemoBytes
 		return a.record(ctx, cfg, 0, nil)
 	}
 	player, err := recorder.Serve(ctx, cfg, a.log)

@@ -85,8 +85,8 @@ drawn into one picture, with the true time and its bound.`,
 				return err
 			}
 			r.Archive = arch
-			if len(r.Streams) > mosaic.MostTiles {
-				return usagef("an export holds at most %d cameras", mosaic.MostTiles)
+			if len(r.Streams) > mosaic.MaxTiles {
+				return usagef("an export holds at most %d cameras", mosaic.MaxTiles)
 			}
 			if synced {
 				return a.exportSet(command.Context(), r, target, *asJSON)

@@ -61,8 +61,8 @@ full stop step one frame. q quits.`,
 				return err
 			}
 			p.Archive = arch
-			if len(p.Streams) > mosaic.MostTiles {
-				return usagef("the window holds at most %d cameras", mosaic.MostTiles)
+			if len(p.Streams) > mosaic.MaxTiles {
+				return usagef("the window holds at most %d cameras", mosaic.MaxTiles)
 			}
 			return p.Run(command.Context())
 		})

@@ -94,7 +94,7 @@ func (a *app) strips(ctx context.Context, s *survey.Survey, r *optical.Result) (
 	measured := slices.DeleteFunc(slices.Clone(r.Cameras), func(c *optical.Camera) bool { return c.Video == nil })
 	for _, c := range measured {
 		var chosen optical.Shared
-		most := 0
+		largest := 0
 		for _, e := range c.Video.Events {
 			count := 0
 			for _, d := range measured {
@@ -102,8 +102,8 @@ func (a *app) strips(ctx context.Context, s *survey.Survey, r *optical.Result) (
 					count++
 				}
 			}
-			if count >= most {
-				chosen, most = e, count
+			if count >= largest {
+				chosen, largest = e, count
 			}
 		}
 		frames, err := s.Around(ctx, c.Name, chosen.Stored, each)

@@ -20,12 +20,12 @@ const (
 
 // Limit returns a listener that has at most some connections, and fewer if the process may open few files. When it is
 // full, the oldest connection that has never sent a byte makes way. Otherwise newcomers wait in the kernel's queue.
-func Limit(l net.Listener, most int) net.Listener {
+func Limit(l net.Listener, ceiling int) net.Listener {
 	var files syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files) == nil {
-		most = int(min(uint64(most), max(1, files.Cur/fileShare)))
+		ceiling = int(min(uint64(ceiling), max(1, files.Cur/fileShare)))
 	}
-	return &listener{Listener: l, places: make(chan struct{}, most), closed: make(chan struct{})}
+	return &listener{Listener: l, places: make(chan struct{}, ceiling), closed: make(chan struct{})}
 }
 
 type listener struct {

@@ -19,12 +19,12 @@ import (
 const (
 	// SessionLength is how long a login lasts.
 	SessionLength = 7 * 24 * time.Hour
-	mostSessions  = 1000
+	maxSessions   = 1000
 
 	// A client may fail this many times at once, and then once per interval.
 	failureBurst    = 5
 	failureInterval = 10 * time.Second
-	mostClients     = 10_000
+	maxClients      = 10_000
 )
 
 // The reasons for a refusal.
@@ -91,9 +91,9 @@ func (g *Gate) limiter(client netip.Addr) *rate.Limiter {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	key, _ := client.Unmap().Prefix(min(client.Unmap().BitLen(), 64))
-	if g.failures[key] == nil && len(g.failures) >= mostClients {
+	if g.failures[key] == nil && len(g.failures) >= maxClients {
 		maps.DeleteFunc(g.failures, func(_ netip.Prefix, l *rate.Limiter) bool { return l.TokensAt(g.now()) >= failureBurst })
-		if len(g.failures) >= mostClients {
+		if len(g.failures) >= maxClients {
 			key = netip.Prefix{}
 		}
 	}
@@ -141,7 +141,7 @@ func (g *Gate) Login(client netip.Addr, name, password string) (session string, 
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	for key, until := range g.sessions {
-		if g.now().After(until) || len(g.sessions) >= mostSessions {
+		if g.now().After(until) || len(g.sessions) >= maxSessions {
 			delete(g.sessions, key)
 		}
 	}

@@ -41,8 +41,8 @@ type Chart struct {
 	Width, Height float64
 	// Log makes both axes logarithmic, and leaves out what is not above zero.
 	Log bool
-	// LeastY is the least that a linear y axis spans, so that a steady value looks steady.
-	LeastY float64
+	// MinY is the least that a linear y axis spans, so that a steady value looks steady.
+	MinY float64
 	// Zone, if set, makes x a time in Unix seconds.
 	Zone *time.Location
 	Dark bool
@@ -130,7 +130,7 @@ func (c Chart) scale(p *plot.Plot) {
 		return
 	}
 	// The legend needs room at the top.
-	if lack := c.LeastY - (p.Y.Max - p.Y.Min); lack > 0 {
+	if lack := c.MinY - (p.Y.Max - p.Y.Min); lack > 0 {
 		p.Y.Min, p.Y.Max = p.Y.Min-lack/2, p.Y.Max+lack/2
 	}
 	room := max(p.Y.Max-p.Y.Min, math.Abs(p.Y.Max)*1e-9, 1e-3)

@@ -17,8 +17,8 @@ import (
 	"genlock/internal/storage/segment"
 )
 
-// mostSteps bounds the rates that are kept of a track's history.
-const mostSteps = 4096
+// maxSteps bounds the rates that are kept of a track's history.
+const maxSteps = 4096
 
 // past is one track's history: its rate in equal steps of recorded time.
 type past struct {
@@ -53,11 +53,11 @@ func (p *past) add(content *segment.Content, t *quality.Track) {
 			break
 		}
 		p.ppm, p.filled, p.sum = append(p.ppm, p.sum/p.step), 0, 0
-		if len(p.ppm) == mostSteps {
-			for i := range mostSteps / 2 {
+		if len(p.ppm) == maxSteps {
+			for i := range maxSteps / 2 {
 				p.ppm[i] = (p.ppm[2*i] + p.ppm[2*i+1]) / 2
 			}
-			p.ppm, p.step = p.ppm[:mostSteps/2], 2*p.step
+			p.ppm, p.step = p.ppm[:maxSteps/2], 2*p.step
 		}
 	}
 }
@@ -124,7 +124,7 @@ func (r *Report) addHistory(
 		if t := record.Track("audio"); t != nil && record.Audio != nil {
 			audio.add(record.Audio, t)
 		}
-		c.Events = append(c.Events, record.Events[:min(len(record.Events), mostEvents-len(c.Events))]...)
+		c.Events = append(c.Events, record.Events[:min(len(record.Events), maxEvents-len(c.Events))]...)
 		c.RoundTrip = &RoundTrip{float64(record.RoundTripUS) / 1e3, record.RoundTripSource}
 		if offset := record.CameraOffsetUS; offset != nil {
 			if c.WallClock != nil && math.Abs(c.WallClock.Offset-float64(*offset)/1e6) > 0.1+float64(s.EndUS-s.StartUS)/1e9 {

@@ -24,7 +24,7 @@ var stampWords = map[hindsight.StampKind]string{
 // StampWords says what the track's kind of stamps means. It has no capital to start and no stop to end, and is "" if
 // the kind is not known.
 func (t *Track) StampWords() string {
-	if t.Stamps == string(hindsight.StampsSteady) && t.Span < leastSpan {
+	if t.Stamps == string(hindsight.StampsSteady) && t.Span < minSpan {
 		return fmt.Sprintf("the %s's stamps are steady so far, but so short a run can miss a rare habit", t.Kind)
 	}
 	if words := stampWords[hindsight.StampKind(t.Stamps)]; words != "" {

@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	mostCameras = 1000
-	mostNotes   = 20
-	mostEvents  = 200
+	maxCameras = 1000
+	maxNotes   = 20
+	maxEvents  = 200
 )
 
 // Lab takes observations in the order they were made. It is safe for concurrent use.
@@ -57,7 +57,7 @@ func (l *Lab) camera(name string) *camera {
 	if i := slices.IndexFunc(l.cameras, func(c *camera) bool { return c.name == name }); i >= 0 {
 		return l.cameras[i]
 	}
-	if len(l.cameras) == mostCameras {
+	if len(l.cameras) == maxCameras {
 		return nil
 	}
 	l.cameras = append(l.cameras, &camera{name: name, dial: stability.Survey{NanosPerTick: 1000}})
@@ -65,7 +65,7 @@ func (l *Lab) camera(name string) *camera {
 }
 
 func note(notes *[]string, text string) {
-	if len(*notes) < mostNotes && !slices.Contains(*notes, text) {
+	if len(*notes) < maxNotes && !slices.Contains(*notes, text) {
 		*notes = append(*notes, text)
 	}
 }
@@ -149,7 +149,7 @@ func (c *camera) takeEvents(wallOffset time.Duration) {
 			c.dial.Break()
 			c.dialNext = nil
 		}
-		if len(c.events) < mostEvents {
+		if len(c.events) < maxEvents {
 			c.events = append(c.events, quality.Event{
 				AtUS: model.Wall(e.At).Add(wallOffset).Micros(), Kind: string(e.Kind), Track: e.Track,
 				SizeUS: e.Size.Microseconds(),

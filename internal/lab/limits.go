@@ -65,7 +65,7 @@ func (r *Report) Precision() float64 {
 	widest := math.Inf(-1)
 	for _, c := range r.Cameras {
 		for _, t := range c.Tracks {
-			if t.Frames > 0 && (t.Drift == nil || t.Span < leastSpan) {
+			if t.Frames > 0 && (t.Drift == nil || t.Span < minSpan) {
 				return math.Inf(1)
 			} else if t.Drift != nil {
 				widest = max(widest, t.CI95)

@@ -17,18 +17,18 @@ const (
 	brokenPPM  = 2000
 	// Lips are worth a word if they are 45 ms apart within a day.
 	lipsPPM = 45e3 / 86400
-	// leastSpan is the shortest measurement, in seconds, whose interval is relied on.
-	leastSpan = 15
+	// minSpan is the shortest measurement, in seconds, whose interval is relied on.
+	minSpan = 15
 )
 
 // wanted is the widest interval with which a rate is stated as a fact.
 func (d *Drift) wanted() float64 { return max(10, (math.Abs(d.PPM)-d.CI95)/10) }
 
-func (d *Drift) firm(span float64) bool { return d.CI95 <= d.wanted() && span >= leastSpan }
+func (d *Drift) firm(span float64) bool { return d.CI95 <= d.wanted() && span >= minSpan }
 
 // measureLonger says how long it takes to narrow an interval. With the noise as it is, that is in proportion at most.
 func (c *Camera) measureLonger(span, interval, wanted float64) string {
-	needed := max(2*span, 2*leastSpan, span*interval/wanted)
+	needed := max(2*span, 2*minSpan, span*interval/wanted)
 	how := either(c.captured, "capture for", "measure with --for")
 	switch {
 	case needed <= 50:

@@ -12,8 +12,8 @@ import (
 	"genlock/internal/lab/trace"
 )
 
-// mostPaired is how many cameras are compared with all the others.
-const mostPaired = 16
+// maxPaired is how many cameras are compared with all the others.
+const maxPaired = 16
 
 // Report is the result of a measurement. What was not measured is nil.
 type Report struct {
@@ -174,7 +174,7 @@ func percentiles(s *stability.Spread) *Percentiles {
 	if s.Count == 0 {
 		return nil
 	}
-	return &Percentiles{ms(s.Quantile(0.5)), ms(s.Quantile(0.9)), ms(s.Quantile(0.99)), ms(s.Most)}
+	return &Percentiles{ms(s.Quantile(0.5)), ms(s.Quantile(0.9)), ms(s.Quantile(0.99)), ms(s.Max)}
 }
 
 // Report returns the results so far.
@@ -253,7 +253,7 @@ func (t *track) result(start model.UST) *Track {
 	for i := range t.methods.Errors {
 		if s := &t.methods.Errors[i]; s.Count > 0 {
 			out.Methods = append(out.Methods,
-				Method{methods.Names[i], ms(s.Quantile(0.5)), ms(max(s.Most, -s.Least)), ms(s.Most - s.Least)})
+				Method{methods.Names[i], ms(s.Quantile(0.5)), ms(max(s.Max, -s.Min)), ms(s.Max - s.Min)})
 		}
 	}
 	fit, ok := t.survey.Fit()
@@ -310,7 +310,7 @@ func (r *Report) complete() *Report {
 			}
 		}
 		for j, other := range r.Cameras[:i] {
-			if base := other.Track("video"); video != nil && base != nil && (j == 0 || len(r.Cameras) <= mostPaired) {
+			if base := other.Track("video"); video != nil && base != nil && (j == 0 || len(r.Cameras) <= maxPaired) {
 				r.Between = append(r.Between, Between{c.Name, other.Name, video.minus(base.Drift)})
 			}
 		}

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	mostHeld = 1 << 16
+	maxHeld = 1 << 16
 	// reorderDepth is more frames than any encoder shows out of turn.
 	reorderDepth = 8
 	lookInterval = 30 * time.Second
@@ -77,7 +77,7 @@ func (t *track) frame(o trace.Observation) {
 	t.lost += int64(o.Lost)
 	t.held = append(t.held,
 		held{mark: t.model.Observe(model.Frame{RTP: o.RTP, Arrival: o.At, Samples: o.Samples, Lost: o.Lost}), frame: o})
-	t.release(o.At, len(t.held) > mostHeld)
+	t.release(o.At, len(t.held) > maxHeld)
 	if o.At.Sub(t.looked) > lookInterval {
 		e := t.model.Estimate()
 		t.holdUp, t.holdUpLength, t.looked = max(t.holdUp, e.HoldUp), max(t.holdUpLength, e.HoldUpLength), o.At
@@ -98,7 +98,7 @@ func (t *track) report(r model.SenderReport, date model.UST) {
 	t.tie.Add(p)
 	t.tieLast = p
 	t.held = append(t.held, held{report: &r, reportAt: date})
-	t.release(r.Arrival, len(t.held) > mostHeld)
+	t.release(r.Arrival, len(t.held) > maxHeld)
 }
 
 func (t *track) release(now model.UST, all bool) {

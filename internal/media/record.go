@@ -124,7 +124,7 @@ func FromDecoderConfig(codec Codec, record []byte) (Format, error) {
 		if kind := kindOf(codec, nal); kind >= 0 {
 			if own := [...]*[]byte{&f.VPS, &f.SPS, &f.PPS}[kind]; *own == nil {
 				*own = nal
-			} else if len(f.OtherSets) < mostSets-1 {
+			} else if len(f.OtherSets) < maxSets-1 {
 				f.OtherSets = append(f.OtherSets, nal)
 			}
 		}

@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// mostSets is how many parameter sets are kept. An avcC record holds 31 SPSs. largestSet is what it holds of each.
-	mostSets   = 31
+	// maxSets is how many parameter sets are kept. An avcC record holds 31 SPSs. largestSet is what it holds of each.
+	maxSets    = 31
 	largestSet = 1<<16 - 1
 	// headOfUnit is more than any unit has before the ids that are read from it.
 	headOfUnit = 16
@@ -68,11 +68,11 @@ func kindOf(codec Codec, nal []byte) int {
 	if len(nal) < 2 {
 		return -1
 	}
-	kind, least := int(nal[0]&0x1f)-firstOfH264, kindSPS
+	kind, firstKind := int(nal[0]&0x1f)-firstOfH264, kindSPS
 	if codec == H265 {
-		kind, least = int(nal[0]>>1&0x3f)-firstOfH265, kindVPS
+		kind, firstKind = int(nal[0]>>1&0x3f)-firstOfH265, kindVPS
 	}
-	if kind < least || kind > kindPPS {
+	if kind < firstKind || kind > kindPPS {
 		return -1
 	}
 	return kind
@@ -106,7 +106,7 @@ func (p *ParameterSets) Add(nal []byte) bool {
 	s.nal = bytes.Clone(nal)
 	replaced := func(o parameterSet) bool { return o.kind == s.kind && o.id == s.id }
 	sets := append(slices.DeleteFunc(slices.Clone(p.sets), replaced), s)
-	p.sets = sets[max(0, len(sets)-mostSets):]
+	p.sets = sets[max(0, len(sets)-maxSets):]
 	return true
 }
 

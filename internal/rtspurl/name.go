@@ -45,9 +45,9 @@ func PartsOf(raw string) (NameParts, error) {
 
 // slug keeps two of its results, a port and a number within the 128 bytes of a camera's name.
 func slug(s string) string {
-	const most = 56
+	const ceiling = 56
 	s = strings.Trim(notInName.ReplaceAllString(s, "-"), "-.")
-	return strings.TrimRight(strings.ToValidUTF8(s[:min(len(s), most)], ""), "-.")
+	return strings.TrimRight(strings.ToValidUTF8(s[:min(len(s), ceiling)], ""), "-.")
 }
 
 // NameAmong returns the host, with as much of the port and the path as tells the URL from some others.

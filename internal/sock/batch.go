@@ -29,8 +29,8 @@ const (
 	blockSize = 64 << 10
 	// eagerBytes are handed over without waiting for the batch to be due.
 	eagerBytes = 1 << 20
-	// mostWaiting is where sweeping stops, so that TCP holds the sender back.
-	mostWaiting = 4 << 20
+	// maxWaiting is where sweeping stops, so that TCP holds the sender back.
+	maxWaiting = 4 << 20
 )
 
 var blocks = sync.Pool{New: func() any { return new([blockSize]byte) }}
@@ -139,7 +139,7 @@ func (b *batch) sweep(now model.UST) bool {
 }
 
 func (b *batch) receive(fd uintptr) bool {
-	for s := b.socket; b.bytes < mostWaiting; {
+	for s := b.socket; b.bytes < maxWaiting; {
 		if b.used == blockSize {
 			b.block, b.used = blocks.Get().(*[blockSize]byte), 0
 		}

@@ -47,7 +47,7 @@ const never = 1000000 * time.Hour
 
 func TestBatch(t *testing.T) {
 	t.Run("gives every byte in order, past a stream that nobody reads", func(t *testing.T) {
-		sent := make([]byte, 5*mostWaiting+123)
+		sent := make([]byte, 5*maxWaiting+123)
 		must(rand.NewChaCha8([32]byte{1}).Read(sent))
 		stuck, _, flood := batched(t, time.Millisecond)
 		go func() { _, _ = flood.Write(sent) }()
@@ -61,7 +61,7 @@ func TestBatch(t *testing.T) {
 		}
 		stuck.batch.mu.Lock()
 		defer stuck.batch.mu.Unlock()
-		if stuck.batch.bytes > mostWaiting+blockSize {
+		if stuck.batch.bytes > maxWaiting+blockSize {
 			t.Errorf("%d bytes wait for a reader that does not come", stuck.batch.bytes)
 		}
 	})

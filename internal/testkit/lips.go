@@ -48,16 +48,16 @@ func Watch(t testing.TB, path string, width, height int) (pictures []Shown) {
 }
 
 // CheckLips demands at least so many beeps, each within a limit of its flash.
-func CheckLips(t testing.TB, path string, pictures []Shown, box image.Rectangle, least int, limit time.Duration) {
+func CheckLips(t testing.TB, path string, pictures []Shown, box image.Rectangle, minBeeps int, limit time.Duration) {
 	t.Helper()
-	if worst := Lips(t, path, pictures, box, least); worst > limit {
+	if worst := Lips(t, path, pictures, box, minBeeps); worst > limit {
 		t.Errorf("a beep is %v from its flash, and the limit is %v", worst, limit)
 	}
 }
 
 // Lips counts samples to each of at least so many beeps, and returns how far the worst is from a flash in a part of
 // the pictures.
-func Lips(t testing.TB, path string, pictures []Shown, box image.Rectangle, least int) time.Duration {
+func Lips(t testing.TB, path string, pictures []Shown, box image.Rectangle, minBeeps int) time.Duration {
 	t.Helper()
 	const rate = 16000
 	raw := FFmpeg(t, "-i", path, "-map", "0:a", "-ar", strconv.Itoa(rate), "-f", "f32le", "-")
@@ -80,8 +80,8 @@ func Lips(t testing.TB, path string, pictures []Shown, box image.Rectangle, leas
 		}
 	}
 	t.Logf("%d beeps, at worst %v from their flash", count, worst)
-	if count < least {
-		t.Errorf("want %d beeps", least)
+	if count < minBeeps {
+		t.Errorf("want %d beeps", minBeeps)
 	}
 	return worst
 }

@@ -196,7 +196,7 @@ func CheckBounds(t testing.TB, all []Stored) {
 		offsetUS   int64
 	}
 	var current stretch
-	var least, most int64 // that its constant can be
+	var lowest, highest int64 // that its constant can be
 	for _, s := range all {
 		samples := slices.Concat(s.Video, s.Audio)
 		late, early := slices.Max(samples).Microseconds(), -slices.Min(samples).Microseconds()
@@ -204,12 +204,12 @@ func CheckBounds(t testing.TB, all []Stored) {
 			t.Errorf("%s is up to %d µs late and %d µs early, and states %+v", s.Path, late, early, s.Bound)
 		}
 		if own := (stretch{s.Run, s.Track("video").Basis, s.Track("video").OffsetUS}); own != current {
-			current, least, most = own, math.MinInt64, math.MaxInt64
+			current, lowest, highest = own, math.MinInt64, math.MaxInt64
 		}
-		least = max(least, slices.Max(s.Video).Microseconds()-s.WanderUS)
-		most = min(most, slices.Min(s.Video).Microseconds()+s.WanderUS)
-		if least > most {
-			t.Errorf("no constant is within the wander of %s and those before: %d µs too little", s.Path, least-most)
+		lowest = max(lowest, slices.Max(s.Video).Microseconds()-s.WanderUS)
+		highest = min(highest, slices.Min(s.Video).Microseconds()+s.WanderUS)
+		if lowest > highest {
+			t.Errorf("no constant is within the wander of %s and those before: %d µs too little", s.Path, lowest-highest)
 		}
 	}
 }

@@ -76,9 +76,9 @@ func Resolve(path string) string {
 	if absolute, err := filepath.Abs(path); err == nil {
 		path = absolute
 	}
-	const mostLinks = 40
+	const maxLinks = 40
 	rest := ""
-	for links := 0; path != filepath.Dir(path) && links < mostLinks; {
+	for links := 0; path != filepath.Dir(path) && links < maxLinks; {
 		if resolved, err := filepath.EvalSymlinks(path); err == nil {
 			return filepath.Join(resolved, rest)
 		}

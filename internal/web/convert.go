@@ -21,14 +21,14 @@ const (
 
 // conversions limits how many clips are converted at once. They take turns in the order they came.
 type conversions struct {
-	most  int
-	turns *semaphore.Weighted
+	ceiling int
+	turns   *semaphore.Weighted
 }
 
 // newConversions allows one for every two cores.
 func newConversions(cores int) conversions {
-	most := max(cores/2, 1)
-	return conversions{most, semaphore.NewWeighted(int64(most))}
+	ceiling := max(cores/2, 1)
+	return conversions{ceiling, semaphore.NewWeighted(int64(ceiling))}
 }
 
 // run runs a job at the lowest priority, or refuses if its turn does not come soon.
@@ -36,7 +36,7 @@ func (c conversions) run(ctx context.Context, job func() error) error {
 	waiting, stop := context.WithTimeout(ctx, conversionWait)
 	defer stop()
 	if c.turns.Acquire(waiting, 1) != nil {
-		return refuse(http.StatusTooManyRequests, "the server is at its limit of conversions, which is %d at once", c.most)
+		return refuse(http.StatusTooManyRequests, "the server is at its limit of conversions, which is %d at once", c.ceiling)
 	}
 	defer c.turns.Release(1)
 	return budget.AtLowPriority(job)

@@ -23,8 +23,8 @@ func (s *Server) exportRequest(r *request, layout string) (export.Request, error
 		Audio: export.Audio(r.choice("audio", "auto", "copy", "off")),
 	}
 	r.need("camera", "from_us", "to_us")
-	if len(cameras) > mosaic.MostTiles {
-		r.fail("an export holds at most %d cameras", mosaic.MostTiles)
+	if len(cameras) > mosaic.MaxTiles {
+		r.fail("an export holds at most %d cameras", mosaic.MaxTiles)
 	}
 	if r.err != nil {
 		return wanted, r.err
@@ -44,7 +44,7 @@ func (s *Server) export(w http.ResponseWriter, r *request) error {
 	case s.exports <- struct{}{}:
 		defer func() { <-s.exports }()
 	default:
-		return refuse(http.StatusTooManyRequests, "%d exports are running; try again when one has ended", mostExports)
+		return refuse(http.StatusTooManyRequests, "%d exports are running; try again when one has ended", maxExports)
 	}
 	// Preparing may take long, and ends if the client goes.
 	controller := http.NewResponseController(w)

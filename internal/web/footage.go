@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	mostSegments = 10_000
-	mostEvents   = 500
+	maxSegments = 10_000
+	maxEvents   = 500
 	// damageSteps is about the width of a screen, in pixels.
 	damageSteps = 2000
 	// detailSpan is the longest range whose timeline is made of segments, not of hours.
@@ -72,7 +72,7 @@ func (s *Server) segments(w http.ResponseWriter, r *request) error {
 		index.Segment
 		URL string `json:"url"`
 	}
-	stream, in, limit := r.stream(), r.span(), r.number("limit", mostSegments, 1, mostSegments)
+	stream, in, limit := r.stream(), r.span(), r.number("limit", maxSegments, 1, maxSegments)
 	if r.err != nil {
 		return r.err
 	}
@@ -178,7 +178,7 @@ func (s *Server) row(r *request, stream index.Stream, in index.Range) (row, erro
 			out.Spans = append(out.Spans, span{p.StartUS, p.EndUS, p.Quality, p.Words(), segment.NodeOf(p.ID)})
 		}
 	} else {
-		for found, err := range index.Stints(s.Archive.Segments(r.Context(), stream, in)) {
+		for found, err := range index.Excerpts(s.Archive.Segments(r.Context(), stream, in)) {
 			if err != nil {
 				return row{}, err
 			}
@@ -193,7 +193,7 @@ func (s *Server) row(r *request, stream index.Stream, in index.Range) (row, erro
 		}
 	}
 	out.Damaged = list(out.Damaged)
-	events, err := s.Archive.Events(r.Context(), stream, in, mostEvents)
+	events, err := s.Archive.Events(r.Context(), stream, in, maxEvents)
 	for _, e := range events {
 		out.Events = append(out.Events, describedEvent{e, e.Describe()})
 	}

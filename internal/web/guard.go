@@ -15,7 +15,7 @@ import (
 
 const (
 	sessionCookie = "genlock_session"
-	mostBody      = 4 << 10
+	maxBody       = 4 << 10
 	policy        = "default-src 'self'; media-src 'self' blob:; object-src 'none'; base-uri 'none'; form-action " +
 		"'self'; frame-ancestors 'none'"
 )
@@ -35,7 +35,7 @@ func (s *Server) guard(next http.Handler) http.Handler {
 		case crossSite(r.Request):
 			return refuse(http.StatusForbidden, "requests from other sites are refused")
 		}
-		r.Body = http.MaxBytesReader(w, r.Body, mostBody)
+		r.Body = http.MaxBytesReader(w, r.Body, maxBody)
 		next.ServeHTTP(w, r.Request)
 		return nil
 	})
@@ -109,7 +109,7 @@ func setSession(w http.ResponseWriter, r *request, session string, maxAge int) {
 func (s *Server) login(w http.ResponseWriter, r *request) error {
 	var given struct{ Username, Password string }
 	if json.NewDecoder(r.Body).Decode(&given) != nil {
-		return refuse(http.StatusBadRequest, "send JSON with a username and a password, of at most %d bytes", mostBody)
+		return refuse(http.StatusBadRequest, "send JSON with a username and a password, of at most %d bytes", maxBody)
 	}
 	session, err := s.gate.Login(r.client(), given.Username, given.Password)
 	if errors.Is(err, auth.ErrWrong) {

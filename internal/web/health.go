@@ -11,8 +11,8 @@ import (
 	"genlock/internal/storage/index"
 )
 
-// mostPoints is about how many observations a range is reduced to.
-const mostPoints = 400
+// maxPoints is about how many observations a range is reduced to.
+const maxPoints = 400
 
 func (s *Server) health(w http.ResponseWriter, r *request) error {
 	var out struct {
@@ -65,7 +65,7 @@ func (s *Server) observations(r *request) ([]index.Observation, error) {
 	if err != nil || len(pieces) == 0 {
 		return nil, err
 	}
-	return s.Archive.Observations(r.Context(), stream, in, (pieces[len(pieces)-1].EndUS-pieces[0].StartUS)/mostPoints)
+	return s.Archive.Observations(r.Context(), stream, in, (pieces[len(pieces)-1].EndUS-pieces[0].StartUS)/maxPoints)
 }
 
 func (s *Server) clock(w http.ResponseWriter, r *request) error {

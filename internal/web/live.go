@@ -22,9 +22,9 @@ import (
 )
 
 const (
-	mostViewers = 64
-	// mostWatches is how many tracks one viewer may watch at once.
-	mostWatches = 128
+	maxViewers = 64
+	// maxWatches is how many tracks one viewer may watch at once.
+	maxWatches = 128
 	// liveWriteTimeout is how long a viewer may take over one message.
 	liveWriteTimeout = 10 * time.Second
 	// heartbeat is how often a viewer is told the time, so that it can tell a dead connection from a quiet one.
@@ -55,8 +55,8 @@ func (s *Server) live(w http.ResponseWriter, r *request) error {
 		return refuse(http.StatusUpgradeRequired, "this route is a WebSocket; a proxy must pass the Upgrade header on")
 	}
 	defer s.viewers.Add(-1)
-	if s.viewers.Add(1) > mostViewers {
-		return refuse(http.StatusTooManyRequests, "%d pages are watching live already", mostViewers)
+	if s.viewers.Add(1) > maxViewers {
+		return refuse(http.StatusTooManyRequests, "%d pages are watching live already", maxViewers)
 	}
 	var refused error
 	upgrader := websocket.Upgrader{
@@ -93,7 +93,7 @@ func (s *Server) loginCheck(r *request) func() bool {
 
 // obey carries out a viewer's orders until the connection ends.
 func (s *Server) obey(ctx context.Context, v *viewer, running *sync.WaitGroup) error {
-	v.socket.SetReadLimit(mostBody)
+	v.socket.SetReadLimit(maxBody)
 	watches := map[int64]context.CancelFunc{}
 	for {
 		_, text, err := v.socket.ReadMessage()
@@ -111,8 +111,8 @@ func (s *Server) obey(ctx context.Context, v *viewer, running *sync.WaitGroup) e
 		if order.Stop {
 			continue
 		}
-		if len(watches) >= mostWatches {
-			v.tell(map[string]any{"id": order.ID, "ended": fmt.Sprintf("a page can watch %d tracks", mostWatches)})
+		if len(watches) >= maxWatches {
+			v.tell(map[string]any{"id": order.ID, "ended": fmt.Sprintf("a page can watch %d tracks", maxWatches)})
 			continue
 		}
 		watching, stop := context.WithCancel(ctx)

@@ -12,7 +12,7 @@ import (
 	"genlock/internal/storage/marks"
 )
 
-const mostMarksListed = 10_000
+const maxMarksListed = 10_000
 
 // markRoutes adds the routes that change marks.
 func (s *Server) markRoutes(mux *http.ServeMux) {
@@ -22,7 +22,7 @@ func (s *Server) markRoutes(mux *http.ServeMux) {
 
 // listMarks gives the latest that fit the limit, and says how many there are.
 func (s *Server) listMarks(w http.ResponseWriter, r *request) error {
-	in, limit := r.span(), int(r.number("limit", 1000, 1, mostMarksListed))
+	in, limit := r.span(), int(r.number("limit", 1000, 1, maxMarksListed))
 	query := marks.Query{FromUS: in.FromUS, ToUS: in.ToUS, Cameras: r.URL.Query()["camera"],
 		Words: r.URL.Query().Get("q"), Protected: r.flag("protected")}
 	if r.err != nil {
@@ -69,7 +69,7 @@ func readMark(body io.Reader, now time.Time) (marks.Mark, error) {
 	switch {
 	case err != nil:
 		return m, refuse(http.StatusBadRequest, "send one JSON object of at most %d bytes, with a label and any of "+
-			"cameras, protect, at_us, start_us, end_us, before_us and after_us: %v", mostBody, err)
+			"cameras, protect, at_us, start_us, end_us, before_us and after_us: %v", maxBody, err)
 	case given.AtUS != nil && given.StartUS != nil:
 		return m, refuse(http.StatusBadRequest, "give either at_us or start_us, not both")
 	case given.EndUS != nil && given.StartUS == nil:

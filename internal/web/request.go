@@ -80,14 +80,14 @@ func (r *request) fail(format string, args ...any) {
 	}
 }
 
-func (r *request) number(name string, fallback, least, most int64) int64 {
+func (r *request) number(name string, fallback, lowest, highest int64) int64 {
 	text := r.URL.Query().Get(name)
 	if text == "" {
 		return fallback
 	}
 	n, err := strconv.ParseInt(text, 10, 64)
-	if err != nil || n < least || n > most {
-		r.fail("%s must be a whole number from %d to %d", name, least, most)
+	if err != nil || n < lowest || n > highest {
+		r.fail("%s must be a whole number from %d to %d", name, lowest, highest)
 		return fallback
 	}
 	return n

@@ -29,8 +29,8 @@ import (
 var files embed.FS
 
 const (
-	mostConnections = 512
-	mostExports     = 2
+	maxConnections = 512
+	maxExports     = 2
 	// writeTimeout is how long a client may take no data.
 	writeTimeout = 30 * time.Second
 )
@@ -90,7 +90,7 @@ func Listen(o Options) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("[web] listen: %w", err)
 	}
-	listener = admit.Limit(listener, mostConnections)
+	listener = admit.Limit(listener, maxConnections)
 	if secure != nil {
 		listener = tls.NewListener(listener, secure)
 	} else if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
@@ -101,7 +101,7 @@ func Listen(o Options) (*Server, error) {
 		gate.Remember(o.LoginFile, o.Log)
 	}
 	return &Server{
-		Options: o, listener: listener, gate: gate, exports: make(chan struct{}, mostExports),
+		Options: o, listener: listener, gate: gate, exports: make(chan struct{}, maxExports),
 		conversions: newConversions(runtime.GOMAXPROCS(0)), finding: newFinding(o),
 	}, nil
 }

@@ -76,8 +76,8 @@ func (r *Run) Measure(ctx context.Context) (*optical.Result, map[string]*image.G
 	}
 	running.Wait()
 	for i, w := range watchers {
-		if w.eye.last != nil {
-			pictures[w.name] = w.eye.last
+		if w.patternReader.last != nil {
+			pictures[w.name] = w.patternReader.last
 		} else if trouble := troubles[w.name]; trouble != "" {
 			observed[i].Trouble = "it gave no picture: " + trouble
 		}

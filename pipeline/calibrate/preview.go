@@ -47,12 +47,12 @@ func (t *tail) preview() error {
 
 // narrow gives a track the bound of a frame that came on time. A record has that of its worst frame, but the figures
 // are medians, which a few late frames do not move.
-func (r *reel) narrow(record *segment.Record, d *hindsight.Dating) {
+func (r *joinedTrack) narrow(record *segment.Record, d *hindsight.Dating) {
 	if r.track == nil || d == nil {
 		return
 	}
 	_, usual := d.Capture(d.Sure)
-	excess := max(0, r.track.Bound-usual.Most()-micros(record.Evidence.SourceBoundUS+record.ShiftBoundUS))
+	excess := max(0, r.track.Bound-usual.Max()-micros(record.Evidence.SourceBoundUS+record.ShiftBoundUS))
 	r.track.Bound -= excess
 	if r.track.Conditions.Reported {
 		r.track.Wander = max(0, r.track.Wander-excess)

@@ -22,14 +22,14 @@ const (
 	recently = 2 * time.Second
 )
 
-// reading is a code and the time of its frame on the reel.
+// reading is a code and the time of its frame on the joined track.
 type reading struct {
 	fed  time.Duration
 	code timecode.Code
 }
 
-// eye decodes a camera's pictures and reads the pattern in them.
-type eye struct {
+// patternReader decodes a camera's pictures and reads the pattern in them.
+type patternReader struct {
 	replay.Decoder
 	finder   sight.Finder
 	frames   int
@@ -45,8 +45,8 @@ type eye struct {
 	lookedAt time.Duration
 }
 
-func newEye(codecs replay.Codecs) *eye {
-	e := &eye{}
+func newEye(codecs replay.Codecs) *patternReader {
+	e := &patternReader{}
 	e.New = func(f media.Format) (replay.Coder, error) {
 		width := min(f.Width, widestPicture)
 		size := image.Pt(max(width&^7, 8), max((f.Height*width/max(f.Width, 1))&^7, 8))
@@ -59,7 +59,7 @@ func newEye(codecs replay.Codecs) *eye {
 	return e
 }
 
-func (e *eye) look(picture *image.Gray, at time.Duration) {
+func (e *patternReader) look(picture *image.Gray, at time.Duration) {
 	e.frames++
 	if e.last == nil || at-e.lastAt >= time.Second {
 		e.last, e.lastAt = &image.Gray{Pix: append([]byte(nil), picture.Pix...), Stride: picture.Stride,
@@ -87,7 +87,7 @@ func (e *eye) look(picture *image.Gray, at time.Duration) {
 	e.lookedAt = at
 }
 
-func (e *eye) sees() bool {
+func (e *patternReader) sees() bool {
 	return len(e.readings) > 0 && e.lookedAt-e.readings[len(e.readings)-1].fed < recently
 }
 
@@ -108,17 +108,17 @@ func advice(counts [sight.Read + 1]float64) string {
 	}
 }
 
-// ear decodes a camera's sound and finds the chirps in it.
-type ear struct {
+// chirpFinder decodes a camera's sound and finds the chirps in it.
+type chirpFinder struct {
 	*replay.Sound
 	detector *hearing.Detector
-	// chirps has their times on the reel.
+	// chirps has their times on the joined track.
 	chirps  []time.Duration
 	samples []float32
 }
 
-func newEar(codecs replay.Codecs) *ear {
-	e := &ear{detector: hearing.NewDetector()}
+func newEar(codecs replay.Codecs) *chirpFinder {
+	e := &chirpFinder{detector: hearing.NewDetector()}
 	e.Sound = replay.NewSound(codecs, hearing.Rate, 1, func(p replay.Packet) error {
 		e.samples = e.samples[:0]
 		for i := 0; i+4 <= len(p.Data); i += 4 {

@@ -32,8 +32,8 @@ type mark struct {
 	stored model.Wall
 }
 
-// reel is one track on an unbroken timeline of its own, across segments and gaps.
-type reel struct {
+// joinedTrack is one track on an unbroken timeline of its own, across segments and gaps.
+type joinedTrack struct {
 	kind string
 	put  func(replay.Packet)
 	// marks are in order of fed time.
@@ -43,8 +43,8 @@ type reel struct {
 	track *optical.Track
 }
 
-// stored returns the stored time of a moment on the reel.
-func (r *reel) stored(fed time.Duration) model.Wall {
+// stored returns the stored time of a moment on the joined track.
+func (r *joinedTrack) stored(fed time.Duration) model.Wall {
 	i, found := slices.BinarySearchFunc(r.marks, fed, func(m *mark, fed time.Duration) int {
 		return cmp.Compare(m.fed, fed)
 	})
@@ -73,7 +73,7 @@ type tail struct {
 	folder string
 	// from is the start of the run, by the host's clock.
 	from   model.Wall
-	reels  [2]reel
+	reels  [2]joinedTrack
 	pieces []*piece
 	// earlier are the paths of segments that are passed over.
 	earlier []string
@@ -189,7 +189,7 @@ func (t *tail) readSegment(f *segment.File, p *piece) error {
 }
 
 // feed passes on the samples of a track that have no mark yet.
-func (t *tail) feed(f *segment.File, track *segment.Track, r *reel, marks *[]*mark) (err error) {
+func (t *tail) feed(f *segment.File, track *segment.Track, r *joinedTrack, marks *[]*mark) (err error) {
 	earliest := t.from.Add(-optical.LongestDelay - survey.ToHost(&f.Record))
 	for _, e := range track.Entries[len(*marks):] {
 		if f.Time(track, e.PTS) < earliest || len(r.marks) == 0 && !e.Key && track == &f.Video {

@@ -20,7 +20,7 @@ func TestRedatingNeitherRepeatsFramesNorBringsOldOnes(t *testing.T) {
 	testkit.Must(t, os.Chtimes(truth.Check(t, dir)[0].Path, start, start))
 	var numbers []int
 	var fed []time.Duration
-	reading := tail{folder: filepath.Join(dir, "door"), from: model.WallOf(start.Add(15 * time.Second)), reels: [2]reel{
+	reading := tail{folder: filepath.Join(dir, "door"), from: model.WallOf(start.Add(15 * time.Second)), reels: [2]joinedTrack{
 		video: {kind: "video", put: func(p replay.Packet) {
 			numbers, fed = append(numbers, int(binary.BigEndian.Uint32(p.Data))), append(fed, p.PTS)
 		}},

@@ -20,10 +20,10 @@ const hearsWithin = 8 * time.Second
 
 // watcher looks and listens through one camera.
 type watcher struct {
-	name string
-	tail tail
-	eye  *eye
-	ear  *ear
+	name          string
+	tail          tail
+	patternReader *patternReader
+	chirpFinder   *chirpFinder
 	// err is the last failure to read or decode.
 	err error
 
@@ -37,10 +37,10 @@ type watcher struct {
 }
 
 func newWatcher(name, dir string, from model.Wall, codecs replay.Codecs) *watcher {
-	w := &watcher{name: name, eye: newEye(codecs), ear: newEar(codecs), camera: screen.Camera{Name: name}}
-	w.tail = tail{folder: filepath.Join(dir, segment.StreamDir(name, segment.Main)), from: from, reels: [2]reel{
-		{kind: "video", put: func(p replay.Packet) { w.decode(&w.eye.Decoder, p) }},
-		{kind: "audio", put: func(p replay.Packet) { w.decode(&w.ear.Decoder, p) }},
+	w := &watcher{name: name, patternReader: newEye(codecs), chirpFinder: newEar(codecs), camera: screen.Camera{Name: name}}
+	w.tail = tail{folder: filepath.Join(dir, segment.StreamDir(name, segment.Main)), from: from, reels: [2]joinedTrack{
+		{kind: "video", put: func(p replay.Packet) { w.decode(&w.patternReader.Decoder, p) }},
+		{kind: "audio", put: func(p replay.Packet) { w.decode(&w.chirpFinder.Decoder, p) }},
 	}}
 	return w
 }
@@ -75,19 +75,19 @@ func (w *watcher) run(ctx context.Context) {
 func (w *watcher) summarize() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.eye.frames == 0 {
+	if w.patternReader.frames == 0 {
 		w.camera.Advice = "no picture yet"
 		return
 	}
-	w.camera.Sees, w.camera.Advice = w.eye.sees(), advice(w.eye.recent)
-	w.simulated = w.camera.Sees && w.eye.readings[len(w.eye.readings)-1].code.Simulated
+	w.camera.Sees, w.camera.Advice = w.patternReader.sees(), advice(w.patternReader.recent)
+	w.simulated = w.camera.Sees && w.patternReader.readings[len(w.patternReader.readings)-1].code.Simulated
 	sound := &w.tail.reels[audio]
 	if len(sound.marks) == 0 {
 		return
 	}
 	w.heard, w.soundUntil = nil, sound.stored(sound.end)
-	for i := len(w.ear.chirps) - 1; i >= 0 && w.ear.chirps[i] > sound.end-hearsWithin; i-- {
-		w.heard = append(w.heard, sound.stored(w.ear.chirps[i]))
+	for i := len(w.chirpFinder.chirps) - 1; i >= 0 && w.chirpFinder.chirps[i] > sound.end-hearsWithin; i-- {
+		w.heard = append(w.heard, sound.stored(w.chirpFinder.chirps[i]))
 	}
 }
 
@@ -126,24 +126,24 @@ func (w *watcher) finish() optical.Observed {
 	}
 	w.note(w.tail.read())
 	unsettled := w.settle()
-	w.note(errors.Join(w.eye.Finish(), w.ear.Finish()))
+	w.note(errors.Join(w.patternReader.Finish(), w.chirpFinder.Finish()))
 	pictures, sound := &w.tail.reels[video], &w.tail.reels[audio]
-	o := optical.Observed{Name: w.name, Frames: w.eye.frames, Audio: sound.track, Transits: w.tail.transits()}
+	o := optical.Observed{Name: w.name, Frames: w.patternReader.frames, Audio: sound.track, Transits: w.tail.transits()}
 	if pictures.track != nil {
 		o.Video = *pictures.track
 	}
-	if unsettled != nil && w.eye.frames > 0 {
+	if unsettled != nil && w.patternReader.frames > 0 {
 		o.Notes = append(o.Notes, "Its newest footage counts with its draft times: "+unsettled.Error()+".")
 	}
-	for _, r := range w.eye.readings {
+	for _, r := range w.patternReader.readings {
 		o.Sightings = append(o.Sightings, optical.Sighting{At: pictures.stored(r.fed), Code: r.code})
 	}
-	for _, fed := range append(w.ear.chirps, w.ear.detector.Finish()...) {
+	for _, fed := range append(w.chirpFinder.chirps, w.chirpFinder.detector.Finish()...) {
 		o.Chirps = append(o.Chirps, sound.stored(fed))
 	}
 	switch {
-	case w.eye.frames > 0:
-		o.Trouble = "it never saw the pattern; try this: " + advice(w.eye.outcomes)
+	case w.patternReader.frames > 0:
+		o.Trouble = "it never saw the pattern; try this: " + advice(w.patternReader.outcomes)
 	case w.err != nil:
 		o.Trouble = "its footage cannot be read: " + w.err.Error()
 	default:

@@ -18,7 +18,7 @@ const (
 	// trialFrames is how many frames are decoded, from a key frame on. A slow stream gives what it has in trialLength.
 	trialFrames = 10
 	trialLength = 400 * time.Millisecond
-	mostTried   = 16 << 20
+	maxTried    = 16 << 20
 	// trialInterval is the least time between two trials of a stream.
 	trialInterval = 5 * time.Second
 	trialPatience = time.Minute
@@ -57,7 +57,7 @@ func (v *viewer) Offer(s segment.Sample) {
 	}
 	v.frames, v.size = append(v.frames, replay.Packet{Data: bytes.Clone(s.Data), PTS: time.Duration(s.Time), Key: s.Key,
 		Duration: time.Millisecond, Format: s.Format}), v.size+len(s.Data)
-	if len(v.frames) == trialFrames || v.size >= mostTried || time.Duration(s.Time)-v.frames[0].PTS >= trialLength {
+	if len(v.frames) == trialFrames || v.size >= maxTried || time.Duration(s.Time)-v.frames[0].PTS >= trialLength {
 		v.start()
 	}
 }

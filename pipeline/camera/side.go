@@ -69,8 +69,8 @@ func (a sidePipeline) run(ctx context.Context) {
 			backoff.Reset()
 			last = ""
 		}
-		const mostDoublings = 16
-		stuck := time.Second / 2 << min(unfreed.Load(), mostDoublings)
+		const maxDoublings = 16
+		stuck := time.Second / 2 << min(unfreed.Load(), maxDoublings)
 		a.failed(err, err.Error() != last)
 		last = err.Error()
 		if !a.rest(ctx, max(backoff.Next(), min(stuck, lastStuckBackoff))) {

@@ -19,8 +19,8 @@ import (
 )
 
 const (
-	// mostUnanswered is how many packets may go into the sound's pipeline with none coming out: 30 s of the usual 20 ms.
-	mostUnanswered = 1500
+	// maxUnanswered is how many packets may go into the sound's pipeline with none coming out: 30 s of the usual 20 ms.
+	maxUnanswered = 1500
 	// buildWait is the longest that a new connection waits for the sound's pipeline. With the segment writer's own
 	// wait for sound, it stays under the 2 s that a crash may cost.
 	buildWait = 1200 * time.Millisecond
@@ -193,7 +193,7 @@ func (s *sound) feedFromInlet(ctx context.Context, g *graph.Graph, feeder *activ
 			if flow := pad.Push(p.buffer); flow != gstc.FlowOK {
 				return fmt.Errorf("it does not take the stream: %v", flow)
 			}
-			if waiting > mostUnanswered {
+			if waiting > maxUnanswered {
 				return errors.New("sound goes in, but none comes out")
 			}
 		}

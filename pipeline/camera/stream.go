@@ -28,7 +28,7 @@ const (
 	loginBackoff = time.Minute
 	// repeatInterval is how often a failure that does not change is logged again.
 	repeatInterval = 15 * time.Minute
-	mostWarnings   = 64
+	maxWarnings    = 64
 )
 
 // stream keeps one of a camera's streams recording, one attempt after another.
@@ -173,7 +173,7 @@ func (s *stream) firstTime(text string) bool {
 	if s.warned == nil {
 		s.warned = map[string]bool{}
 	}
-	first := !s.warned[text] && len(s.warned) < mostWarnings
+	first := !s.warned[text] && len(s.warned) < maxWarnings
 	if first {
 		s.warned[text] = true
 	}

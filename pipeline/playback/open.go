@@ -40,8 +40,8 @@ func NewPlayer(ctx context.Context, f Footage) (*Player, error) {
 		return nil, err
 	}
 	streams, err := arch.Named(ctx, f.Cameras, cmp.Or(f.Stream, segment.Main))
-	if len(streams) > mosaic.MostTiles {
-		err = fmt.Errorf("the window holds at most %d cameras", mosaic.MostTiles)
+	if len(streams) > mosaic.MaxTiles {
+		err = fmt.Errorf("the window holds at most %d cameras", mosaic.MaxTiles)
 	}
 	if err != nil {
 		return nil, errors.Join(err, arch.Close())

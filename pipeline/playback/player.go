@@ -45,8 +45,8 @@ type Player struct {
 	paused bool
 }
 
-// stint is what is played from one seek to the next.
-type stint struct {
+// playout is what is played from one seek to the next.
+type playout struct {
 	from   model.Wall
 	cancel context.CancelFunc
 	done   chan struct{}
@@ -136,8 +136,8 @@ func (p *Player) pause(paused bool) error {
 	return p.window.graph.SetState(map[bool]gst.State{true: gst.StatePaused, false: gst.StatePlaying}[paused])
 }
 
-func (p *Player) play(ctx context.Context, from model.Wall) *stint {
-	s := &stint{from: from, done: make(chan struct{})}
+func (p *Player) play(ctx context.Context, from model.Wall) *playout {
+	s := &playout{from: from, done: make(chan struct{})}
 	ctx, s.cancel = context.WithCancel(ctx)
 	go func() {
 		defer close(s.done)
@@ -151,7 +151,7 @@ func (p *Player) play(ctx context.Context, from model.Wall) *stint {
 	return s
 }
 
-func (p *Player) stop(s *stint) {
+func (p *Player) stop(s *playout) {
 	s.cancel()
 	p.window.both(gstc.NewFlushStart)
 	<-s.done
@@ -161,7 +161,7 @@ func (p *Player) stop(s *stint) {
 	}
 }
 
-func (p *Player) feed(ctx context.Context, s *stint) error {
+func (p *Player) feed(ctx context.Context, s *playout) error {
 	if err := p.Archive.Refresh(ctx); err != nil {
 		return err
 	}

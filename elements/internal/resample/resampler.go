@@ -13,9 +13,9 @@ import (
 
 const (
 	// A timestamp error is worked off over settleTime, and by no more than
-	// mostCorrection, which outruns the retimer's slew and cannot be heard.
-	settleTime     = 500 * time.Millisecond
-	mostCorrection = 2 * model.MaxSlewPPM * 1e-6
+	// maxCorrection, which outruns the retimer's slew and cannot be heard.
+	settleTime    = 500 * time.Millisecond
+	maxCorrection = 2 * model.MaxSlewPPM * 1e-6
 	// longestFill is the longest gap that is filled in one go. After a longer
 	// one the count starts again.
 	longestFill = time.Minute
@@ -167,7 +167,7 @@ func (r *resampler) chain(b gstc.Buffer) gstc.Flow {
 		data, late = data[cut*r.frameSize():], 0
 	}
 	settle := max(settleTime, 2*media.Span(int64(frames), r.rate))
-	return r.send(data, r.stretch*(1+max(-mostCorrection, min(mostCorrection, float64(late)/float64(settle)))))
+	return r.send(data, r.stretch*(1+max(-maxCorrection, min(maxCorrection, float64(late)/float64(settle)))))
 }
 
 func (r *resampler) fill(gap time.Duration) gstc.Flow {

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// mostHeld bounds memory if a camera sends far more than it should.
-	mostHeld = 128 << 20
+	// maxHeld bounds memory if a camera sends far more than it should.
+	maxHeld = 128 << 20
 	// gapMargin keeps a declared gap behind any frame that may still come.
 	gapMargin = 5 * time.Second
 	// stretchStep is the least change of rate that a resampler is told of. It follows smaller ones by the timestamps.
@@ -83,7 +83,7 @@ func (r *retimer) drain(now model.UST, all bool) gstc.Flow {
 		}
 		if !it.again {
 			var ready bool
-			r.out.stamp, r.out.wall, ready = r.track.Load().Release(it.mark, now, all || r.heldBytes > mostHeld)
+			r.out.stamp, r.out.wall, ready = r.track.Load().Release(it.mark, now, all || r.heldBytes > maxHeld)
 			if !ready {
 				break
 			}

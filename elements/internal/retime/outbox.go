@@ -44,7 +44,7 @@ func (o *outbox) send(it item) gstc.Flow {
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	for o.bytes > 2*mostHeld {
+	for o.bytes > 2*maxHeld {
 		o.changed.Wait()
 	}
 	o.items, o.bytes = append(o.items, it), o.bytes+it.size

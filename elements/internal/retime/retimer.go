@@ -258,7 +258,7 @@ func (r *retimer) stats() gstc.Structure {
 		s.Fields = gstc.Fields{
 			"track": e.Name, "ppm": e.Rate.PPM, "ppm-sigma": e.Rate.Sigma, "basis": string(e.Basis),
 			"reports":       string(e.Reports),
-			"encoder-delay": nanos(e.Delay), "jitter": nanos(e.Jitter), "error-bound": nanos(e.Bound.Most()),
+			"encoder-delay": nanos(e.Delay), "jitter": nanos(e.Jitter), "error-bound": nanos(e.Bound.Max()),
 			"missing": nanos(e.Missing),
 		}
 	}

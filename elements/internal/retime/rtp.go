@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	mostReports = 64
-	// mostPackets ends a frame that never ends.
-	mostPackets = 1 << 14
+	maxReports = 64
+	// maxPackets ends a frame that never ends.
+	maxPackets = 1 << 14
 )
 
 // rtpInput takes RTP packets, from rtspsrc or udpsrc.
@@ -89,7 +89,7 @@ func (in *rtpInput) take(b gstc.Buffer, arrival model.UST, session uint32) {
 		in.frames = depay.NewOpaque(true, in.pass)
 		_ = in.frames.Push(packet)
 	}
-	if in.frame.Samples > 0 || len(in.packets) == mostPackets {
+	if in.frame.Samples > 0 || len(in.packets) == maxPackets {
 		in.flush()
 	}
 }
@@ -131,7 +131,7 @@ func (b *reportBox) hear(session uint32, packet []byte, arrival model.UST) {
 	report.Arrival = arrival
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.all = append(b.all[max(0, len(b.all)-mostReports):], heardReport{session, ssrc, report})
+	b.all = append(b.all[max(0, len(b.all)-maxReports):], heardReport{session, ssrc, report})
 }
 
 func (b *reportBox) pass(session, ssrc uint32, until model.UST, to func(model.SenderReport)) {

@@ -21,8 +21,8 @@ const (
 	// gapInterval is how often a silent track is declared so, for muxers that
 	// would otherwise wait for it.
 	gapInterval = time.Second
-	// mostWaiting bounds the events that wait for a track's first frame.
-	mostWaiting = 64
+	// maxWaiting bounds the events that wait for a track's first frame.
+	maxWaiting = 64
 )
 
 // output is a source pad. Its buffers are stamped with their time of arrival.
@@ -108,7 +108,7 @@ func (o *output) negotiate(format *media.Format) {
 func (o *output) send(event func() gstc.Event) {
 	if o.format != nil {
 		o.pad.PushEvent(event())
-	} else if len(o.waiting) < mostWaiting {
+	} else if len(o.waiting) < maxWaiting {
 		o.waiting = append(o.waiting, event)
 	}
 }

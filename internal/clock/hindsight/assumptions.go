@@ -35,8 +35,8 @@ const (
 
 // Of the link and the host.
 const (
-	// leastSupport is more points than lie on a line by chance, if they also span shortestFloor.
-	leastSupport = 5
+	// minSupport is more points than lie on a line by chance, if they also span shortestFloor.
+	minSupport = 5
 	// shortestFloor is longer than a queue stays on one line with the arrivals before it.
 	shortestFloor = 2.0
 	// patience is longer than a queue lasts unseen by round trips, and than a camera that counts frames goes without

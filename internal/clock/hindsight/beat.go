@@ -306,19 +306,19 @@ func (b *beats) measureScatter() {
 	}
 }
 
-// limp returns how far every second, third or fourth stamp of a run is behind the others, if that is much of a beat.
+// periodicLag returns how far every second, third or fourth stamp of a run is behind the others, if that is much of a beat.
 // Rough stamps can hide that the sensor has a faster beat, with regular skips.
-func (b *beats) limp(r *run) (most float64) {
+func (b *beats) periodicLag(r *run) (largest float64) {
 	for every := 2; every <= 4; every++ {
 		earliest := slices.Repeat([]float64{math.Inf(1)}, every)
 		for n := r.first; n < min(r.end, r.first+samples); n++ {
 			earliest[n%every] = min(earliest[n%every], b.stamp(n)-r.at(n))
 		}
 		if by := slices.Max(earliest) - slices.Min(earliest); by > r.period/4 && by > 1.5*b.tick && by < r.period {
-			most = max(most, by)
+			largest = max(largest, by)
 		}
 	}
-	return most
+	return largest
 }
 
 // empty returns the number of beats with no frame, up to a frame.

@@ -10,8 +10,8 @@ type Bound struct {
 	Wander time.Duration
 }
 
-// Most is the bound in either direction.
-func (b Bound) Most() time.Duration { return max(b.Late, b.Early) }
+// Max is the bound in either direction.
+func (b Bound) Max() time.Duration { return max(b.Late, b.Early) }
 
 // Widen allows for a further error of unknown sign, which need not be constant.
 func (b Bound) Widen(by time.Duration) Bound { return Bound{b.Late + by, b.Early + by, b.Wander + by} }

@@ -53,12 +53,12 @@ func (f *fitter) tryCounted(found []floor) []floor {
 	return f.finder.find()
 }
 
-// leastLate returns for each point the least that it or any later one is above a line.
-func leastLate(points []point, l line) []float64 {
-	late, least := make([]float64, len(points)), math.Inf(1)
+// minLate returns for each point the least that it or any later one is above a line.
+func minLate(points []point, l line) []float64 {
+	late, smallest := make([]float64, len(points)), math.Inf(1)
 	for i, p := range slices.Backward(points) {
-		least = min(least, l.above(p))
-		late[i] = least
+		smallest = min(smallest, l.above(p))
+		late[i] = smallest
 	}
 	return late
 }
@@ -94,7 +94,7 @@ func (f *fitter) mayHideSkips(fl floor) bool {
 
 // stairs finds where arrivals fall whole beats behind for good.
 func (f *fitter) stairs(slope float64) (passed []pass) {
-	late := leastLate(f.points, line{f.points[0], slope})
+	late := minLate(f.points, line{f.points[0], slope})
 	level, total := late[0], 0.0
 	for i, p := range f.track.Points[1:] {
 		period, margin := f.period(p.Position)*slope, 0.1

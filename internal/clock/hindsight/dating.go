@@ -41,7 +41,7 @@ func (c *curve) envelope(x float64) float64 { return c.floorAt(x).at(x) + c.doub
 // capture returns the time of a place by one floor, without the constant.
 func (f *floor) capture(x float64) estimate {
 	lead := f.encoder.plus(f.path)
-	return around(f.at(x), f.slackAt(x)).plus(estimate{-lead.value, -lead.most, -lead.least})
+	return around(f.at(x), f.slackAt(x)).plus(estimate{-lead.value, -lead.upper, -lead.lower})
 }
 
 // capture returns the time of a place, without the constant. Between two floors, it can belong to either.
@@ -55,7 +55,7 @@ func (c *curve) capture(x float64) estimate {
 	}
 	if other != i {
 		o := c.floors[other].capture(x)
-		at.least, at.most = min(at.least, o.least), max(at.most, o.most)
+		at.lower, at.upper = min(at.lower, o.lower), max(at.upper, o.upper)
 	}
 	d := c.doubtAt(x)
 	return at.plus(estimate{d.shift, d.shift - d.late, d.shift + d.early})
@@ -135,7 +135,7 @@ func (f *fitter) result() *Dating {
 		Coarseness: duration(coarseness), Change: f.change(),
 	}
 	d.Delay = Delay{
-		Value: duration(delay.value), Slack: duration(max(delay.most-delay.value, delay.value-delay.least) + last.slack),
+		Value: duration(delay.value), Slack: duration(max(delay.upper-delay.value, delay.value-delay.lower) + last.slack),
 		Reports: d.Reports, Stamps: d.Stamps,
 	}
 	if d.Calibration.Group != "" {
@@ -170,11 +170,11 @@ func (f *fitter) result() *Dating {
 	if d.Reported {
 		// Reports that come close together refute a tick.
 		all, hidden := f.spread.all, f.hiddenTick()
-		if len(all) > 0 && (len(all) <= leastWitnesses || all[len(all)/2] > hidden/8) {
+		if len(all) > 0 && (len(all) <= minWitnesses || all[len(all)/2] > hidden/8) {
 			tick = max(tick, hidden)
 		}
 		// A floor that has seen the tick slip has some of it in its slack.
-		d.blur = d.blur.Widen(max(d.Scatter, duration(tick)) - duration(min(f.slip, f.leastSlack)))
+		d.blur = d.blur.Widen(max(d.Scatter, duration(tick)) - duration(min(f.slip, f.minSlack)))
 	}
 	if !d.Reported && d.Stamps != StampsCounted {
 		d.blur.Wander += duration(max(0, f.hiddenTick()/2+steadyWithin-last.slack/2))
@@ -203,7 +203,7 @@ func (f *fitter) hiddenTick() float64 {
 			continue
 		}
 		// The other track would be sent on the same ticks.
-		if o := f.other; o != nil && f.tick < UsualTick/2 && o.leastSlack < tick/4 && fl.slack < tick/2 {
+		if o := f.other; o != nil && f.tick < UsualTick/2 && o.minSlack < tick/4 && fl.slack < tick/2 {
 			tick := period / math.Round(period/tick)
 			var phases complex128
 			some := o.points[max(0, len(o.points)-2*samples):]
@@ -238,13 +238,13 @@ func (f *fitter) stampKind() StampKind {
 // change returns the last change of the ruler or of the floors.
 func (f *fitter) change() (c Change) {
 	// Less than these is a crystal that warms up, or a delay that wanders.
-	const leastPPM, leastStep = 200, 0.010
+	const minPPM, minStep = 200, 0.010
 	if n := len(f.runs); n > 1 && f.meanPeriod(n-1)*float64(f.runs[n-1].end-f.runs[n-1].first) > shortestFloor {
 		before, own := f.links[n-2], f.links[n-1]
 		c = Change{Position: f.runs[n-1].from, Size: duration(before.of(own.at) - own.x)}
 		if math.Abs(own.scale/before.scale-1) > crystalRange {
 			c.Kind = PaceChanged
-		} else if c.Size.Abs().Seconds() > leastStep+2*f.scatter && len(f.seamsIn(own.x-LargestSlip, own.x)) == 1 {
+		} else if c.Size.Abs().Seconds() > minStep+2*f.scatter && len(f.seamsIn(own.x-LargestSlip, own.x)) == 1 {
 			c.Kind = StampsJumped
 		}
 	}
@@ -256,9 +256,9 @@ func (f *fitter) change() (c Change) {
 	rise, apart := step(a, b), math.Abs(a.rate.PPM-b.rate.PPM)
 	c = Change{Position: f.track.Points[b.first].Position, Size: duration(rise)}
 	switch {
-	case apart > leastPPM && apart*1e-6*b.span() > a.slack+b.slack && !a.measured.Agrees(b.measured):
+	case apart > minPPM && apart*1e-6*b.span() > a.slack+b.slack && !a.measured.Agrees(b.measured):
 		c.Kind = PaceChanged
-	case math.Abs(rise) < leastStep+a.slack+b.slack || f.jumpsIn(a.to, b.from) ||
+	case math.Abs(rise) < minStep+a.slack+b.slack || f.jumpsIn(a.to, b.from) ||
 		f.track.Audio && f.unsure(a.to, b.from, true) > 0:
 	case f.isDelay(a, b):
 		c.Kind = DelayChanged
@@ -272,9 +272,9 @@ func (f *fitter) change() (c Change) {
 func (d *Dating) Capture(position int64) (Instant, Bound) {
 	x := d.x(position)
 	at := d.capture(x)
-	late, early := at.value-at.least, at.most-at.value
+	late, early := at.value-at.lower, at.upper-at.value
 	wander := max(late, early) - d.steadyPath
-	late, early = late+d.constant.most-d.constant.value, early+d.constant.value-d.constant.least
+	late, early = late+d.constant.upper-d.constant.value, early+d.constant.value-d.constant.lower
 	return d.epoch + duration(at.value-d.constant.value) - d.Offset,
 		Bound{d.blur.Late + duration(late), d.blur.Early + duration(early), d.blur.Wander + duration(wander)}
 }

@@ -110,10 +110,10 @@ func (f *fitter) passedShare(fl *floor) float64 {
 // up, so the doubt covers their lateness too. A hold-up like those that have passed before is taken for another.
 func (f *fitter) doubtTail(all []doubt, fl *floor) {
 	points := f.points[fl.last:]
-	late, last := leastLate(points, fl.line), points[len(points)-1]
+	late, last := minLate(points, fl.line), points[len(points)-1]
 	if n := len(points) - 1; f.mayCount(fl) {
 		// One frame alone may be on time because the stamps have jumped past the skips.
-		copy(late, leastLate(points[:n], fl.line))
+		copy(late, minLate(points[:n], fl.line))
 	}
 	usual := holdUp{length: shortestFloor / 4, height: longestSweep}
 	if period := f.period(math.MaxInt64) * fl.slope; period > 0 {
@@ -189,8 +189,8 @@ func (f *fitter) doubtHoldUps(all []doubt) {
 		// Near a seam, a frame that looks late may have been put too early. Rough stamps have a doubt of their own.
 		if unsure := f.unsure(f.points[touched].x, p.x, false); unsure > 0 && !f.rough() {
 			for j := touched + 1; j < i; j++ {
-				most := (unsure + f.period(f.track.Points[j].Position)) * fl.slope
-				late := doubt{early: min(most, f.floorAt(f.points[j].x).above(f.points[j]))}
+				largest := (unsure + f.period(f.track.Points[j].Position)) * fl.slope
+				late := doubt{early: min(largest, f.floorAt(f.points[j].x).above(f.points[j]))}
 				all[j].cover(late)
 				all[j+1].cover(late)
 			}

@@ -23,10 +23,10 @@ type fitter struct {
 	// lastLevel is where the last floor of the usual pace begins, even if it has been taken for a queue.
 	lastLevel  float64
 	holdUp     holdUp
-	leastSlack float64
+	minSlack   float64
 	hidesSkips bool
 
-	testimony
+	reportFindings
 
 	// reference is the lowest floor, which is the one that an assumed delay holds for.
 	reference  int
@@ -67,7 +67,7 @@ func Fit(trips []Trip, tracks ...*Track) []*Dating {
 	for _, f := range fitters {
 		f.hidesSkips = slices.ContainsFunc(f.floors, f.mayHideSkips)
 		f.findDoubts()
-		f.leastSlack = slices.MinFunc(f.floors, func(a, b floor) int { return cmp.Compare(a.slack, b.slack) }).slack
+		f.minSlack = slices.MinFunc(f.floors, func(a, b floor) int { return cmp.Compare(a.slack, b.slack) }).slack
 		f.boundPaths()
 		f.sortReports()
 	}

@@ -76,7 +76,7 @@ func TestFit(t *testing.T) {
 			}
 			for frame := range 1500 {
 				at, bounds := d.Capture(int64(frame) * 3600)
-				bound := bounds.Most()
+				bound := bounds.Max()
 				if late := at - captured(frame); (late-c.late).Abs() > ms/10 || bound < late || bound > c.bound {
 					t.Fatalf("frame %d is %v late, within %v", frame, late, bound)
 				}

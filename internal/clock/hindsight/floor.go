@@ -45,11 +45,11 @@ type floorFinder struct {
 
 // newFloorFinder takes the tolerance from how far points lie off the line between their neighbours.
 func newFloorFinder(points []point, tick float64) *floorFinder {
-	const mostSamples = 128
+	const maxSamples = 128
 	f := &floorFinder{points: points, tolerance: steadyWithin, tick: tick}
 	f.shortest = min(shortestFloor, (points[len(points)-1].x-points[0].x)/2)
-	bends := make([]float64, 0, 2*mostSamples)
-	for i := 1; i < len(points)-1; i += len(points)/mostSamples | 1 {
+	bends := make([]float64, 0, 2*maxSamples)
+	for i := 1; i < len(points)-1; i += len(points)/maxSamples | 1 {
 		before, p, after := points[i-1], points[i], points[i+1]
 		if min(slope(before, p), slope(p, after)) > flattest {
 			bends = append(bends, math.Abs(line{before, slope(before, after)}.above(p)))
@@ -85,11 +85,11 @@ func (f *floorFinder) find() []floor {
 
 // search halves a range of points until one line runs under most of it, and is touched in all its quarters.
 func (f *floorFinder) search(from, to int) []floor {
-	if to-from < leastSupport || f.points[to-1].x-f.points[from].x < f.shortest {
+	if to-from < minSupport || f.points[to-1].x-f.points[from].x < f.shortest {
 		return nil
 	}
 	fl := f.under(from, to)
-	even := fl.support >= leastSupport && fl.span() >= f.shortest && fl.slope > flattest
+	even := fl.support >= minSupport && fl.span() >= f.shortest && fl.slope > flattest
 	length := fl.last + 1 - fl.first
 	even = even && 2*length > to-from
 	for quarter := 0; even && quarter < 4; quarter++ {

@@ -9,18 +9,18 @@ import (
 // show either. This file bounds both, from reports and round trips or else from what is assumed.
 
 // estimate is a time in seconds, with the least and the most that it can be.
-type estimate struct{ value, least, most float64 }
+type estimate struct{ value, lower, upper float64 }
 
-var unknown = estimate{least: math.Inf(-1), most: math.Inf(1)}
+var unknown = estimate{lower: math.Inf(-1), upper: math.Inf(1)}
 
 func around(value, slack float64) estimate { return estimate{value, value - slack, value + slack} }
 
-func (e estimate) width() float64 { return e.most - e.least }
+func (e estimate) width() float64 { return e.upper - e.lower }
 
 func (e estimate) known() bool { return !math.IsInf(e.width(), 1) }
 
 func (e estimate) plus(o estimate) estimate {
-	return estimate{e.value + o.value, e.least + o.least, e.most + o.most}
+	return estimate{e.value + o.value, e.lower + o.lower, e.upper + o.upper}
 }
 
 // doubts reports whether e leaves open that reports are of the kind that gave an earlier delay.
@@ -30,7 +30,7 @@ func (e estimate) doubts(known Delay) bool {
 
 // moveTo changes the value, and makes room for it.
 func (e *estimate) moveTo(value float64) {
-	*e = estimate{value, min(e.least, value), max(e.most, value)}
+	*e = estimate{value, min(e.lower, value), max(e.upper, value)}
 }
 
 // Basis names the evidence that a track's offset rests on.
@@ -80,17 +80,17 @@ func (f *fitter) boundPaths() {
 		}
 	}
 	if fl := &f.floors[f.reference]; !slices.ContainsFunc(f.floors, func(fl floor) bool { return fl.path.known() }) {
-		fl.path = estimate{most: unknownPath}
+		fl.path = estimate{upper: unknownPath}
 		if f.track.Device {
 			fl.path = around(0, deviceSlack)
 		}
 	}
-	f.lend(func(fl *floor) *estimate { return &fl.path }, func(_, _ *floor) float64 { return 0 })
+	f.shareEstimates(func(fl *floor) *estimate { return &fl.path }, func(_, _ *floor) float64 { return 0 })
 }
 
-// lend lets each floor use its neighbour's estimate if that is the surer one. The step between them may be a change in
+// shareEstimates lets each floor use its neighbour's estimate if that is the surer one. The step between them may be a change in
 // the very thing that is estimated, and taken says how much of it is taken for one.
-func (f *fitter) lend(of func(*floor) *estimate, taken func(a, b *floor) float64) {
+func (f *fitter) shareEstimates(of func(*floor) *estimate, taken func(a, b *floor) float64) {
 	pass := func(from, to int, way float64) {
 		a, b := &f.floors[min(from, to)], &f.floors[max(from, to)]
 		rise := way * b.rise
@@ -130,7 +130,7 @@ func (f *fitter) boundEncoder() {
 		}
 		f.floors[f.reference].encoder = estimate{}
 	}
-	f.lend(func(fl *floor) *estimate { return &fl.encoder }, func(a, b *floor) float64 {
+	f.shareEstimates(func(fl *floor) *estimate { return &fl.encoder }, func(a, b *floor) float64 {
 		if f.isDelay(a, b) {
 			return b.rise - (b.path.value - a.path.value)
 		}
@@ -144,15 +144,15 @@ func (f *fitter) boundEncoder() {
 	for i := range f.floors {
 		height += f.floors[i].rise
 		if f.basis == BasisReports {
-			f.floors[i].path.most += min(height, LargestSlip)
+			f.floors[i].path.upper += min(height, LargestSlip)
 		}
 	}
 	// Reports that do not show the capture leave the constant to be chosen, and one choice serves all connections.
 	kept := known.Slack > 0 && !known.shown() && f.basis == BasisArrivals && !f.pinned
 	same := f.verdict == known.Reports && math.Abs(f.constant.value-known.Value.Seconds()) <= sameDelay
-	if kept && (f.witnesses < leastWitnesses || same || f.verdict == ReportsLastPacket) {
+	if kept && (f.witnesses < minWitnesses || same || f.verdict == ReportsLastPacket) {
 		f.pinned = true
-		f.constant.most += max(0, known.Value.Seconds()-f.constant.value)
+		f.constant.upper += max(0, known.Value.Seconds()-f.constant.value)
 		f.constant.moveTo(known.Value.Seconds())
 	}
 }
@@ -160,10 +160,10 @@ func (f *fitter) boundEncoder() {
 // assume chooses the encoder delay of the lowest floor where no report shows it.
 func (f *fitter) assume() {
 	t := f.track
-	f.basis, f.constant = BasisArrivals, estimate{most: max(UnknownDelay.Seconds(), 2*f.claimed)}
+	f.basis, f.constant = BasisArrivals, estimate{upper: max(UnknownDelay.Seconds(), 2*f.claimed)}
 	if own := f.floors[len(f.floors)-1].encoder; f.verdict == ReportsAtSend && own.known() {
 		f.constant.moveTo(max(-t.Packet.Seconds(), own.value))
-		f.constant.most += max(0, f.constant.value)
+		f.constant.upper += max(0, f.constant.value)
 	}
 	switch {
 	case t.Device:
@@ -180,11 +180,11 @@ func (f *fitter) assume() {
 
 // allows reports whether the first floor's reports leave room for a delay.
 func (f *fitter) allows(e estimate) bool {
-	if own := f.floors[0].encoder; own.least > e.most || own.most < e.least {
+	if own := f.floors[0].encoder; own.lower > e.upper || own.upper < e.lower {
 		return false
 	}
 	return !slices.ContainsFunc(f.agreed, func(s sighting) bool {
-		slack := s.blur + f.leastSlack
-		return s.floor == 0 && (s.low > e.most+slack || s.high+UsualTick < e.least-slack)
+		slack := s.blur + f.minSlack
+		return s.floor == 0 && (s.low > e.upper+slack || s.high+UsualTick < e.lower-slack)
 	})
 }

@@ -113,7 +113,7 @@ func (f *fitter) applyMeasurement() {
 		if c.Standing == Current {
 			f.basis, f.constant = BasisMeasured, around(m.Delay.Seconds(), 0)
 		} else if f.basis == BasisArrivals {
-			f.constant.least -= UnknownDelay.Seconds() // the offset may now be too large
+			f.constant.lower -= UnknownDelay.Seconds() // the offset may now be too large
 		}
 		f.pinned = true
 	}

@@ -26,7 +26,7 @@ func TestAMeasuredOffsetCountsWhileTheStreamIsTheSame(t *testing.T) {
 		change   func(*hindsight.Track)
 		standing hindsight.Standing
 		// The bound is to be from least to 10 ms more.
-		late, least time.Duration
+		late, lower time.Duration
 	}{
 		"no reports":     {0, silent, nil, current, 0, narrow},
 		"a relay":        {2 * ms, relayed, nil, current, 0, narrow},
@@ -55,9 +55,9 @@ func TestAMeasuredOffsetCountsWhileTheStreamIsTheSame(t *testing.T) {
 			}
 			d := hindsight.Fit(trips, track)[0]
 			at, bounds := d.Capture(200 * 3600)
-			bound := bounds.Most()
+			bound := bounds.Max()
 			late := at - captured(200)
-			if (late-c.late).Abs() > ms/10 || bound < c.least || bound > c.least+10*ms {
+			if (late-c.late).Abs() > ms/10 || bound < c.lower || bound > c.lower+10*ms {
 				t.Errorf("the frame is %v late, within %v", late, bound)
 			}
 			if d.Calibration.Standing != c.standing || (d.Basis == hindsight.BasisMeasured) != (c.standing == current) {

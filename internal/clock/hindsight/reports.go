@@ -6,8 +6,8 @@ import (
 	"slices"
 )
 
-// leastWitnesses is the number of reports that it takes to tell their kind.
-const leastWitnesses = 3
+// minWitnesses is the number of reports that it takes to tell their kind.
+const minWitnesses = 3
 
 // Verdict says what a track's sender reports are worth.
 type Verdict string
@@ -23,8 +23,8 @@ const (
 	ReportsErratic    Verdict = "erratic"
 )
 
-// testimony is what a track's reports have shown.
-type testimony struct {
+// reportFindings is what a track's reports have shown.
+type reportFindings struct {
 	verdict   Verdict
 	witnesses int
 	// panels has one entry for each floor.
@@ -43,9 +43,9 @@ type testimony struct {
 // out the time that a frame takes to cross the link, and the tick of a coarse clock, so most allows for those.
 type sighting struct {
 	*Report
-	x, envelope     float64
-	low, high, most float64
-	blur            float64
+	x, envelope      float64
+	low, high, upper float64
+	blur             float64
 	// behind is how late the frame before it was.
 	behind float64
 	floor  int
@@ -55,8 +55,8 @@ type sighting struct {
 	ahead bool
 }
 
-// sight places the reports, and sorts out those that cannot be honest.
-func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
+// placeReports places the reports, and sorts out those that cannot be honest.
+func (f *fitter) placeReports() (honest []sighting, flawed map[Verdict]int) {
 	honest, flawed = make([]sighting, 0, len(f.track.Reports)), map[Verdict]int{}
 	newest := f.points[len(f.points)-1].x
 	var scatter float64
@@ -84,7 +84,7 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 			s.high, s.behind = max(s.high, s.low+UnknownDelay.Seconds()), f.other.lateness(f.since(r.Arrival))
 		}
 		d := f.doubtAt(s.x)
-		s.blur = r.Blur.Seconds() + f.floorAt(s.x).slackAt(s.x) - f.leastSlack + max(d.late, d.early)
+		s.blur = r.Blur.Seconds() + f.floorAt(s.x).slackAt(s.x) - f.minSlack + max(d.late, d.early)
 		// Stamps that jitter can hide a gap in the sound, and the report is then placed wrongly by as much.
 		for i := 1; r.Blur > 0 && i <= s.floor; i++ {
 			s.blur += math.Abs(f.floors[i].rise)
@@ -98,7 +98,7 @@ func (f *fitter) sight() (honest []sighting, flawed map[Verdict]int) {
 			beat := int64(crossing * f.rate)
 			skips = f.passedBy(max(r.Position, r.After.Position)+2*beat) > f.passedBy(min(r.Position, r.After.Position)-beat)
 		}
-		s.most = s.high + s.blur + UsualTick + crossing
+		s.upper = s.high + s.blur + UsualTick + crossing
 		s.ahead = s.x > newest+shortestFloor/2
 		s.straddles = skips || f.floorIndex(s.x) != s.floor || f.unsure(sent, s.x+UsualTick, f.track.Audio) > 0 ||
 			f.hidesJump(r) || s.ahead && f.jumpsIn(newest-(s.x-sent)*2, newest) ||
@@ -150,13 +150,13 @@ func (f *fitter) hidesJump(r *Report) bool {
 
 // sortReports finds the reports that agree with each other in each floor, and gives the track a first verdict.
 func (f *fitter) sortReports() {
-	honest, flawed := f.sight()
+	honest, flawed := f.placeReports()
 	f.verdict = ReportsNone
-	most := len(honest)
+	votes := len(honest)
 	f.witnesses = len(f.track.Reports)
 	for _, v := range []Verdict{ReportsUnrelated, ReportsLastPacket, ReportsFrozen} {
-		if flawed[v] > most || flawed[v] > 0 && flawed[v] == most && v == ReportsLastPacket {
-			f.verdict, most = v, flawed[v]
+		if flawed[v] > votes || flawed[v] > 0 && flawed[v] == votes && v == ReportsLastPacket {
+			f.verdict, votes = v, flawed[v]
 		}
 	}
 	// The first of a frozen camera's reports may have been true. Among other lies, an honest one is chance.
@@ -193,7 +193,7 @@ type panel struct {
 // weighReports gives each floor the encoder delay that its own reports show, and the track the verdict of the floor
 // that has the most.
 func (f *fitter) weighReports() {
-	frozen, most := f.verdict == ReportsFrozen, 0
+	frozen, largest := f.verdict == ReportsFrozen, 0
 	for i, p := range f.panels {
 		f.floors[i].encoder = unknown
 		if len(p.agreed) > 0 {
@@ -201,15 +201,15 @@ func (f *fitter) weighReports() {
 		}
 		if frozen && p.verdict != ReportsUsable {
 			f.floors[i].encoder = unknown
-		} else if p.size > most && !frozen {
-			f.verdict, most = p.verdict, p.size
+		} else if p.size > largest && !frozen {
+			f.verdict, largest = p.verdict, p.size
 		}
 	}
 	if f.verdict == ReportsUsable || f.verdict == ReportsAtSend {
 		f.witnesses = due(f.agreed)
 	}
 	// A few reports say less than the many of earlier connections did.
-	if known := f.track.KnownDelay; f.witnesses < leastWitnesses && !known.shown() &&
+	if known := f.track.KnownDelay; f.witnesses < minWitnesses && !known.shown() &&
 		(known.Reports == ReportsAtSend || known.Reports == ReportsLastPacket) && f.lastDelay().doubts(known) {
 		f.verdict = known.Reports
 	}
@@ -229,29 +229,29 @@ func agree(all []sighting) ([]sighting, Verdict) {
 	if len(clean) == 0 {
 		return nil, ReportsNone
 	}
-	if due(clean) >= leastWitnesses {
+	if due(clean) >= minWitnesses {
 		clean = clean[:due(clean)]
 	}
-	allows := func(s sighting, delay float64) bool { return s.low-s.blur <= delay && delay <= s.most }
-	delay := slices.MinFunc(clean, func(a, b sighting) int { return cmp.Compare(a.most, b.most) }).most
-	most := 0
+	allows := func(s sighting, delay float64) bool { return s.low-s.blur <= delay && delay <= s.upper }
+	delay := slices.MinFunc(clean, func(a, b sighting) int { return cmp.Compare(a.upper, b.upper) }).upper
+	votes := 0
 	if !slices.ContainsFunc(clean, func(s sighting) bool { return !allows(s, delay) }) {
 		return clean, ReportsUsable
 	}
 	// The best delay is at the high end of some report's range. A sample of them finds it as well as all.
-	const mostTried = 32
-	for i := len(clean) - 1; i >= 0; i -= 1 + len(clean)/mostTried {
-		tried, count := clean[i].most, 0
+	const maxTried = 32
+	for i := len(clean) - 1; i >= 0; i -= 1 + len(clean)/maxTried {
+		tried, count := clean[i].upper, 0
 		for _, s := range clean {
 			if allows(s, tried) {
 				count++
 			}
 		}
-		if count > most {
-			delay, most = tried, count
+		if count > votes {
+			delay, votes = tried, count
 		}
 	}
-	if 2*most <= len(clean) {
+	if 2*votes <= len(clean) {
 		return nil, ReportsErratic
 	}
 	return slices.DeleteFunc(clean, func(s sighting) bool { return !allows(s, delay) }), ReportsUsable
@@ -259,29 +259,29 @@ func agree(all []sighting) ([]sighting, Verdict) {
 
 // weigh takes the encoder delay from the least delayed of a floor's reports.
 func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Verdict) {
-	best, high, most, behind := leastDelayed(reports), math.Inf(1), math.Inf(1), 0.0
+	best, high, upper, behind := leastDelayed(reports), math.Inf(1), math.Inf(1), 0.0
 	n := float64(len(reports))
 	for _, s := range reports {
 		behind += min(max(0, s.behind), 8*f.finder.tolerance) / n
-		high, most = min(high, s.high+s.blur), min(most, s.most)
+		high, upper = min(high, s.high+s.blur), min(upper, s.upper)
 	}
-	e := estimate{best.low, best.low - best.blur, min(max(most, high+2*coarsestTick), best.low+own.unseen(f.othersSpread))}
-	e.most = max(e.most, e.value) + best.blur
+	e := estimate{best.low, best.low - best.blur, min(max(upper, high+2*coarsestTick), best.low+own.unseen(f.othersSpread))}
+	e.upper = max(e.upper, e.value) + best.blur
 	if n := due(reports); n > 0 {
 		sure := leastDelayed(reports[:n])
-		e.least = sure.low - sure.blur
+		e.lower = sure.low - sure.blur
 	}
 	// Stamps that jitter can hide a jump, after which the reports are placed wrongly.
 	if best.Blur > 0 {
-		e.least = min(e.least, high-3*best.blur)
+		e.lower = min(e.lower, high-3*best.blur)
 	}
 	// What makes reports late may be a coarse clock, which makes the stamps early too.
-	e.least -= min(e.most-e.value-best.blur, max(0, coarsestTick-own.coarseness(f.othersSpread)))
+	e.lower -= min(e.upper-e.value-best.blur, max(0, coarsestTick-own.coarseness(f.othersSpread)))
 	if f.stampKind() == StampsCounted || f.hidesSkips {
 		// A report cannot count the skips that are yet to come.
-		e.least -= e.value/3 + f.interval()
+		e.lower -= e.value/3 + f.interval()
 	} else if f.countable() && !hasPace(fl, 1) && fl.span()*fl.slope < patience {
-		e.least -= e.value / 3
+		e.lower -= e.value / 3
 	}
 	interval := f.interval()
 	if len(own.all) == 0 && best.high-e.value > 2*interval {
@@ -290,17 +290,17 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 
 	// The time that a frame takes to cross a slow link is in low, and could pass for an encoder delay. The order of
 	// reports and frames shows a true one, and so does a link that is known to be fast.
-	least := max(shortestDelay-f.track.Packet.Seconds(), 0)
+	lower := max(shortestDelay-f.track.Packet.Seconds(), 0)
 	fastest, _ := f.fastestTrip(fl.at(fl.from), fl.at(fl.to))
 	proven := max(high-interval*(1-math.Pow(risk, 1/n)), best.low-min(packetsPerReply*fastest, interval))
 	verdict := ReportsUsable
-	if e.value+3*behind/n < least || !f.track.Audio && high < least {
+	if e.value+3*behind/n < lower || !f.track.Audio && high < lower {
 		verdict = ReportsAtSend
 	}
 	// One report alone may be from an unrelated base, or the first of many that are frozen.
-	if verdict == ReportsAtSend || due(reports) < 2 || best.low < least ||
-		!f.track.Audio && min(best.low-best.blur, proven) < least || f.followsStamps() {
-		e.least, e.most = min(e.least, 0), max(e.most, e.value+UnknownDelay.Seconds())
+	if verdict == ReportsAtSend || due(reports) < 2 || best.low < lower ||
+		!f.track.Audio && min(best.low-best.blur, proven) < lower || f.followsStamps() {
+		e.lower, e.upper = min(e.lower, 0), max(e.upper, e.value+UnknownDelay.Seconds())
 	}
 	return e, verdict
 }

@@ -89,8 +89,8 @@ func (f *fitter) lay() {
 	t := f.track
 	f.beats = beats{stamps: &t.Stamps, origin: t.Points[0].Position, rate: float64(t.Rate)}
 	if last := t.Points[len(t.Points)-1]; len(t.Stamps) > 0 {
-		leastPace := f.seconds(last.Position) / ((last.Arrival - t.Points[0].Arrival).Seconds() + longestBacklog)
-		f.coarsest = (coarsestTick + 2*steadyWithin) * max(1, leastPace)
+		minPace := f.seconds(last.Position) / ((last.Arrival - t.Points[0].Arrival).Seconds() + longestBacklog)
+		f.coarsest = (coarsestTick + 2*steadyWithin) * max(1, minPace)
 		f.findRuns()
 	}
 	runs := f.runs
@@ -166,14 +166,14 @@ func (f *fitter) join(i int) {
 	}
 	start := index(f.runs[i].first - 1)
 	points = points[max(0, start-near):min(start+near, index(f.runs[i].end-1))]
-	all, least := f.readings(i), math.Inf(1)
+	all, smallest := f.readings(i), math.Inf(1)
 	best := all[0]
 	for _, r := range all {
 		f.runs[i], f.links[i] = r.run, r.link
 		f.points = f.place(f.points, points)
 		// Another reading has to be better by more than chance.
-		if delay := f.delayOf(f.points); delay < least-1 {
-			best, least = r, delay
+		if delay := f.delayOf(f.points); delay < smallest-1 {
+			best, smallest = r, delay
 		}
 	}
 	f.runs[i], f.links[i] = best.run, best.link

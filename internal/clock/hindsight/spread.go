@@ -58,9 +58,9 @@ func (s spread) unseen(others spread) float64 {
 	all := s.with(others).all
 	// The earliest of each track is late by nothing, which shows no spread.
 	earliest := 1 + min(1, len(others.all))
-	most, sum := math.Inf(1), 0.0
+	largest, sum := math.Inf(1), 0.0
 	if len(s.all) < 3 {
-		return most
+		return largest
 	}
 	// On a busy link all of one track's reports may have waited, unless some came close together.
 	third := s.all[2]
@@ -69,10 +69,10 @@ func (s spread) unseen(others spread) float64 {
 		if late >= third {
 			samples := float64(max(1, i+1-earliest))
 			waited := sum + float64(len(all)-i-1)*late
-			most = min(most, math.Expm1(-math.Log(risk)/samples)*waited/float64(len(s.all)))
+			largest = min(largest, math.Expm1(-math.Log(risk)/samples)*waited/float64(len(s.all)))
 		}
 	}
-	return most
+	return largest
 }
 
 // coarseness is the tick of a clock that would make the reports spread as they do, beyond what the network does to

@@ -88,7 +88,7 @@ func (f *fitter) doubtRuns(cover coverFunc) {
 			}
 		}
 		if f.rough() && len(r.skips) == 0 {
-			cover(r.first, r.end-1, f.limp(&r)*scale)
+			cover(r.first, r.end-1, f.periodicLag(&r)*scale)
 		}
 		// Slow frames at its start can hide a skip.
 		if len(r.skips) > 0 && f.peak > r.period {

@@ -22,7 +22,7 @@ func shareRates(video, audio *fitter) {
 	}
 	ratio := videoPace.slope() / audioPace.slope()
 	tie := math.Hypot(math.Hypot(videoPace.Sigma, audioPace.Sigma), believedPPM)
-	lend := func(r Rate, ratio float64) Rate {
+	shareEstimates := func(r Rate, ratio float64) Rate {
 		return Rate{PPM: (1e6+r.PPM)*ratio - 1e6, Sigma: math.Hypot(r.Sigma, tie)}
 	}
 	// On a thin link, one track's packets can wait behind the other's for minutes, and then arrive at its rate.
@@ -34,7 +34,7 @@ func shareRates(video, audio *fitter) {
 	for _, fl := range []*floor{v, a} {
 		fl.slack += min(max(0, apart)*1e-6*fl.span(), 2*coarsestTick)
 	}
-	videoRate, audioRate := v.rate.With(lend(a.rate, 1/ratio)), a.rate.With(lend(v.rate, ratio))
+	videoRate, audioRate := v.rate.With(shareEstimates(a.rate, 1/ratio)), a.rate.With(shareEstimates(v.rate, ratio))
 	video.finder.tilt(v, videoRate)
 	audio.finder.tilt(a, audioRate)
 }
@@ -58,23 +58,23 @@ func tieDelays(video, audio *fitter) {
 	case own.basis == BasisArrivals && surplus < UnknownDelay.Seconds():
 		if !own.pinned || surplus > sameDelay {
 			own.constant.moveTo(own.constant.value + surplus)
-			own.constant.most += surplus
+			own.constant.upper += surplus
 		}
 		own.tied = own.verdict == ReportsLastPacket
 	case reported && surplus <= own.explicable(*short):
 		// The reports of both now measure one thing.
 		unseen := own.spread.later(surplus).with(other.spread).unseen(spread{}) + own.blur() + other.blur()
 		if len(own.spread.all) == 0 {
-			short.least -= surplus // all its reports were held up, so its delay may have been too long already
+			short.lower -= surplus // all its reports were held up, so its delay may have been too long already
 		}
 		short.moveTo(short.value + surplus)
-		short.most += surplus
+		short.upper += surplus
 		sure := max(short.width(), long.width()) < UnknownDelay.Seconds()
 		if sure && len(own.spread.all) == len(own.agreed) && len(other.spread.all) == len(other.agreed) {
-			short.most, long.most = min(short.most, short.value+unseen), min(long.most, long.value+unseen)
+			short.upper, long.upper = min(short.upper, short.value+unseen), min(long.upper, long.value+unseen)
 		}
 	case reported && own.allowsLately(short.value+surplus):
-		short.most = max(short.most, short.value+surplus+min(long.most-long.value, surplus))
+		short.upper = max(short.upper, short.value+surplus+min(long.upper-long.value, surplus))
 	}
 }
 
@@ -88,7 +88,7 @@ func (f *fitter) blur() float64 {
 
 // allowsLately reports whether all the latest honest reports leave room for a delay.
 func (f *fitter) allowsLately(delay float64) bool {
-	return !slices.ContainsFunc(f.agreed, func(s sighting) bool { return s.most < delay })
+	return !slices.ContainsFunc(f.agreed, func(s sighting) bool { return s.upper < delay })
 }
 
 // explicable is how much of a delay the network can have hidden from a track's reports.
@@ -97,7 +97,7 @@ func (f *fitter) explicable(e estimate) float64 {
 	for _, s := range f.agreed {
 		behind += max(0, s.behind) / float64(len(f.agreed))
 	}
-	return min(e.most-e.value, 12*behind+3*f.finder.tolerance+f.agreed[len(f.agreed)-1].blur)
+	return min(e.upper-e.value, 12*behind+3*f.finder.tolerance+f.agreed[len(f.agreed)-1].blur)
 }
 
 // tieReports returns the reports of the last floor that pair a position with the camera's clock.

@@ -55,12 +55,12 @@ func ahead(id int32) time.Duration {
 // undisturbed repeats a comparison of two clocks if the thread was interrupted in the middle of it, which shows in
 // the time that it took. On a slow machine it settles for the quickest of a few.
 func undisturbed[T any](compare func() (result T, took time.Duration)) T {
-	const quick, mostTries = 5 * time.Microsecond, 8
-	best, least := compare()
-	for tries := 1; least > quick && tries < mostTries; tries++ {
+	const quick, maxTries = 5 * time.Microsecond, 8
+	best, smallest := compare()
+	for tries := 1; smallest > quick && tries < maxTries; tries++ {
 		result, took := compare()
-		if took < least {
-			best, least = result, took
+		if took < smallest {
+			best, smallest = result, took
 		}
 	}
 	return best

@@ -94,9 +94,9 @@ func (w *Witness) Wall() WallState {
 	}
 }
 
-// Testify returns the evidence that is new since the last call. With all set it goes up to the newest frames, as the
+// NewEvidence returns the evidence that is new since the last call. With all set it goes up to the newest frames, as the
 // end of a segment needs. audio may be nil.
-func (w *Witness) Testify(video, audio *model.Log, all bool) settle.Chunk {
+func (w *Witness) NewEvidence(video, audio *model.Log, all bool) settle.Chunk {
 	c := w.clock
 	c.mu.Lock()
 	defer c.mu.Unlock()

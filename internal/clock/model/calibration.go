@@ -64,8 +64,8 @@ func (c Calibration) Add(measured Rate, span time.Duration, now Wall) (_ Calibra
 
 const (
 	// An encoder delay is kept if this many reports agree on it, and its slack is less than this.
-	leastLearned     = 3
-	mostLearnedSlack = 100 * time.Millisecond
+	minLearned      = 3
+	maxLearnedSlack = 100 * time.Millisecond
 	// learnedDrift is how much an encoder's least delay may differ from one connection to the next.
 	learnedDrift = 2 * time.Millisecond
 )

@@ -16,8 +16,8 @@ const (
 	firstBucket, lastBucket = 125 * time.Millisecond, 500 * time.Millisecond
 	// The fit is repeated ever more seldom while frames arrive as it foretells.
 	longestRefit = 32 * time.Second
-	// mostEvidence bounds each list, if a camera sends far more than it should.
-	mostEvidence = 1 << 16
+	// maxEvidence bounds each list, if a camera sends far more than it should.
+	maxEvidence = 1 << 16
 )
 
 // Log is what one connection has shown of one track.
@@ -119,11 +119,11 @@ func (l *Log) arrive(p hindsight.Point) {
 
 // stepsUp reports whether a stair is so far above the one before that time may be missing between them.
 func (l *Log) stepsUp(i int) bool {
-	least := 2 * l.tolerance()
+	threshold := 2 * l.tolerance()
 	if beat := l.dating.Beat(); beat > 0 {
-		least = min(least, nanos(beat/3*l.track.nominal()/l.dating.Rate.Pace()))
+		threshold = min(threshold, nanos(beat/3*l.track.nominal()/l.dating.Rate.Pace()))
 	}
-	return l.rise(l.stairs[i-1], l.stairs[i]) > least
+	return l.rise(l.stairs[i-1], l.stairs[i]) > threshold
 }
 
 // rise is how much later one frame was than another.
@@ -154,13 +154,13 @@ func (l *Log) closeBucket(all bool) {
 	}
 	if open {
 		l.misses++
-		least, tolerance := best.residual, 2*l.dating.Tolerance+l.dating.Scatter
+		residual, tolerance := best.residual, 2*l.dating.Tolerance+l.dating.Scatter
 		// The skips of a camera that counts are no news to a draft.
 		routine := l.track.config.Draft && l.dating.Stamps == hindsight.StampsCounted
-		if (least <= tolerance || routine) && least >= -tolerance/4 {
+		if (residual <= tolerance || routine) && residual >= -tolerance/4 {
 			l.misses = 0
 		}
-		l.news = l.news || l.misses >= 2 || least < -tolerance || 2*l.strays > l.arrivals-l.stairs[0].number
+		l.news = l.news || l.misses >= 2 || residual < -tolerance || 2*l.strays > l.arrivals-l.stairs[0].number
 		l.stairs, l.strays = append(l.stairs[:0], l.stairs[n-1]), 0
 	}
 	if all && l.frames > 0 {
@@ -201,7 +201,7 @@ func (l *Log) due(now hindsight.Instant) bool {
 	if l.news || !l.dating.Steady || l.dating.Sure < l.expected && l.misses > 0 && l.doubted() {
 		wait = min(wait, lastBucket)
 	}
-	return now-l.fitted >= wait || len(l.evidence.Stamps) > mostEvidence
+	return now-l.fitted >= wait || len(l.evidence.Stamps) > maxEvidence
 }
 
 // doubted reports whether the newest frame is off the envelope, and no fit has explained it yet.
@@ -211,9 +211,9 @@ func (l *Log) doubted() bool { return l.newest.Position > max(l.expected, l.dati
 func (l *Log) forget() {
 	e := &l.evidence
 	e.Forget(l.newest.Arrival - evidenceSpan)
-	if n := len(e.Points); len(e.Stamps) > mostEvidence/2 || n > mostEvidence/16 || len(e.Breaks) > mostEvidence/2 {
+	if n := len(e.Points); len(e.Stamps) > maxEvidence/2 || n > maxEvidence/16 || len(e.Breaks) > maxEvidence/2 {
 		e.Forget(e.Points[n/2].Arrival + 1)
-		e.Stamps = slices.Delete(e.Stamps, 0, max(0, len(e.Stamps)-mostEvidence/2))
+		e.Stamps = slices.Delete(e.Stamps, 0, max(0, len(e.Stamps)-maxEvidence/2))
 	}
 }
 
@@ -277,12 +277,12 @@ func (t *Track) adopt(dating *hindsight.Dating) {
 	}
 	reported := dating.Reported
 	switch {
-	case reported && dating.Evidence >= leastLearned && dating.Delay.Slack < mostLearnedSlack:
+	case reported && dating.Evidence >= minLearned && dating.Delay.Slack < maxLearnedSlack:
 		t.learned = LearnedDelay{Settings: t.settings, Delay: dating.Delay}
 		t.learned.Slack += learnedDrift
 		// It stands in when these reports are too old to be in the fit, and no more have come.
 		l.evidence.KnownDelay = t.learned.Delay
-	case !reported && dating.Steady && (dating.Evidence >= leastLearned || l.age() > evidenceSpan/8):
+	case !reported && dating.Steady && (dating.Evidence >= minLearned || l.age() > evidenceSpan/8):
 		// The kinds, and the constant that goes with them, serve short runs and keep long ones steady.
 		if dating.Reports != hindsight.ReportsNone || t.learned.Slack == 0 || t.learned.Slack >= hindsight.UnknownDelay {
 			t.learned = LearnedDelay{Settings: t.settings, Delay: dating.Delay}

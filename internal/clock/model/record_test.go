@@ -88,7 +88,7 @@ func (rec *recorder) record(cam clocksim.Camera, length time.Duration) []result 
 			if since := w.captured.Sub(clocksim.Start); since < time.Minute {
 				r.bySecond[since/time.Second] = e
 			}
-			if r.frames%16 == 0 && e.Abs() > tracks[i].Estimate().Bound.Most() {
+			if r.frames%16 == 0 && e.Abs() > tracks[i].Estimate().Bound.Max() {
 				r.overBound++
 			}
 			r.frames++

@@ -10,7 +10,7 @@ import (
 const (
 	// Of a camera that reports very often, reports closer together than reportInterval are passed over.
 	reportInterval = 200e6
-	mostWaiting    = 32
+	maxWaiting     = 32
 )
 
 // SenderReport is the timing part of an RTCP sender report.
@@ -65,7 +65,7 @@ func (t *Track) Report(sr SenderReport) {
 		t.camera.wallClock = wallClock{} // it has stopped
 	}
 	q.last, q.count = sr, q.count+1
-	if len(q.waiting) == mostWaiting {
+	if len(q.waiting) == maxWaiting {
 		q.waiting = slices.Delete(q.waiting, 0, 1)
 	}
 	q.waiting = append(q.waiting, r)

@@ -8,8 +8,8 @@ import (
 	"genlock/internal/clock/hindsight"
 )
 
-// A B-frame is at most longestReorder seconds, and mostBFrames frames, behind the frame that was sent before it.
-const longestReorder, mostBFrames = 4, 7
+// A B-frame is at most longestReorder seconds, and maxBFrames frames, behind the frame that was sent before it.
+const longestReorder, maxBFrames = 4, 7
 
 // spliceJumps returns a video frame's counter. Where one frame proves that the stamps have jumped, the counter goes
 // on by one frame. That is a guess, which later arrivals bear out or correct.
@@ -85,13 +85,13 @@ func (t *Track) jumped(msc MSC, arrival hindsight.Instant) bool {
 	advance := nanos(float64(msc-t.frontier) * t.nominal() / dating.Rate.Pace())
 	if advance < 0 {
 		// B-frames fall between the last two frames that moved the frontier.
-		least := StepSize
+		threshold := StepSize
 		if dating.Steady {
-			least = min(StepSize, 4*dating.Scatter)
+			threshold = min(StepSize, 4*dating.Scatter)
 		}
 		// Where none has been seen, they would also have left a hole between those two.
 		roomy := t.reorders || !dating.Steady || float64(t.frontier-t.reference) > 1.5*t.interval
-		return advance < -least && (msc < t.reference || !roomy)
+		return advance < -threshold && (msc < t.reference || !roomy)
 	}
 	// Until a floor shows the pace of the stamps, it is that of the frames so far.
 	if first := t.log.evidence.Points[0]; !dating.Steady && t.log.newest.Position > first.Position {
@@ -102,7 +102,7 @@ func (t *Track) jumped(msc MSC, arrival hindsight.Instant) bool {
 	switch {
 	case arrival-dating.Envelope(int64(msc)) > -StepSize:
 		return false
-	case t.reorders && float64(msc-t.frontier) <= (mostBFrames+1)*dating.Beat():
+	case t.reorders && float64(msc-t.frontier) <= (maxBFrames+1)*dating.Beat():
 		return false // B-frames may fill the hole
 	case t.interval == 0:
 		// In an opening burst from a time-lapse camera, every frame is early.

@@ -78,16 +78,16 @@ func (w *wallClock) restart(p Pair, prior Rate) {
 
 // add fits the lower envelope of the reports' arrivals.
 func (w *wallClock) add(p Pair) {
-	const leastPairs, mostPairs, wander = 4, 256, 20 * time.Microsecond
+	const minPairs, maxPairs, wander = 4, 256, 20 * time.Microsecond
 	w.readings++
 	w.pairs = append(w.pairs, p)
-	for len(w.pairs) > mostPairs || len(w.pairs) > leastPairs && p.UST.Sub(w.pairs[0].UST) > evidenceSpan {
+	for len(w.pairs) > maxPairs || len(w.pairs) > minPairs && p.UST.Sub(w.pairs[0].UST) > evidenceSpan {
 		w.pairs = slices.Delete(w.pairs, 0, 1)
 	}
 	pairs := w.pairs
 	w.rate = w.prior
-	if line, ok := LowerEnvelope(pairs); ok && len(pairs) >= leastPairs {
-		residuals := make([]time.Duration, 0, mostPairs)
+	if line, ok := LowerEnvelope(pairs); ok && len(pairs) >= minPairs {
+		residuals := make([]time.Duration, 0, maxPairs)
 		for _, earlier := range pairs {
 			residuals = append(residuals, line.Residual(earlier))
 		}

@@ -11,8 +11,8 @@ import (
 // weakBoundUS is the bound that goes with an unknown encoder delay. No evidence is worth naming beside one so wide.
 const weakBoundUS = 1_000_000
 
-// leastUnmeasuredUS is the least lateness that is worth measuring. A calibration leaves about half as much.
-const leastUnmeasuredUS = 30_000
+// minUnmeasuredUS is the least lateness that is worth measuring. A calibration leaves about half as much.
+const minUnmeasuredUS = 30_000
 
 const calibrate = "genlock calibrate --save"
 
@@ -29,7 +29,7 @@ func (b Bound) Words() Words {
 	const dwarfs = 4
 	steady := "steady to " + length(b.WanderUS)
 	switch {
-	case b.LateUS >= leastUnmeasuredUS && b.LateUS >= dwarfs*max(b.EarlyUS, b.WanderUS):
+	case b.LateUS >= minUnmeasuredUS && b.LateUS >= dwarfs*max(b.EarlyUS, b.WanderUS):
 		return Words{steady + "; late by an unmeasured constant of up to " + length(b.LateUS),
 			"measure it once with " + calibrate}
 	case b.BoundUS > 2*b.WanderUS:

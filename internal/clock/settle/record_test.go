@@ -53,7 +53,7 @@ type outcome struct {
 }
 
 func (o *outcome) error() time.Duration { return max(o.video, o.audio) }
-func (o *outcome) bound() time.Duration { return o.Video.Bound.Union(o.Audio.Bound).Most() }
+func (o *outcome) bound() time.Duration { return o.Video.Bound.Union(o.Audio.Bound).Max() }
 
 type held struct {
 	mark     model.Mark
@@ -162,7 +162,7 @@ func (r *recording) add(track int, at model.Steady, captured model.Wall) {
 }
 
 func (r *recording) flush(f *file, last bool) {
-	c := r.witness.Testify(r.logs[0], r.logs[1], last)
+	c := r.witness.NewEvidence(r.logs[0], r.logs[1], last)
 	c.Frames, c.Sound = f.chunk.Frames, f.chunk.Sound
 	f.Chunks, f.chunk = c.Append(f.Chunks), settle.Chunk{}
 }

@@ -14,8 +14,8 @@ import (
 const (
 	// Reach is how much later evidence can still re-date a segment, and how much earlier evidence it is dated with.
 	Reach = 5 * time.Minute
-	// leastMove is the smallest error for which a file is written again. On a noisy link, that rises up to mostLeft.
-	leastMove, mostLeft = time.Millisecond, 3 * time.Millisecond
+	// minMove is the smallest error for which a file is written again. On a noisy link, that rises up to maxLeft.
+	minMove, maxLeft = time.Millisecond, 3 * time.Millisecond
 	// tick is a little more than one of a file's video ticks.
 	tick = 12 * time.Microsecond
 )
@@ -189,7 +189,7 @@ func (e *evidence) capture(s *Segment, d *hindsight.Dating, position int64) (mod
 	raw, bound := d.Capture(position)
 	u, conversion := e.host.UST(raw)
 	// While the host's clock is slewed, a constant delay is not constant on it.
-	if bound.Late > leastMove {
+	if bound.Late > minMove {
 		earliest, _ := e.host.UST(raw - bound.Late)
 		conversion += (u.Sub(earliest) - bound.Late).Abs()
 	}
@@ -230,7 +230,7 @@ func (b best) bound(times []model.Wall, shift time.Duration) (bound hindsight.Bo
 
 func (e *evidence) date(s *Segment, positions Chunk, video, audio *hindsight.Dating) Result {
 	// Estimates wobble with the link's noise, and that alone must not have files written again and again.
-	enough, apart := min(max(leastMove, video.Tolerance/2), mostLeft), 2*leastMove
+	enough, apart := min(max(minMove, video.Tolerance/2), maxLeft), 2*minMove
 	if s.Settled {
 		enough, apart = enough+enough/2, apart+apart/2
 	}
@@ -273,9 +273,9 @@ func (e *evidence) date(s *Segment, positions Chunk, video, audio *hindsight.Dat
 // the one that leaves the least, and otherwise the one that is right for most.
 func centre(errors []time.Duration) time.Duration {
 	const together = 10 * time.Millisecond
-	least, most := errors[0], errors[len(errors)-1]
-	if most-least < together {
-		return (least + most) / 2
+	lowest, highest := errors[0], errors[len(errors)-1]
+	if highest-lowest < together {
+		return (lowest + highest) / 2
 	}
 	return errors[len(errors)/2]
 }

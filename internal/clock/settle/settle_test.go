@@ -26,7 +26,7 @@ func TestTheHostsSlewIsNotBlamedOnTheCamera(t *testing.T) {
 			}
 			for i, f := range r.files {
 				// Where a slew begins or ends, it is placed only between two readings of the host's clock.
-				if f.last.video > 3*ms || f.last.error() > f.last.bound() || f.last.Video.Bound.Most() > 25*ms {
+				if f.last.video > 3*ms || f.last.error() > f.last.bound() || f.last.Video.Bound.Max() > 25*ms {
 					t.Errorf("%s, seed %d, segment %d: %v and %v off, within %v", name, seed, i,
 						f.last.video, f.last.audio, f.last.bound())
 				}

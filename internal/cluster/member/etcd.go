@@ -32,13 +32,13 @@ const (
 const (
 	// leaseSeconds is how long a node may be silent before its cameras go to others.
 	leaseSeconds = 4
-	// mostSilence is how long a lease may go unrenewed before another of etcd's members is tried. A renewal is due every
+	// maxSilence is how long a lease may go unrenewed before another of etcd's members is tried. A renewal is due every
 	// 1.5 s, and the move must be done before the lease runs out.
-	mostSilence = 2500 * time.Millisecond
+	maxSilence = 2500 * time.Millisecond
 	// patience is how long etcd may take over one request.
 	patience = 3 * time.Second
 	// By default etcd takes 128 operations and 1.5 MiB in a transaction.
-	mostOps, mostBytes = 100, 1 << 20
+	maxOps, maxBytes = 100, 1 << 20
 )
 
 // TLS reads the files for etcd's TLS. It returns nil if etcd is reached without.
@@ -154,7 +154,7 @@ func (s *store) commit(ctx context.Context, ops []clientv3.Op, conditions ...cli
 	var got []*mvccpb.KeyValue
 	for len(ops) > 0 {
 		count, size := 1, len(ops[0].ValueBytes())
-		for ; count < min(len(ops), mostOps) && size+len(ops[count].ValueBytes()) < mostBytes; count++ {
+		for ; count < min(len(ops), maxOps) && size+len(ops[count].ValueBytes()) < maxBytes; count++ {
 			size += len(ops[count].ValueBytes())
 		}
 		ask, cancel := context.WithTimeout(ctx, patience)

@@ -20,8 +20,8 @@ import (
 const (
 	// gathering is how long a leader that has only just joined waits for the nodes that it remembers.
 	gathering = 2 * time.Second
-	// leastRound keeps a flood of changes from taking the leader's CPU from its cameras.
-	leastRound = 100 * time.Millisecond
+	// minRound keeps a flood of changes from taking the leader's CPU from its cameras.
+	minRound = 100 * time.Millisecond
 )
 
 // leader works out the shares.
@@ -41,9 +41,9 @@ type leased struct {
 
 func (s *session) lead(ctx context.Context) error {
 	s.Log.Info("this node shares the cameras out")
-	defer s.complain("room", "")
+	defer s.setProblem("room", "")
 	for s.awaitsOthers() && ctx.Err() == nil {
-		wait.Sleep(ctx, leastRound)
+		wait.Sleep(ctx, minRound)
 	}
 	stored, _, err := s.read(ctx, sharesKey)
 	if err != nil {
@@ -93,7 +93,7 @@ func (l *leader) run(ctx context.Context, changes <-chan entries) error {
 		if again = nil; !settled {
 			again = time.After(time.Second)
 		}
-		wait.Sleep(ctx, leastRound)
+		wait.Sleep(ctx, minRound)
 	}
 }
 
@@ -165,5 +165,5 @@ func (l *leader) reportRoom(plan share.Plan) {
 	case plan.Short > 0:
 		text = fmt.Sprintf("finds too few nodes to keep all copies of %d of the cameras", plan.Short)
 	}
-	l.complain("room", text)
+	l.setProblem("room", text)
 }

@@ -15,8 +15,8 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 )
 
-// mostListBytes bounds a list that is read from etcd. The longest that a config allows is 3 MB.
-const mostListBytes = 8 << 20
+// maxListBytes bounds a list that is read from etcd. The longest that a config allows is 3 MB.
+const maxListBytes = 8 << 20
 
 // List is the part of a config that must be the same on every node.
 type List struct {
@@ -67,7 +67,7 @@ func (s *store) readList(ctx context.Context, node, digest string) (*listed, err
 
 func unpack(packed []byte) (plain []byte) {
 	if r, err := gzip.NewReader(bytes.NewReader(packed)); err == nil {
-		plain, _ = io.ReadAll(io.LimitReader(r, mostListBytes)) // its digest is checked
+		plain, _ = io.ReadAll(io.LimitReader(r, maxListBytes)) // its digest is checked
 	}
 	return plain
 }
@@ -100,9 +100,9 @@ func (l *listed) differences(other *listed) string {
 
 // some lists the first few names.
 func some(names []string) string {
-	const most = 5
-	if len(names) > most {
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	const ceiling = 5
+	if len(names) > ceiling {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:ceiling], ", "), len(names)-ceiling)
 	}
 	return strings.Join(names, ", ")
 }

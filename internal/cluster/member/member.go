@@ -95,7 +95,7 @@ func (m *Member) Run(ctx context.Context) {
 		_, _, joined := m.Leader()
 		m.change(func() { m.connected, m.plan = false, nil })
 		// If the node joins again before its lease runs out, as through another of etcd's members, no camera moves.
-		if joined && ctx.Err() == nil && time.Since(began) > mostSilence {
+		if joined && ctx.Err() == nil && time.Since(began) > maxSilence {
 			m.Log.Info("connecting to etcd again", "cause", err)
 			continue
 		}
@@ -106,7 +106,7 @@ func (m *Member) Run(ctx context.Context) {
 		if len(m.Roster().Cameras) == 0 {
 			keeps = "no camera"
 		}
-		m.complain("etcd", "is out of touch with etcd, and records "+keeps+": "+explain(ctx, m.Settings, err).Error())
+		m.setProblem("etcd", "is out of touch with etcd, and records "+keeps+": "+explain(ctx, m.Settings, err).Error())
 		if !wait.Sleep(ctx, retry) {
 			return
 		}
@@ -176,8 +176,8 @@ func (m *Member) change(do func()) {
 	do()
 }
 
-// complain notes a kind of trouble, and logs it if it is news. The text completes "this node", and "" ends the trouble.
-func (m *Member) complain(kind, text string) {
+// setProblem notes a kind of trouble, and logs it if it is news. The text completes "this node", and "" ends the trouble.
+func (m *Member) setProblem(kind, text string) {
 	var old string
 	m.change(func() {
 		if old = m.problems[kind]; text == "" {

@@ -75,9 +75,9 @@ func (s *session) enrol(present map[string]introduction, leader string) {
 	s.change(func() { s.roster.Nodes, s.roster.Leader, s.connected = nodes, leader, true })
 	// One node's word is enough.
 	if lost != nil && leader == s.Settings.Node {
-		s.complain("lost", "misses "+some(lost)+", which left the cluster without notice")
+		s.setProblem("lost", "misses "+some(lost)+", which left the cluster without notice")
 	} else {
-		s.complain("lost", "")
+		s.setProblem("lost", "")
 	}
 }
 
@@ -106,9 +106,9 @@ func (s *session) compareLists(ctx context.Context, present map[string]introduct
 	}
 	if text == nil {
 		clear(known)
-		s.complain("config", "")
+		s.setProblem("config", "")
 	} else {
-		s.complain("config", "differs from "+strings.Join(text, ". It differs from "))
+		s.setProblem("config", "differs from "+strings.Join(text, ". It differs from "))
 	}
 	return nil
 }

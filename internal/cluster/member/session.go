@@ -68,7 +68,7 @@ func (m *Member) attend(stop context.Context) error {
 	if err := s.join(stop); err != nil {
 		return err
 	}
-	m.complain("etcd", "")
+	m.setProblem("etcd", "")
 	m.Log.Info("joined the cluster", "node", m.Settings.Node, "address", m.Recorder.Address(), "etcd", store.endpoint)
 
 	tasks, ctx := errgroup.WithContext(stop)
@@ -148,7 +148,7 @@ func (s *session) keepAlive(ctx context.Context) error {
 			if !open {
 				return fmt.Errorf("its lease has run out: %w", context.DeadlineExceeded)
 			}
-		case <-time.After(mostSilence):
+		case <-time.After(maxSilence):
 			return fmt.Errorf("its lease is not renewed: %w", context.DeadlineExceeded)
 		}
 	}
@@ -159,9 +159,9 @@ func (s *session) publish(ctx context.Context, condition clientv3.Cmp) error {
 	list := s.Recorder.List()
 	has, unfit := s.Recorder.Conditions()
 	if unfit != "" {
-		s.complain("disk", "hands its cameras to others: "+unfit)
+		s.setProblem("disk", "hands its cameras to others: "+unfit)
 	} else {
-		s.complain("disk", "")
+		s.setProblem("disk", "")
 	}
 	leaving := s.isLeaving()
 	about, _ := json.Marshal(introduction{s.instance, s.Recorder.Address(), list.digest, leaving}) // of plain values

@@ -64,7 +64,7 @@ func (s *session) syncFolder(
 		if err != nil && ctx.Err() == nil {
 			text = "cannot keep its " + name + " in step with the others: " + err.Error()
 		}
-		s.complain(name, text)
+		s.setProblem(name, text)
 		done <- changes
 	}()
 	select {

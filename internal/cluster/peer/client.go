@@ -26,9 +26,9 @@ const (
 	// patience is how long a node may take over an answer, and briefly the same for one that has left the cluster.
 	patience, briefly = 10 * time.Second, time.Second
 	// restFor is how long a node that has failed is left alone. It is then tried in the background.
-	restFor    = time.Second
-	idleFor    = time.Minute
-	mostAnswer = 128 << 20
+	restFor   = time.Second
+	idleFor   = time.Minute
+	maxAnswer = 128 << 20
 )
 
 // Client asks the other nodes. It is safe for concurrent use.
@@ -163,8 +163,8 @@ func (n *node) send(
 		return err
 	}
 	defer func() { _ = body.Close() }()
-	err = read(io.LimitReader(body, mostAnswer))
-	_, _ = io.CopyN(io.Discard, body, mostQuestion) // so that the connection can serve again
+	err = read(io.LimitReader(body, maxAnswer))
+	_, _ = io.CopyN(io.Discard, body, maxQuestion) // so that the connection can serve again
 	return err
 }
 
@@ -194,7 +194,7 @@ func (n *node) post(ctx context.Context, route string, q question) (io.ReadClose
 	if reply.StatusCode == http.StatusGone {
 		return nil, fs.ErrNotExist
 	}
-	text, _ = io.ReadAll(io.LimitReader(reply.Body, mostQuestion))
+	text, _ = io.ReadAll(io.LimitReader(reply.Body, maxQuestion))
 	return nil, refusal(strings.TrimSpace(string(text)))
 }
 

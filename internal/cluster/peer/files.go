@@ -18,8 +18,8 @@ import (
 
 // A segment that another node reads is held open for it, so that re-dating and retention cannot change it meanwhile.
 const (
-	mostOpen = 512
-	heldFor  = 5 * time.Minute
+	maxOpen = 512
+	heldFor = 5 * time.Minute
 )
 
 type opened struct {
@@ -44,7 +44,7 @@ func (o *openFiles) add(f *segment.File) string {
 	if o.held == nil {
 		o.held = map[string]*heldFile{}
 	}
-	if len(o.held) >= mostOpen {
+	if len(o.held) >= maxOpen {
 		var oldest string
 		for handle, h := range o.held {
 			if oldest == "" || h.used.Before(o.held[oldest].used) {

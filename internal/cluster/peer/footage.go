@@ -67,7 +67,7 @@ func (c *Client) Segments(ctx context.Context, s index.Stream, in index.Range) [
 				if len(page) < q.Limit {
 					return
 				}
-				q.Limit = min(8*q.Limit, mostPage)
+				q.Limit = min(8*q.Limit, maxPage)
 				page, _ = ask[[]index.Segment](ctx, n, "segments", q)
 			}
 		}

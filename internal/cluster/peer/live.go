@@ -113,7 +113,7 @@ func receiveAll[T any](ctx context.Context, c *Client, route string, q question,
 	limited := &io.LimitedReader{R: body}
 	for decoder := gob.NewDecoder(limited); ; {
 		var value T
-		limited.N = mostAnswer
+		limited.N = maxAnswer
 		watchdog.Reset(liveSilence)
 		if decoder.Decode(&value) != nil {
 			return errors.New("node " + n.name + " has stopped sending that stream")

@@ -21,9 +21,9 @@ import (
 )
 
 const (
-	mostConnections = 2048
-	mostQuestion    = 4 << 10
-	mostPage        = 2048
+	maxConnections = 2048
+	maxQuestion    = 4 << 10
+	maxPage        = 2048
 	// writeTimeout is how long another node may take over one reply, or one piece of live view.
 	writeTimeout = 30 * time.Second
 )
@@ -66,12 +66,12 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	server := &http.Server{
 		Handler: s.routes(), BaseContext: func(net.Listener) context.Context { return ctx },
 		ReadHeaderTimeout: 5 * time.Second, ReadTimeout: writeTimeout, WriteTimeout: writeTimeout,
-		IdleTimeout: 2 * idleFor, MaxHeaderBytes: mostQuestion,
+		IdleTimeout: 2 * idleFor, MaxHeaderBytes: maxQuestion,
 		ErrorLog: slog.NewLogLogger(s.Log.Handler(), slog.LevelDebug),
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	secure := (&trust{secret: s.Secret}).config()
-	err := server.Serve(tls.NewListener(admit.Limit(listener, mostConnections), secure))
+	err := server.Serve(tls.NewListener(admit.Limit(listener, maxConnections), secure))
 	if errors.Is(err, http.ErrServerClosed) {
 		return nil
 	}
@@ -94,7 +94,7 @@ func (s *Server) routes() http.Handler {
 		return a.Pieces(ctx, q.Stream, q.In)
 	}))
 	mux.Handle("POST /v1/events", answerFresh(s, func(ctx context.Context, q question) ([]quality.Event, error) {
-		return a.Events(ctx, q.Stream, q.In, min(max(q.Limit, 0), mostPage))
+		return a.Events(ctx, q.Stream, q.In, min(max(q.Limit, 0), maxPage))
 	}))
 	mux.Handle("POST /v1/damage", answerFresh(s, func(ctx context.Context, q question) ([]segment.Span, error) {
 		return a.Damage(ctx, q.Stream, q.In, q.StepUS)
@@ -116,7 +116,7 @@ func (s *Server) routes() http.Handler {
 func handle(use func(context.Context, http.ResponseWriter, question) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var q question
-		if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, mostQuestion)).Decode(&q); err != nil {
+		if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxQuestion)).Decode(&q); err != nil {
 			http.Error(w, err.Error(), http.StatusBadRequest)
 		} else if err := use(r.Context(), w, q); errors.Is(err, fs.ErrNotExist) {
 			http.Error(w, err.Error(), http.StatusGone)
@@ -159,7 +159,7 @@ func (s *Server) segments(ctx context.Context, q question) (page []index.Segment
 			continue
 		}
 		// A page ends between two starts, so that the next can begin after one.
-		if len(page) >= min(max(q.Limit, 1), mostPage) && found.StartUS > page[len(page)-1].StartUS {
+		if len(page) >= min(max(q.Limit, 1), maxPage) && found.StartUS > page[len(page)-1].StartUS {
 			break
 		}
 		page = append(page, found)

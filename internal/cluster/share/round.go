@@ -89,7 +89,7 @@ func (r *round) outOfPatience(c *camera, n *node) bool {
 		note(&c.failing, n.Name, r.now)
 		return false
 	}
-	return r.now.Sub(since) >= min(max(since.Sub(c.troubled), leastPatience), mostPatience)
+	return r.now.Sub(since) >= min(max(since.Sub(c.troubled), minPatience), maxPatience)
 }
 
 func (r *round) give(c *camera, n *node) {
@@ -176,7 +176,7 @@ func (r *round) moveOne(order []*node, stuck map[[2]*node]bool) bool {
 // cheapest returns which of a node's cameras is best moved to another, or -1. That is one which the other has already,
 // or else one which the first has not begun.
 func cheapest(from, to *node) int {
-	best, least := -1, 0
+	best, smallest := -1, 0
 	for i, c := range from.owns {
 		if _, shunned := c.shunned[to.Name]; shunned || !to.mayTake(c) {
 			continue
@@ -188,8 +188,8 @@ func cheapest(from, to *node) int {
 		case from.Has[c.name] == Absent:
 			cost = 1
 		}
-		if best < 0 || cost < least {
-			best, least = i, cost
+		if best < 0 || cost < smallest {
+			best, smallest = i, cost
 		}
 	}
 	return best

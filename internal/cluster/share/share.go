@@ -6,7 +6,7 @@ import "time"
 const (
 	// A node that cannot record a camera keeps it for as long as the camera has been in trouble, within these limits.
 	// So a camera that is simply off changes hands ever more slowly.
-	leastPatience, mostPatience = 5 * time.Second, 5 * time.Minute
+	minPatience, maxPatience = 5 * time.Second, 5 * time.Minute
 	// shunFor is how long a node that could not record a camera gets it only if no other node can.
 	shunFor = 10 * time.Minute
 )

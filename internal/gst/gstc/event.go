@@ -120,18 +120,18 @@ func (q Query) IsLatency() bool { return q.p._type == C.GST_QUERY_LATENCY }
 func (q Query) IsCaps() bool { return q.p._type == C.GST_QUERY_CAPS }
 
 // SetLatency answers for a live source. The greatest may be None.
-func (q Query) SetLatency(least, greatest time.Duration) {
-	C.gst_query_set_latency(q.p, C.TRUE, C.GstClockTime(least), C.GstClockTime(greatest))
+func (q Query) SetLatency(minimum, maximum time.Duration) {
+	C.gst_query_set_latency(q.p, C.TRUE, C.GstClockTime(minimum), C.GstClockTime(maximum))
 }
 
 // AddLatency adds to the answer that came from upstream.
-func (q Query) AddLatency(least, greatest time.Duration) {
+func (q Query) AddLatency(minimum, maximum time.Duration) {
 	var live C.gboolean
 	var low, high C.GstClockTime
 	if C.gst_query_parse_latency(q.p, &live, &low, &high); time.Duration(high) != None {
-		high += C.GstClockTime(greatest)
+		high += C.GstClockTime(maximum)
 	}
-	C.gst_query_set_latency(q.p, live, low+C.GstClockTime(least), high)
+	C.gst_query_set_latency(q.p, live, low+C.GstClockTime(minimum), high)
 }
 
 // SetCaps answers a caps query with s, as far as its filter allows.

@@ -14,8 +14,8 @@ import (
 	"genlock/internal/media"
 )
 
-// mostEarly bounds the sound, reports and round trips that wait for a connection to be chosen.
-const mostEarly = 1024
+// maxEarly bounds the sound, reports and round trips that wait for a connection to be chosen.
+const maxEarly = 1024
 
 // session is set up track by track, played once, and closed.
 type session interface {
@@ -142,7 +142,7 @@ func (c *connection) begin() {
 }
 
 func (c *connection) keep(pass func()) {
-	if len(c.early) < mostEarly {
+	if len(c.early) < maxEarly {
 		c.early = append(c.early, pass)
 	}
 }

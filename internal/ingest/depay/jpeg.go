@@ -94,8 +94,8 @@ func extensionSegments(extension []byte) []byte {
 	return extension[header:]
 }
 
-// overrule puts the segments of an extension in place of those of the same kind in a file's headers.
-func overrule(headers, segments []byte) []byte {
+// replaceSegments puts the segments of an extension in place of those of the same kind in a file's headers.
+func replaceSegments(headers, segments []byte) []byte {
 	kindOf := func(marker byte) byte {
 		if marker == media.JPEGExtended {
 			return media.JPEGBaseline

@@ -132,7 +132,7 @@ func (m *mjpeg) begin(header, data, segments []byte) ([]byte, error) {
 	}
 	m.frame = appendJPEGHeaders(m.frame, kind, width, height, tables, restartInterval)
 	if segments != nil {
-		m.frame = append(m.frame[:0], overrule(m.frame, segments)...)
+		m.frame = append(m.frame[:0], replaceSegments(m.frame, segments)...)
 	}
 	m.scan = len(m.frame)
 	return data, nil

@@ -25,9 +25,9 @@ import (
 
 const (
 	// silence is how long a stream may send nothing once it has begun.
-	silence       = 20 * time.Second
-	mostHeader    = 16 << 10
-	mostRedirects = 3
+	silence      = 20 * time.Second
+	maxHeader    = 16 << 10
+	maxRedirects = 3
 )
 
 // Takes reports whether a URL is one for this package.
@@ -82,7 +82,7 @@ func (s *Session) get(ctx context.Context) (*http.Response, error) {
 	first, auth := request.URL, rtsp.Authenticator{Username: o.Username, Password: o.Password}
 	for redirects, logins := 0, 0; ; {
 		transport := &http.Transport{DialContext: (&net.Dialer{Timeout: rtsp.ConnectWait}).DialContext,
-			TLSClientConfig: o.TLS.Config(request.URL.Hostname()), DisableKeepAlives: true, MaxResponseHeaderBytes: mostHeader}
+			TLSClientConfig: o.TLS.Config(request.URL.Hostname()), DisableKeepAlives: true, MaxResponseHeaderBytes: maxHeader}
 		reply, err := transport.RoundTrip(request)
 		switch {
 		case err != nil && ctx.Err() != nil:
@@ -97,7 +97,7 @@ func (s *Session) get(ctx context.Context) (*http.Response, error) {
 		_ = reply.Body.Close()
 		to, _ := reply.Location() // nil if there is none
 		switch status := reply.StatusCode; {
-		case status/100 == 3 && to != nil && redirects < mostRedirects && Takes(to.String()):
+		case status/100 == 3 && to != nil && redirects < maxRedirects && Takes(to.String()):
 			redirects, request.URL, request.Host, request.Header = redirects+1, to, "", http.Header{}
 		case status == http.StatusUnauthorized && logins < 2 && trusted(first, request.URL) && o.Username+o.Password != "" &&
 			(logins == 0 || auth.Weaken()) && auth.Challenge(reply.Header.Values("WWW-Authenticate")):

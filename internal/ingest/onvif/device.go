@@ -22,7 +22,7 @@ const (
 	deviceService = "http://www.onvif.org/ver10/device/wsdl"
 	mediaService  = "http://www.onvif.org/ver10/media/wsdl"
 	media2Service = "http://www.onvif.org/ver20/media/wsdl"
-	mostProfiles  = 32
+	maxProfiles   = 32
 )
 
 // PasswordVariable stands for the password wherever that would be shown.
@@ -205,7 +205,7 @@ func (d *Device) askStreams(ctx context.Context, c *caller, service, address str
 		all, setup = "<Type>All</Type>", "<Protocol>RTSP</Protocol>"
 	}
 	err := c.call(ctx, address, service, "GetProfiles", all, &reply)
-	for _, p := range reply.Profiles[:min(len(reply.Profiles), mostProfiles)] {
+	for _, p := range reply.Profiles[:min(len(reply.Profiles), maxProfiles)] {
 		var uri struct {
 			URI  string `xml:"MediaUri>Uri"`
 			URI2 string `xml:"Uri"`

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	mostDevices = 1000
+	maxDevices = 1000
 	// A probe is sent this many times, since any datagram can be lost.
 	probes = 3
 
@@ -70,7 +70,7 @@ func Probe(ctx context.Context, name string, wait time.Duration) ([]string, erro
 }
 
 func gather(conn *net.UDPConn, found map[string]bool) {
-	for buf := make([]byte, 64<<10); len(found) < mostDevices; {
+	for buf := make([]byte, 64<<10); len(found) < maxDevices; {
 		n, from, err := conn.ReadFromUDP(buf)
 		if err != nil {
 			return

@@ -20,10 +20,10 @@ import (
 )
 
 const (
-	mostReply = 1 << 20
-	// mostLogins bounds the ways that are tried, since cameras lock an account after a few failures.
-	mostLogins = 2
-	wss        = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-"
+	maxReply = 1 << 20
+	// maxLogins bounds the ways that are tried, since cameras lock an account after a few failures.
+	maxLogins = 2
+	wss       = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-"
 )
 
 // ErrLogin means that the camera wants another name or password.
@@ -128,7 +128,7 @@ func (c *caller) logIn(send func(login) (answer, error)) (answer, error) {
 			return a, nil
 		}
 		// A camera that has refused one way of logging in may answer the other with a bare 400.
-		spent := !proven && (tried[how] > 0 || len(tried) > mostLogins)
+		spent := !proven && (tried[how] > 0 || len(tried) > maxLogins)
 		if spent && refusal.status != 0 {
 			return refusal, nil
 		} else if spent {
@@ -186,7 +186,7 @@ func (c *caller) post(ctx context.Context, address, service, operation, argument
 		return answer{}, unreachable{err}
 	}
 	defer func() { _ = response.Body.Close() }()
-	reply, err := io.ReadAll(io.LimitReader(response.Body, mostReply))
+	reply, err := io.ReadAll(io.LimitReader(response.Body, maxReply))
 	return answer{response.StatusCode, response.Header.Values("WWW-Authenticate"), reply}, err
 }
 

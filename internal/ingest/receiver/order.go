@@ -43,8 +43,8 @@ type sequencer struct {
 	sharing bool
 }
 
-// excuse notes the number of a packet from the same sender that is not media.
-func (s *sequencer) excuse(sequence uint16) {
+// skipNonMedia notes the number of a packet from the same sender that is not media.
+func (s *sequencer) skipNonMedia(sequence uint16) {
 	switch {
 	case !s.started:
 	case sequence == s.last.sequence:

@@ -120,9 +120,9 @@ func (t *Track) ReceiverReport(now model.UST) ([]byte, error) {
 	r := &t.reports
 	rr := &rtcp.ReceiverReport{SSRC: r.ssrc}
 	if t.source.following {
-		const mostLost = 1<<23 - 1
+		const maxLost = 1<<23 - 1
 		block := rtcp.ReceptionReport{
-			SSRC: t.source.last.ssrc, TotalLost: uint32(min(t.Lost, mostLost)),
+			SSRC: t.source.last.ssrc, TotalLost: uint32(min(t.Lost, maxLost)),
 			LastSequenceNumber: r.highest,
 		}
 		if lost := t.Lost - r.lost; lost > 0 {

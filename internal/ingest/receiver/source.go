@@ -10,8 +10,8 @@ import (
 const (
 	// takeover is how long another sender must be alone to be followed.
 	takeover = 700 * time.Millisecond
-	// mostRivalBytes bounds what is kept of it meanwhile.
-	mostRivalBytes = 4 << 20
+	// maxRivalBytes bounds what is kept of it meanwhile.
+	maxRivalBytes = 4 << 20
 	// packetOverhead is what a held packet takes besides its payload.
 	packetOverhead = 100
 )
@@ -121,7 +121,7 @@ func (s *sourceFilter) hold(p packet) {
 		// A stalled network silences every sender, and so proves little.
 		s.alone += min(p.Arrival.Sub(s.held[n-1].Arrival), takeover/2)
 	}
-	if s.heldBytes > mostRivalBytes {
+	if s.heldBytes > maxRivalBytes {
 		s.dropHeld()
 	}
 	p.Payload = bytes.Clone(p.Payload)

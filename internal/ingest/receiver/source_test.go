@@ -94,7 +94,7 @@ func TestStaleSession(t *testing.T) {
 		for n := range 200 {
 			r.send(append(r.packet(ghost, n), make([]byte, 60000)...))
 		}
-		if held := len(r.source.held) * 60000; held > mostRivalBytes+60000 {
+		if held := len(r.source.held) * 60000; held > maxRivalBytes+60000 {
 			r.t.Errorf("holds %d bytes", held)
 		}
 	})

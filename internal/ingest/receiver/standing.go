@@ -3,8 +3,8 @@ package receiver
 import "genlock/internal/ingest/depay"
 
 const (
-	// mostAlike is how many frames of video in a row may have one stamp. Some cameras give two the same.
-	mostAlike = 2
+	// maxAlike is how many frames of video in a row may have one stamp. Some cameras give two the same.
+	maxAlike = 2
 	// usualFrameRate is assumed until stamps have moved. The clock model finds the true pace from the arrivals.
 	usualFrameRate = 25
 )
@@ -18,7 +18,7 @@ type standing struct {
 	step uint32
 }
 
-func (s *standing) stands() bool { return s.alike > mostAlike }
+func (s *standing) stands() bool { return s.alike > maxAlike }
 
 func (s *standing) restamp(f *depay.Frame) {
 	if s.alike == 0 || f.RTP != s.own {

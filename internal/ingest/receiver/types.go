@@ -40,7 +40,7 @@ func (t *Track) admit(p packet) {
 		p.Payload = bytes.Clone(p.Payload)
 		f.held, f.heldBytes = append(f.held, p), f.heldBytes+len(p.Payload)+packetOverhead
 		waited := adopted || p.Arrival.Sub(f.held[0].Arrival) >= takeover
-		if waited && len(f.held) >= typeProof || f.heldBytes > mostRivalBytes {
+		if waited && len(f.held) >= typeProof || f.heldBytes > maxRivalBytes {
 			t.adoptHeld()
 		}
 	}
@@ -55,23 +55,23 @@ func (t *Track) mayBeMedia(p packet) bool {
 // adoptHeld makes the type that has most of the held bytes the track's own.
 func (t *Track) adoptHeld() {
 	f := &t.types
-	if len(f.held) < typeProof && f.heldBytes <= mostRivalBytes {
+	if len(f.held) < typeProof && f.heldBytes <= maxRivalBytes {
 		t.releaseHeld()
 		return
 	}
 	var sizes [128]int
-	most := f.held[0].payloadType
+	commonest := f.held[0].payloadType
 	for _, p := range f.held {
 		sizes[p.payloadType] += len(p.Payload)
-		if sizes[p.payloadType] > sizes[most] {
-			most = p.payloadType
+		if sizes[p.payloadType] > sizes[commonest] {
+			commonest = p.payloadType
 		}
 	}
-	format := t.description.As(most)
-	f.confirmed = most == t.description.PayloadType
+	format := t.description.As(commonest)
+	f.confirmed = commonest == t.description.PayloadType
 	if !f.confirmed {
 		t.log.Assume("the %s is announced with payload type %d but comes with %d; reading that as %s",
-			format.Format.Codec.Kind(), t.description.PayloadType, most, format.Format.Codec)
+			format.Format.Codec.Kind(), t.description.PayloadType, commonest, format.Format.Codec)
 	}
 	t.order.restart(false)
 	t.use(format)
@@ -93,6 +93,6 @@ func (t *Track) releaseHeld() {
 func (t *Track) passOver(p packet) {
 	t.log.Drop(drops.Foreign, 1)
 	if t.source.follows(p.ssrc) {
-		t.order.excuse(p.sequence)
+		t.order.skipNonMedia(p.sequence)
 	}
 }

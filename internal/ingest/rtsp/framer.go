@@ -112,9 +112,9 @@ func resync(data []byte) int {
 
 // find returns the offset of the first item after the start of data, and before end,
 // that is at least so likely, or 0.
-func (f *Framer) find(data []byte, end int, least likelihood) int {
+func (f *Framer) find(data []byte, end int, threshold likelihood) int {
 	starts := "$"
-	if least <= likely {
+	if threshold <= likely {
 		starts += replyStart[:1]
 	}
 	for at, end := 1, min(end, len(data)); at < end; at++ {
@@ -124,7 +124,7 @@ func (f *Framer) find(data []byte, end int, least likelihood) int {
 		}
 		at += skip
 		// Two likely packets in a row are as good as a certain one, which matters before any sender is known.
-		if l := f.likelihood(data[at:]); l >= least || l == likely && f.followed(data[at:]) {
+		if l := f.likelihood(data[at:]); l >= threshold || l == likely && f.followed(data[at:]) {
 			return at
 		}
 	}

@@ -122,9 +122,9 @@ func Dial(ctx context.Context, options Options) (*Session, error) {
 	if options.limits == nil {
 		options.limits = &defaultLimits
 	}
-	const mostRedirects = 3
+	const maxRedirects = 3
 	first := strings.ReplaceAll(options.URL, " ", "%20")
-	for range mostRedirects + 1 {
+	for range maxRedirects + 1 {
 		options.URL = strings.ReplaceAll(options.URL, " ", "%20")
 		s := &Session{options: options, auth: Authenticator{Username: options.Username, Password: options.Password}}
 		s.auth.onlyMD5 = options.Quirks.onlyMD5.Load()

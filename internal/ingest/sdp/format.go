@@ -102,7 +102,7 @@ func newTrack(number uint8, e Encoding, params map[string]string, warn func(stri
 		err = t.readAudio(name, params, warn)
 		t.ClockRate = cmp.Or(t.ClockRate, t.Format.SampleRate)
 	}
-	if err == nil && (t.ClockRate < LeastClockRate || t.ClockRate > MostClockRate) {
+	if err == nil && (t.ClockRate < MinClockRate || t.ClockRate > MaxClockRate) {
 		err = fmt.Errorf("a clock rate of %d Hz is not believable", t.ClockRate)
 	}
 	return t, err

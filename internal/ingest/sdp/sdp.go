@@ -21,14 +21,14 @@ const MaxSize = 64 << 10
 
 // The clock rates that are believable, in Hz.
 const (
-	LeastClockRate = 1000
-	MostClockRate  = 10_000_000
+	MinClockRate = 1000
+	MaxClockRate = 10_000_000
 )
 
 // These bound the work and the warnings that a description of MaxSize can cause.
 const (
-	mostTracks       = 64
-	mostPayloadTypes = 32
+	maxTracks       = 64
+	maxPayloadTypes = 32
 )
 
 // Session is a parsed description.
@@ -139,8 +139,8 @@ func Parse(text []byte) (*Session, error) {
 	}
 	session := &Session{Control: sections[0].first("control")}
 	for i, s := range sections[1:] {
-		if i == mostTracks {
-			session.Warnings = append(session.Warnings, fmt.Sprintf("only the first %d tracks are read", mostTracks))
+		if i == maxTracks {
+			session.Warnings = append(session.Warnings, fmt.Sprintf("only the first %d tracks are read", maxTracks))
 			break
 		}
 		warn := func(format string, args ...any) {

@@ -126,7 +126,7 @@ func TestLimits(t *testing.T) {
 	}
 	for _, text := range []string{strings.Repeat("m=\n", 20000),
 		"m=audio 0 RTP/AVP" + strings.Repeat(" 0", 20000) + "\na=rtpmap:0 X"} {
-		if s, _ := Parse([]byte(text)); len(s.Warnings) > mostTracks+1 {
+		if s, _ := Parse([]byte(text)); len(s.Warnings) > maxTracks+1 {
 			t.Errorf("%d warnings for %.20q", len(s.Warnings), text)
 		}
 	}

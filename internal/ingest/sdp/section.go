@@ -55,13 +55,13 @@ func (s *section) opaque() (t Track, ok bool) {
 	t.PayloadType = uint8(leadingNumber(s.fields[3]))
 	e := cmp.Or(parseEncoding(s.forPayload("rtpmap", s.fields[3])), staticTypes[t.PayloadType])
 	t.Format.Codec, t.ClockRate = media.Codec(fmt.Sprintf("%.30s", strings.ToLower(e.Name))), e.ClockRate
-	return t, (t.Opaque == "video" || t.Opaque == "audio") && t.ClockRate >= LeastClockRate && t.ClockRate <= MostClockRate
+	return t, (t.Opaque == "video" || t.Opaque == "audio") && t.ClockRate >= MinClockRate && t.ClockRate <= MaxClockRate
 }
 
 // formats reads the payload types of the m= line, then those that only an rtpmap names.
 // It also returns why the first that cannot be recorded cannot.
 func (s *section) formats(session *section, warn func(string, ...any)) (tracks []Track, firstErr error) {
-	listed := s.fields[3:min(len(s.fields), 3+mostPayloadTypes)]
+	listed := s.fields[3:min(len(s.fields), 3+maxPayloadTypes)]
 	unlisted := s.unlisted("rtpmap", listed)
 	for i, payloadType := range slices.Concat(listed, unlisted) {
 		// Only the format that is chosen is worth a warning.
@@ -105,7 +105,7 @@ func (s *section) formats(session *section, warn func(string, ...any)) (tracks [
 func (s *section) unlisted(attribute string, listed []string) (types []string) {
 	for _, value := range s.attributes[attribute] {
 		fields := strings.Fields(value)
-		if len(fields) > 0 && len(types) < mostPayloadTypes && !slices.Contains(slices.Concat(listed, types), fields[0]) {
+		if len(fields) > 0 && len(types) < maxPayloadTypes && !slices.Contains(slices.Concat(listed, types), fields[0]) {
 			types = append(types, fields[0])
 		}
 	}

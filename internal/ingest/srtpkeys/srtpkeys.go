@@ -14,8 +14,8 @@ import (
 	"genlock/internal/ingest/sdp"
 )
 
-// mostKeys bounds the work that a packet can cause before one key has proved right.
-const mostKeys = 8
+// maxKeys bounds the work that a packet can cause before one key has proved right.
+const maxKeys = 8
 
 // profiles gives what a key and salt of each length can be for. Servers misstate the length of
 // the tag, so each profile is tried until one authenticates a packet.
@@ -54,7 +54,7 @@ func New(track sdp.Track, ssrc uint32) (*Keys, error) {
 		}
 		theirs, k.answer = []masterKey{key}, message
 	}
-	for _, key := range theirs[:min(len(theirs), mostKeys)] {
+	for _, key := range theirs[:min(len(theirs), maxKeys)] {
 		contexts := key.contexts()
 		if len(contexts) > 0 && k.outgoing == nil {
 			// With SDES over RTSP there is no answer that could carry a key of ours.

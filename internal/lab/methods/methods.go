@@ -22,8 +22,8 @@ var Names = [...]string{"nominal rate", "arrival time", "latest report", "least 
 
 const (
 	segmentLength = time.Minute
-	mostPPM       = 500
-	mostWaiting   = 1 << 16
+	maxPPM        = 500
+	maxWaiting    = 1 << 16
 )
 
 // Frame is what the methods may know of a frame, and what they are judged by.
@@ -89,7 +89,7 @@ func (c *Comparison) Add(f Frame) {
 	c.Errors[Arrival].Add(f.Arrival.Sub(f.Against))
 	c.Errors[Genlock].Add(f.Stamped.Sub(f.Against))
 
-	if media-c.startMedia >= segmentLength || len(c.segment) == mostWaiting {
+	if media-c.startMedia >= segmentLength || len(c.segment) == maxWaiting {
 		c.endSegment(media)
 	}
 	if offset := f.Arrival.Add(-media); len(c.segment) == 0 || offset < c.offset {
@@ -104,7 +104,7 @@ func (c *Comparison) endSegment(end time.Duration) {
 		c.start, c.hasSegmented = c.offset, true
 	}
 	length := max(end-c.startMedia, 1)
-	limit := length * mostPPM / 1e6
+	limit := length * maxPPM / 1e6
 	stretch := 1 + float64(max(-limit, min(limit, c.offset.Add(c.startMedia).Sub(c.start))))/float64(length)
 	at := func(media time.Duration) model.UST {
 		return c.start.Add(time.Duration(float64(media-c.startMedia) * stretch))

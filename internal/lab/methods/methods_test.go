@@ -32,8 +32,8 @@ func feed(c *methods.Comparison, start model.UST, ppm float64, reports bool) {
 func expect(t *testing.T, c *methods.Comparison, method int, count int64, least, most time.Duration) {
 	t.Helper()
 	e := &c.Errors[method]
-	if e.Count != count || (e.Least-least).Abs() > ms/10 || (e.Most-most).Abs() > ms/10 {
-		t.Errorf("%s: %d errors from %v to %v, want %d from %v to %v", methods.Names[method], e.Count, e.Least, e.Most,
+	if e.Count != count || (e.Min-least).Abs() > ms/10 || (e.Max-most).Abs() > ms/10 {
+		t.Errorf("%s: %d errors from %v to %v, want %d from %v to %v", methods.Names[method], e.Count, e.Min, e.Max,
 			count, least, most)
 	}
 }

@@ -14,8 +14,8 @@ const (
 	// LongestDelay is the most, either way, that a camera's times may be off and still be measured.
 	LongestDelay = 10 * time.Second
 
-	leastSightings = 20
-	leastChirps    = 5
+	minSightings = 20
+	minChirps    = 5
 	// stall is how far a frame may contradict the fit before it is put down to a screen that was held up.
 	stall = 12 * time.Millisecond
 	// grain covers the rounding of the page's clock and of stored times.
@@ -25,8 +25,8 @@ const (
 	// Chirps that agree within chirpAgreement show the delay, and all within chirpReach of it then count.
 	chirpAgreement = 6 * time.Millisecond
 	chirpReach     = 30 * time.Millisecond
-	// A long run is also fitted in at most mostWindows parts, none shorter than shortestWindow.
-	mostWindows    = 120
+	// A long run is also fitted in at most maxWindows parts, none shorter than shortestWindow.
+	maxWindows     = 120
 	shortestWindow = 10 * time.Second
 )
 
@@ -76,7 +76,7 @@ func fitPictures(all []bracket, refresh time.Duration) (fit, bool) {
 	var ends []time.Duration
 	var lag time.Duration
 	for range 4 {
-		if len(kept) < max(leastSightings, len(all)*2/3) {
+		if len(kept) < max(minSightings, len(all)*2/3) {
 			return fit{}, false
 		}
 		ends = ends[:0]
@@ -89,7 +89,7 @@ func fitPictures(all []bracket, refresh time.Duration) (fit, bool) {
 			return lag < b.low-tolerance || lag > b.high+tolerance
 		})
 	}
-	if len(kept) < leastSightings {
+	if len(kept) < minSightings {
 		return fit{}, false
 	}
 	contrary := 0
@@ -135,7 +135,7 @@ func fitChirps(heard, played []model.Wall) (fit, bool) {
 	}
 	slices.SortFunc(pairs, func(a, b Point) int { return cmp.Compare(a.Value, b.Value) })
 	best := largestGroup(pairs)
-	if len(best) < leastChirps {
+	if len(best) < minChirps {
 		return fit{}, false
 	}
 	lag := best[len(best)/2].Value
@@ -170,7 +170,7 @@ func (f fit) behind(other fit) (lag, bound time.Duration, ok bool) {
 			lags = append(lags, own-theirs)
 		}
 	}
-	if len(lags) < leastChirps {
+	if len(lags) < minChirps {
 		return 0, 0, false
 	}
 	lag, bound = middle(lags)
@@ -198,7 +198,7 @@ func fitOverTime[T any](items []T, at func(T) model.Wall, fitSome func([]T) (fit
 		return fit{}, false
 	}
 	span := at(items[len(items)-1]).Sub(at(items[0])) + 1
-	length := span/min(max(span/shortestWindow, 1), mostWindows) + 1
+	length := span/min(max(span/shortestWindow, 1), maxWindows) + 1
 	for len(items) > 0 {
 		end, _ := slices.BinarySearchFunc(items, at(items[0]).Add(length), func(item T, t model.Wall) int {
 			return cmp.Compare(at(item), t)

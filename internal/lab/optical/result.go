@@ -17,8 +17,8 @@ const (
 
 // These are the most that ATSC IS-191 lets sound lead and lag the picture.
 const (
-	MostLead = 15 * time.Millisecond
-	MostLag  = 45 * time.Millisecond
+	MaxLead = 15 * time.Millisecond
+	MaxLag  = 45 * time.Millisecond
 )
 
 // Result is the outcome of a run. It is what --json prints.
@@ -134,15 +134,15 @@ func simulatedSpan(observed []Observed) (from, to model.Wall, simulated bool) {
 			from, to = min(cmp.Or(from, s.At), s.At), max(to, s.At)
 		}
 	}
-	return from, to, count[true] >= leastSightings && count[false] < leastSightings
+	return from, to, count[true] >= minSightings && count[false] < minSightings
 }
 
 func (o *Observed) failure(read int) string {
 	switch {
 	case read == 0:
 		return cmp.Or(o.Trouble, "it never saw the pattern")
-	case read < leastSightings:
-		return fmt.Sprintf("it read the pattern in only %d frames, and %d are needed", read, leastSightings)
+	case read < minSightings:
+		return fmt.Sprintf("it read the pattern in only %d frames, and %d are needed", read, minSightings)
 	default:
 		return fmt.Sprintf("the codes that it read fit no steady delay of up to %v. The screen's device may be too busy",
 			LongestDelay)
@@ -235,9 +235,9 @@ func (c *Camera) judgeLips() {
 	possible := around(behind, c.Audio.Absolute+c.Video.Absolute)
 	c.LipSyncUS = micros(behind)
 	switch {
-	case possible.low >= -MostLead && possible.high <= MostLag:
+	case possible.low >= -MaxLead && possible.high <= MaxLag:
 		c.LipSync = "within"
-	case possible.high < -MostLead || possible.low > MostLag:
+	case possible.high < -MaxLead || possible.low > MaxLag:
 		c.LipSync = "outside"
 	default:
 		c.LipSync = "unsure"

@@ -27,7 +27,7 @@ const (
 	pcapngMagic = "\n\r\r\n"
 	// largestPacket is tcpdump's own limit.
 	largestPacket = 256 << 10
-	mostFlows     = 4096
+	maxFlows      = 4096
 )
 
 // Reference describes the clock of a capture.

@@ -175,7 +175,7 @@ func (c *connection) message(m *rtsp.Message, f flow) {
 	delete(c.asked, sequence)
 	if description, err := sdp.Parse(m.Body); err == nil {
 		c.description = description
-		if len(c.describers) < mostFlows {
+		if len(c.describers) < maxFlows {
 			c.describers[f.from.Addr()] = true
 		}
 		if known {
@@ -205,7 +205,7 @@ func (c *connection) message(m *rtsp.Message, f flow) {
 
 // setup routes a track's packets. f is the flow from the camera.
 func (c *connection) setup(q question, transport rtsp.Transport, f flow) {
-	if len(c.routes) > mostFlows {
+	if len(c.routes) > maxFlows {
 		return
 	}
 	track, host, ports := c.newTrack(q, transport), f.to.Addr(), transport.ClientPorts

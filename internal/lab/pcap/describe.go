@@ -18,8 +18,8 @@ const (
 	videoRate = 90000
 	// A rate that is nearer than this share to a usual one is taken for it.
 	rateTolerance = 0.25
-	// leastFrames show a clock rate.
-	leastFrames = 8
+	// minFrames show a clock rate.
+	minFrames = 8
 )
 
 var usualRates = []int{8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, videoRate}
@@ -31,12 +31,12 @@ func describe(packets []heldPacket) (sdp.Track, error) {
 		return static, nil
 	}
 	frames := slices.CompactFunc(slices.Clone(packets), func(a, b heldPacket) bool { return a.Timestamp == b.Timestamp })
-	if len(frames) < leastFrames {
+	if len(frames) < minFrames {
 		return sdp.Track{}, fmt.Errorf("too little to find its clock rate: %d timestamps in %v. Capture for longer",
 			len(frames), packets[len(packets)-1].at.Sub(packets[0].at).Round(time.Millisecond))
 	}
 	seen := seenRate(frames)
-	if !(seen >= sdp.LeastClockRate && seen <= sdp.MostClockRate) {
+	if !(seen >= sdp.MinClockRate && seen <= sdp.MaxClockRate) {
 		return sdp.Track{}, fmt.Errorf("its timestamps advance by %.0f a second, which is no clock rate", seen)
 	}
 	t := sdp.Track{PayloadType: payloadType, ClockRate: nominalRate(seen)}
@@ -52,7 +52,7 @@ func describe(packets []heldPacket) (sdp.Track, error) {
 func seenRate(frames []heldPacket) float64 {
 	middle := frames[0].at + (frames[len(frames)-1].at-frames[0].at)/2
 	from := slices.IndexFunc(frames, func(p heldPacket) bool { return p.at >= middle })
-	frames = frames[min(from, len(frames)-leastFrames/2):]
+	frames = frames[min(from, len(frames)-minFrames/2):]
 	var rates []float64
 	for i, later := range frames[len(frames)/2:] {
 		rates = append(rates, float64(int32(later.Timestamp-frames[i].Timestamp))/later.at.Sub(frames[i].at).Seconds())

@@ -23,10 +23,10 @@ import (
 const (
 	// guessTime is how long a stream is watched before its format is guessed.
 	guessTime = 4 * time.Second
-	// mostWaiting bounds the bytes that all streams keep meanwhile, and overhead is what a packet takes besides.
-	mostWaiting, overhead = 128 << 20, 256
-	// leastRun is how many packets in sequence show that a flow is RTP.
-	leastRun = 4
+	// maxWaiting bounds the bytes that all streams keep meanwhile, and overhead is what a packet takes besides.
+	maxWaiting, overhead = 128 << 20, 256
+	// minRun is how many packets in sequence show that a flow is RTP.
+	minRun = 4
 )
 
 // guess is an RTP stream that no SETUP explains.
@@ -61,7 +61,7 @@ func (r *reader) guess(f flow, data []byte) {
 		return
 	}
 	p := heldPacket{data: bytes.Clone(data), at: r.now}
-	if p.Unmarshal(p.data) != nil || g == nil && len(r.guesses) >= mostFlows {
+	if p.Unmarshal(p.data) != nil || g == nil && len(r.guesses) >= maxFlows {
 		return
 	}
 	if g == nil {
@@ -76,7 +76,7 @@ func (r *reader) guess(f flow, data []byte) {
 	}
 	g.ssrc, g.sequence = p.SSRC, p.SequenceNumber
 	r.hold(g, &g.packets, p)
-	if r.now.Sub(g.packets[0].at) >= guessTime || r.waiting > mostWaiting {
+	if r.now.Sub(g.packets[0].at) >= guessTime || r.waiting > maxWaiting {
 		r.decide(f, g)
 	}
 }
@@ -109,7 +109,7 @@ func (r *reader) guessReport(f flow, data []byte) {
 		case from.from.Addr() != f.from.Addr() || from.to.Addr() != f.to.Addr():
 		case g.track != nil:
 			g.track.RTCP(data, r.now)
-		case r.waiting < mostWaiting:
+		case r.waiting < maxWaiting:
 			r.hold(g, &g.reports, heldPacket{data: bytes.Clone(data), at: r.now})
 		}
 	}
@@ -118,7 +118,7 @@ func (r *reader) guessReport(f flow, data []byte) {
 // decide guesses a stream's format from the packets that wait, and reads them. If it cannot, it starts again.
 func (r *reader) decide(f flow, g *guess) {
 	defer r.forget(g)
-	if len(g.packets) < leastRun {
+	if len(g.packets) < minRun {
 		return
 	}
 	t, err := describe(g.packets)

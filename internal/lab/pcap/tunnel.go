@@ -30,7 +30,7 @@ func (c *connection) openTunnel(data []byte) (rest []byte, incomplete bool) {
 	case cookie == "":
 	case request.Method == http.MethodPost:
 		c.postsTo = c.tunnels[cookie]
-	case len(c.tunnels) < mostFlows:
+	case len(c.tunnels) < maxFlows:
 		c.tunnels[cookie], c.cookie = c, cookie
 	}
 	return rest, false

@@ -191,7 +191,7 @@ func unixSeconds(at model.Wall) float64 { return float64(at.Micros()) / 1e6 }
 
 func calibrationPlots(c *optical.Camera) (plots []plot) {
 	over := func(y, caption string, histories ...history) {
-		p := plot{chart.Chart{Y: y, LeastY: 20, Zone: time.Local}, caption}
+		p := plot{chart.Chart{Y: y, MinY: 20, Zone: time.Local}, caption}
 		for _, h := range histories {
 			p.Series = append(p.Series, h.series())
 		}
@@ -211,7 +211,7 @@ func calibrationPlots(c *optical.Camera) (plots []plot) {
 			return history{name, []optical.Point{{At: first.At, Value: value}, {At: last.At, Value: value}}}
 		}
 		over("sound behind picture, ms", "Lip sync as it was recorded, with the limits of ATSC IS-191.",
-			history{"measured", lips}, limit("most lag", optical.MostLag), limit("most lead", -optical.MostLead))
+			history{"measured", lips}, limit("most lag", optical.MaxLag), limit("most lead", -optical.MaxLead))
 	}
 	return plots
 }

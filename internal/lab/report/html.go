@@ -136,7 +136,7 @@ func lipsSeries(c *lab.Camera) chart.Series {
 	}
 	from := max(video.Series[0].At, audio.Series[0].At)
 	step := (min(video.Series[len(video.Series)-1].At, audio.Series[len(audio.Series)-1].At) - from) / steps
-	least := func(t *lab.Track, start float64) (delay float64, ok bool) {
+	smallest := func(t *lab.Track, start float64) (delay float64, ok bool) {
 		for _, p := range t.Series[sort.Search(len(t.Series), func(i int) bool { return t.Series[i].At >= start }):] {
 			if p.At >= start+step {
 				break
@@ -149,8 +149,8 @@ func lipsSeries(c *lab.Camera) chart.Series {
 	}
 	for i := 0; i < steps && step > 0; i++ {
 		at := from + float64(i)*step
-		v, seen := least(video, at)
-		if a, heard := least(audio, at); seen && heard {
+		v, seen := smallest(video, at)
+		if a, heard := smallest(audio, at); seen && heard {
 			s.Add(at, (v-a)*1e3)
 		}
 	}

@@ -76,7 +76,7 @@ func sceneSection(s *calibrationSection, strips []Strip) (plots []plot, err erro
 		found.Add(unixSeconds(f.Events[0].Stored), f.Offset.Seconds()*1e3)
 		found.Add(unixSeconds(f.Events[len(f.Events)-1].Stored), f.Offset.Seconds()*1e3)
 		plots = append(plots, plot{
-			chart.Chart{Y: [...]string{"video", "audio"}[i] + " offset, ms", LeastY: 20, Zone: time.Local,
+			chart.Chart{Y: [...]string{"video", "audio"}[i] + " offset, ms", MinY: 20, Zone: time.Local,
 				Series: []chart.Series{low, high, found}},
 			"The offsets that each event allows, when compared with " + f.Through + ".",
 		})

@@ -10,8 +10,8 @@ import (
 // grain covers the rounding of stored times.
 const grain = 500 * time.Microsecond
 
-// strain is how far some pairs contradict each other.
-func strain(pairs []pair) time.Duration {
+// disagreement is how far some pairs contradict each other.
+func disagreement(pairs []pair) time.Duration {
 	common := anyLag
 	for _, p := range pairs {
 		common = span{max(common.low, p.low), min(common.high, p.high)}
@@ -49,7 +49,7 @@ func sharpen(pairs []pair, wrong int) []pair {
 				}
 				trial[i] = with(i, t)
 			}
-			if strains[r] = strain(trial); unexplained > wrong {
+			if strains[r] = disagreement(trial); unexplained > wrong {
 				strains[r] = time.Hour
 			}
 		}

@@ -20,10 +20,10 @@ const (
 	black, white = 16, 235
 	gamma        = 2.2
 
-	// leastChange is the least step in the mean logarithm of the grey levels that is looked at.
-	leastChange = 0.015
-	// leastGrey is the least that a cell must change, in grey levels, to rise above the encoder's rounding.
-	leastGrey = 4
+	// minChange is the least step in the mean logarithm of the grey levels that is looked at.
+	minChange = 0.015
+	// minGrey is the least that a cell must change, in grey levels, to rise above the encoder's rounding.
+	minGrey = 4
 	// litShare is the least part of the picture that a lamp must light.
 	litShare = 0.15
 	// slowestLamp is the longest that a lamp takes to come on or go out. Clouds and automatic gain take longer.
@@ -59,7 +59,7 @@ func NewPicture(at model.Wall, luma []byte) Picture {
 // change is the logarithm of how much brighter a cell has become, so a lamp moves it alike in any scene. The noise of
 // black cells is kept small.
 func change(before, after *Picture, row, column int) float64 {
-	return math.Log(float64((after.grey[row][column] + 2*leastGrey) / (before.grey[row][column] + 2*leastGrey)))
+	return math.Log(float64((after.grey[row][column] + 2*minGrey) / (before.grey[row][column] + 2*minGrey)))
 }
 
 // changes returns those of a row's cells, in order of size. It leaves out the greatest either way, which may be the
@@ -77,14 +77,14 @@ func changes(before, after *Picture, row int, way float64) []float64 {
 // levels returns how the light goes up and down.
 func levels(pictures []Picture) []float64 {
 	// A screen or a caption may go from black to white, and must not count for more than its area.
-	const most = 0.5
+	const ceiling = 0.5
 	all := make([]float64, len(pictures))
 	for i := 1; i < len(pictures); i++ {
 		all[i] = all[i-1]
 		for row := range rows {
 			cells := changes(&pictures[i-1], &pictures[i], row, 1)
 			for _, c := range cells {
-				all[i] += min(most, max(-most, c)) / float64(rows*len(cells))
+				all[i] += min(ceiling, max(-ceiling, c)) / float64(rows*len(cells))
 			}
 		}
 	}
@@ -97,7 +97,7 @@ func Switchings(pictures []Picture) (events []Event) {
 	step := func(i int) float64 { return level[i] - level[i-1] }
 	for peak := 1; peak+1 < len(pictures); peak++ {
 		size := step(peak)
-		if math.Abs(size) < leastChange {
+		if math.Abs(size) < minChange {
 			continue
 		}
 		// The change runs from the picture before first to the picture last.
@@ -176,7 +176,7 @@ func date(earlier, pictures []Picture, brighter bool) (Event, bool) {
 	for i := range pictures[1:] {
 		x.period = min(x.period, pictures[i+1].At.Sub(pictures[i].At).Seconds())
 	}
-	x.across, x.rounding = x.across/count, min(0.4, leastGrey*count/greys)
+	x.across, x.rounding = x.across/count, min(0.4, minGrey*count/greys)
 	spans := x.instants()
 	all := hull(spans)
 	if all.empty() {
@@ -203,7 +203,7 @@ func litCells(earlier []Picture, before, after *Picture, way float64) (lit [rows
 		a, b := float64(before.grey[row][column]), float64(after.grey[row][column])
 		own := way * change(before, after, row, column)
 		restless := func(p Picture) bool { return math.Abs(change(&p, before, row, column)) > own/3 }
-		measurable := way*(b-a) >= leastGrey && max(a, b) < white-black-leastGrey
+		measurable := way*(b-a) >= minGrey && max(a, b) < white-black-minGrey
 		if own > strong/2 && own < 2*strong && measurable && !slices.ContainsFunc(earlier, restless) {
 			lit[row] = append(lit[row], column)
 		}

@@ -13,11 +13,11 @@ import (
 const (
 	// fluke is the greatest probability with which unrelated events may agree as well as those that give a figure.
 	fluke = 1e-5
-	// leastEachWay is how many switchings on, and off, must agree. Two lamps on one switch may come on a steady time
+	// minEachWay is how many switchings on, and off, must agree. Two lamps on one switch may come on a steady time
 	// apart, but then go out another time apart. An error of the tone curve also cancels between the two.
-	leastEachWay = 2
-	// leastSounds is how many sounds must agree.
-	leastSounds = 5
+	minEachWay = 2
+	// minSounds is how many sounds must agree.
+	minSounds = 5
 	// crowding is how far around a lag other pairs are counted, to tell how often they would agree by chance.
 	crowding = 2500 * time.Millisecond
 )
@@ -81,15 +81,15 @@ func supported(spans []span, few int) span {
 	slices.Sort(lows)
 	slices.Sort(highs)
 	// Each stretch runs from where a span begins to where enough have ended.
-	counts, most, ended := make([]int, len(spans)), 0, 0
+	counts, largest, ended := make([]int, len(spans)), 0, 0
 	for i, low := range lows {
 		for highs[ended] < low {
 			ended++
 		}
 		counts[i] = i + 1 - ended
-		most = max(most, counts[i])
+		largest = max(largest, counts[i])
 	}
-	found, needed := nothing, max(1, most-few)
+	found, needed := nothing, max(1, largest-few)
 	for i, count := range counts {
 		if count >= needed {
 			found = span{min(found.low, lows[i]), max(found.high, highs[i+1-needed])}
@@ -120,7 +120,7 @@ func (m matcher) convincing(agreed, all []pair) bool {
 	for _, p := range agreed {
 		kinds[p.own.Kind]++
 	}
-	if kinds[Sound] < leastSounds && min(kinds[Brighter], kinds[Darker]) < leastEachWay {
+	if kinds[Sound] < minSounds && min(kinds[Brighter], kinds[Darker]) < minEachWay {
 		return false
 	}
 	// Unrelated pairs fall on one lag in a Poisson number, and each of many lags is another try.
@@ -153,7 +153,7 @@ func besides(pairs, taken []pair) []pair {
 // newest returns the latest lag that is convincing, with all the pairs that allow it. If there is none, regular says
 // that this is because other lags fit about as well, as with a lamp that blinks.
 func (m matcher) newest(pairs []pair) (agreed []pair, regular bool) {
-	for count := 2 * leastEachWay; count*2/3 < len(pairs); count += (count + 1) / 2 {
+	for count := 2 * minEachWay; count*2/3 < len(pairs); count += (count + 1) / 2 {
 		from := pairs[max(0, len(pairs)-count)].at()
 		recent := only(pairs, func(p pair) bool { return p.at() >= from })
 		best := m.vote(recent, anyLag)

@@ -21,8 +21,8 @@ const (
 	// A sound's time is when onsetShare of the energy of its first 60 ms has come. Echoes add little to that.
 	onsetShare = 0.1
 	onsetGrain = 500 * time.Microsecond
-	// leastLikeness is the correlation of two waves that are one sound. Unrelated noise reaches about half of it.
-	leastLikeness = 0.5
+	// minLikeness is the correlation of two waves that are one sound. Unrelated noise reaches about half of it.
+	minLikeness = 0.5
 )
 
 // Onsets finds the sharp sounds in samples that begin at some time.
@@ -60,7 +60,7 @@ func soundAlike(a, b *Event) bool {
 		for i, v := range x {
 			sum += v * y[i]
 		}
-		return max(sum, -sum) >= leastLikeness
+		return max(sum, -sum) >= minLikeness
 	}
 	for shift := range min(3*ms, len(a.wave)) {
 		if correlates(a.wave[shift:], b.wave) || correlates(b.wave[shift:], a.wave) {

@@ -12,19 +12,19 @@ const binsPerE = 100
 
 // Spread sums up durations in bounded memory. The zero value is ready.
 type Spread struct {
-	Count       int64
-	Least, Most time.Duration
-	mean, m2    float64
-	bins        map[int]int64
+	Count    int64
+	Min, Max time.Duration
+	mean, m2 float64
+	bins     map[int]int64
 }
 
 // Add takes a value.
 func (s *Spread) Add(d time.Duration) {
 	s.Count++
 	if s.Count == 1 {
-		s.Least, s.Most, s.bins = d, d, map[int]int64{}
+		s.Min, s.Max, s.bins = d, d, map[int]int64{}
 	}
-	s.Least, s.Most = min(s.Least, d), max(s.Most, d)
+	s.Min, s.Max = min(s.Min, d), max(s.Max, d)
 	step := float64(d) - s.mean
 	s.mean += step / float64(s.Count)
 	s.m2 += step * (float64(d) - s.mean)
@@ -45,8 +45,8 @@ func (s *Spread) Quantile(q float64) time.Duration {
 	for _, bin := range slices.Sorted(maps.Keys(s.bins)) {
 		left -= s.bins[bin]
 		if left <= 0 {
-			return min(s.Most, max(s.Least, time.Duration(1e4*math.Sinh(float64(bin)/binsPerE))))
+			return min(s.Max, max(s.Min, time.Duration(1e4*math.Sinh(float64(bin)/binsPerE))))
 		}
 	}
-	return s.Most
+	return s.Max
 }

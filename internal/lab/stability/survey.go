@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	mostPairs   = 8192
-	mostSamples = 1024
-	mostPieces  = 8
+	maxPairs   = 8192
+	maxSamples = 1024
+	maxPieces  = 8
 	// blocks is few, so that each outlasts what makes neighbouring delays alike.
 	blocks = 8
 	// shortestSpan is the least that a rate is given for.
@@ -91,8 +91,8 @@ func (s *Survey) Break() { s.open = false }
 // Add takes a pair. One that does not advance the counter is left out.
 func (s *Survey) Add(p model.Pair) {
 	if !s.open {
-		if len(s.pieces) == mostPieces {
-			s.pieces = slices.Delete(s.bySpan(), mostPieces-1, mostPieces)
+		if len(s.pieces) == maxPieces {
+			s.pieces = slices.Delete(s.bySpan(), maxPieces-1, maxPieces)
 		}
 		s.pieces, s.open = append(s.pieces, &Piece{stride: 1, every: 1}), true
 	}
@@ -103,14 +103,14 @@ func (p *Piece) add(next model.Pair) {
 	if p.count > 0 && next.MSC <= p.pairs[len(p.pairs)-1].MSC {
 		return
 	}
-	if len(p.Samples) == mostSamples && p.count%p.every == 0 {
+	if len(p.Samples) == maxSamples && p.count%p.every == 0 {
 		p.Samples, p.every = halve(p.Samples, func(a, _ model.Pair) model.Pair { return a }), 2*p.every
 	}
 	if p.count%p.every == 0 {
 		p.Samples = append(p.Samples, next)
 	}
 	lower := func(a, b model.Pair) model.Pair { return model.LessDelayed(a, b, p.slope) }
-	if len(p.pairs) == mostPairs && p.count%p.stride == 0 {
+	if len(p.pairs) == maxPairs && p.count%p.stride == 0 {
 		line, _ := model.LowerEnvelope(p.pairs)
 		p.slope, p.stride = line.NanosPerTick, 2*p.stride
 		p.pairs = halve(p.pairs, lower)

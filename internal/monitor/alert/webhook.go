@@ -22,8 +22,8 @@ const (
 	tries   = 5
 	// longestWait bounds the Retry-After of a service that limits its rate.
 	longestWait = 5 * time.Minute
-	// mostCharacters fits Discord's 2,000 with every character escaped, and ntfy's 4,096 bytes.
-	mostCharacters = 990
+	// maxCharacters fits Discord's 2,000 with every character escaped, and ntfy's 4,096 bytes.
+	maxCharacters = 990
 	// suppressEmbeds is Discord's flag against previews of links.
 	suppressEmbeds = 1 << 2
 )
@@ -53,8 +53,8 @@ type payload struct {
 
 func newPayload(m Message, to *url.URL) payload {
 	line := []rune(strings.Join(strings.Fields(m.Text), " "))
-	if len(line) > mostCharacters {
-		line = append(line[:mostCharacters-1], '…')
+	if len(line) > maxCharacters {
+		line = append(line[:maxCharacters-1], '…')
 	}
 	p := payload{Message: m, Plain: string(line), Content: discordMarkup.ReplaceAllString(string(line), `\$0`),
 		AllowedMentions: map[string][]string{"parse": {}}, Flags: suppressEmbeds}

@@ -20,8 +20,8 @@ import (
 
 const (
 	// share is how long one request may work on footage that is new to it.
-	share            = 250 * time.Millisecond
-	mostMeasureBytes = 24 << 20
+	share           = 250 * time.Millisecond
+	maxMeasureBytes = 24 << 20
 )
 
 // Finder works out activity when it is asked for, and keeps the results. It has no goroutine, so it costs nothing
@@ -42,7 +42,7 @@ type Finder struct {
 func NewFinder(a *archive.Archive, codecs replay.Codecs, log *slog.Logger) *Finder {
 	return &Finder{
 		archive: a, codecs: codecs, log: log, share: share, queue: budget.NewQueue(),
-		measured: budget.NewCache[identity, measures](mostMeasureBytes), store: newStore(a, log),
+		measured: budget.NewCache[identity, measures](maxMeasureBytes), store: newStore(a, log),
 	}
 }
 

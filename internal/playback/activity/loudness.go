@@ -16,8 +16,8 @@ const (
 	listenEvery = 125 * time.Millisecond
 	// silenceDB is the level, against full scale, below which all sound is alike.
 	silenceDB = -60
-	// mostReadBytes bounds one read of neighbouring packets.
-	mostReadBytes = 256 << 10
+	// maxReadBytes bounds one read of neighbouring packets.
+	maxReadBytes = 256 << 10
 )
 
 // meter finds the loudest packet in each second. The decoder gets the chosen packets as if nothing lay between them.
@@ -91,7 +91,7 @@ func sinceStart(f *segment.File, e segment.Entry) time.Duration {
 func adjacent(packets []segment.Entry) (batch, rest []segment.Entry) {
 	n := 1
 	for n < len(packets) && packets[n].Offset == packets[n-1].Offset+int64(packets[n-1].Size) &&
-		packets[n].Offset-packets[0].Offset < mostReadBytes {
+		packets[n].Offset-packets[0].Offset < maxReadBytes {
 		n++
 	}
 	return packets[:n], packets[n:]

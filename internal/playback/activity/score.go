@@ -56,14 +56,14 @@ func score(points []point, learn judge) (active []Stretch) {
 // key frame, so each phase has a usual size of its own.
 func byChanges(around []point) func(point) uint8 {
 	const (
-		leastRise, fullRise = 0.12, 2.0 // as natural logarithms: 13% more, and 7 times as much
-		spreads             = 5
+		minRise, fullRise = 0.12, 2.0 // as natural logarithms: 13% more, and 7 times as much
+		spreads           = 5
 	)
-	var phases [mostPhases][]float64
+	var phases [maxPhases][]float64
 	for _, p := range around {
 		phases[p.phase] = append(phases[p.phase], p.value)
 	}
-	var usual [mostPhases]float64
+	var usual [maxPhases]float64
 	for phase, values := range phases {
 		if len(values) > 0 {
 			slices.Sort(values)
@@ -73,29 +73,29 @@ func byChanges(around []point) func(point) uint8 {
 	rise := func(p point) float64 { return p.value - usual[p.phase] }
 	// The spread is taken from the smaller frames, which activity does not touch.
 	rises := sorted(around, rise)
-	least := max(leastRise, spreads*(quantile(rises, 0.5)-quantile(rises, 0.1)))
-	return func(p point) uint8 { return level(rise(p), least, fullRise) }
+	threshold := max(minRise, spreads*(quantile(rises, 0.5)-quantile(rises, 0.1)))
+	return func(p point) uint8 { return level(rise(p), threshold, fullRise) }
 }
 
 // byWholePictures judges video that has only key frames. What enters the picture can make them larger or smaller.
 func byWholePictures(around []point) func(point) uint8 {
-	const leastChange, fullChange, spreads = 0.005, 0.1, 7
+	const minChange, fullChange, spreads = 0.005, 0.1, 7
 	usual := quantile(sorted(around, valueOf), 0.5)
 	change := func(p point) float64 { return math.Abs(p.value - usual) }
-	least := max(leastChange, spreads*quantile(sorted(around, change), 0.5))
-	return func(p point) uint8 { return level(change(p), least, fullChange) }
+	threshold := max(minChange, spreads*quantile(sorted(around, change), 0.5))
+	return func(p point) uint8 { return level(change(p), threshold, fullChange) }
 }
 
 // byLoudness judges the sound.
 func byLoudness(around []point) func(point) uint8 {
-	const leastDB, fullDB = 10, 40
+	const minDB, fullDB = 10, 40
 	usual := quantile(sorted(around, valueOf), 0.5)
-	return func(p point) uint8 { return level(p.value-usual, leastDB, fullDB) }
+	return func(p point) uint8 { return level(p.value-usual, minDB, fullDB) }
 }
 
 // level is 0 up to least, and then in proportion to the excess, up to 100.
-func level(excess, least, full float64) uint8 {
-	if excess <= least {
+func level(excess, threshold, full float64) uint8 {
+	if excess <= threshold {
 		return 0
 	}
 	return uint8(math.Ceil(100 * min(excess/full, 1)))

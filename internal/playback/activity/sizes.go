@@ -11,8 +11,8 @@ import (
 const (
 	// slightBytes is added to the size of a frame, so that a few bytes more in nearly empty frames count for little.
 	slightBytes = 60
-	// mostPhases is how many seconds after a key frame are told apart.
-	mostPhases = 30
+	// maxPhases is how many seconds after a key frame are told apart.
+	maxPhases = 30
 )
 
 // reading is a measure of about one second of a track.
@@ -58,7 +58,7 @@ func frameSizes(video segment.Track) (readings []reading, keysOnly bool) {
 				value: float32(math.Log(size + slightBytes)), phase: uint8(phase),
 			})
 		}
-		first, phase = next, min(phase+1, mostPhases-1)
+		first, phase = next, min(phase+1, maxPhases-1)
 		if len(rest) > 0 && rest[0].Key {
 			phase = 0
 		}

@@ -23,11 +23,11 @@ import (
 
 const (
 	// method must change with the way that activity is worked out, so that stored results are worked out again.
-	method       = 1
-	mostDayBytes = 16 << 20
-	// mostFileBytes bounds what is unpacked from a damaged file.
-	mostFileBytes = 4 << 20
-	pruneEvery    = time.Hour
+	method      = 1
+	maxDayBytes = 16 << 20
+	// maxFileBytes bounds what is unpacked from a damaged file.
+	maxFileBytes = 4 << 20
+	pruneEvery   = time.Hour
 )
 
 // store keeps the results of whole hours, in a file for each camera and day. They hold nothing that the segments do
@@ -61,7 +61,7 @@ type storedHour struct {
 }
 
 func newStore(a *archive.Archive, log *slog.Logger) *store {
-	return &store{archive: a, log: log, days: budget.NewCache[dayKey, *day](mostDayBytes), changed: map[dayKey]*day{}}
+	return &store{archive: a, log: log, days: budget.NewCache[dayKey, *day](maxDayBytes), changed: map[dayKey]*day{}}
 }
 
 // folder is in the archive, unless this user's files would be in the recorder's way there.
@@ -127,7 +127,7 @@ func readDay(path string) (*day, error) {
 		return nil, err
 	}
 	// Reading to the end checks gzip's checksum.
-	data, err := io.ReadAll(io.LimitReader(unpacker, mostFileBytes))
+	data, err := io.ReadAll(io.LimitReader(unpacker, maxFileBytes))
 	if err != nil {
 		return nil, err
 	}

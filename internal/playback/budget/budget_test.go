@@ -45,7 +45,7 @@ func TestAQueueWorksHalfTheTimeAndRefusesACrowd(t *testing.T) {
 			})
 			synctest.Wait()
 		}
-		for range MostWaiting - 1 {
+		for range MaxWaiting - 1 {
 			run(t.Context(), nil)
 		}
 		impatient, leave := context.WithCancel(t.Context())
@@ -53,7 +53,7 @@ func TestAQueueWorksHalfTheTimeAndRefusesACrowd(t *testing.T) {
 		run(t.Context(), ErrBusy)
 		leave()
 		all.Wait()
-		if took, want := time.Since(began), (2*(MostWaiting-1)-1)*length; took != want {
+		if took, want := time.Since(began), (2*(MaxWaiting-1)-1)*length; took != want {
 			t.Errorf("the jobs took %v, want %v", took, want)
 		}
 	})

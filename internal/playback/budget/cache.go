@@ -24,8 +24,8 @@ type item[K comparable, V any] struct {
 }
 
 // NewCache returns an empty cache.
-func NewCache[K comparable, V any](mostBytes int) *Cache[K, V] {
-	return &Cache[K, V]{room: mostBytes, items: map[K]*list.Element{}}
+func NewCache[K comparable, V any](maxBytes int) *Cache[K, V] {
+	return &Cache[K, V]{room: maxBytes, items: map[K]*list.Element{}}
 }
 
 // Get returns a value, if the cache has it.

@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// MostWaiting is how many jobs a queue holds, with the one that runs.
-	MostWaiting = 32
+	// MaxWaiting is how many jobs a queue holds, with the one that runs.
+	MaxWaiting = 32
 	// longestRest keeps a job that waited for a disk from holding up the next for as long again.
 	longestRest = time.Second
 )
@@ -21,7 +21,7 @@ type Queue struct{ places, turn chan struct{} }
 
 // NewQueue returns an empty queue. It has no goroutine.
 func NewQueue() *Queue {
-	return &Queue{places: make(chan struct{}, MostWaiting), turn: make(chan struct{}, 1)}
+	return &Queue{places: make(chan struct{}, MaxWaiting), turn: make(chan struct{}, 1)}
 }
 
 // Do runs a job when its turn comes, unless the context ends first.

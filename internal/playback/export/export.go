@@ -24,8 +24,8 @@ import (
 
 const (
 	// longestGap is what a sample's duration can hold, in 31 bits.
-	longestGap   = 6 * time.Hour
-	mostWarnings = 100
+	longestGap  = 6 * time.Hour
+	maxWarnings = 100
 )
 
 // Audio says what is done with the sound.
@@ -182,9 +182,9 @@ func (e *Export) warn(text string) {
 	text = strings.ReplaceAll(text, "\n", ": ")
 	switch r := &e.Record; {
 	case slices.Contains(r.Warnings, text):
-	case len(r.Warnings) < mostWarnings:
+	case len(r.Warnings) < maxWarnings:
 		r.Warnings = append(r.Warnings, text)
-	case len(r.Warnings) == mostWarnings:
+	case len(r.Warnings) == maxWarnings:
 		r.Warnings = append(r.Warnings, "there is more to warn of; the spans in the export's JSON record say what it holds")
 	}
 }

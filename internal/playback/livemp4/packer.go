@@ -24,8 +24,8 @@ const (
 	usualFrame = segment.VideoTimescale / 25
 	// firstTick leaves room for frames that follow the first key frame and are shown before it.
 	firstTick = segment.VideoTimescale
-	// mostReordered is the most frames that wait for their place in the order of showing.
-	mostReordered = 32
+	// maxReordered is the most frames that wait for their place in the order of showing.
+	maxReordered = 32
 	// soundEntryEvery is how often sound repeats its header.
 	soundEntryEvery = time.Second
 )
@@ -132,7 +132,7 @@ func (p *Packer) ticks(at model.Wall) int64 {
 func (p *Packer) jumps(f tap.Frame) bool {
 	after := f.Time.Sub(p.waiting[0].Time)
 	return after > longestFrame || f.Break && after > longestStep || f.Key && after <= 0 ||
-		p.ticks(f.Time) < p.end || len(p.waiting) >= mostReordered
+		p.ticks(f.Time) < p.end || len(p.waiting) >= maxReordered
 }
 
 // restart ends the waiting pictures, and makes a capture time follow straight on from them.

@@ -22,8 +22,8 @@ const (
 	tick = 40 * time.Millisecond
 	// Bar is the height of the line of text above each tile, and below them all.
 	Bar = 24
-	// MostTiles keeps a tile large enough to see.
-	MostTiles = 64
+	// MaxTiles keeps a tile large enough to see.
+	MaxTiles = 64
 )
 
 // Layout places tiles in a picture.

@@ -28,7 +28,7 @@ const (
 )
 
 func TestTilesFitAndDoNotOverlap(t *testing.T) {
-	for count := 1; count <= mosaic.MostTiles; count++ {
+	for count := 1; count <= mosaic.MaxTiles; count++ {
 		l := mosaic.Arrange(count, 1920)
 		if len(l.Tiles) != count || l.Width > 1920 || l.Width < 1800 {
 			t.Fatalf("%d tiles: %+v", count, l)

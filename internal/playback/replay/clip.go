@@ -13,8 +13,8 @@ import (
 	"genlock/internal/storage/segment"
 )
 
-// mostClipBytes bounds a clip, unless the way from a key frame to its start takes more.
-const mostClipBytes = 16 << 20
+// maxClipBytes bounds a clip, unless the way from a key frame to its start takes more.
+const maxClipBytes = 16 << 20
 
 // ClipRequest asks for a short piece of one track, for a browser's Media Source.
 type ClipRequest struct {
@@ -99,7 +99,7 @@ func (s Selection) Clip(ctx context.Context, r ClipRequest) (*Clip, error) {
 				c.Follows = r.Continues && at.Sub(next) < length
 			}
 			taken := at.Sub(max(next, model.WallOfMicros(c.StartUS)))
-			if (taken >= r.Length || taken > 0 && len(c.data) > mostClipBytes) && (r.Speed <= 1 || e.Key) {
+			if (taken >= r.Length || taken > 0 && len(c.data) > maxClipBytes) && (r.Speed <= 1 || e.Key) {
 				return c, c.finish(r.Speed)
 			}
 			c.Constant = c.Followed(constant)
@@ -130,7 +130,7 @@ func (s Selection) Clip(ctx context.Context, r ClipRequest) (*Clip, error) {
 	return c, c.finish(r.Speed)
 }
 
-// bytesBefore returns the size of the samples that are decoded up to a time, or mostClipBytes if that is less.
+// bytesBefore returns the size of the samples that are decoded up to a time, or maxClipBytes if that is less.
 func (p *Part) bytesBefore(track *segment.Track, entries []segment.Entry, until model.Wall) (size int) {
 	for _, e := range entries {
 		if p.Time(track, e.DTS) > until {
@@ -138,7 +138,7 @@ func (p *Part) bytesBefore(track *segment.Track, entries []segment.Entry, until 
 		}
 		size += int(e.Size)
 	}
-	return min(size, mostClipBytes)
+	return min(size, maxClipBytes)
 }
 
 // read adds a sample to the clip's data, with no copy.

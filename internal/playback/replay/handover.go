@@ -33,8 +33,8 @@ type entry struct {
 // isCopy reports whether a run is of another node than the last part.
 func (r *reader) isCopy(run string) bool { return segment.NodeOf(run) != segment.NodeOf(r.run) }
 
-// handOver returns where a part must end so that the next stint can go on from it with each frame once.
-func (r *reader) handOver(p *Part, s, next *index.Stint) model.Wall {
+// handOver returns where a part must end so that the next excerpt can go on from it with each frame once.
+func (r *reader) handOver(p *Part, s, next *index.Excerpt) model.Wall {
 	if next == nil || segment.NodeOf(next.Run) == segment.NodeOf(s.Run) ||
 		next.FromUS > s.ToUS+farthestTwin.Microseconds() {
 		return noEnd

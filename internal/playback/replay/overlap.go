@@ -11,7 +11,7 @@ import (
 
 // The segments of a run are re-dated one at a time, so a reader can find one with its old times and the next with its
 // new ones. Only the reach of a re-dating is remembered.
-const mostRemembered = 512
+const maxRemembered = 512
 
 // isRepeat reports whether the reader has had a segment before, under another name. If not, it notes it.
 func (r *reader) isRepeat(id segment.ID) bool {
@@ -21,7 +21,7 @@ func (r *reader) isRepeat(id segment.ID) bool {
 	if slices.Contains(r.seen, id) {
 		return true
 	}
-	r.seen = append(r.seen[max(0, len(r.seen)-mostRemembered):], id)
+	r.seen = append(r.seen[max(0, len(r.seen)-maxRemembered):], id)
 	return false
 }
 
@@ -44,8 +44,8 @@ func (p *Part) squeeze(to model.Wall) {
 	first := p.Frames[0]
 	early := to.Sub(p.shown(first))
 	p.early, p.delay = p.shown(first), early
-	most := media.Ticks(early, p.Video.Timescale)
-	delayed := func(ticks int64) int64 { return ticks + min(most, max(0, most-(ticks-first.PTS)/2)) }
+	ceiling := media.Ticks(early, p.Video.Timescale)
+	delayed := func(ticks int64) int64 { return ticks + min(ceiling, max(0, ceiling-(ticks-first.PTS)/2)) }
 	for i := range p.Frames {
 		e := &p.Frames[i]
 		end := delayed(e.DTS + int64(e.Duration))

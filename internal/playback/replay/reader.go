@@ -46,8 +46,8 @@ type reader struct {
 // pass reads on from the last part, and reports whether another pass is needed.
 func (r *reader) pass() bool {
 	r.again = false
-	var overlapped *index.Stint
-	for pair, err := range r.stints() {
+	var overlapped *index.Excerpt
+	for pair, err := range r.excerpts() {
 		if err != nil {
 			r.yield(nil, err)
 			return false
@@ -71,8 +71,8 @@ func (r *reader) pass() bool {
 	return overlapped != nil && !r.read(overlapped, nil) && r.again
 }
 
-// stints yields each stint that is still to be read together with the next, which is nil after the last.
-func (r *reader) stints() iter.Seq2[[2]*index.Stint, error] {
+// excerpts yields each excerpt that is still to be read together with the next, which is nil after the last.
+func (r *reader) excerpts() iter.Seq2[[2]*index.Excerpt, error] {
 	in := index.Range{FromUS: r.From.Micros(), ToUS: r.To.Micros()}
 	if r.run != "" {
 		in.FromUS = r.until.Add(seam).Micros()
@@ -87,19 +87,19 @@ func (r *reader) stints() iter.Seq2[[2]*index.Stint, error] {
 			}
 		}
 	}
-	return func(yield func([2]*index.Stint, error) bool) {
-		var last *index.Stint
-		for next, err := range index.Stints(usable) {
+	return func(yield func([2]*index.Excerpt, error) bool) {
+		var last *index.Excerpt
+		for next, err := range index.Excerpts(usable) {
 			if err == nil && next.ToUS <= in.FromUS {
 				continue
 			}
-			if (err != nil || last != nil) && !yield([2]*index.Stint{last, &next}, err) || err != nil {
+			if (err != nil || last != nil) && !yield([2]*index.Excerpt{last, &next}, err) || err != nil {
 				return
 			}
 			last = &next
 		}
 		if last != nil {
-			yield([2]*index.Stint{last}, nil)
+			yield([2]*index.Excerpt{last}, nil)
 		}
 	}
 }
@@ -116,7 +116,7 @@ func (r *reader) warnOfOverlap(run string) {
 }
 
 // open returns nil for a segment that cannot be read.
-func (r *reader) open(s *index.Stint, verify bool) *segment.File {
+func (r *reader) open(s *index.Excerpt, verify bool) *segment.File {
 	f, err := r.Archive.Read(r.ctx, s.Place(), verify)
 	if err != nil {
 		r.warn("%s is left out: %v", s.Path, err)
@@ -126,8 +126,8 @@ func (r *reader) open(s *index.Stint, verify bool) *segment.File {
 	return f
 }
 
-// read yields the part of a stint, if it has one, and reports whether to go on. next may be nil.
-func (r *reader) read(s, next *index.Stint) bool {
+// read yields the part of an excerpt, if it has one, and reports whether to go on. next may be nil.
+func (r *reader) read(s, next *index.Excerpt) bool {
 	if model.WallOfMicros(s.FromUS) >= r.To && r.entry == nil {
 		return true
 	}
@@ -163,14 +163,14 @@ func (r *reader) read(s, next *index.Stint) bool {
 }
 
 // passOver tells of a segment that gives no frame because it is no longer where it was listed.
-func (r *reader) passOver(p *Part, s *index.Stint) {
+func (r *reader) passOver(p *Part, s *index.Excerpt) {
 	if p.Record.Complete && (p.Record.StartUS >= s.EndUS || p.Record.EndUS <= s.StartUS) {
 		r.warn("%s is left out: it has been re-dated to another time", s.Path)
 	}
 }
 
 // begin finds where a part goes on from the last, and reports whether it has anything new.
-func (r *reader) begin(p *Part, s *index.Stint) bool {
+func (r *reader) begin(p *Part, s *index.Excerpt) bool {
 	p.Follows = r.run == s.Run && p.shown(p.Frames[0]).Sub(r.until).Abs() <= seam
 	switch {
 	case p.Follows:

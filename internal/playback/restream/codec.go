@@ -20,8 +20,8 @@ const (
 	videoPayloadType, audioPayloadType = 96, 97
 	// payloadSize leaves room for SRTP, and for the headers of IPv6 and of a VPN.
 	payloadSize = 1360
-	// mostJPEGSide is what the header of RFC 2435 can hold.
-	mostJPEGSide = 2040
+	// maxJPEGSide is what the header of RFC 2435 can hold.
+	maxJPEGSide = 2040
 )
 
 // encoder cuts a frame into packets.
@@ -117,8 +117,8 @@ func obuEncoder(frame []byte) (packets []*rtp.Packet, _ error) {
 }
 
 func jpegFormat(f *media.Format) (format.Format, encoder, error) {
-	if max(f.Width, f.Height) > mostJPEGSide {
-		return nil, nil, fmt.Errorf("RTP carries JPEG of at most %d pixels a side, and this is %v", mostJPEGSide, f)
+	if max(f.Width, f.Height) > maxJPEGSide {
+		return nil, nil, fmt.Errorf("RTP carries JPEG of at most %d pixels a side, and this is %v", maxJPEGSide, f)
 	}
 	described := &format.MJPEG{}
 	e, err := described.CreateEncoder()

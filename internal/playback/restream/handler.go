@@ -138,9 +138,9 @@ func (h handler) OnSetup(e *gortsplib.ServerHandlerOnSetupCtx) (*base.Response, 
 			return res, nil, nil
 		}
 	}
-	if h.clients.Add(1) > mostClients {
+	if h.clients.Add(1) > maxClients {
 		h.clients.Add(-1)
-		c.log.Warn("a client is refused, because the restream has as many as it can take", "limit", mostClients)
+		c.log.Warn("a client is refused, because the restream has as many as it can take", "limit", maxClients)
 		return reply(base.StatusServiceUnavailable), nil, nil
 	}
 	c.attach(h.ctx, e.Session)

@@ -11,24 +11,24 @@ type pacer struct {
 	// delay is how long after its capture a packet leaves.
 	delay time.Duration
 	// missed is how much sound in a row has come after its time, and least is the least lateness in it.
-	missed, least time.Duration
+	missed, minLate time.Duration
 }
 
-// mostMissed is how much sound in a row may come after its time before the delay is made longer.
-const mostMissed = 10 * time.Second
+// maxMissed is how much sound in a row may come after its time before the delay is made longer.
+const maxMissed = 10 * time.Second
 
 // wait returns how long to hold a packet that has come some time after its capture.
 func (p *pacer) wait(late, length time.Duration) time.Duration {
 	if late <= p.delay {
 		p.missed = 0
-	} else if p.missed += length; p.missed == length || late < p.least {
-		p.least = late
+	} else if p.missed += length; p.missed == length || late < p.minLate {
+		p.minLate = late
 	}
 	switch {
 	case !p.started || late+3*length < p.delay:
 		p.started, p.delay, p.missed = true, late+length, 0
-	case p.missed > mostMissed:
-		p.delay, p.missed = p.least+length, 0
+	case p.missed > maxMissed:
+		p.delay, p.missed = p.minLate+length, 0
 	}
 	return max(0, p.delay-late)
 }

@@ -22,9 +22,9 @@ import (
 )
 
 const (
-	mostConnections = 512
-	// mostClients counts sessions too, because one that uses UDP outlives its connection.
-	mostClients = 256
+	maxConnections = 512
+	// maxClients counts sessions too, because one that uses UDP outlives its connection.
+	maxClients = 256
 )
 
 // Source is a live stream, with the methods of a tap.Tap.
@@ -73,7 +73,7 @@ func Serve(o Options) (*Server, error) {
 	s.rtsp = &gortsplib.Server{
 		Handler: handler{s}, TLSConfig: o.TLS, DisableRTCPSenderReports: true, RTSPAddress: s.address.String(),
 		UDPRTPAddress: udp[0].LocalAddr().String(), UDPRTCPAddress: udp[1].LocalAddr().String(),
-		Listen: func(_, _ string) (net.Listener, error) { return admit.Limit(listener, mostConnections), nil },
+		Listen: func(_, _ string) (net.Listener, error) { return admit.Limit(listener, maxConnections), nil },
 		ListenPacket: func(_, address string) (net.PacketConn, error) {
 			if address == udp[0].LocalAddr().String() {
 				return udp[0], nil

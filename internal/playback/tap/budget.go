@@ -6,8 +6,8 @@ import (
 )
 
 const (
-	// MostHeld is the memory that the frames of all viewers of a process may take.
-	MostHeld = 64 << 20
+	// MaxHeld is the memory that the frames of all viewers of a process may take.
+	MaxHeld = 64 << 20
 	// entryBytes is about what a frame takes in one viewer's queue, apart from its data.
 	entryBytes = 256
 )
@@ -55,7 +55,7 @@ func (b *budget) leave(s *Subscription) {
 
 // enforce drops the viewers that have been behind for longest, until the rest fit.
 func (b *budget) enforce() {
-	for b.held.Load() > MostHeld {
+	for b.held.Load() > MaxHeld {
 		slowest := b.slowest()
 		if slowest == nil {
 			return

@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// mostBehind is how long a subscriber may fall behind.
-const mostBehind = 10 * time.Second
+// maxBehind is how long a subscriber may fall behind.
+const maxBehind = 10 * time.Second
 
 // The reasons for which a subscription ends.
 var (
@@ -46,7 +46,7 @@ func newSubscription(t *Tap) *Subscription {
 // add reports whether the subscription goes on.
 func (s *Subscription) add(f Frame, data *share) bool {
 	now := time.Now()
-	if first, ok := s.oldest(); ok && now.Sub(first.at) > mostBehind {
+	if first, ok := s.oldest(); ok && now.Sub(first.at) > maxBehind {
 		s.end(ErrSlow)
 	}
 	s.mu.Lock()

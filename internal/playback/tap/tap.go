@@ -17,10 +17,10 @@ import (
 )
 
 const (
-	// mostKept limits the frames that are kept since the last key frame.
-	mostKept = 16 << 20
-	// leastStep is the change of a track's correction that counts as a break in Frame.Time.
-	leastStep = 5 * time.Millisecond
+	// maxKept limits the frames that are kept since the last key frame.
+	maxKept = 16 << 20
+	// minStep is the change of a track's correction that counts as a break in Frame.Time.
+	minStep = 5 * time.Millisecond
 )
 
 // Frame is a video frame or a packet of sound. Video comes in decoding order.
@@ -172,7 +172,7 @@ func (t *Tap) date(track *track, s segment.Sample) Frame {
 		f.Correction, f.Sure = t.witness.Correction(log)
 	}
 	if f.Key {
-		f.Break = f.Connection != track.connection || (f.Correction-track.applied).Abs() > leastStep
+		f.Break = f.Connection != track.connection || (f.Correction-track.applied).Abs() > minStep
 		track.connection, track.applied = f.Connection, f.Correction
 	}
 	f.Time = t.clock.Wall(s.Time).Add(track.applied)
@@ -181,11 +181,11 @@ func (t *Tap) date(track *track, s segment.Sample) Frame {
 
 func (t *Tap) remember(f keptFrame) {
 	opens := f.Key && f.Format.Codec.IsVideo()
-	if opens || len(t.store)+len(f.Data) > mostKept {
+	if opens || len(t.store)+len(f.Data) > maxKept {
 		clear(t.kept)
 		t.kept, t.store = t.kept[:0], t.store[:0]
 	}
-	if len(f.Data) > mostKept || !opens && len(t.kept) == 0 {
+	if len(f.Data) > maxKept || !opens && len(t.kept) == 0 {
 		return
 	}
 	t.store = append(t.store, f.Data...)
@@ -209,7 +209,7 @@ func (t *Tap) subscribe(withKept bool) *Subscription {
 		return sub
 	}
 	// Where the budget is short, a newcomer waits for the next key frame.
-	if withKept && viewers.held.Load()+int64(len(t.store)+len(t.kept)*entryBytes) <= MostHeld {
+	if withKept && viewers.held.Load()+int64(len(t.store)+len(t.kept)*entryBytes) <= MaxHeld {
 		for i := range t.kept {
 			f := &t.kept[i]
 			if f.share == nil {

@@ -73,7 +73,7 @@ func TestAnUnwatchedTapCopiesNothing(t *testing.T) {
 func TestOnlyTheSlowSubscriberIsDropped(t *testing.T) {
 	for name, burden := range map[string]func(*tap.Tap){
 		"time":  func(*tap.Tap) { time.Sleep(4 * time.Second) },
-		"bytes": func(stream *tap.Tap) { stream.Offer(segment.Sample{Data: make([]byte, tap.MostHeld/4), Format: video}) },
+		"bytes": func(stream *tap.Tap) { stream.Offer(segment.Sample{Data: make([]byte, tap.MaxHeld/4), Format: video}) },
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			stream := newTap()
@@ -119,7 +119,7 @@ func TestViewersThatStopReadingShareOneBudget(t *testing.T) {
 				t.Fatalf("a viewer that keeps up is dropped: %v", err)
 			}
 		}
-		if held > tap.MostHeld || held < min(round*cameras*frame, tap.MostHeld/2) {
+		if held > tap.MaxHeld || held < min(round*cameras*frame, tap.MaxHeld/2) {
 			t.Fatalf("after %d frames of each camera, %d MiB are held", round, held>>20)
 		}
 	}

@@ -16,10 +16,10 @@ import (
 )
 
 const (
-	mostPictureBytes = 16 << 20
-	mostListBytes    = 1 << 20
-	// mostFrames are decoded for one picture.
-	mostFrames = 300
+	maxPictureBytes = 16 << 20
+	maxListBytes    = 1 << 20
+	// maxFrames are decoded for one picture.
+	maxFrames = 300
 )
 
 // Frame says which key frame a thumbnail shows, and for which times it is the nearest.
@@ -61,7 +61,7 @@ type place struct {
 func NewMaker(a *archive.Archive, codecs replay.Codecs, queue *budget.Queue) *Maker {
 	return &Maker{
 		archive: a, codecs: codecs, queue: queue,
-		keys: budget.NewCache[version, []int64](mostListBytes), pictures: budget.NewCache[place, []byte](mostPictureBytes),
+		keys: budget.NewCache[version, []int64](maxListBytes), pictures: budget.NewCache[place, []byte](maxPictureBytes),
 	}
 }
 
@@ -152,7 +152,7 @@ func leadingTo(f *segment.File, keys []segment.Entry, i int) (packets []replay.P
 		if next := max(1, i); next < len(keys) {
 			to = slices.Index(all, keys[next])
 		}
-		frames = all[from:min(to+1, from+mostFrames)]
+		frames = all[from:min(to+1, from+maxFrames)]
 	}
 	for n := 0; err == nil && n < len(frames); n++ {
 		data, err = f.Sample(frames[n], nil)

@@ -86,7 +86,7 @@ func (j *Janitor) pass(ctx context.Context, now host.State, present index.Boot) 
 	}
 	// Planning for a large archive takes a while, so it gets 1% of a core at most. A busy machine does not delay it.
 	j.rested, j.floor = time.Now().Add(min(100*(threadTime()-start), time.Minute)), decided.Floor
-	s.carryOut(decided.Doomed)
+	s.carryOut(decided.Deletion)
 	if !decided.limited {
 		return decided.trouble
 	}
@@ -144,9 +144,9 @@ func (s *sweep) takeStock(present index.Boot) error {
 	return nil
 }
 
-func (s *sweep) carryOut(doomed []retention.Doomed) {
+func (s *sweep) carryOut(deletions []retention.Deletion) {
 	change := index.Change{Scanned: map[string]int64{}}
-	for _, d := range doomed {
+	for _, d := range deletions {
 		if s.ctx.Err() != nil {
 			break
 		}
@@ -175,7 +175,7 @@ func (s *sweep) carryOut(doomed []retention.Doomed) {
 	}
 }
 
-func (s *sweep) delete(d retention.Doomed) error {
+func (s *sweep) delete(d retention.Deletion) error {
 	path := filepath.Join(s.archive.Dir, d.Path)
 	record, size, err := segment.ReadRecord(path)
 	if _, failed := errors.AsType[*fs.PathError](err); failed {

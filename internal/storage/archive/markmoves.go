@@ -52,7 +52,7 @@ func movesUnder(m marks.Mark, moves []Move) (groups [][]Move) {
 		if !m.On(move.Camera) || !m.Touches(move.StartUS, move.EndUS) {
 			continue
 		}
-		i := slices.IndexFunc(groups, func(g []Move) bool { return abs(g[0].ShiftUS-move.ShiftUS) < leastStepUS })
+		i := slices.IndexFunc(groups, func(g []Move) bool { return abs(g[0].ShiftUS-move.ShiftUS) < minStepUS })
 		if i < 0 {
 			i, groups = len(groups), append(groups, nil)
 		}
@@ -87,7 +87,7 @@ func partOf(m marks.Mark, group []Move) marks.Mark {
 		fromUS, toUS = min(fromUS, move.StartUS), max(toUS, move.EndUS)
 	}
 	slices.Sort(cameras)
-	if cameras = slices.Compact(cameras); len(cameras) <= marks.MostCameras {
+	if cameras = slices.Compact(cameras); len(cameras) <= marks.MaxCameras {
 		m.Cameras = cameras
 	}
 	m.StartUS, m.EndUS = max(m.StartUS, fromUS), min(m.EndUS, toUS)

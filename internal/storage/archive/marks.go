@@ -46,7 +46,7 @@ func (k Marks) Add(ctx context.Context, m marks.Mark, expected []string) (marks.
 	if err != nil {
 		return m, err
 	}
-	if len(set.Marks) >= marks.MostMarks {
+	if len(set.Marks) >= marks.MaxMarks {
 		return m, marks.ErrTooMany
 	}
 	m.ID, m.CreatedUS = marks.NewID(m.StartUS), time.Now().UnixMicro()

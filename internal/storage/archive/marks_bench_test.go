@@ -19,7 +19,7 @@ import (
 func BenchmarkMostMarks(b *testing.B) {
 	const days = 7
 	dir := longArchive(b, days)
-	for i := range marks.MostMarks {
+	for i := range marks.MaxMarks {
 		at := benchStart.Add(time.Duration(i/benchCameras) * time.Minute).UnixMicro()
 		m := marks.Mark{ID: marks.NewID(at), StartUS: at + 1e6, EndUS: at + 2e6, Label: fmt.Sprint("parcel ", i),
 			Protect: true, Cameras: []string{fmt.Sprint("cam", i%benchCameras)}}
@@ -35,7 +35,7 @@ func BenchmarkMostMarks(b *testing.B) {
 		must(b, err)
 		_, err = a.Marks().ProtectedBytes(b.Context())
 		found := marks.Search(set.Marks, marks.Query{ToUS: index.Always.ToUS, Words: "Parcel"})
-		if must(b, err); len(found) != marks.MostMarks {
+		if must(b, err); len(found) != marks.MaxMarks {
 			b.Fatalf("%d marks", len(found))
 		}
 	}

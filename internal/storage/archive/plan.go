@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// leastStepUS is the smallest change of the host's clock that is taken for a step.
-	leastStepUS = 10_000
+	// minStepUS is the smallest change of the host's clock that is taken for a step.
+	minStepUS = 10_000
 	// nudgeUS is the most by which a run is pushed to keep clear of its neighbour.
 	nudgeUS = 5_000
 	// hostPPM is how far an undisciplined host is taken to drift.
@@ -128,7 +128,7 @@ func (a Redater) PlanAutomatic(ctx context.Context, s Selection, host host.State
 		case last != nil:
 			offsetUS, readUS = last.record.HostOffsetUS, last.sinceBootUS()
 			for _, o := range all {
-				if o.record.BootID == r.BootID && o.record.ShiftUS == 0 && abs(o.record.HostOffsetUS-offsetUS) < leastStepUS {
+				if o.record.BootID == r.BootID && o.record.ShiftUS == 0 && abs(o.record.HostOffsetUS-offsetUS) < minStepUS {
 					readUS = min(readUS, o.sinceBootUS())
 				}
 			}
@@ -139,7 +139,7 @@ func (a Redater) PlanAutomatic(ctx context.Context, s Selection, host host.State
 			return 0, 0
 		}
 		shiftUS = offsetUS - r.HostOffsetUS
-		if abs(shiftUS) < leastStepUS {
+		if abs(shiftUS) < minStepUS {
 			return 0, 0
 		}
 		return shiftUS, max(0, readUS-d.sinceBootUS()) * hostPPM / 1e6

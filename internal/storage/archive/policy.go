@@ -96,7 +96,7 @@ func (s *sweep) decide() (decision, error) {
 		s.own.store(s.archive.Dir, p.limits)
 		return next, nil
 	}
-	old.Doomed, old.trouble = agreed, errors.Join(p.notice, old.trouble)
+	old.Deletion, old.trouble = agreed, errors.Join(p.notice, old.trouble)
 	return old, nil
 }
 
@@ -108,7 +108,7 @@ func (s *sweep) plan(limits retention.Limits) (d decision, err error) {
 	return d, err
 }
 
-func describeWait(more []retention.Doomed, until model.Wall) error {
+func describeWait(more []retention.Deletion, until model.Wall) error {
 	var bytes int64
 	cameras := map[string]bool{}
 	for _, d := range more {

@@ -135,15 +135,15 @@ func (s *scan) folder(path string) (err error) {
 	return s.ctx.Err()
 }
 
-// mostLooks is how often a folder or a file is read while it keeps changing.
-const mostLooks = 4
+// maxLooks is how often a folder or a file is read while it keeps changing.
+const maxLooks = 4
 
 // list makes the index match a folder, and returns the folders in it. A file that has gone between being listed and
 // being read may have been re-dated. The folder is then listed again, so that the index is never without that segment.
 func (s *scan) list(folder string, changed int64) (children []string, err error) {
 	for try := 1; ; try++ {
 		// A visitor is told of each file once.
-		children, err = s.listOnce(folder, changed, try == mostLooks || s.visit != nil)
+		children, err = s.listOnce(folder, changed, try == maxLooks || s.visit != nil)
 		if !errors.Is(err, errMoving) {
 			return children, err
 		}
@@ -284,7 +284,7 @@ func (s *scan) unfinished() error {
 // it may have undone what the index was told by someone who was re-dating it.
 func (a *Archive) reindex(ctx context.Context, path string) error {
 	file, unread := a.read(path, false)
-	for range mostLooks {
+	for range maxLooks {
 		change, stamp := index.Change{Remove: []string{path}}, file.Stamp()
 		if unread == nil {
 			change.Put = []index.File{file}

@@ -49,7 +49,7 @@ type Writer struct {
 
 	// The rest belongs to Run.
 	toldOfLoss time.Time
-	complaints map[string]string
+	logged     map[string]string
 	// passedOver holds the unfinished files that cannot be recovered.
 	passedOver map[string]bool
 }
@@ -71,7 +71,7 @@ func NewWriter(dir string, host host.Source, log *slog.Logger) (*Writer, error) 
 		return nil, err
 	}
 	k := &Writer{Archive: a, Janitor: &Janitor{archive: a, space: a.Space}, claim: h, host: host,
-		news: make(chan *index.File, 4096), complaints: map[string]string{}, passedOver: map[string]bool{}}
+		news: make(chan *index.File, 4096), logged: map[string]string{}, passedOver: map[string]bool{}}
 	k.numberBoot(nil)
 	// A folder must not move once cameras write to it.
 	if err := (renamer{a}).finishFolder(); err != nil {
@@ -142,16 +142,16 @@ func (k *Writer) round(ctx context.Context, refresh bool) {
 		k.problem.Store(segment.DiskError(k.Dir, err).Error())
 		k.Recheck()
 		if errors.Is(err, errNoDisk) {
-			k.complain(ctx, diskTrouble, err)
+			k.logIfNew(ctx, diskTrouble, err)
 		}
 		if checkDisk(k.Dir) != nil {
 			_, _ = k.reattach(false) // this closes the index on that disk
 		}
 		return
 	}
-	k.complain(ctx, diskTrouble, nil)
+	k.logIfNew(ctx, diskTrouble, nil)
 	k.tidy(ctx, refresh)
-	k.problem.Store(cmp.Or(k.complaints[indexTrouble], k.complaints[limitTrouble]))
+	k.problem.Store(cmp.Or(k.logged[indexTrouble], k.logged[limitTrouble]))
 }
 
 func (k *Writer) tidy(ctx context.Context, refresh bool) {
@@ -168,27 +168,27 @@ func (k *Writer) tidy(ctx context.Context, refresh bool) {
 		err = k.Refresh(ctx)
 		if err == nil {
 			err = errors.Join(k.noteBoot(ctx), k.recover(ctx))
-			k.complain(ctx, "cannot finish re-dating", NewRedater(k.Archive).resumeRetime(ctx))
+			k.logIfNew(ctx, "cannot finish re-dating", NewRedater(k.Archive).resumeRetime(ctx))
 		}
 	}
-	k.complain(ctx, indexTrouble, err)
+	k.logIfNew(ctx, indexTrouble, err)
 	if err != nil {
 		k.behind.Store(true)
 		return
 	}
-	k.complain(ctx, limitTrouble, k.Janitor.tend(ctx, k.host(), k.presentBoot(), change.Put != nil || refresh))
+	k.logIfNew(ctx, limitTrouble, k.Janitor.tend(ctx, k.host(), k.presentBoot(), change.Put != nil || refresh))
 }
 
-// complain logs an error unless it is the same as the last of its kind.
-func (k *Writer) complain(ctx context.Context, what string, err error) {
+// logIfNew logs an error unless it is the same as the last of its kind.
+func (k *Writer) logIfNew(ctx context.Context, what string, err error) {
 	text := ""
 	if err != nil && ctx.Err() == nil {
 		text = err.Error()
-		if text != k.complaints[what] {
+		if text != k.logged[what] {
 			k.log.Error(what, "cause", err)
 		}
 	}
-	k.complaints[what] = text
+	k.logged[what] = text
 }
 
 // Recheck asks for the files to be compared with the index, as after a failed write.
@@ -219,7 +219,7 @@ func (k *Writer) recover(ctx context.Context) error {
 			if errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) {
 				k.Recheck()
 			}
-			k.complain(ctx, "cannot recover "+path+segment.Unfinished+"; see genlock verify", err)
+			k.logIfNew(ctx, "cannot recover "+path+segment.Unfinished+"; see genlock verify", err)
 		}
 	}
 	if err != nil || change.Put == nil && change.Remove == nil {
@@ -228,6 +228,6 @@ func (k *Writer) recover(ctx context.Context) error {
 	if err := k.apply(ctx, change); err != nil {
 		return err
 	}
-	k.complain(ctx, "cannot settle a recovered segment", NewRedater(k.Archive).settleRecovered(ctx, change.Put))
+	k.logIfNew(ctx, "cannot settle a recovered segment", NewRedater(k.Archive).settleRecovered(ctx, change.Put))
 	return nil
 }

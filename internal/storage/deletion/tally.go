@@ -15,7 +15,7 @@ import (
 const (
 	// logInterval is the least time between two log lines of one reason and place.
 	logInterval = time.Minute
-	mostNamed   = 16
+	maxNamed    = 16
 )
 
 // Total counts what a process has deleted for one reason in one place.
@@ -83,8 +83,8 @@ func (t *tally) tell(interval time.Duration) {
 		}
 		s.logged, s.untold = time.Now(), news{}
 		cameras := slices.Sorted(maps.Keys(n.cameras))
-		if len(cameras) > mostNamed {
-			cameras = append(cameras[:mostNamed], "…")
+		if len(cameras) > maxNamed {
+			cameras = append(cameras[:maxNamed], "…")
 		}
 		t.log.Info("deleted footage", "reason", s.Reason, "place", s.Place, "segments", n.segments,
 			"size", humanize.Bytes(uint64(n.bytes)), "cameras", strings.Join(cameras, ","), "first", n.first, "last", n.last)

@@ -19,8 +19,8 @@ import (
 
 // The limits of a mark, and of their number in an archive.
 const (
-	MostMarks    = 100_000
-	MostCameras  = 64
+	MaxMarks     = 100_000
+	MaxCameras   = 64
 	LongestLabel = 200
 	LongestRange = 31 * 24 * time.Hour
 
@@ -92,8 +92,8 @@ func (m *Mark) Check() error {
 		return invalid("a mark cannot end before it starts")
 	case m.EndUS-m.StartUS > LongestRange.Microseconds():
 		return invalid("a mark can cover at most %.0f days", LongestRange.Hours()/24)
-	case len(m.Cameras) > MostCameras:
-		return invalid("a mark can name at most %d cameras; one that names none is for all", MostCameras)
+	case len(m.Cameras) > MaxCameras:
+		return invalid("a mark can name at most %d cameras; one that names none is for all", MaxCameras)
 	}
 	return nil
 }

@@ -17,7 +17,7 @@ var (
 	// ErrUnknown means that no mark has an id.
 	ErrUnknown = errors.New("there is no such mark")
 	// ErrTooMany means that an archive can take no more marks.
-	ErrTooMany = fmt.Errorf("the archive has %d marks, which is the limit; remove some", MostMarks)
+	ErrTooMany = fmt.Errorf("the archive has %d marks, which is the limit; remove some", MaxMarks)
 )
 
 // Adopt gives a new file or folder to the archive's owner. It is called before that gets its name, so a kill leaves

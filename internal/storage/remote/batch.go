@@ -15,8 +15,8 @@ import (
 
 const (
 	batchSize = 64
-	// mostBatchesShown bounds the requests of one sync, in a bucket that many nodes are writing to.
-	mostBatchesShown = 4
+	// maxBatchesShown bounds the requests of one sync, in a bucket that many nodes are writing to.
+	maxBatchesShown = 4
 	// batchShownFor is how long what was found of a batch is relied on. Its writer may only have been slow.
 	batchShownFor = 5 * time.Minute
 	// staleAfter is the age at which nothing more is expected of a batch.
@@ -82,7 +82,7 @@ func (b *Bucket) leftovers(ctx context.Context, writer string) (found []index.Ob
 // showBatches makes drafts of what writers have uploaded and not catalogued. Most batches are gone within seconds, so
 // only the first sync looks into one that it sees for the first time.
 func (b *Bucket) showBatches(ctx context.Context, listed map[string]minio.ObjectInfo) error {
-	earlier, budget := b.batches, mostBatchesShown
+	earlier, budget := b.batches, maxBatchesShown
 	b.batches = map[string]sighting{}
 	newestFirst := func(v, w string) int { return listed[w].LastModified.Compare(listed[v].LastModified) }
 	for _, writer := range slices.SortedFunc(maps.Keys(listed), newestFirst) {

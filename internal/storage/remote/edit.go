@@ -49,10 +49,10 @@ func (b *Bucket) fetchTo(ctx context.Context, s *index.Segment, path string) err
 	if err != nil {
 		return err
 	}
-	const mostAtOnce = 8 << 20
-	fetch, buffer := b.fetcher(ctx, s.Path, s.ETag), make([]byte, min(s.Bytes, mostAtOnce))
-	for offset := int64(0); err == nil && offset < s.Bytes; offset += mostAtOnce {
-		part := buffer[:min(s.Bytes-offset, mostAtOnce)]
+	const maxAtOnce = 8 << 20
+	fetch, buffer := b.fetcher(ctx, s.Path, s.ETag), make([]byte, min(s.Bytes, maxAtOnce))
+	for offset := int64(0); err == nil && offset < s.Bytes; offset += maxAtOnce {
+		part := buffer[:min(s.Bytes-offset, maxAtOnce)]
 		if err = fetch(part, offset); err == nil {
 			_, err = file.Write(part)
 		}

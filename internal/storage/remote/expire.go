@@ -48,8 +48,8 @@ func (u *Uploader) cutoffFor(writer string) int64 {
 	return u.expiry.othersUS
 }
 
-// excuse keeps files from being uploaded only to expire.
-func (u *Uploader) excuse(ctx context.Context) error {
+// skipExpired keeps files from being uploaded only to expire.
+func (u *Uploader) skipExpired(ctx context.Context) error {
 	again := u.expiry.judged.Before(u.synced)
 	u.expiry.judged = time.Now()
 	protected := u.protection()
@@ -131,12 +131,12 @@ func (u *Uploader) expireHours(ctx context.Context, ids []hourID) error {
 	if err := a.survey(ctx, ids); err != nil {
 		return err
 	}
-	var doomed []index.Object
+	var deletions []index.Object
 	for _, id := range ids {
-		doomed = append(doomed, expired(id)...)
+		deletions = append(deletions, expired(id)...)
 	}
-	gone := make([]bool, len(doomed))
-	err := each(ctx, doomed, func(ctx context.Context, i int, o index.Object) error {
+	gone := make([]bool, len(deletions))
+	err := each(ctx, deletions, func(ctx context.Context, i int, o index.Object) error {
 		err := u.local.Gate.Delete(deletion.Order{Reason: deletion.MaxAge, Place: deletion.Bucket, Path: o.Path,
 			Bytes: o.Size, Record: &o.Record, Remove: func() error { return u.removeSegment(ctx, o.Path, o.ETag) }})
 		if gone[i] = err == nil; errors.Is(err, deletion.ErrProtected) {
@@ -144,7 +144,7 @@ func (u *Uploader) expireHours(ctx context.Context, ids []hourID) error {
 		}
 		return err
 	})
-	for i, o := range doomed {
+	for i, o := range deletions {
 		if gone[i] {
 			a.hours[hourOfObject(&o)].drop(o.Path)
 		}
@@ -153,7 +153,7 @@ func (u *Uploader) expireHours(ctx context.Context, ids []hourID) error {
 		u.synced = time.Time{} // the next round publishes the drafts, or says why it cannot
 	}
 	// Files whose objects have just gone would be uploaded again.
-	return cmp.Or(err, u.excuse(ctx))
+	return cmp.Or(err, u.skipExpired(ctx))
 }
 
 // expireCatalogue deletes the summaries and batches that were last written longer than max_age ago, and are of no

@@ -29,9 +29,9 @@ const (
 	packed      = ".json.gz"
 	// batchName stands for the day in the key of a batch.
 	batchName = "batch"
-	// mostCatalogBytes bounds a catalogue object, packed or not.
-	mostCatalogBytes = 64 << 20
-	daySeconds       = 24 * 60 * 60
+	// maxCatalogBytes bounds a catalogue object, packed or not.
+	maxCatalogBytes = 64 << 20
+	daySeconds      = 24 * 60 * 60
 )
 
 var headPattern = regexp.MustCompile(`^` + regexp.QuoteMeta(headsFolder) + `([a-z0-9]{1,64})/([^/]+)\.json\.gz$`)
@@ -130,13 +130,13 @@ func (c *client) putJSON(ctx context.Context, key string, value any) (etag strin
 }
 
 func (c *client) getJSON(ctx context.Context, key string, value any) (etag string, err error) {
-	data, etag, err := c.get(ctx, key, mostCatalogBytes)
+	data, etag, err := c.get(ctx, key, maxCatalogBytes)
 	if err != nil {
 		return "", err
 	}
 	r, err := gzip.NewReader(bytes.NewReader(data))
 	if err == nil {
-		data, err = io.ReadAll(io.LimitReader(r, mostCatalogBytes))
+		data, err = io.ReadAll(io.LimitReader(r, maxCatalogBytes))
 	}
 	if err == nil {
 		err = json.Unmarshal(data, value)

@@ -15,9 +15,9 @@ import (
 )
 
 const (
-	mostCachedBytes = 16 << 20
-	// leastRate is the slowest download that a reader waits for, in bytes a second.
-	leastRate = 32 << 10
+	maxCachedBytes = 16 << 20
+	// minRate is the slowest download that a reader waits for, in bytes a second.
+	minRate = 32 << 10
 )
 
 // outlineCache spares a player a request for each clip. It starts afresh when it is full.
@@ -36,7 +36,7 @@ func (c *outlineCache) get(key string) []byte {
 func (c *outlineCache) put(key string, outline []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.bytes += len(outline); c.held == nil || c.bytes > mostCachedBytes {
+	if c.bytes += len(outline); c.held == nil || c.bytes > maxCachedBytes {
 		c.held, c.bytes = map[string][]byte{}, len(outline)
 	}
 	c.held[key] = outline
@@ -57,7 +57,7 @@ func (b *Bucket) open(ctx context.Context, path, etag string, verify bool) (f *s
 	outline := b.outlines.get(key)
 	if outline == nil {
 		err = b.promptly(ctx, 2*answerWait, func(ctx context.Context) (err error) {
-			outline, _, err = b.get(ctx, key, segment.MostOutlineBytes)
+			outline, _, err = b.get(ctx, key, segment.MaxOutlineBytes)
 			return err
 		})
 	}
@@ -90,7 +90,7 @@ func (b *Bucket) openBare(ctx context.Context, path, etag string, size int64, ve
 
 func (b *Bucket) fetcher(ctx context.Context, path, etag string) segment.Fetch {
 	return func(p []byte, offset int64) error {
-		err := b.promptly(ctx, answerWait+time.Duration(len(p)/leastRate)*time.Second, func(ctx context.Context) error {
+		err := b.promptly(ctx, answerWait+time.Duration(len(p)/minRate)*time.Second, func(ctx context.Context) error {
 			return b.getRange(ctx, path, etag, p, offset)
 		})
 		if err != nil {

@@ -107,7 +107,7 @@ func (w *Writer) copyObject(ctx context.Context, from index.Object, to *index.Ob
 			return errors.Join(errors.New("the server's copy of "+w.name(from.Path)+" is not whole"), unlessAbsent(err))
 		}
 		to.Path, to.ETag = key, there.ETag
-		outline, _, err := w.get(ctx, outlineKey(from.Path, from.ETag), segment.MostOutlineBytes)
+		outline, _, err := w.get(ctx, outlineKey(from.Path, from.ETag), segment.MaxOutlineBytes)
 		if err == nil {
 			_, err = w.putBytes(ctx, outlineKey(key, to.ETag), outline)
 		}

@@ -10,8 +10,8 @@ import (
 	"time"
 )
 
-// mostSkew is how far a client's clock may be from the server's, by the rules of S3. Not every server enforces it.
-const mostSkew = 15 * time.Minute
+// maxSkew is how far a client's clock may be from the server's, by the rules of S3. Not every server enforces it.
+const maxSkew = 15 * time.Minute
 
 // replies looks at each reply before minio-go does.
 type replies struct {
@@ -81,7 +81,7 @@ func (c *client) clockTrouble() error {
 	switch apart := time.Since(there).Abs(); {
 	case !known && c.settings.MaxAge > 0:
 		return fmt.Errorf("the bucket at %s sends no Date header, so nothing in it can expire", c.settings.URL)
-	case known && apart > mostSkew:
+	case known && apart > maxSkew:
 		return fmt.Errorf("this machine's clock and that of the bucket's server are %v apart; set the one that is wrong",
 			apart.Round(time.Minute))
 	}

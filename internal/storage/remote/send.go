@@ -19,8 +19,8 @@ import (
 // An object's metadata says who uploaded it, and which segment it is a version of.
 const writerField, segmentField = "Genlock-Writer", "Genlock-Segment"
 
-// mostObjectBytes is the most that S3 takes in one request.
-const mostObjectBytes = 5 << 30
+// maxObjectBytes is the most that S3 takes in one request.
+const maxObjectBytes = 5 << 30
 
 // fileError is a fault of one file, which need not hold up the others.
 type fileError struct{ error }
@@ -89,7 +89,7 @@ func (p *parcel) prepare(due index.Due) (err error) {
 		return errStale
 	case !isSegmentKey(p.Path) || !isStream(streamOf(&p.Object)):
 		return errors.New("it is not named as a segment")
-	case p.Size > mostObjectBytes:
+	case p.Size > maxObjectBytes:
 		return errors.New("it has more than 5 GiB; make [storage] segment shorter")
 	}
 	sum := md5.New()

@@ -146,7 +146,7 @@ func (u *Uploader) write(ctx context.Context) (more bool, err error) {
 	if err := u.Resume(ctx); fatal(err) {
 		return false, err
 	}
-	if err := u.excuse(ctx); err != nil {
+	if err := u.skipExpired(ctx); err != nil {
 		return false, err
 	}
 	if more, err = u.sendBatch(ctx); err == nil && !u.settled {

@@ -85,11 +85,11 @@ func measure(eras []Era) {
 		}
 	}
 	// No boot is older than one before it, whatever a time server has said.
-	mostUS := index.Always.ToUS
+	maxUS := index.Always.ToUS
 	for i := range eras {
 		if e := &eras[i]; e.ID != "" {
-			mostUS = min(mostUS, e.agoUS)
-			e.agoUS = mostUS
+			maxUS = min(maxUS, e.agoUS)
+			e.agoUS = maxUS
 		}
 	}
 }

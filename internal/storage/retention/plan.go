@@ -41,8 +41,8 @@ type Stock struct {
 	Elsewhere func(camera string) bool
 }
 
-// Doomed is a segment that is to be deleted.
-type Doomed struct {
+// Deletion is a segment that is to be deleted.
+type Deletion struct {
 	Reason deletion.Reason
 	ID     segment.ID
 	segment.Span
@@ -54,7 +54,7 @@ type Doomed struct {
 
 // Plan is what must go to keep some limits.
 type Plan struct {
-	Doomed []Doomed
+	Deletion []Deletion
 	// Unmet names the limits that no deletion can meet. Its text stays the same while that lasts.
 	Unmet error
 	// Floor is the free space below which another plan is needed at once.
@@ -62,12 +62,12 @@ type Plan struct {
 }
 
 // Split returns what the plan dooms that another does too, and what it dooms beyond that.
-func (p Plan) Split(other Plan) (agreed, more []Doomed) {
-	theirs := make(map[string]bool, len(other.Doomed))
-	for _, d := range other.Doomed {
+func (p Plan) Split(other Plan) (agreed, more []Deletion) {
+	theirs := make(map[string]bool, len(other.Deletion))
+	for _, d := range other.Deletion {
 		theirs[d.Path] = true
 	}
-	for _, d := range p.Doomed {
+	for _, d := range p.Deletion {
 		if theirs[d.Path] {
 			agreed = append(agreed, d)
 		} else {
@@ -133,7 +133,7 @@ func (p *planner) limitAge(camera string, age time.Duration) {
 			// With neither a boot nor a date, its age is not known.
 			young := s.SinceBootUS+s.EndUS-s.StartUS > beforeUS || e.ID == "" && s.Relative
 			if !young && !s.Open && p.mayGo(s) {
-				p.doom(deletion.MaxAge, choice{doomed: []Doomed{doomedOf(s)}})
+				p.planDeletion(deletion.MaxAge, choice{deletions: []Deletion{deletionOf(s)}})
 			}
 		}
 	}
@@ -152,29 +152,29 @@ func (p *planner) limitSize(camera string, size int64, name string) {
 			"it now holds for the other footage alone", name))
 		c = p.choose(deletion.MaxSize, camera, free-size)
 	}
-	p.doom(deletion.MaxSize, c)
+	p.planDeletion(deletion.MaxSize, c)
 }
 
-func (p *planner) limitFree(least int64) {
+func (p *planner) limitFree(minFree int64) {
 	var c choice
-	short := least - p.free
+	short := minFree - p.free
 	if short <= p.usedBy("") { // or there is no need to read the whole index
 		c = p.choose(deletion.MinFree, "", short)
 	}
 	if c.bytes+c.open >= short {
-		p.Floor = least
-		p.doom(deletion.MinFree, c)
+		p.Floor = minFree
+		p.planDeletion(deletion.MinFree, c)
 		return
 	}
 	p.Unmet = errors.Join(p.Unmet, errors.New("min_free cannot be met, since something else fills the disk or "+
 		"footage is protected; only what makes room to record is deleted"))
-	p.Floor = min(least, roomToRecord(p.Streams))
-	p.doom(deletion.Room, p.choose(deletion.Room, "", p.Floor-p.free))
+	p.Floor = min(minFree, roomToRecord(p.Streams))
+	p.planDeletion(deletion.Room, p.choose(deletion.Room, "", p.Floor-p.free))
 }
 
 // choice is some segments and their size. open is the size of those that can go once they are finished.
 type choice struct {
-	doomed      []Doomed
+	deletions   []Deletion
 	bytes, open int64
 }
 
@@ -195,7 +195,7 @@ func (p *planner) choose(why deletion.Reason, camera string, bytes int64) (c cho
 				case s.Open:
 					c.open += s.Bytes
 				default:
-					c.doomed, c.bytes = append(c.doomed, doomedOf(s)), c.bytes+s.Bytes
+					c.deletions, c.bytes = append(c.deletions, deletionOf(s)), c.bytes+s.Bytes
 				}
 				if c.bytes >= bytes {
 					break
@@ -208,14 +208,14 @@ func (p *planner) choose(why deletion.Reason, camera string, bytes int64) (c cho
 
 func (p *planner) mayGo(s *index.Segment) bool { return !s.Kept && !p.taken[s.Path] && !p.Protected(s) }
 
-func doomedOf(s *index.Segment) Doomed {
-	return Doomed{ID: s.ID(), Span: s.Span(), Camera: s.Camera, Path: s.Path, Bytes: s.Bytes, Waiting: s.Waiting}
+func deletionOf(s *index.Segment) Deletion {
+	return Deletion{ID: s.ID(), Span: s.Span(), Camera: s.Camera, Path: s.Path, Bytes: s.Bytes, Waiting: s.Waiting}
 }
 
-func (p *planner) doom(why deletion.Reason, c choice) {
-	for _, d := range c.doomed {
+func (p *planner) planDeletion(why deletion.Reason, c choice) {
+	for _, d := range c.deletions {
 		d.Reason, p.taken[d.Path] = why, true
-		p.Doomed = append(p.Doomed, d)
+		p.Deletion = append(p.Deletion, d)
 		if p.used[d.Camera] -= d.Bytes; !p.Elsewhere(d.Camera) {
 			p.free += d.Bytes
 		}

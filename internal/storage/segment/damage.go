@@ -11,8 +11,8 @@ const (
 	// damageUUID is the extended type of a box in a video traf that has a bit for each damaged frame.
 	// The frames' own flags cannot say it, since a reader of format 1 knows key frames by the whole word.
 	damageUUID = "\x9c\x41\x6e\x0b\x57\xd2\x4f\x83\xa6\x1d\x67\x6c\x6b\x64\x6d\x67"
-	// mostSpans bounds a record. Further damage lengthens the last span.
-	mostSpans = 1000
+	// maxSpans bounds a record. Further damage lengthens the last span.
+	maxSpans = 1000
 )
 
 // Span is a stretch of time.
@@ -24,7 +24,7 @@ type Span struct {
 // Cover adds a span to others that start no later, and joins it to the last if they touch.
 func Cover(spans []Span, s Span) []Span {
 	const seamUS = 1000
-	if n := len(spans); n > 0 && (s.StartUS <= spans[n-1].EndUS+seamUS || n == mostSpans) {
+	if n := len(spans); n > 0 && (s.StartUS <= spans[n-1].EndUS+seamUS || n == maxSpans) {
 		spans[n-1].EndUS = max(spans[n-1].EndUS, s.EndUS)
 		return spans
 	}

@@ -19,8 +19,8 @@ import (
 )
 
 const (
-	// mostQueued bounds the memory that a slow disk can take from one stream.
-	mostQueued = 64 << 20
+	// maxQueued bounds the memory that a slow disk can take from one stream.
+	maxQueued = 64 << 20
 	// queueLength is the most fragments that can wait, however small: at least 13 minutes of them.
 	queueLength = 1024
 	closeWait   = 7 * time.Second
@@ -33,7 +33,7 @@ var ErrDisk = errors.New("cannot write")
 type write struct {
 	target          *target
 	head, tail      *chunk
-	body            pile
+	body            blockBuffer
 	frames, packets int
 	size            int64
 	until           model.Wall
@@ -140,14 +140,14 @@ func (d *disk) submit(w write) {
 	waiting := d.backlog.bytes.Add(w.size)
 	switch {
 	case d.failure() != nil:
-	case d.patient || waiting <= mostQueued && len(d.queue) < cap(d.queue):
+	case d.patient || waiting <= maxQueued && len(d.queue) < cap(d.queue):
 		d.queue <- w
 		return
 	default:
 		d.fail(fmt.Errorf("%w to %s: the disk is too slow to keep up", ErrDisk, d.dir))
 	}
 	d.release(&w)
-	d.discharge(w, false)
+	d.leaveBacklog(w, false)
 }
 
 // release gives back a write's memory.
@@ -159,8 +159,8 @@ func (d *disk) release(w *write) {
 	w.head, w.body, w.tail = nil, nil, nil
 }
 
-// discharge takes a write's frames out of the backlog.
-func (d *disk) discharge(w write, written bool) {
+// leaveBacklog takes a write's frames out of the backlog.
+func (d *disk) leaveBacklog(w write, written bool) {
 	d.backlog.frames.Add(-int64(w.frames))
 	if !written {
 		d.log.Track("video").Drop(drops.NotWritten, w.frames)

@@ -101,8 +101,8 @@ func TestWhatIsBeyondTheMemoryLimitIsCounted(t *testing.T) {
 		t.Errorf("got the error %v", got.err)
 	}
 	// The first segment was written before the stall, and a fragment is 20 frames.
-	if waited := got.storedBytes - 50*frameSize; waited > segment.MostQueued+frameSize ||
-		waited < segment.MostQueued-21*frameSize {
+	if waited := got.storedBytes - 50*frameSize; waited > segment.MaxQueued+frameSize ||
+		waited < segment.MaxQueued-21*frameSize {
 		t.Errorf("%d bytes have waited", waited)
 	}
 	for i := range got.sent {

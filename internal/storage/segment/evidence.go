@@ -18,8 +18,8 @@ import (
 // evidence can be trusted without reading the media, which a seal covers too.
 const evidenceUUID = "\x9c\x41\x6e\x0b\x57\xd2\x4f\x83\xa6\x1d\x67\x6c\x6b\x65\x76\x69"
 
-// mostFormerStarts bounds a record's memory of its names.
-const mostFormerStarts = 8
+// maxFormerStarts bounds a record's memory of its names.
+const maxFormerStarts = 8
 
 func appendEvidence(b *box.Builder, chunk []byte) {
 	if chunk != nil {
@@ -130,6 +130,6 @@ func (r *Record) moveTo(startUS int64) {
 
 // rememberStart lets the segment be found by its present name once it has another.
 func (r *Record) rememberStart() {
-	kept := r.FormerStartsUS[max(0, len(r.FormerStartsUS)-mostFormerStarts+1):]
+	kept := r.FormerStartsUS[max(0, len(r.FormerStartsUS)-maxFormerStarts+1):]
 	r.FormerStartsUS = append(slices.Clone(kept), r.StartUS)
 }

@@ -1,7 +1,7 @@
 package segment
 
-// MostQueued is the memory that a slow disk can take from a stream.
-const MostQueued = mostQueued
+// MaxQueued is the memory that a slow disk can take from a stream.
+const MaxQueued = maxQueued
 
 // BeforeEachStep has the recorder call step wherever a kill could come in the finishing or re-dating of a segment.
 func (r *Recorder) BeforeEachStep(step func()) { r.disk.window.step = step }

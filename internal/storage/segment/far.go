@@ -8,7 +8,7 @@ import (
 )
 
 // A far file is fetched a window at a time. The window doubles while the reading goes straight on.
-const leastWindow, mostWindow = 512 << 10, 8 << 20
+const minWindow, maxWindow = 512 << 10, 8 << 20
 
 // Fetch fills p with the bytes of a far file at an offset. It must fail if the file is no longer the one of its
 // outline.
@@ -94,9 +94,9 @@ func (s *farSource) fill(p []byte, offset int64) error {
 		return s.failure
 	}
 	if w := s.window; offset < w.offset || end > w.end() {
-		length := int64(leastWindow)
-		if offset >= w.offset && offset <= w.end()+leastWindow {
-			length = min(max(length, 2*int64(len(w.data))), mostWindow)
+		length := int64(minWindow)
+		if offset >= w.offset && offset <= w.end()+minWindow {
+			length = min(max(length, 2*int64(len(w.data))), maxWindow)
 		}
 		length = min(max(length, int64(len(p))), s.size-offset)
 		s.window = extent{offset, append(w.data[:0], make([]byte, length)...)}

@@ -25,8 +25,8 @@ type file struct {
 	// nextStart is the startWall of the next segment, if that is of the same run.
 	nextStart model.Wall
 	// opensRun is set for the first segment of a run.
-	opensRun bool
-	proof    proof
+	opensRun    bool
+	evidenceLog evidenceLog
 	// origin is tick 0: before start if frames are reordered.
 	origin model.Steady
 
@@ -41,8 +41,8 @@ type file struct {
 func (r *Recorder) newFile(first Sample, audio *media.Format) *file {
 	o := &r.options
 	f := &file{options: o, disk: r.disk, start: first.Time, sourceWall: o.Clock.Wall(first.Time)}
-	f.proof = newProof(o.Witness, first.place)
-	f.startWall = f.sourceWall.Add(f.proof.correction)
+	f.evidenceLog = newEvidenceLog(o.Witness, first.place)
+	f.startWall = f.sourceWall.Add(f.evidenceLog.correction)
 	f.video = videoTrackWriter{format: first.Format, cadence: &r.cadence}
 	f.video.content = Content{Codec: string(first.Format.Codec), Width: first.Format.Width, Height: first.Format.Height}
 	f.record = Record{
@@ -50,7 +50,7 @@ func (r *Recorder) newFile(first Sample, audio *media.Format) *file {
 		StartUS: f.startWall.Micros(), EndUS: f.startWall.Micros(),
 		Video: f.video.content, Time: o.Clock.Trust(o.Stream),
 	}
-	f.record.Evidence = f.proof.header(audio != nil, r.sound.Log)
+	f.record.Evidence = f.evidenceLog.header(audio != nil, r.sound.Log)
 	if f.record.BootID != "" {
 		f.record.SinceBootUS = f.record.SinceBoot()
 	}
@@ -72,7 +72,7 @@ func (r *Recorder) newFile(first Sample, audio *media.Format) *file {
 }
 
 func (f *file) addVideo(s Sample) {
-	f.proof.addVideo(s.place)
+	f.evidenceLog.addVideo(s.place)
 	f.video.pending = append(f.video.pending, pendingFrame{
 		time: s.Time, size: len(s.Data), key: s.Key, damaged: s.Damaged, afterLoss: s.AfterLoss,
 	})
@@ -82,14 +82,14 @@ func (f *file) addVideo(s Sample) {
 // addAudio reports whether the packet belongs in the file. best is its time as far as it is known now, with the
 // correction of its own track. unbroken says that the packet before it was stored.
 func (f *file) addAudio(s Sample, best model.Steady, unbroken bool) bool {
-	at := best - model.Steady(f.proof.latest)
+	at := best - model.Steady(f.evidenceLog.latest)
 	// What is learned about the offset must not cut a hole in the sound.
-	within := (at >= f.start || unbroken && !f.opensRun || f.proof.hasSound) && (f.end == 0 || at < f.end)
+	within := (at >= f.start || unbroken && !f.opensRun || f.evidenceLog.hasSound) && (f.end == 0 || at < f.end)
 	fits := within && f.audio.format != nil && (s.Format == f.audio.format || s.Format.Continues(*f.audio.format))
 	if !fits {
 		return false
 	}
-	s.Time += model.Steady(f.proof.addAudio(s.place, time.Duration(max(at, f.start)-s.Time)))
+	s.Time += model.Steady(f.evidenceLog.addAudio(s.place, time.Duration(max(at, f.start)-s.Time)))
 	f.audio.pending = append(f.audio.pending, s)
 	return true
 }
@@ -122,7 +122,7 @@ func (f *file) endVideo(end model.Steady, sameClock bool) {
 	if sameClock {
 		f.refreshTrust()
 	}
-	f.proof.end(sameClock)
+	f.evidenceLog.end(sameClock)
 	f.writeFragment(len(f.video.pending), end, true)
 }
 
@@ -131,7 +131,7 @@ func (f *file) endVideo(end model.Steady, sameClock bool) {
 func (f *file) refreshTrust() {
 	old, now := &f.record.Time, f.options.Clock.Trust(f.options.Stream)
 	// The file goes on with the corrections that it began with.
-	stale := f.proof.staleness()
+	stale := f.evidenceLog.staleness()
 	old.Bound = old.Union(now.Widen(stale))
 	old.HostSynced, old.HostBoundUS = old.HostSynced && now.HostSynced, max(old.HostBoundUS, now.HostBoundUS)
 	old.RoundTripUS, old.RoundTripSource, old.CameraOffsetUS = now.RoundTripUS, now.RoundTripSource, now.CameraOffsetUS
@@ -155,7 +155,7 @@ func (f *file) writeFragment(count int, next model.Steady, last bool) {
 	w := write{head: newChunk(), tail: newChunk(), frames: count, until: f.wall(next)}
 	head := box.Builder{Bytes: w.head.bytes}
 	video := f.entries[0][:0]
-	evidence := f.proof.chunk(count, f.audio.pending, last)
+	evidence := f.evidenceLog.chunk(count, f.audio.pending, last)
 	if count > 0 {
 		f.disk.member.Owe(max(f.video.span(), time.Duration(next-f.video.pending[0].time)))
 		f.video.order(count)
@@ -230,9 +230,9 @@ func (f *file) finish() {
 		f.writeFragment(0, f.end, false)
 	}
 	r := f.record
-	r.Complete, r.EndUS, r.Evidence = true, f.wall(f.end).Micros(), f.proof.header(r.Audio != nil, nil)
-	from, to := f.start+model.Steady(f.proof.correction), f.end+model.Steady(f.proof.latest)
-	r.Events = f.options.Clock.Events(r.Stream, from, to, f.sourceWall.Add(f.proof.correction))
+	r.Complete, r.EndUS, r.Evidence = true, f.wall(f.end).Micros(), f.evidenceLog.header(r.Audio != nil, nil)
+	from, to := f.start+model.Steady(f.evidenceLog.correction), f.end+model.Steady(f.evidenceLog.latest)
+	r.Events = f.options.Clock.Events(r.Stream, from, to, f.sourceWall.Add(f.evidenceLog.correction))
 	r.Video = f.video.content
 	r.countGaps(f.video.steps)
 	r.Video.WallUS = r.EndUS - r.StartUS

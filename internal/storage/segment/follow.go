@@ -62,7 +62,7 @@ func (f *File) successor() (_ Record, size int64, found bool) {
 // nearest returns the segments whose names are near a start, in a day's folder or beside it, the nearest first.
 func nearest(folder string, start model.Wall) (paths []string) {
 	// That many are enough for the shortest segments and the longest delay that a camera is believed to have.
-	const farthest, mostTried = FarthestMove, 128
+	const farthest, maxTried = FarthestMove, 128
 	type candidate struct {
 		path     string
 		distance time.Duration
@@ -83,7 +83,7 @@ func nearest(folder string, start model.Wall) (paths []string) {
 		}
 	}
 	slices.SortFunc(near, func(a, b candidate) int { return cmp.Compare(a.distance, b.distance) })
-	for _, c := range near[:min(len(near), mostTried)] {
+	for _, c := range near[:min(len(near), maxTried)] {
 		paths = append(paths, c.path)
 	}
 	return paths

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// mostPlaces bounds the memory of where a segment or a mark has been.
-const mostPlaces = 16
+// maxPlaces bounds the memory of where a segment or a mark has been.
+const maxPlaces = 16
 
 // ID tells a segment from all others, however it is re-dated, renamed or copied. Every release has stored its parts.
 type ID struct {
@@ -37,7 +37,7 @@ func (r *Record) Places() []Span {
 // Remember returns sorted spans that cover some others and one more. If they are too many, the nearest two are joined.
 func Remember(spans []Span, s Span) []Span {
 	spans = Merge(append(slices.Clone(spans), s))
-	for len(spans) > mostPlaces {
+	for len(spans) > maxPlaces {
 		nearest := 1
 		for i := 2; i < len(spans); i++ {
 			if spans[i].StartUS-spans[i-1].EndUS < spans[nearest].StartUS-spans[nearest-1].EndUS {

@@ -11,8 +11,8 @@ import (
 	"slices"
 )
 
-// MostOutlineBytes bounds an outline, packed or not. An hour's segment needs about a tenth of it.
-const MostOutlineBytes = 64 << 20
+// MaxOutlineBytes bounds an outline, packed or not. An hour's segment needs about a tenth of it.
+const MaxOutlineBytes = 64 << 20
 
 // extent is some bytes of a file, and where they lie.
 type extent struct {
@@ -35,8 +35,8 @@ func (f *File) Outline() ([]byte, error) {
 		plain = binary.AppendUvarint(binary.AppendUvarint(plain, uint64(e.offset)), uint64(len(e.data)))
 		plain = append(plain, e.data...)
 	}
-	if len(plain) > MostOutlineBytes {
-		return nil, fmt.Errorf("the segment's structure takes more than %d MiB", MostOutlineBytes>>20)
+	if len(plain) > MaxOutlineBytes {
+		return nil, fmt.Errorf("the segment's structure takes more than %d MiB", MaxOutlineBytes>>20)
 	}
 	return pack(plain)
 }
@@ -84,8 +84,8 @@ func (s *notingSource) joined() (all []extent) {
 var errBadOutline = errors.New("the segment's outline is damaged")
 
 func parseOutline(packed []byte) (size int64, extents []extent, err error) {
-	plain, err := io.ReadAll(io.LimitReader(flate.NewReader(bytes.NewReader(packed)), MostOutlineBytes+1))
-	if err != nil || len(plain) > MostOutlineBytes {
+	plain, err := io.ReadAll(io.LimitReader(flate.NewReader(bytes.NewReader(packed)), MaxOutlineBytes+1))
+	if err != nil || len(plain) > MaxOutlineBytes {
 		return 0, nil, errBadOutline
 	}
 	number := func() int64 {

@@ -9,7 +9,7 @@ import (
 func TestAPileGivesBackItsBytesInOrder(t *testing.T) {
 	random := rand.NewChaCha8([32]byte{})
 	sizes := []int{0, 1, 1000, pileBlock - 1, pileBlock, pileBlock + 1, 3 * pileBlock}
-	var p pile
+	var p blockBuffer
 	var held []byte
 	for range 2000 {
 		data := make([]byte, sizes[random.Uint64()%7])

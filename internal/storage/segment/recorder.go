@@ -18,11 +18,11 @@ const (
 	fragmentLength = 800 * time.Millisecond
 	// longestFragment is for a stream whose fragments are cut by its disk's rounds, when a round is late.
 	longestFragment = 1500 * time.Millisecond
-	// mostSkew is how far one track is waited for. Each can be held for
+	// maxSkew is how far one track is waited for. Each can be held for
 	// model.HoldLimit on its own.
-	mostSkew = model.HoldLimit + 4*time.Second
-	// mostAhead is how long sound is kept for video that has yet to come. Some cameras send it a minute late.
-	mostAhead = time.Minute + 2*mostSkew
+	maxSkew = model.HoldLimit + 4*time.Second
+	// maxAhead is how long sound is kept for video that has yet to come. Some cameras send it a minute late.
+	maxAhead = time.Minute + 2*maxSkew
 	// draftSkew is how long the first video of a draft waits for sound. With the hold before it, that keeps the
 	// first seconds of a connection within what a crash may cost.
 	draftSkew = 500 * time.Millisecond
@@ -118,7 +118,7 @@ func (r *Recorder) place(kind string, at model.Steady) live.Place {
 func (r *Recorder) awaitsSound() bool {
 	first, last := r.early[0], r.early[len(r.early)-1]
 	if !last.place.Draft {
-		return time.Duration(last.Time-first.Time) < mostSkew
+		return time.Duration(last.Time-first.Time) < maxSkew
 	}
 	now := r.options.Witness.Wall().Now
 	if len(r.early) == 1 {
@@ -151,7 +151,7 @@ func (r *Recorder) Audio(s Sample) error {
 	}
 	r.audio, r.sound = append(r.audio, s), s.place
 	r.audioFormat, r.audioUntil = s.Format, s.Time+model.Steady(s.Duration)
-	for time.Duration(s.Time-r.audio[0].Time) > mostAhead {
+	for time.Duration(s.Time-r.audio[0].Time) > maxAhead {
 		r.audio = r.audio[1:]
 		r.dropSound(1)
 	}
@@ -240,7 +240,7 @@ func (r *Recorder) distributeAudio(until model.Steady) {
 
 	for len(r.files) > 1 {
 		f := r.files[0]
-		waiting := f.audio.format != nil && r.heard() < f.end && time.Duration(r.latest-f.end) < mostSkew+f.soundLag()
+		waiting := f.audio.format != nil && r.heard() < f.end && time.Duration(r.latest-f.end) < maxSkew+f.soundLag()
 		if waiting {
 			return
 		}

@@ -12,13 +12,13 @@ func (r *Recorder) rotate(s Sample) {
 		lag = current.soundLag()
 	}
 	audio := r.audioFormat
-	if time.Duration(s.Time-r.heard()) > 2*mostSkew+lag {
+	if time.Duration(s.Time-r.heard()) > 2*maxSkew+lag {
 		audio = nil
 	}
 	newRun := r.run == "" || r.broken
 	if current != nil {
 		stepped := r.stepped(current)
-		newRun = stepped || s.place.Log != current.proof.video
+		newRun = stepped || s.place.Log != current.evidenceLog.video
 		// A key frame that drift has brought a little early still counts.
 		due := time.Duration(s.Time-current.start) >= r.options.Length-r.options.Length/500-10*time.Millisecond
 		newAudio := audio != nil && (current.audio.format == nil || !audio.Continues(*current.audio.format))
@@ -27,8 +27,8 @@ func (r *Recorder) rotate(s Sample) {
 			return
 		}
 		current.video.endsInLoss = s.AfterLoss
-		if s.place.Log == current.proof.video {
-			current.proof.source.EndPosition = s.place.Position
+		if s.place.Log == current.evidenceLog.video {
+			current.evidenceLog.source.EndPosition = s.place.Position
 		}
 		current.endVideo(s.Time, !stepped)
 	}
@@ -49,7 +49,7 @@ func (r *Recorder) stepped(f *file) bool {
 	if r.options.Clock.Wall(f.start) == f.sourceWall {
 		return false
 	}
-	if f.proof.witness == nil || !f.opensRun || f.proof.witness.Wall().Steps != f.proof.began.Steps {
+	if f.evidenceLog.witness == nil || !f.opensRun || f.evidenceLog.witness.Wall().Steps != f.evidenceLog.began.Steps {
 		return true
 	}
 	f.adoptSource()

@@ -17,14 +17,14 @@ import (
 // sidx stands inside moov because a reader of format 1 takes any other box at the top level for damage.
 
 const (
-	// mostReferences is the number of places that the index can name.
-	mostReferences = 64
-	mehdSize       = 20
-	sidxFields     = 40
-	referenceSize  = 12
+	// maxReferences is the number of places that the index can name.
+	maxReferences = 64
+	mehdSize      = 20
+	sidxFields    = 40
+	referenceSize = 12
 	// balanceSize is that of a free box that holds a checksum's worth.
 	balanceSize = box.HeaderSize + crc32.Size
-	roomSize    = mehdSize + sidxFields + mostReferences*referenceSize + balanceSize
+	roomSize    = mehdSize + sidxFields + maxReferences*referenceSize + balanceSize
 )
 
 // emptyRoom is a free box at the end of mvex, and another after it.
@@ -92,7 +92,7 @@ func (f *File) appendSidx(b *box.Builder, end int64) {
 		}
 	}
 	var references []reference
-	for i := 0; i < len(all); i += (len(all) + mostReferences - 1) / mostReferences {
+	for i := 0; i < len(all); i += (len(all) + maxReferences - 1) / maxReferences {
 		references = append(references, all[i])
 	}
 	// The index leaves out the last seal. FFmpeg takes one that reaches the closing record for complete, and then

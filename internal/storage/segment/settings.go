@@ -44,8 +44,8 @@ func settingsOf(h *settle.Header) settings {
 	return s
 }
 
-// suit reports whether a segment can be dated by these settings.
-func (s settings) suit(h *settle.Header) bool {
+// applyTo reports whether a segment can be dated by these settings.
+func (s settings) applyTo(h *settle.Header) bool {
 	own := settingsOf(h)
 	return own.video == s.video && (!own.hasAudio || !s.hasAudio || own.audio == s.audio)
 }

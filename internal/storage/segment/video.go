@@ -45,7 +45,7 @@ type videoTrackWriter struct {
 	format  *media.Format
 	cadence *videoCadence
 	pending []pendingFrame
-	data    pile
+	data    blockBuffer
 	sorted  []model.Steady
 
 	reorder time.Duration // fixed for the file by its first fragment
@@ -99,7 +99,7 @@ func (v *videoTrackWriter) order(count int) {
 
 // take removes the frames that order has sorted, and returns their entries and
 // their data.
-func (v *videoTrackWriter) take(next, origin model.Steady, entries []Entry) ([]Entry, pile) {
+func (v *videoTrackWriter) take(next, origin model.Steady, entries []Entry) ([]Entry, blockBuffer) {
 	ticks := func(t model.Steady) int64 { return media.Ticks(time.Duration(t-origin), VideoTimescale) }
 	count, size := len(v.sorted), 0
 	v.sorted = append(v.sorted, next)

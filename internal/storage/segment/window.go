@@ -12,8 +12,8 @@ import (
 	"genlock/internal/durable"
 )
 
-// mostMembers bounds the work for each new segment of a camera whose segments are very short.
-const mostMembers = 100
+// maxMembers bounds the work for each new segment of a camera whose segments are very short.
+const maxMembers = 100
 
 // Redating is a change to a segment's times or to what its record says of them.
 type Redating struct {
@@ -72,10 +72,10 @@ func (w *window) add(m *member) {
 }
 
 // recent returns the first member that ends within settle.Reach of the end of the one at an index. The one before
-// that index always counts, however long segments are, and no more than mostMembers do.
+// that index always counts, however long segments are, and no more than maxMembers do.
 func (w *window) recent(index int) int {
 	first, length := max(0, index-1), w.members[index].record.Video.WallUS
-	for ; first > max(0, index-mostMembers); first-- {
+	for ; first > max(0, index-maxMembers); first-- {
 		length += w.members[first].record.Video.WallUS
 		if length >= settle.Reach.Microseconds() {
 			break
@@ -97,7 +97,7 @@ func (w *window) settle(from, to int) ([]settle.Result, error) {
 	results, fits := make([]settle.Result, 0, to-from), map[settings]*settle.Fitted{}
 	for start := from; start < to; {
 		own, end := settingsOf(&w.members[start].Header), start+1
-		for end < to && own.suit(&w.members[end].Header) {
+		for end < to && own.applyTo(&w.members[end].Header) {
 			end++
 		}
 		if fits[own] == nil {

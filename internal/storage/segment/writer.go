@@ -13,8 +13,8 @@ import (
 	"genlock/internal/volume"
 )
 
-// mostReserved is the most room that is set aside for a file at a time.
-const mostReserved = 64 << 20
+// maxReserved is the most room that is set aside for a file at a time.
+const maxReserved = 64 << 20
 
 // target is a segment's file. Only the disk's goroutines use it.
 type target struct {
@@ -85,7 +85,7 @@ func (d *disk) write(w write) {
 	}
 	d.release(&w)
 	if d.broken {
-		d.discharge(w, false)
+		d.leaveBacklog(w, false)
 		return
 	}
 	d.unsynced = append(d.unsynced, w)
@@ -125,11 +125,11 @@ func (d *disk) create(t *target) (err error) {
 // side by side would otherwise take turns on the disk.
 func (t *target) reserve(w *write) {
 	// A segment goes on until a key frame, and its rate varies.
-	const margin, leastAhead = 1.25, 4 * time.Second
+	const margin, minAhead = 1.25, 4 * time.Second
 	soFar := max(w.until.Sub(model.WallOfMicros(t.record.StartUS)), fragmentLength)
-	ahead := max(t.length-soFar, leastAhead, soFar/4)
+	ahead := max(t.length-soFar, minAhead, soFar/4)
 	rest := margin * float64(t.size+w.size) * ahead.Seconds() / soFar.Seconds()
-	t.reserved = t.size + volume.Reserve(t.file, t.size, w.size+int64(min(rest, mostReserved)))
+	t.reserved = t.size + volume.Reserve(t.file, t.size, w.size+int64(min(rest, maxReserved)))
 }
 
 // sync makes what has been written durable. Only then is the observer told, and are ended segments passed on.
@@ -155,7 +155,7 @@ func (d *disk) sync() {
 			})
 			t.announced = true
 		}
-		d.discharge(w, w.final != nil || t.err == nil)
+		d.leaveBacklog(w, w.final != nil || t.err == nil)
 	}
 	clear(d.unsynced)
 	d.unsynced = d.unsynced[:0]

@@ -21,9 +21,9 @@ import (
 
 const (
 	mask = "xxxxx"
-	// mostPackets bounds what is kept of one stream, at about 10 MB.
-	mostPackets = 100_000
-	rtpHeader   = 12
+	// maxPackets bounds what is kept of one stream, at about 10 MB.
+	maxPackets = 100_000
+	rtpHeader  = 12
 	// nalHeaders is as much of a video payload as says what kind of unit it is.
 	nalHeaders = 3
 )
@@ -120,9 +120,9 @@ func (w *witness) Packet(video bool, data []byte, isRTCP bool, at model.UST) {
 	}
 	o.Text = hex.EncodeToString(data[:min(len(data), kept)])
 	w.packets++
-	if w.packets <= mostPackets {
+	if w.packets <= maxPackets {
 		w.Observe(o)
-	} else if w.packets == mostPackets+1 {
+	} else if w.packets == maxPackets+1 {
 		w.Observe(trace.Observation{Kind: trace.KindNote, Text: "the headers of further packets are left out"})
 	}
 }

@@ -75,7 +75,7 @@ func (c *Camera) try(ctx context.Context, settings config.Camera, stream string,
 	defer stop()
 	l, reports := lab.New(trace.Reference{}, settings.Name), map[string]int{}
 	var first model.UST
-	extras, keep, least := lab.Extras{Tally: &drops.Tally{First: func(drops.Count) {}}}, func(trace.Observation) {},
+	extras, keep, minLength := lab.Extras{Tally: &drops.Tally{First: func(drops.Count) {}}}, func(trace.Observation) {},
 		shortTrial
 	if bundle != nil {
 		w := bundle.witness(status.Label(c.Name, stream), settings)
@@ -83,7 +83,7 @@ func (c *Camera) try(ctx context.Context, settings config.Camera, stream string,
 	}
 	// Rare losses take a while to show.
 	if bundle != nil || settings.Transport == config.UDP || settings.Transport == config.Multicast {
-		least = patience
+		minLength = patience
 	}
 	err := lab.Play(ctx, ForLab(settings), extras, func(o trace.Observation) {
 		l.Add(o)
@@ -101,7 +101,7 @@ func (c *Camera) try(ctx context.Context, settings config.Camera, stream string,
 			for _, n := range reports {
 				heard = heard && n > 0
 			}
-			if waited := o.At.Sub(first); waited > patience || heard && waited > least {
+			if waited := o.At.Sub(first); waited > patience || heard && waited > minLength {
 				stop()
 			}
 		}

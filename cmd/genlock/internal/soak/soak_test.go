@@ -44,8 +44,8 @@ const (
 	steady       = cameraCount - 1
 	dropInterval = 6 * time.Second
 	// A run on a slow machine goes on until it has this many readings of the heaps.
-	leastReadings = 5
-	asRecorder    = "GENLOCK_SOAK_URLS"
+	minReadings = 5
+	asRecorder  = "GENLOCK_SOAK_URLS"
 )
 
 type sample struct {
@@ -101,7 +101,7 @@ func TestRealTimeSoak(t *testing.T) {
 			}
 			weather.resume()
 		case weather.paused:
-		case time.Since(began) > *length && len(readings) >= leastReadings &&
+		case time.Since(began) > *length && len(readings) >= minReadings &&
 			(s.Teardowns >= wantedTeardowns() || time.Since(began) > *length+testkit.Patience):
 			samples = append(samples, s)
 			_ = pauses.Close() // this ends the recorder, and is repeated until it has

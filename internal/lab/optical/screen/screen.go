@@ -16,8 +16,8 @@ import (
 const (
 	// ahead is how much of the schedule the page is given, and so how long it runs on without the server.
 	ahead = 20 * time.Second
-	// mostLate is how long after its time the page may have shown something.
-	mostLate = 10 * time.Second
+	// maxLate is how long after its time the page may have shown something.
+	maxLate = 10 * time.Second
 	// The refresh of a screen is between these.
 	shortestRefresh, longestRefresh = time.Millisecond, 100 * time.Millisecond
 )
@@ -72,8 +72,8 @@ type picture struct {
 
 var errReplaced = errors.New("the pattern has been opened on another screen")
 
-// diary holds what one page has shown.
-type diary struct {
+// pageLog holds what one page has shown.
+type pageLog struct {
 	mu       sync.Mutex
 	page     string
 	shown    optical.Shown
@@ -84,7 +84,7 @@ type diary struct {
 
 // add takes in a report. Screens differ in their delays, so a new page takes the place of the old and of all that it
 // showed. add says whether that happened.
-func (d *diary) add(r report, now time.Time) (restarted bool, err error) {
+func (d *pageLog) add(r report, now time.Time) (restarted bool, err error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if r.Page != d.page && d.page != "" {
@@ -98,7 +98,7 @@ func (d *diary) add(r report, now time.Time) (restarted bool, err error) {
 	for _, c := range r.Changes {
 		drawn, due := time.UnixMicro(c.DrawnUS), timecode.Pictures.Start(c.Slot)
 		repeated := len(s.Changes) > 0 && c.Slot <= s.Changes[len(s.Changes)-1].Slot
-		if !repeated && drawn.Before(latest) && drawn.Sub(due).Abs() < mostLate {
+		if !repeated && drawn.Before(latest) && drawn.Sub(due).Abs() < maxLate {
 			s.Changes = append(s.Changes,
 				optical.Change{Slot: c.Slot, Drawn: model.WallOf(drawn), Refreshed: model.WallOfMicros(c.RefreshedUS)})
 		}
@@ -117,7 +117,7 @@ func (d *diary) add(r report, now time.Time) (restarted bool, err error) {
 }
 
 // Shown returns what the page has shown and played so far.
-func (d *diary) Shown() optical.Shown {
+func (d *pageLog) Shown() optical.Shown {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	shown := d.shown
@@ -129,13 +129,13 @@ func (d *diary) Shown() optical.Shown {
 }
 
 // SetProgress sets what the page is told.
-func (d *diary) SetProgress(p Progress) {
+func (d *pageLog) SetProgress(p Progress) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.progress = p
 }
 
-func (d *diary) reply(known, now time.Time) reply {
+func (d *pageLog) reply(known, now time.Time) reply {
 	d.mu.Lock()
 	r := reply{Progress: d.progress, Pictures: []picture{}, ChirpsUS: []int64{}}
 	d.mu.Unlock()

@@ -84,7 +84,7 @@ func TestReportsAreKeptOnceAndForOnePage(t *testing.T) {
 	if changes := s.Shown().Changes; len(changes) != 1 {
 		t.Errorf("kept %v, want only the new page's", changes)
 	}
-	for _, bad := range []string{"{", "{}", `{"page":"` + strings.Repeat("a", mostReportBytes) + `"}`} {
+	for _, bad := range []string{"{", "{}", `{"page":"` + strings.Repeat("a", maxReportBytes) + `"}`} {
 		ask(t, s, s.URL()+"report", bad, http.StatusBadRequest)
 	}
 }

@@ -28,15 +28,15 @@ var static embed.FS
 
 const (
 	cookieName = "genlock_calibrate"
-	// mostReportBytes holds several minutes of changes, which a page may have gathered while out of reach.
-	mostReportBytes = 1 << 20
+	// maxReportBytes holds several minutes of changes, which a page may have gathered while out of reach.
+	maxReportBytes = 1 << 20
 	// chirpRate is the sample rate of /chirp, which static/sound.js also knows.
 	chirpRate = 48000
 )
 
 // Server serves the page and nothing else.
 type Server struct {
-	diary
+	pageLog
 	log     *slog.Logger
 	now     func() time.Time
 	address *net.TCPAddr
@@ -46,7 +46,7 @@ type Server struct {
 	opened        atomic.Bool
 }
 
-const mostConnections = 64
+const maxConnections = 64
 
 // Listen serves the page until Close. now is the clock that the page is to follow.
 func Listen(address string, now func() time.Time, log *slog.Logger) (*Server, error) {
@@ -56,7 +56,7 @@ func Listen(address string, now func() time.Time, log *slog.Logger) (*Server, er
 	}
 	s := newServer(listener.Addr().(*net.TCPAddr), now, log)
 	go func() {
-		if err := s.http.Serve(admit.Limit(listener, mostConnections)); !errors.Is(err, http.ErrServerClosed) {
+		if err := s.http.Serve(admit.Limit(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
 			log.Error("the pattern is no longer served", "cause", err)
 		}
 	}()
@@ -161,7 +161,7 @@ func serveChirp(w http.ResponseWriter, _ *http.Request) {
 
 func (s *Server) serveReport(w http.ResponseWriter, r *http.Request) {
 	var posted report
-	if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, mostReportBytes)).Decode(&posted); err != nil {
+	if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxReportBytes)).Decode(&posted); err != nil {
 		http.Error(w, "The report is invalid: "+err.Error(), http.StatusBadRequest)
 		return
 	}

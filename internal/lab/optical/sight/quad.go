@@ -64,10 +64,10 @@ func inscribedQuad(outline []point) (q quad) {
 
 // outermost returns the point that lies farthest to the left of a line, as seen on the screen.
 func outermost(points []point, from, direction point) point {
-	best, most := from, 0.0
+	best, largest := from, 0.0
 	for _, p := range points {
-		if away := p.minus(from).cross(direction); away > most {
-			best, most = p, away
+		if away := p.minus(from).cross(direction); away > largest {
+			best, largest = p, away
 		}
 	}
 	return best

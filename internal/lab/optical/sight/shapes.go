@@ -83,7 +83,7 @@ func (s *shapeFinder) thresholdsOf(row, columns, rows int, cut uint8) []uint8 {
 			}
 		}
 		threshold := low + min((high-low)/2, cut)
-		if high-low < leastContrast {
+		if high-low < minContrast {
 			threshold = 0
 		}
 		s.thresholds = append(s.thresholds, threshold)

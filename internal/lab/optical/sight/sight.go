@@ -24,8 +24,8 @@ const (
 )
 
 const (
-	// leastContrast is the least difference between light and dark that is taken for an edge, out of 255.
-	leastContrast = 16
+	// minContrast is the least difference between light and dark that is taken for an edge, out of 255.
+	minContrast = 16
 	// Below these, a pattern that cannot be read is called washed or small.
 	goodContrast   = 48
 	goodCellPixels = 4
@@ -116,7 +116,7 @@ func ringContrast(levels *timecode.Grid[float64]) (mean float64, framed bool) {
 			levels[i][0] - levels[i][1], levels[i][last] - levels[i][last-1],
 		} {
 			mean += step / pairs
-			if step > leastContrast/4 {
+			if step > minContrast/4 {
 				lighter++
 			}
 		}

@@ -16,10 +16,10 @@ import (
 )
 
 const (
-	mostCandidates = 1000
-	// A frame is a candidate if it has risen leastRise times as much as those of its segment commonly do. Any rise above
+	maxCandidates = 1000
+	// A frame is a candidate if it has risen minRise times as much as those of its segment commonly do. Any rise above
 	// sureRise is as good as another, so that the newest come first and all cameras choose the same.
-	leastRise, sureRise = 4, 20
+	minRise, sureRise = 4, 20
 	// newestRise ranks the newest footage among the candidates.
 	newestRise = 10
 	// lonely is what a rise counts for if no other camera has one near it.
@@ -75,9 +75,9 @@ func (c *camera) scan(ctx context.Context, in index.Range, newest time.Duration,
 		if err != nil {
 			return err
 		}
-		if len(c.candidates) > 2*mostCandidates {
+		if len(c.candidates) > 2*maxCandidates {
 			slices.SortFunc(c.candidates, bestFirst)
-			c.candidates = slices.Delete(c.candidates, mostCandidates, len(c.candidates))
+			c.candidates = slices.Delete(c.candidates, maxCandidates, len(c.candidates))
 		}
 		// A run has no breaks, so a hole in one is footage that has gone.
 		if s.Run == last.Run && !c.passedOver[last.Place().ID] && s.StartUS-last.EndUS > time.Second.Microseconds()/2 {
@@ -139,15 +139,15 @@ func spikes(f *segment.File, place index.Place) (found []candidate) {
 	}
 	all := rises(f.Video.Entries, reach(&f.Video))
 	// One frame in twenty rises by more than is common. A picture with no noise has no such measure.
-	const leastCommon = 0.015
-	risen := slices.DeleteFunc(slices.Clone(all), func(rise float64) bool { return rise <= leastCommon })
+	const minCommon = 0.015
+	risen := slices.DeleteFunc(slices.Clone(all), func(rise float64) bool { return rise <= minCommon })
 	slices.Sort(risen)
-	common := leastCommon
+	common := minCommon
 	if i := len(risen) - 1 - len(all)/20; i >= 0 {
 		common = risen[i]
 	}
 	for i, rise := range all {
-		if rise >= leastRise*common {
+		if rise >= minRise*common {
 			c := around(f, place, i, i)
 			c.rise = min(rise/common, sureRise)
 			found = append(found, c)
@@ -201,7 +201,7 @@ func rankTogether(cameras []*camera) {
 func affordable(candidates []candidate, in index.Range, frames int) (chosen []candidate) {
 	slices.SortFunc(candidates, bestFirst)
 	for _, c := range candidates {
-		if frames <= 0 || c.rise < leastRise {
+		if frames <= 0 || c.rise < minRise {
 			break
 		}
 		if at := c.at.Micros(); at < in.FromUS || at >= in.ToUS {

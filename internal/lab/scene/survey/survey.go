@@ -23,8 +23,8 @@ import (
 	"genlock/internal/storage/segment"
 )
 
-// mostEvents is how many events of a track are kept. The newest are.
-const mostEvents = 128
+// maxEvents is how many events of a track are kept. The newest are.
+const maxEvents = 128
 
 // Effort bounds what is decoded of each camera in one search.
 type Effort struct {
@@ -187,7 +187,7 @@ func keep(all []found, events []scene.Event, t optical.Track) []found {
 		}
 	}
 	slices.SortFunc(all, func(a, b found) int { return cmp.Compare(a.Earliest, b.Earliest) })
-	return slices.Delete(all, 0, max(0, len(all)-mostEvents))
+	return slices.Delete(all, 0, max(0, len(all)-maxEvents))
 }
 
 // assumedDelay is the encoder delay that was taken off without evidence. It may differ from one connection to the next.

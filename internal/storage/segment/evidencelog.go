@@ -8,9 +8,9 @@ import (
 	"genlock/internal/clock/settle"
 )
 
-// proof gathers the evidence for a segment that is being written. With no witness, or for samples that the witness
+// evidenceLog gathers the evidence for a segment that is being written. With no witness, or for samples that the witness
 // did not stamp, it gathers nothing and corrects nothing.
-type proof struct {
+type evidenceLog struct {
 	witness      *live.Witness
 	video, audio *model.Log
 	// source is the header as far as it is known, and began the time source when the file began.
@@ -32,17 +32,17 @@ type proof struct {
 	buffer []byte
 }
 
-func newProof(w *live.Witness, first live.Place) proof {
+func newEvidenceLog(w *live.Witness, first live.Place) evidenceLog {
 	if first.Log == nil {
-		return proof{}
+		return evidenceLog{}
 	}
-	p := proof{witness: w, video: first.Log, began: w.Wall(), correction: first.Correction, latest: first.Correction}
+	p := evidenceLog{witness: w, video: first.Log, began: w.Wall(), correction: first.Correction, latest: first.Correction}
 	p.source = settle.Header{Video: w.Source(first.Log), Wall: p.began.Line, SourceBoundUS: p.began.Bound.Microseconds()}
 	return p
 }
 
 // header returns what the record is to say. Until the file has sound, next is where that is expected from.
-func (p *proof) header(sound bool, next *model.Log) *settle.Header {
+func (p *evidenceLog) header(sound bool, next *model.Log) *settle.Header {
 	if p.witness == nil || p.spoilt {
 		return nil
 	}
@@ -52,7 +52,7 @@ func (p *proof) header(sound bool, next *model.Log) *settle.Header {
 	return new(p.source)
 }
 
-func (p *proof) addVideo(place live.Place) {
+func (p *evidenceLog) addVideo(place live.Place) {
 	if p.witness == nil {
 		return
 	}
@@ -65,7 +65,7 @@ func (p *proof) addVideo(place live.Place) {
 }
 
 // addAudio returns what to add to a packet's stamp. shift is what would suit this packet alone.
-func (p *proof) addAudio(place live.Place, shift time.Duration) time.Duration {
+func (p *evidenceLog) addAudio(place live.Place, shift time.Duration) time.Duration {
 	if !p.hasSound {
 		p.soundShift, p.hasSound = shift, true
 		if p.witness != nil && place.Log != nil && place.Log != p.audio {
@@ -77,7 +77,7 @@ func (p *proof) addAudio(place live.Place, shift time.Duration) time.Duration {
 }
 
 // staleness is how far the corrections that the file began with are from the best ones now.
-func (p *proof) staleness() time.Duration {
+func (p *evidenceLog) staleness() time.Duration {
 	stale := (p.latest - p.correction).Abs()
 	if p.hasSound {
 		stale = max(stale, (p.soundLatest - p.correction - p.soundShift).Abs())
@@ -86,7 +86,7 @@ func (p *proof) staleness() time.Duration {
 }
 
 // end takes the time source as it now stands, if it is still the file's.
-func (p *proof) end(sameClock bool) {
+func (p *evidenceLog) end(sameClock bool) {
 	if p.witness == nil || !sameClock {
 		return
 	}
@@ -96,7 +96,7 @@ func (p *proof) end(sameClock bool) {
 }
 
 // chunk returns the evidence for a fragment of some frames and packets. It is valid until the next call.
-func (p *proof) chunk(frames int, sound []Sample, last bool) []byte {
+func (p *evidenceLog) chunk(frames int, sound []Sample, last bool) []byte {
 	// Without its closing record, only a missing chunk shows that a file's evidence is spoilt.
 	if p.witness == nil || p.spoilt {
 		return nil
@@ -104,7 +104,7 @@ func (p *proof) chunk(frames int, sound []Sample, last bool) []byte {
 	// A fragment of sound alone may come after the next file has begun, which the new evidence belongs to.
 	var c settle.Chunk
 	if frames > 0 {
-		c = p.witness.Testify(p.video, p.audio, last)
+		c = p.witness.NewEvidence(p.video, p.audio, last)
 	}
 	c.Frames = p.frames[:frames]
 	if len(sound) > 0 && p.audio != nil {
@@ -117,7 +117,7 @@ func (p *proof) chunk(frames int, sound []Sample, last bool) []byte {
 }
 
 // soundPosition also places the packets that an encoder sends after their connection has ended.
-func (p *proof) soundPosition(s Sample) int64 {
+func (p *evidenceLog) soundPosition(s Sample) int64 {
 	if s.place.Log == p.audio {
 		return s.place.Position
 	}

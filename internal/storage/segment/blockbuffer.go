@@ -10,11 +10,11 @@ const pileBlock = 32 << 10
 
 var pileBlocks = sync.Pool{New: func() any { return new([pileBlock]byte) }}
 
-// pile holds video in blocks that all streams share. It takes only as much memory as it has bytes, and never copies
+// blockBuffer holds video in blocks that all streams share. It takes only as much memory as it has bytes, and never copies
 // itself to grow.
-type pile [][]byte
+type blockBuffer [][]byte
 
-func (p *pile) add(data []byte) {
+func (p *blockBuffer) add(data []byte) {
 	for len(data) > 0 {
 		if len(*p) == 0 || len((*p)[len(*p)-1]) == pileBlock {
 			*p = append(*p, pileBlocks.Get().(*[pileBlock]byte)[:0])
@@ -26,12 +26,12 @@ func (p *pile) add(data []byte) {
 }
 
 // take removes the first bytes, and returns them.
-func (p *pile) take(size int) pile {
+func (p *blockBuffer) take(size int) blockBuffer {
 	whole := 0
 	for ; whole < len(*p) && len((*p)[whole]) <= size; whole++ {
 		size -= len((*p)[whole])
 	}
-	taken := append(make(pile, 0, whole+1), (*p)[:whole]...)
+	taken := append(make(blockBuffer, 0, whole+1), (*p)[:whole]...)
 	*p = slices.Delete(*p, 0, whole)
 	if size > 0 {
 		split := (*p)[0]
@@ -41,7 +41,7 @@ func (p *pile) take(size int) pile {
 	return taken
 }
 
-func (p *pile) release() {
+func (p *blockBuffer) release() {
 	for _, block := range *p {
 		pileBlocks.Put((*[pileBlock]byte)(block[:pileBlock]))
 	}
