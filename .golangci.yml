@@ -26,130 +26,124 @@ linters:
           deny:
             - pkg: github.com/go-gst
               desc: go-gst stays inside elements and pipeline
+        # The order of imports, from the bottom up. docs/design/architecture.md has it as a table.
+        leaves:
+          list-mode: lax
+          files: ["**/internal/{admit,auth,chart,durable,freeport,rtspurl,schedule,secret,timetext,version,volume,wait}/*.go", "!$test"]
+          deny: [{pkg: genlock/, desc: leaves import only other leaves}]
+          allow: [genlock/internal/durable, genlock/internal/volume, genlock/internal/wait]
         clock:
-          list-mode: lax
           files: ["**/internal/clock/**", "!$test"]
-          deny: [{pkg: genlock/, desc: see internal/clock/doc.go}]
-          allow:
-            - genlock/internal/clock
-            - genlock/internal/durable
-            - genlock/internal/sock
+          deny: [
+            {pkg: genlock/internal/media}, {pkg: genlock/internal/sock}, {pkg: genlock/internal/ingest},
+            {pkg: genlock/internal/storage}, {pkg: genlock/internal/gst}, {pkg: genlock/internal/monitor},
+            {pkg: genlock/internal/sim}, {pkg: genlock/internal/playback}, {pkg: genlock/internal/cluster},
+            {pkg: genlock/internal/lab}, {pkg: genlock/internal/web},
+          ]
         media:
-          list-mode: lax
           files: ["**/internal/media/**", "!$test"]
-          deny: [{pkg: genlock/, desc: see internal/media/doc.go}]
-          allow:
-            - genlock/internal/media
-            - genlock/internal/media/box
+          deny: [
+            {pkg: genlock/internal/clock}, {pkg: genlock/internal/sock}, {pkg: genlock/internal/ingest},
+            {pkg: genlock/internal/storage}, {pkg: genlock/internal/gst}, {pkg: genlock/internal/monitor},
+            {pkg: genlock/internal/sim}, {pkg: genlock/internal/playback}, {pkg: genlock/internal/cluster},
+            {pkg: genlock/internal/lab}, {pkg: genlock/internal/web},
+          ]
+        sock:
+          files: ["**/internal/sock/**", "!$test"]
+          deny: [
+            {pkg: genlock/internal/media}, {pkg: genlock/internal/ingest}, {pkg: genlock/internal/storage},
+            {pkg: genlock/internal/gst}, {pkg: genlock/internal/monitor}, {pkg: genlock/internal/sim},
+            {pkg: genlock/internal/playback}, {pkg: genlock/internal/cluster}, {pkg: genlock/internal/lab},
+            {pkg: genlock/internal/web},
+          ]
         ingest:
-          list-mode: lax
           files: ["**/internal/ingest/**", "!$test"]
-          deny: [{pkg: genlock/, desc: see internal/ingest/doc.go}]
-          allow:
-            - genlock/internal/ingest
-            - genlock/internal/clock
-            - genlock/internal/media
-            - genlock/internal/timetext
-            - genlock/config
+          deny: [
+            {pkg: genlock/internal/storage}, {pkg: genlock/internal/gst}, {pkg: genlock/internal/monitor},
+            {pkg: genlock/internal/sim}, {pkg: genlock/internal/playback}, {pkg: genlock/internal/cluster},
+            {pkg: genlock/internal/lab}, {pkg: genlock/internal/web},
+          ]
         storage:
-          list-mode: lax
           files: ["**/internal/storage/**", "!$test"]
-          deny: [{pkg: genlock/, desc: see internal/storage/doc.go}]
-          allow:
-            - genlock/internal/storage
-            - genlock/internal/clock
-            - genlock/internal/media
-            - genlock/internal/timetext
-            - genlock/config
+          deny: [
+            {pkg: genlock/internal/sock}, {pkg: genlock/internal/ingest}, {pkg: genlock/internal/gst},
+            {pkg: genlock/internal/monitor}, {pkg: genlock/internal/sim}, {pkg: genlock/internal/playback},
+            {pkg: genlock/internal/cluster}, {pkg: genlock/internal/lab}, {pkg: genlock/internal/web},
+          ]
         gst:
-          list-mode: lax
           files: ["**/internal/gst/**", "!$test"]
-          deny: [{pkg: genlock/, desc: see internal/gst/doc.go}]
-          allow:
-            - genlock/internal/gst
-            - genlock/internal/clock
-            - genlock/internal/media
-            - genlock/internal/ingest
-            - genlock/internal/storage
+          deny: [
+            {pkg: genlock/internal/sock}, {pkg: genlock/internal/monitor}, {pkg: genlock/internal/sim},
+            {pkg: genlock/internal/playback}, {pkg: genlock/internal/cluster}, {pkg: genlock/internal/lab},
+            {pkg: genlock/internal/web},
+          ]
+        monitor:
+          files: ["**/internal/monitor/**", "!$test"]
+          deny: [
+            {pkg: genlock/internal/sock}, {pkg: genlock/internal/ingest}, {pkg: genlock/internal/gst},
+            {pkg: genlock/internal/sim}, {pkg: genlock/internal/playback}, {pkg: genlock/internal/cluster},
+            {pkg: genlock/internal/lab}, {pkg: genlock/internal/web},
+          ]
+        sim:
+          files: ["**/internal/sim/**", "!$test"]
+          deny: [
+            {pkg: genlock/internal/ingest}, {pkg: genlock/internal/gst}, {pkg: genlock/internal/monitor},
+            {pkg: genlock/internal/playback}, {pkg: genlock/internal/cluster}, {pkg: genlock/internal/lab},
+            {pkg: genlock/internal/web},
+          ]
         playback:
           list-mode: lax
+          allow: [genlock/internal/ingest/receiver]
           files: ["**/internal/playback/**", "!$test"]
-          deny: [{pkg: genlock/, desc: see internal/playback/doc.go}]
-          allow:
-            - genlock/internal/playback
-            - genlock/internal/admit
-            - genlock/internal/clock
-            - genlock/internal/ingest/receiver
-            - genlock/internal/sock
-            - genlock/internal/media
-            - genlock/internal/storage
-            - genlock/internal/timetext
-        monitor:
-          list-mode: lax
-          files: ["**/internal/monitor/**", "!$test"]
-          deny: [{pkg: genlock/, desc: see internal/monitor/doc.go}]
-          allow:
-            - genlock/internal/monitor
-            - genlock/internal/clock
-            - genlock/internal/media
-            - genlock/internal/storage
-            - genlock/config
+          deny: [
+            {pkg: genlock/internal/ingest}, {pkg: genlock/internal/gst}, {pkg: genlock/internal/monitor},
+            {pkg: genlock/internal/sim}, {pkg: genlock/internal/cluster}, {pkg: genlock/internal/lab},
+            {pkg: genlock/internal/web},
+          ]
+        cluster:
+          files: ["**/internal/cluster/**", "!$test"]
+          deny: [
+            {pkg: genlock/internal/media}, {pkg: genlock/internal/ingest}, {pkg: genlock/internal/gst},
+            {pkg: genlock/internal/sim}, {pkg: genlock/internal/lab}, {pkg: genlock/internal/web},
+          ]
         lab:
           list-mode: lax
+          allow: [genlock/internal/playback/replay]
           files: ["**/internal/lab/**", "!$test"]
-          deny: [{pkg: genlock/, desc: see internal/lab/doc.go}]
-          allow:
-            - genlock/internal/lab
-            - genlock/internal/admit
-            - genlock/internal/clock
-            - genlock/internal/media
-            - genlock/internal/ingest
-            - genlock/internal/storage
-            - genlock/internal/playback/replay
-            - genlock/internal/monitor
-            - genlock/internal/timetext
-            - genlock/config
+          deny: [
+            {pkg: genlock/internal/sock}, {pkg: genlock/internal/gst}, {pkg: genlock/internal/sim},
+            {pkg: genlock/internal/playback}, {pkg: genlock/internal/cluster}, {pkg: genlock/internal/web},
+          ]
         web:
-          list-mode: lax
           files: ["**/internal/web/**", "!$test"]
-          deny: [{pkg: genlock/, desc: see internal/web/doc.go}]
-          allow:
-            - genlock/internal/web
-            - genlock/internal/admit
-            - genlock/internal/clock
-            - genlock/internal/media
-            - genlock/internal/storage
-            - genlock/internal/playback
-            - genlock/internal/monitor
-            - genlock/internal/chart
-            - genlock/config
-        cluster:
+          deny: [
+            {pkg: genlock/internal/sock}, {pkg: genlock/internal/ingest}, {pkg: genlock/internal/gst},
+            {pkg: genlock/internal/sim}, {pkg: genlock/internal/cluster}, {pkg: genlock/internal/lab},
+          ]
+        internal:
+          files: ["**/internal/{clock,media,sock,ingest,storage,gst,monitor,sim,playback,cluster,lab,web}/**", "!$test"]
+          deny:
+            - {pkg: genlock/config, desc: take the values that are needed}
+            - {pkg: genlock/elements}
+            - {pkg: genlock/pipeline}
+            - {pkg: genlock/recorder}
+            - {pkg: genlock/internal/testkit, desc: it is for tests}
+        config:
           list-mode: lax
-          files: ["**/internal/cluster/**", "!$test"]
-          deny: [{pkg: genlock/, desc: see internal/cluster/doc.go}]
-          allow:
-            - genlock/internal/cluster
-            - genlock/internal/admit
-            - genlock/internal/clock
-            - genlock/internal/monitor
-            - genlock/internal/playback
-            - genlock/internal/storage
-            - genlock/config
-        sim:
-          list-mode: lax
-          files: ["**/internal/sim/**", "!$test"]
-          deny: [{pkg: genlock/, desc: see internal/sim/doc.go}]
-          allow:
-            - genlock/internal/sim
-            - genlock/internal/clock
-            - genlock/internal/media
-            - genlock/internal/storage
-        leaves:
-          files: ["**/internal/admit/**", "**/internal/schedule/**", "**/internal/timetext/**", "**/internal/version/**", "!$test"]
-          deny: [{pkg: genlock/, desc: these packages import nothing of ours}]
+          files: ["**/config/*.go", "!$test"]
+          deny: [{pkg: genlock/, desc: config imports only leaves}]
+          allow: [
+            genlock/internal/auth, genlock/internal/rtspurl, genlock/internal/schedule, genlock/internal/secret,
+            genlock/internal/timetext,
+          ]
         elements:
           files: ["**/elements/**", "!$test"]
-          deny: [{pkg: genlock/pipeline, desc: pipelines are built from elements}]
+          deny: [{pkg: genlock/config}, {pkg: genlock/pipeline}, {pkg: genlock/recorder}]
+        pipelines:
+          files: ["**/pipeline/{camera,internal,playback}/**", "!$test"]
+          deny: [
+            {pkg: genlock/recorder}, {pkg: genlock/internal/cluster}, {pkg: genlock/internal/web},
+          ]
         pure:
           list-mode: strict
           files:

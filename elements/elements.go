@@ -5,7 +5,7 @@
 //   - genlockresample stretches sound so that its sample count keeps that time.
 //   - genlocksink writes fragmented MP4 segments named for their capture time.
 //
-// docs/reference/elements.md describes their properties and gives example pipelines.
+// gst-inspect-1.0 describes their properties, and docs/reference/elements.md gives example pipelines.
 package elements
 
 import (

@@ -8,6 +8,7 @@ import (
 	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/model"
 	sim "genlock/internal/sim/clocksim"
+	"genlock/internal/testkit"
 )
 
 func TestTheHostsSlewIsNotBlamedOnTheCamera(t *testing.T) {
@@ -84,5 +85,22 @@ func TestReportsBeforeTheFirstFrameCount(t *testing.T) {
 	s.camera.Tracks[0].Mutes = []sim.Change{{Size: 4 * second}}
 	if f := record(s).files[0]; f.last.video > 5*ms {
 		t.Errorf("%v off", f.last.video)
+	}
+}
+
+func TestLongTimesFollowAHostThatSmearsALeapSecond(t *testing.T) {
+	// The usual smear loses one second in 24 hours. Here it both begins and ends within the run.
+	smear := sim.Slew{At: time.Minute, Length: testkit.Length(20*time.Minute, 4*time.Hour), PPM: -1e6 / 86400.0}
+	s := usual(1)
+	s.length, s.hostSlew = smear.Length+3*time.Minute, smear
+	r := record(s)
+	if len(r.events) > 0 {
+		t.Errorf("the smear was taken for a step: %+v", r.events)
+	}
+	// The errors are against the smeared clock, which leaves UTC by 14 ms in 20 minutes.
+	for i, f := range r.files {
+		if f.last.video > ms || f.last.error() > f.last.bound() || f.last.Video.Bound.Max() > 10*ms {
+			t.Errorf("segment %d: %v and %v off, within %v", i, f.last.video, f.last.audio, f.last.bound())
+		}
 	}
 }

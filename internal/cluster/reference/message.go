@@ -1,7 +1,7 @@
 // Package reference lets one recorder follow the clock of another over UDP.
 //
 // The follower (B) asks, and the reference (A) then starts the three messages
-// of a clock.Exchange. docs/guides/time-sources.md gives the format.
+// of a clock.Exchange. docs/reference/time-exchange.md gives the format.
 package reference
 
 import (

@@ -1,5 +1,5 @@
 // Package trace holds the raw observations of the lab, and their file format:
-// one JSON object a line, after a header. docs/guides/lab.md describes it.
+// one JSON object a line, after a header. docs/reference/lab.md describes it.
 package trace
 
 import (
