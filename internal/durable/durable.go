@@ -66,20 +66,9 @@ func MkdirIn(root, relative string) error {
 	return SyncDir(filepath.Dir(path))
 }
 
-// Create makes a new, locked file under root, with its folders. It overwrites nothing.
+// Create makes a new, locked file under root, with its folders. It overwrites nothing. It is left to the caller to sync
+// the file's folder.
 func Create(root, relative string) (*os.File, error) {
-	file, err := Begin(root, relative)
-	if err != nil {
-		return nil, err
-	}
-	if err := SyncDir(filepath.Dir(file.Name())); err != nil {
-		return nil, errors.Join(err, file.Close())
-	}
-	return file, nil
-}
-
-// Begin is Create, but leaves it to the caller to sync the file's folder.
-func Begin(root, relative string) (*os.File, error) {
 	if err := MkdirIn(root, filepath.Dir(relative)); err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package durable
 
 import (
+	"encoding/json"
 	"errors"
 	"io/fs"
 	"os"
@@ -33,4 +34,13 @@ func SyncData(file *os.File) error {
 		return fs.ErrNotExist
 	}
 	return nil
+}
+
+// ReadOrZero returns what a small file of JSON holds, or the zero value if it is missing or damaged.
+func ReadOrZero[T any](path string) T {
+	var value, zero T
+	if data, err := os.ReadFile(path); err != nil || json.Unmarshal(data, &value) != nil {
+		return zero
+	}
+	return value
 }

@@ -162,8 +162,6 @@ func (c *countdown) done() {
 	}
 }
 
-func (c *countdown) wait(limit time.Duration) { wait.Closed(c.zero, limit) }
-
 // rounds belongs to one disk. The lock of disks guards it, and is never held while a disk is asked for anything.
 type rounds struct {
 	device  uint64
@@ -175,12 +173,12 @@ func (r *rounds) run() {
 	for {
 		began := time.Now()
 		round, last := r.call()
-		round.writing.wait(patience)
+		wait.Closed(round.writing.zero, patience)
 		close(round.written)
 		if last {
 			return
 		}
-		round.syncing.wait(RoundInterval - time.Since(began))
+		wait.Closed(round.syncing.zero, RoundInterval-time.Since(began))
 		took := time.Since(began)
 		time.Sleep(shortestInterval - took)
 		for time.Since(began) < RoundInterval && !r.owed(oldest-took-tick) {

@@ -7,9 +7,13 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
+
+// SettleTime is how old a folder's time must be to prove that nothing has changed since. FAT counts in steps of 2 s.
+const SettleTime = 2500 * time.Millisecond
 
 // Retry repeats a system call that a signal has interrupted. SMB and FUSE let that
 // happen, and Go's runtime sends signals all the time. Package os does the same.
@@ -47,6 +51,12 @@ func RemotePath(path string) bool {
 	}
 	defer func() { _ = file.Close() }()
 	return Remote(file)
+}
+
+// Exists reports whether anything has a name, even a link that leads nowhere.
+func Exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
 }
 
 // Nearest returns path, or the nearest folder above it that exists.

@@ -10,10 +10,8 @@ import (
 	"time"
 
 	"genlock/internal/clock/calibration"
+	"genlock/internal/volume"
 )
-
-// settleTime is how old a folder's time must be to prove that nothing has changed since. FAT counts in steps of 2 s.
-const settleTime = 2500 * time.Millisecond
 
 // Offsets is a member.Folder. The latest measurement of a camera holds, and a file that is deleted goes from all nodes.
 type Offsets struct {
@@ -59,7 +57,7 @@ func (o *Offsets) Sync(_ context.Context, shared map[string][]byte, news bool) (
 		}
 	}
 	o.known, o.changed = local, time.Time{}
-	if err == nil && time.Since(changed) > settleTime {
+	if err == nil && time.Since(changed) > volume.SettleTime {
 		o.changed = changed
 	}
 	return changes, err

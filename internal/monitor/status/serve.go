@@ -45,7 +45,9 @@ func (s Server) Run(ctx context.Context) {
 		pause := patience
 		if s.Claimed() != nil {
 			_ = openSpare() // it has logged why not
-		} else if err := s.serveIn(ctx, s.Folder); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		} else if listener, err := listen(s.Folder); err == nil {
+			s.answer(ctx, listener, s.Folder)
+		} else if !errors.Is(err, fs.ErrNotExist) {
 			failure := openSpare()
 			s.leaveSign(elsewhere, failure)
 			pause = time.Minute
@@ -55,15 +57,6 @@ func (s Server) Run(ctx context.Context) {
 	if s.Claimed() == nil {
 		_ = os.Remove(filepath.Join(s.Folder, signName)) // if there is one
 	}
-}
-
-// serveIn serves in a folder until the context ends or the socket is lost.
-func (s Server) serveIn(ctx context.Context, folder string) error {
-	listener, err := listen(folder)
-	if err == nil {
-		s.answer(ctx, listener, filepath.Join(folder, socketName))
-	}
-	return err
 }
 
 // openSpare makes the socket in the user's own folder.
@@ -84,7 +77,7 @@ func (s Server) openSpare(folder string) (serve func(context.Context), err error
 		return nil, errors.Join(err, dir.Close())
 	}
 	return func(ctx context.Context) {
-		s.answer(ctx, listener, filepath.Join(folder, socketName))
+		s.answer(ctx, listener, folder)
 		_ = os.Remove(folder)
 		_ = dir.Close()
 	}, nil
@@ -119,7 +112,9 @@ func listen(folder string) (*net.UnixListener, error) {
 	return listener, nil
 }
 
-func (s Server) answer(ctx context.Context, listener *net.UnixListener, path string) {
+// answer serves until the context ends or the socket is lost.
+func (s Server) answer(ctx context.Context, listener *net.UnixListener, folder string) {
+	path := filepath.Join(folder, socketName)
 	made, _ := os.Lstat(path) // if that fails, it counts as lost
 	lost := func() bool {
 		now, err := os.Lstat(path)

@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"time"
 
+	"genlock/internal/durable"
 	"genlock/internal/storage/deletion"
 	"genlock/internal/volume"
 )
@@ -61,13 +62,7 @@ type sign struct {
 	Error  string `json:"error,omitempty"`
 }
 
-func readSign(folder string) (s sign) {
-	data, err := os.ReadFile(filepath.Join(folder, signName))
-	if err != nil || json.Unmarshal(data, &s) != nil {
-		return sign{}
-	}
-	return s
-}
+func readSign(folder string) sign { return durable.ReadOrZero[sign](filepath.Join(folder, signName)) }
 
 func spareFolder(folder string) string { return volume.StateDir(volume.Resolve(folder)) }
 

@@ -30,13 +30,7 @@ var processBoot = rand.Text()
 func lastBootPath(dir string) string { return filepath.Join(StateDir(dir), "boot.json") }
 
 // readLastBoot returns the zero value if the file is lost. The segments have the numbers too.
-func readLastBoot(dir string) (last lastBoot) {
-	data, err := os.ReadFile(lastBootPath(dir))
-	if err != nil || json.Unmarshal(data, &last) != nil {
-		return lastBoot{}
-	}
-	return last
-}
+func readLastBoot(dir string) lastBoot { return durable.ReadOrZero[lastBoot](lastBootPath(dir)) }
 
 // Host reads the host's clock, with the number that this boot has in the archive.
 func (k *Writer) Host() host.State {

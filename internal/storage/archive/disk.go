@@ -39,13 +39,7 @@ func readID(dir string) string {
 	return string(id)
 }
 
-func readDiskNote(dir string) (note diskNote) {
-	data, err := os.ReadFile(diskNotePath(dir))
-	if err != nil || json.Unmarshal(data, &note) != nil {
-		return diskNote{}
-	}
-	return note
-}
+func readDiskNote(dir string) diskNote { return durable.ReadOrZero[diskNote](diskNotePath(dir)) }
 
 // checkDisk returns errNoDisk if an archive belongs on a disk that is not mounted. Any disk that is mounted in that
 // place will do, so that one can be replaced. dir is absolute.

@@ -39,7 +39,8 @@ type Janitor struct {
 
 	// The rest belongs to tend.
 	today retention.AgeClock
-	own   ownLimits
+	// unstored holds the cameras' own limits that could not be written, as on a full disk.
+	unstored map[string]retention.Limit
 	// stale is set when something has changed since the last pass, and rested is when the next may begin.
 	stale  bool
 	rested time.Time
@@ -86,7 +87,7 @@ func (j *Janitor) pass(ctx context.Context, now host.State, present index.Boot) 
 	}
 	// Planning for a large archive takes a while, so it gets 1% of a core at most. A busy machine does not delay it.
 	j.rested, j.floor = time.Now().Add(min(100*(threadTime()-start), time.Minute)), decided.Floor
-	s.carryOut(decided.Deletion)
+	s.carryOut(decided.Deletions)
 	if !decided.limited {
 		return decided.trouble
 	}
@@ -209,7 +210,7 @@ func (s *sweep) expireMarks() error {
 		return nil
 	}
 	// While runs are moved, their marks have yet to follow.
-	if exists(NewRedater(s.archive).journalPath()) {
+	if volume.Exists(NewRedater(s.archive).journalPath()) {
 		return nil
 	}
 	set, err := s.archive.marks.Read()

@@ -11,16 +11,17 @@ import (
 	"genlock/internal/durable"
 )
 
-// readJournal reads the plan of a job that is under way, and leaves it empty if there is none.
-func readJournal(path string, plan any) error {
+// readJournal returns the plan of a job that is under way, or the zero value if there is none.
+func readJournal[T any](path string) (T, error) {
+	var plan, none T
 	data, err := os.ReadFile(path)
 	if err == nil {
-		err = json.Unmarshal(data, plan)
+		err = json.Unmarshal(data, &plan)
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("cannot read %s: %w", path, err)
+		return none, fmt.Errorf("cannot read %s: %w", path, err)
 	}
-	return nil
+	return plan, nil
 }
 
 // dropJournal says that a job is done.

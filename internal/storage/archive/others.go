@@ -39,7 +39,9 @@ func (a *Archive) Unreachable() []string {
 
 // Streams lists the streams that have footage, in the order of SortByCamera.
 func (a *Archive) Streams(ctx context.Context) ([]index.Usage, error) {
-	streams, err := a.ownStreams(ctx)
+	streams, err := ask(ctx, a, (*index.Index).Streams)
+	SortByCamera(streams, func(u index.Usage) string { return u.Camera })
+	streams = slices.DeleteFunc(streams, func(u index.Usage) bool { return u.EndUS == u.StartUS })
 	if err != nil || a.others == nil {
 		return streams, err
 	}
@@ -72,8 +74,19 @@ func (a *Archive) Segments(ctx context.Context, s index.Stream, in index.Range) 
 		return a.storedSegments(ctx, s, in)
 	}
 	return func(yield func(index.Segment, error) bool) {
-		far := newMerger(a.others.Segments(ctx, s, in))
-		defer far.close()
+		// Each node's list has a cursor until it ends.
+		type cursor struct {
+			head index.Segment
+			next func() (index.Segment, bool)
+		}
+		var cursors []*cursor
+		for _, list := range a.others.Segments(ctx, s, in) {
+			next, stop := iter.Pull(list)
+			defer stop()
+			if head, more := next(); more {
+				cursors = append(cursors, &cursor{head, next})
+			}
+		}
 		// A node and the bucket may have the same segment.
 		var last index.Segment
 		once := func(next index.Segment) bool {
@@ -81,75 +94,44 @@ func (a *Archive) Segments(ctx context.Context, s index.Stream, in index.Range) 
 			last = next
 			return same || yield(next, nil)
 		}
+		// othersBefore passes on the nodes' segments that start before a time, and reports whether all were wanted.
+		othersBefore := func(us int64) bool {
+			for len(cursors) > 0 {
+				c := slices.MinFunc(cursors, func(a, b *cursor) int { return cmp.Compare(a.head.StartUS, b.head.StartUS) })
+				if c.head.StartUS >= us {
+					break
+				}
+				if !once(c.head) {
+					return false
+				}
+				var more bool
+				if c.head, more = c.next(); !more {
+					cursors = slices.DeleteFunc(cursors, func(other *cursor) bool { return other == c })
+				}
+			}
+			return true
+		}
 		for own, err := range a.storedSegments(ctx, s, in) {
 			if err != nil {
 				yield(own, err)
 				return
 			}
-			if !far.takeBefore(own.StartUS, once) || !once(own) {
+			if !othersBefore(own.StartUS) || !once(own) {
 				return
 			}
 		}
-		far.takeBefore(index.Always.ToUS, once)
-	}
-}
-
-// merger reads several lists of segments as one.
-type merger struct{ sources []*source }
-
-type source struct {
-	head index.Segment
-	next func() (index.Segment, bool)
-	stop func()
-}
-
-func newMerger(lists []iter.Seq[index.Segment]) *merger {
-	m := &merger{}
-	for _, list := range lists {
-		s := &source{}
-		s.next, s.stop = iter.Pull(list)
-		m.sources = append(m.sources, s)
-		m.advance(s)
-	}
-	return m
-}
-
-func (m *merger) advance(s *source) {
-	var more bool
-	if s.head, more = s.next(); !more {
-		m.sources = slices.DeleteFunc(m.sources, func(other *source) bool { return other == s })
-	}
-}
-
-// takeBefore passes on the segments that start before a time, and reports whether all were wanted.
-func (m *merger) takeBefore(us int64, take func(index.Segment) bool) bool {
-	for len(m.sources) > 0 {
-		s := slices.MinFunc(m.sources, func(a, b *source) int { return cmp.Compare(a.head.StartUS, b.head.StartUS) })
-		if s.head.StartUS >= us {
-			break
-		}
-		if !take(s.head) {
-			return false
-		}
-		m.advance(s)
-	}
-	return true
-}
-
-func (m *merger) close() {
-	for _, s := range m.sources {
-		s.stop()
+		othersBefore(index.Always.ToUS)
 	}
 }
 
 // Pieces returns the hourly pieces of the runs that touch a range, in order of their start.
 func (a *Archive) Pieces(ctx context.Context, s index.Stream, in index.Range) ([]index.Run, error) {
-	pieces, err := a.ownPieces(ctx, s, in)
+	pieces, err := ask(ctx, a, func(x *index.Index) ([]index.Run, error) { return x.Pieces(s, in) })
+	pieces = slices.DeleteFunc(pieces, func(r index.Run) bool { return r.EndUS == r.StartUS })
 	if err != nil || a.others == nil {
 		return pieces, err
 	}
-	pieces = append(pieces, a.others.Pieces(ctx, s, in)...)
-	slices.SortStableFunc(pieces, func(a, b index.Run) int { return cmp.Compare(a.StartUS, b.StartUS) })
+	pieces = ordered(pieces, a.others.Pieces(ctx, s, in), func(r index.Run) int64 { return r.StartUS })
 	// A node and the bucket may each have some of a piece.
 	var merged []index.Run
 	latest := map[string]int{}

@@ -16,18 +16,13 @@ import (
 	"genlock/internal/storage/retention"
 )
 
-// limitsName is the file in a camera's folder that holds the limits which the config gave that camera alone.
+// limitsName is the file in a camera's folder that holds the limits which the config gave that camera alone. It lets
+// a camera that leaves the config keep them.
 const limitsName = ".limits.json"
 
 type storedLimit struct {
 	AgeSeconds float64 `json:"max_age_s,omitempty"`
 	Size       int64   `json:"max_size_bytes,omitempty"`
-}
-
-// ownLimits lets a camera that leaves the config keep the limits of its own.
-type ownLimits struct {
-	// unstored holds those that could not be written, as on a full disk.
-	unstored map[string]retention.Limit
 }
 
 func readLimit(dir, camera string) (retention.Limit, error) {
@@ -51,15 +46,12 @@ func readLimit(dir, camera string) (retention.Limit, error) {
 	return retention.Limit{Age: time.Duration(math.Round(s.AgeSeconds*1e3)) * time.Millisecond, Size: s.Size}, nil
 }
 
-// store brings the files of the config's cameras up to date.
-func (o *ownLimits) store(dir string, limits retention.Limits) {
-	if o.unstored == nil {
-		o.unstored = map[string]retention.Limit{}
-	}
-	maps.Copy(o.unstored, limits.Cameras)
-	maps.DeleteFunc(o.unstored, func(camera string, limit retention.Limit) bool {
-		path := filepath.Join(dir, camera, limitsName)
-		if stored, err := readLimit(dir, camera); err == nil && stored == limit {
+// storeLimits brings the files of the config's cameras up to date.
+func (j *Janitor) storeLimits(limits retention.Limits) {
+	maps.Copy(j.unstored, limits.Cameras)
+	maps.DeleteFunc(j.unstored, func(camera string, limit retention.Limit) bool {
+		path := filepath.Join(j.archive.Dir, camera, limitsName)
+		if stored, err := readLimit(j.archive.Dir, camera); err == nil && stored == limit {
 			return true
 		}
 		if limit == (retention.Limit{}) {
@@ -70,15 +62,15 @@ func (o *ownLimits) store(dir string, limits retention.Limits) {
 	})
 }
 
-// complete adds the limits of the cameras that have footage and are not in the config.
-func (o *ownLimits) complete(dir string, limits retention.Limits, streams []index.Usage) (retention.Limits, error) {
+// completeLimits adds the limits of the cameras that have footage and are not in the config.
+func (j *Janitor) completeLimits(limits retention.Limits, streams []index.Usage) (retention.Limits, error) {
 	var trouble error
 	cameras := map[string]retention.Limit{}
-	maps.Copy(cameras, o.unstored)
+	maps.Copy(cameras, j.unstored)
 	maps.Copy(cameras, limits.Cameras)
 	for _, u := range streams {
 		if _, known := cameras[u.Camera]; !known {
-			limit, err := readLimit(dir, u.Camera)
+			limit, err := readLimit(j.archive.Dir, u.Camera)
 			cameras[u.Camera], trouble = limit, errors.Join(trouble, err)
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/marks"
 	"genlock/internal/storage/segment"
 )
 
@@ -163,20 +164,19 @@ func (a Redater) plan(
 	places := make([]Move, len(all))
 	for i, d := range all {
 		m := &places[i]
-		*m = (Move{Stream: d.Stream, Run: d.ID, StartUS: d.StartUS, EndUS: d.EndUS, TotalUS: d.record.ShiftUS})
+		*m = Move{Stream: d.Stream, Run: d.ID, StartUS: d.StartUS, EndUS: d.EndUS, TotalUS: d.record.ShiftUS}
 		if s.has(d) {
 			m.ShiftUS, m.WidenUS = shiftOf(all, d)
 			// Only the host's drift during the run differs from frame to frame, by half of it either way.
 			m.ConstantUS = max(0, m.WidenUS-((d.EndUS-d.StartUS)*hostPPM+2e6-1)/2e6)
 		}
-		const lastUS = 4_200_000_000_000_000 // in 2103, the end of the NTP times in a file
 		switch {
 		case m.ShiftUS == 0:
 		case d.Open:
 			return nil, fmt.Errorf(
 				"run %s of %s is not finished: stop the recorder, or if none is running, run genlock verify --repair",
 				d.ID, filepath.Join(d.Camera, d.Name))
-		case m.StartUS+m.ShiftUS < 0 || m.EndUS+m.ShiftUS > lastUS:
+		case m.StartUS+m.ShiftUS < 0 || m.EndUS+m.ShiftUS > marks.LastUS:
 			return nil, fmt.Errorf("that would put run %s outside the years 1970 to 2102", d.ID)
 		}
 	}

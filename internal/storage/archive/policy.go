@@ -77,7 +77,7 @@ type decision struct {
 
 func (s *sweep) decide() (decision, error) {
 	now := s.current()
-	s.own.store(s.archive.Dir, now.inForce)
+	s.storeLimits(now.inForce)
 	old, err := s.plan(now.inForce)
 	p := now.proposed
 	if p == nil || err != nil {
@@ -93,15 +93,15 @@ func (s *sweep) decide() (decision, error) {
 	}
 	if len(more) == 0 || s.now.At >= p.due {
 		s.adopt(p)
-		s.own.store(s.archive.Dir, p.limits)
+		s.storeLimits(p.limits)
 		return next, nil
 	}
-	old.Deletion, old.trouble = agreed, errors.Join(p.notice, old.trouble)
+	old.Deletions, old.trouble = agreed, errors.Join(p.notice, old.trouble)
 	return old, nil
 }
 
 func (s *sweep) plan(limits retention.Limits) (d decision, err error) {
-	d.limits, d.trouble = s.own.complete(s.archive.Dir, limits, s.stock.Streams)
+	d.limits, d.trouble = s.completeLimits(limits, s.stock.Streams)
 	if d.limited = d.limits.Any(); d.limited {
 		d.Plan, err = retention.Make(d.limits, s.stock)
 	}

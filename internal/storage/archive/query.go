@@ -22,12 +22,6 @@ func ask[T any](ctx context.Context, a *Archive, query func(*index.Index) (T, er
 	return result, err
 }
 
-func (a *Archive) ownStreams(ctx context.Context) ([]index.Usage, error) {
-	streams, err := ask(ctx, a, (*index.Index).Streams)
-	SortByCamera(streams, func(u index.Usage) string { return u.Camera })
-	return slices.DeleteFunc(streams, func(u index.Usage) bool { return u.EndUS == u.StartUS }), err
-}
-
 // UnknownError means that the archive has no footage of a camera or a stream.
 type UnknownError struct{ text string }
 
@@ -109,11 +103,6 @@ func (a *Archive) paged(
 			after = &page[size-1]
 		}
 	}
-}
-
-func (a *Archive) ownPieces(ctx context.Context, s index.Stream, in index.Range) ([]index.Run, error) {
-	pieces, err := ask(ctx, a, func(x *index.Index) ([]index.Run, error) { return x.Pieces(s, in) })
-	return slices.DeleteFunc(pieces, func(r index.Run) bool { return r.EndUS == r.StartUS }), err
 }
 
 // Runs returns the runs that touch a range. One that goes beyond it is cut within

@@ -20,7 +20,7 @@ func (a *Redater) reachBucket(ctx context.Context) error {
 	if a.archive.bucket == nil {
 		return nil
 	}
-	if a.far = a.archive.maintainer(true); a.archive.BucketProblem() != "" {
+	if a.far = a.archive.maintenanceWriter(true); a.archive.BucketProblem() != "" {
 		return nil
 	}
 	return a.far.Resume(ctx)

@@ -15,6 +15,7 @@ import (
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/remote"
 	"genlock/internal/storage/segment"
+	"genlock/internal/volume"
 )
 
 // renamings is the journal of the renamings that are not finished.
@@ -47,7 +48,7 @@ func Rename(ctx context.Context, a *Archive, job remote.Renaming) (pending bool,
 	r := renamer{a}
 	j, err := r.journal()
 	begun := j.Folder != nil && *j.Folder == job ||
-		len(j.Bucket) > 0 && j.Bucket[len(j.Bucket)-1] == job && !exists(filepath.Join(a.Dir, job.From))
+		len(j.Bucket) > 0 && j.Bucket[len(j.Bucket)-1] == job && !volume.Exists(filepath.Join(a.Dir, job.From))
 	if err == nil {
 		err = errors.Join(r.finishFolder(), a.Refresh(ctx))
 	}
@@ -69,13 +70,7 @@ func Rename(ctx context.Context, a *Archive, job remote.Renaming) (pending bool,
 
 func (r renamer) path() string { return filepath.Join(StateDir(r.Dir), "rename.json") }
 
-func (r renamer) journal() (renamings, error) {
-	var j renamings
-	if err := readJournal(r.path(), &j); err != nil {
-		return renamings{}, err
-	}
-	return j, nil
-}
+func (r renamer) journal() (renamings, error) { return readJournal[renamings](r.path()) }
 
 func (r renamer) write(j renamings) error {
 	if j.Folder == nil && len(j.Bucket) == 0 {
@@ -112,7 +107,7 @@ func (r renamer) check(ctx context.Context, job remote.Renaming) error {
 		return err
 	}
 	// One that is done already may be asked for again, by someone who has not seen it end.
-	known := exists(filepath.Join(r.Dir, job.From)) || calibration.Has(r.Dir, job.From) ||
+	known := volume.Exists(filepath.Join(r.Dir, job.From)) || calibration.Has(r.Dir, job.From) ||
 		slices.Contains(r.marks.NamesOf(job.To), job.From)
 	for i := 0; !known && i < len(set.Marks); i++ {
 		known = slices.Contains(set.Marks[i].Cameras, job.From)
@@ -208,9 +203,4 @@ func moveTree(from, to string) error {
 		return err
 	}
 	return os.Remove(from)
-}
-
-func exists(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
 }

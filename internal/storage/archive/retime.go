@@ -58,22 +58,14 @@ type journal struct {
 
 func (a Redater) journalPath() string { return filepath.Join(a.archive.Dir, stateDir, "retime.json") }
 
-// readJournal returns an empty journal if no re-dating is under way.
-func (a Redater) readJournal() (j journal, err error) {
-	if err := readJournal(a.journalPath(), &j); err != nil {
-		return journal{}, err
-	}
-	return j, nil
-}
-
 // Interrupted returns the moves of a re-dating that did not finish.
 func (a Redater) Interrupted() ([]Move, error) {
-	j, err := a.readJournal()
+	j, err := readJournal[journal](a.journalPath())
 	return j.Moves, err
 }
 
 func (a Redater) resumeRetime(ctx context.Context) error {
-	j, err := a.readJournal()
+	j, err := readJournal[journal](a.journalPath())
 	if j.Moves == nil {
 		return err
 	}
@@ -91,7 +83,7 @@ func (a Redater) Retime(ctx context.Context, moves []Move) error {
 		return err
 	}
 	defer unlock()
-	j, err := a.readJournal()
+	j, err := readJournal[journal](a.journalPath())
 	if err != nil || j.Moves != nil && !slices.Equal(j.Moves, moves) {
 		return errors.Join(errors.New("an earlier re-dating must be finished first"), err)
 	}

@@ -19,10 +19,6 @@ import (
 	"genlock/internal/volume"
 )
 
-// settleTime is how old a folder's change time must be before it proves that
-// nothing has changed since. FAT counts in steps of 2 s.
-const settleTime = 2500 * time.Millisecond
-
 // Refresh brings the index up to date with the files. It lists only the folders
 // that have changed, and reads only the files that are new or unfinished.
 func (a *Archive) Refresh(ctx context.Context) error {
@@ -163,7 +159,7 @@ func (s *scan) listOnce(folder string, changed int64, last bool) (children []str
 		s.log.Debug("cannot list a folder", "cause", err)
 		return s.children[folder], nil
 	}
-	if time.Since(time.Unix(0, changed)).Abs() < settleTime {
+	if time.Since(time.Unix(0, changed)).Abs() < volume.SettleTime {
 		changed = 0
 	}
 	change := index.Change{Scanned: map[string]int64{folder: changed}}

@@ -33,7 +33,7 @@ func Try(dir string, cameras []string) *Trial {
 	}
 	for _, name := range append([]string{stateDir}, cameras...) {
 		path := filepath.Join(dir, name)
-		if _, err := os.Lstat(path); err == nil {
+		if volume.Exists(path) {
 			t.need("write to "+name, checkWritable(path))
 		}
 	}
@@ -80,6 +80,9 @@ func (t *Trial) trySegment(scratch string) {
 		return
 	}
 	defer func() { _ = file.Close() }()
+	if !t.need("make a file", durable.SyncDir(scratch)) {
+		return
+	}
 	_, err = file.Write(content)
 	if !t.need("write a file", err) || !t.need("flush a file to the disk", file.Sync()) {
 		return

@@ -12,6 +12,7 @@ import (
 	"genlock/internal/durable"
 	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/remote"
+	"genlock/internal/volume"
 )
 
 // lastUploadWait is how long a recorder that stops goes on uploading.
@@ -52,15 +53,15 @@ func writerName(dir string, writable bool) string {
 	return hex.EncodeToString(sum[:8])
 }
 
-// maintainer returns the writer for a command that may run beside the recorder. Hold the lock of maintain to use it.
-func (a *Archive) maintainer(writes bool) *remote.Writer {
+// maintenanceWriter is for a command that may run beside the recorder. Hold the lock of maintain to use it.
+func (a *Archive) maintenanceWriter(writes bool) *remote.Writer {
 	return a.bucket.Writer(writerName(a.Dir, writes) + "m")
 }
 
 func writerPath(dir string) string { return filepath.Join(StateDir(dir), "writer") }
 
 // hasUploaded reports whether a recorder has used an archive with a bucket.
-func hasUploaded(dir string) bool { return exists(writerPath(dir)) }
+func hasUploaded(dir string) bool { return volume.Exists(writerPath(dir)) }
 
 // startUploads returns a function that uploads for a little longer, and then stops.
 func (k *Writer) startUploads() (finish func()) {
@@ -84,7 +85,7 @@ func (k *Writer) startUploads() (finish func()) {
 
 // noteLost tells of a segment that has been deleted while it waited for the bucket.
 func (k *Writer) noteLost(limit deletion.Reason) {
-	k.uploads.NoteLost(1)
+	k.uploads.NoteLost()
 	if time.Since(k.toldOfLoss) > time.Minute {
 		k.toldOfLoss = time.Now()
 		k.log.Error("footage was deleted before it was uploaded", "limit", limit, "segments", k.uploads.Status().Lost)

@@ -17,15 +17,7 @@ import (
 )
 
 // Problem is something that is wrong in an archive.
-type Problem struct {
-	Path string `json:"path"`
-	// Kind is missing, damaged, unreadable, unfinished, misnamed, changed, undecodable or index, and in a bucket also
-	// unlisted or catalogue.
-	Kind   string `json:"kind"`
-	Detail string `json:"detail"`
-	// Repair says what was done about it, if anything was.
-	Repair string `json:"repair,omitempty"`
-}
+type Problem = remote.Problem
 
 // Verdict is the result of checking an archive.
 type Verdict struct {
@@ -68,7 +60,8 @@ func Verify(ctx context.Context, archive *Archive, o VerifyOptions) (Verdict, er
 		defer unlock()
 	}
 	if x, err := a.try((*index.Index).Check); index.Corrupt(err) {
-		v.Problems = append(v.Problems, Problem{indexPath(a.Dir), "index", err.Error(), "built again from the files"})
+		v.Problems = append(v.Problems,
+			Problem{Path: indexPath(a.Dir), Kind: "index", Detail: err.Error(), Repair: "built again from the files"})
 		if err := a.replace(x, err); err != nil {
 			return v, err
 		}
@@ -264,14 +257,14 @@ func (a verifier) verifyBucket(ctx context.Context, o VerifyOptions, v *Verdict)
 	if a.bucket == nil {
 		return nil
 	}
-	err := a.maintainer(o.Repair).Audit(ctx, remote.Audit{
+	err := a.maintenanceWriter(o.Repair).Audit(ctx, remote.Audit{
 		Camera: o.Camera, Repair: o.Repair, Download: o.Download, Progress: o.Progress,
 		Seen: func(bytes int64, inFolder bool) {
 			if v.Objects, v.ObjectBytes = v.Objects+1, v.ObjectBytes+bytes; !inFolder {
 				v.Files, v.Bytes = v.Files+1, v.Bytes+bytes
 			}
 		},
-		Found: func(f remote.Finding) { v.Problems = append(v.Problems, Problem(f)) },
+		Found: func(p Problem) { v.Problems = append(v.Problems, p) },
 	})
 	if v.Downloaded = o.Download != nil && err == nil; err != nil && ctx.Err() == nil {
 		v.Problems = append(v.Problems, Problem{Path: a.bucket.Name(""), Kind: "unreadable", Detail: oneLine(err)})

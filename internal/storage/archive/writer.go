@@ -18,6 +18,7 @@ import (
 	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/remote"
+	"genlock/internal/storage/retention"
 	"genlock/internal/storage/segment"
 )
 
@@ -70,7 +71,8 @@ func NewWriter(dir string, host host.Source, log *slog.Logger) (*Writer, error) 
 		h.close()
 		return nil, err
 	}
-	k := &Writer{Archive: a, Janitor: &Janitor{archive: a, space: a.Space}, claim: h, host: host,
+	janitor := &Janitor{archive: a, space: a.Space, unstored: map[string]retention.Limit{}}
+	k := &Writer{Archive: a, Janitor: janitor, claim: h, host: host,
 		news: make(chan *index.File, 4096), logged: map[string]string{}, passedOver: map[string]bool{}}
 	k.numberBoot(nil)
 	// A folder must not move once cameras write to it.

@@ -42,7 +42,7 @@ func (h *Heading) ReplacedIn(hour []Heading) bool {
 }
 
 func (u *update) putDrafts(drafts []*Page) {
-	changed := map[bucket]bool{}
+	changed := map[streamHour]bool{}
 	for _, p := range drafts {
 		h := p.Heading()
 		data, _ := json.Marshal(p) // it was read from JSON
@@ -55,7 +55,7 @@ func (u *update) putDrafts(drafts []*Page) {
 
 // GetDraft returns nil if the draft has been dropped.
 func (x *Index) GetDraft(id PageID) (*Page, error) {
-	found, err := collect(x.db, func(data *[]byte) []any { return []any{data} }, `SELECT draft FROM pages p
+	found, err := collect(x.db, oneColumn[[]byte], `SELECT draft FROM pages p
 		JOIN streams s ON s.id = p.stream WHERE camera = ? AND s.stream = ? AND hour = ? AND draft IS NOT NULL`,
 		id.Camera, id.Name, id.Hour)
 	p := &Page{PageID: id}
@@ -69,15 +69,15 @@ func (x *Index) GetDraft(id PageID) (*Page, error) {
 }
 
 // settlePages works out which pages are replaced, in the hours whose pages have changed.
-func (u *update) settlePages(changed map[bucket]bool, dropDrafts bool) {
+func (u *update) settlePages(changed map[streamHour]bool, dropDrafts bool) {
 	if len(changed) == 0 {
 		return
 	}
 	for b := range changed {
 		u.touched[b] = true
 	}
-	var amended []bucket
-	amended, u.err = collect(u, func(b *bucket) []any { return []any{&b.stream, &b.hour} },
+	var amended []streamHour
+	amended, u.err = collect(u, func(b *streamHour) []any { return []any{&b.stream, &b.hour} },
 		"SELECT DISTINCT stream, hour FROM pages WHERE "+isAmended)
 	for _, b := range amended {
 		if changed[b] {
@@ -86,7 +86,7 @@ func (u *update) settlePages(changed map[bucket]bool, dropDrafts bool) {
 	}
 }
 
-func (u *update) settleHour(b bucket, dropDraft bool) {
+func (u *update) settleHour(b streamHour, dropDraft bool) {
 	type row struct {
 		Heading
 		id int64

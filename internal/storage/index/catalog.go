@@ -129,7 +129,7 @@ func (x *Index) PutSummary(s *Summary, replaces string, pages ...*Page) error {
 			s.Day, s.Writer, s.Revision, replaces) == 0 {
 			changed := u.putSummary(s)
 			for _, p := range pages { // one that is empty has no heading, and still takes the place of its draft
-				changed[bucket{u.stream(p.Stream, 0), p.Hour}] = true
+				changed[streamHour{u.stream(p.Stream, 0), p.Hour}] = true
 			}
 			u.settlePages(changed, true)
 		}
@@ -145,7 +145,7 @@ type storedPage struct {
 }
 
 // putSummary returns the hours whose pages have changed.
-func (u *update) putSummary(s *Summary) (changed map[bucket]bool) {
+func (u *update) putSummary(s *Summary) (changed map[streamHour]bool) {
 	id := u.summary(s)
 	var stored []storedPage
 	stored, u.err = collect(u, func(p *storedPage) []any {
@@ -158,7 +158,7 @@ func (u *update) putSummary(s *Summary) (changed map[bucket]bool) {
 		gone[p.PageID] = p
 	}
 	type known struct{ id, longestUS int64 }
-	streams, changed := map[Stream]known{}, map[bucket]bool{}
+	streams, changed := map[Stream]known{}, map[streamHour]bool{}
 	for _, h := range s.Headings {
 		if gone[h.PageID].revision != h.Revision {
 			if k, found := streams[h.Stream]; !found || h.LongestUS > k.longestUS {
@@ -170,7 +170,7 @@ func (u *update) putSummary(s *Summary) (changed map[bucket]bool) {
 	}
 	for _, p := range gone {
 		u.removePage(p.id)
-		changed[bucket{p.stream, p.Hour}] = true
+		changed[streamHour{p.stream, p.Hour}] = true
 	}
 	if s.ETag == "" {
 		u.exec("DELETE FROM summaries WHERE id = ?", id)
@@ -184,12 +184,12 @@ func (u *update) summary(s *Summary) (id int64) {
 		ON CONFLICT DO UPDATE SET revision = excluded.revision, etag = excluded.etag`, s.Day, s.Writer, s.Revision, s.ETag)
 }
 
-func (u *update) putHeading(summary, stream int64, h *Heading, draft []byte) bucket {
+func (u *update) putHeading(summary, stream int64, h *Heading, draft []byte) streamHour {
 	u.exec(`INSERT INTO pages VALUES (NULL, ?, ?, ?, ?, 0, ?, ?, ?, 0, ?) ON CONFLICT DO UPDATE
 		SET revision = excluded.revision, loaded = 0, oldest_us = excluded.oldest_us, pieces = excluded.pieces,
 		replaces = excluded.replaces, draft = excluded.draft`,
 		summary, stream, h.Hour, h.Revision, h.OldestUS, []byte(h.Pieces), h.Replaces, draft)
-	return bucket{stream, h.Hour}
+	return streamHour{stream, h.Hour}
 }
 
 func (u *update) removePage(id int64) {
@@ -218,7 +218,7 @@ func (u *update) putPage(p *Page) {
 		return
 	}
 	id, folder := found[0].id, "/"+p.Writer
-	u.touched[bucket{found[0].stream, p.Hour}] = true
+	u.touched[streamHour{found[0].stream, p.Hour}] = true
 	// The rows that are still right keep their ids, by which a reader may be paging.
 	var stored []Object
 	stored, u.err = collect(u, func(o *Object) []any { return []any{&o.Path, &o.ETag} },

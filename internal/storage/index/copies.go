@@ -52,7 +52,7 @@ func (u *update) compareCopies() {
 				u.exec("UPDATE segments SET hidden = ?, waiting = ? WHERE id = ?", hidden, waiting, c.id)
 			}
 			if hidden != c.hidden {
-				u.touched[bucket{o.stream, hourOf(c.startUS)}] = true
+				u.touched[streamHour{o.stream, hourOf(c.startUS)}] = true
 			}
 		}
 	}

@@ -65,7 +65,7 @@ func (x *Index) Check() error {
 }
 
 func (x *Index) schema() ([]string, error) {
-	return collect(x.db, func(s *string) []any { return []any{s} },
+	return collect(x.db, oneColumn[string],
 		"SELECT sql FROM sqlite_schema WHERE name NOT LIKE 'sqlite_%' ORDER BY name")
 }
 

@@ -127,6 +127,8 @@ type querier interface {
 	Query(string, ...any) (*sql.Rows, error)
 }
 
+func oneColumn[T any](value *T) []any { return []any{value} }
+
 // collect reads every row of a query into the fields that columns points to.
 func collect[T any](q querier, columns func(*T) []any, query string, args ...any) ([]T, error) {
 	rows, err := q.Query(query, args...)

@@ -119,8 +119,6 @@ func (s *Segment) Scan(value any) (err error) {
 	return nil
 }
 
-func segmentColumns(s *Segment) []any { return []any{s} }
-
 // locate returns a stream's id, or 0, and the earliest start of a segment that
 // can reach into the range.
 func (x *Index) locate(s Stream, in Range) (id, fromUS int64, err error) {
@@ -149,7 +147,7 @@ func (x *Index) Segments(s Stream, in Range, after *Segment, limit int) ([]Segme
 }
 
 func (x *Index) segments(s Stream, condition string, args ...any) ([]Segment, error) {
-	segments, err := collect(x.db, segmentColumns, selectSegments+condition, args...)
+	segments, err := collect(x.db, oneColumn[Segment], selectSegments+condition, args...)
 	for i := range segments {
 		segments[i].Stream = s
 	}
@@ -158,7 +156,7 @@ func (x *Index) segments(s Stream, condition string, args ...any) ([]Segment, er
 
 // Places returns where a segment is: in the folder first, and then in the bucket.
 func (x *Index) Places(id segment.ID) ([]Place, error) {
-	found, err := collect(x.db, segmentColumns, selectSegments+`WHERE stream IN (SELECT id FROM streams)
+	found, err := collect(x.db, oneColumn[Segment], selectSegments+`WHERE stream IN (SELECT id FROM streams)
 		AND origin_us = ? AND run = ? ORDER BY page > 0, uploaded_us DESC`, id.OriginUS, id.Run)
 	places := make([]Place, len(found))
 	for i := range found {
@@ -170,7 +168,7 @@ func (x *Index) Places(id segment.ID) ([]Place, error) {
 // Unfinished returns the segments that were open when they were last seen.
 // Their Stream is not set.
 func (x *Index) Unfinished() ([]Segment, error) {
-	return collect(x.db, segmentColumns, selectSegments+"WHERE open")
+	return collect(x.db, oneColumn[Segment], selectSegments+"WHERE open")
 }
 
 // Folders returns the change time that each folder had when it was last scanned.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"genlock/internal/clock/quality"
+	"genlock/internal/storage/segment"
 )
 
 const (
@@ -105,10 +106,7 @@ func Join(pieces []Run) []Run {
 }
 
 // Gap is a time with no footage.
-type Gap struct {
-	StartUS int64 `json:"start_us"`
-	EndUS   int64 `json:"end_us"`
-}
+type Gap = segment.Span
 
 // Gaps returns what lies between a stream's runs, which come in order of their start.
 func Gaps(runs []Run) []Gap {
@@ -116,7 +114,7 @@ func Gaps(runs []Run) []Gap {
 	until := int64(math.MinInt64)
 	for i, r := range runs {
 		if i > 0 && r.StartUS > until+SeamUS {
-			gaps = append(gaps, Gap{until, r.StartUS})
+			gaps = append(gaps, Gap{StartUS: until, EndUS: r.StartUS})
 		}
 		until = max(until, r.EndUS)
 	}
@@ -164,9 +162,9 @@ func (x *Index) Streams() ([]Usage, error) {
 		GROUP BY s.id ORDER BY camera, s.stream`, hourUS)
 }
 
-// Filmed reports whether any of some cameras, or of all if none is named, has footage in a range.
-func (x *Index) Filmed(cameras []string, in Range) (bool, error) {
-	names, err := collect(x.db, func(name *string) []any { return []any{name} },
+// HasFootage reports whether any of some cameras, or of all if none is named, has footage in a range.
+func (x *Index) HasFootage(cameras []string, in Range) (bool, error) {
+	names, err := collect(x.db, oneColumn[string],
 		`SELECT camera FROM streams s WHERE EXISTS (SELECT 1 FROM runs WHERE `+x.scope()+` AND runs.stream = s.id
 		AND hour BETWEEN (?1 - longest_us) / ?3 - 1 AND ?2 / ?3 AND end_us > ?1 AND start_us < ?2)`,
 		in.FromUS, in.ToUS, hourUS)

@@ -37,14 +37,14 @@ func (x *Index) scope() string {
 	return fmt.Sprint("scope <> ", scopeWhole)
 }
 
-// summarize writes the runs of a bucket anew. Runs are stored in hourly pieces
+// summarize writes the runs of a stream's hour anew. Runs are stored in hourly pieces
 // so that this stays cheap however long they are.
-func (u *update) summarize(b bucket, mayHavePages bool) {
+func (u *update) summarize(b streamHour, mayHavePages bool) {
 	u.exec("DELETE FROM runs WHERE stream = ? AND hour = ?", b.stream, b.hour)
 	// For a page that is not loaded, what its summary says stands in for its segments.
 	var pages [][]byte
 	if mayHavePages {
-		pages, u.err = collect(u, func(p *[]byte) []any { return []any{p} },
+		pages, u.err = collect(u, oneColumn[[]byte],
 			"SELECT iif(loaded < revision AND NOT replaced, pieces, '[]') FROM pages WHERE stream = ? AND hour = ?",
 			b.stream, b.hour)
 	}
@@ -73,8 +73,8 @@ func (u *update) summarize(b bucket, mayHavePages bool) {
 	u.storeRuns(b, scopeWhole, whole)
 }
 
-// pieces returns a piece for each of a bucket's segments that meets a condition.
-func (u *update) pieces(b bucket, condition string) (pieces []Run) {
+// pieces returns a piece for each of an hour's segments that meets a condition.
+func (u *update) pieces(b streamHour, condition string) (pieces []Run) {
 	pieces, u.err = collect(u, runColumns,
 		`SELECT start_us, end_us, run, 1, bytes, missing, damaged, `+qualityColumns+`, open
 		FROM segments WHERE stream = ? AND start_us >= ? AND start_us < ? AND `+condition+` ORDER BY start_us`,
@@ -84,7 +84,7 @@ func (u *update) pieces(b bucket, condition string) (pieces []Run) {
 
 var insertRun = "INSERT INTO runs VALUES (?" + strings.Repeat(", ?", 21) + ")"
 
-func (u *update) storeRuns(b bucket, scope int, pieces []Run) {
+func (u *update) storeRuns(b streamHour, scope int, pieces []Run) {
 	for _, r := range Join(pieces) {
 		u.exec(insertRun, b.stream, b.hour,
 			r.StartUS, r.EndUS, r.ID, r.Segments, r.Bytes, r.Missing, r.Source, r.Basis, r.BoundUS, r.Relative, r.HostSynced,

@@ -35,14 +35,14 @@ type Change struct {
 	ForgetBoots []string
 }
 
-// bucket is the segments of a stream that start in one hour.
-type bucket struct{ stream, hour int64 }
+// streamHour is the segments of a stream that start in one hour.
+type streamHour struct{ stream, hour int64 }
 
 // update is one transaction. After its first error it does nothing.
 type update struct {
 	tx         *sql.Tx
 	statements map[string]*sql.Stmt
-	touched    map[bucket]bool
+	touched    map[streamHour]bool
 	boots      map[string]*Boot
 	// copies holds the segments that have gained or lost a copy.
 	copies map[origin]bool
@@ -61,7 +61,7 @@ func (x *Index) update(change func(*update)) error {
 		return err
 	}
 	defer func() { _ = tx.Rollback() }()
-	u := &update{tx: tx, statements: map[string]*sql.Stmt{}, touched: map[bucket]bool{}, boots: map[string]*Boot{},
+	u := &update{tx: tx, statements: map[string]*sql.Stmt{}, touched: map[streamHour]bool{}, boots: map[string]*Boot{},
 		copies: map[origin]bool{}}
 	change(u)
 	hasBucket := u.number("SELECT EXISTS (SELECT 1 FROM summaries)") != 0
@@ -143,7 +143,7 @@ func (u *update) removeWhere(condition string, args ...any) {
 	removed, u.err = collect(u, func(r *[3]int64) []any { return []any{&r[0], &r[1], &r[2]} },
 		"DELETE FROM segments WHERE "+condition+" RETURNING stream, start_us, origin_us", args...)
 	for _, r := range removed {
-		u.touched[bucket{r[0], hourOf(r[1])}], u.copies[origin{r[0], r[2]}] = true, true
+		u.touched[streamHour{r[0], hourOf(r[1])}], u.copies[origin{r[0], r[2]}] = true, true
 	}
 }
 
@@ -178,7 +178,7 @@ func (u *update) insert(f File, h home) {
 	// The folder names the camera, so that a camera can be renamed with mv.
 	camera, _, _ := strings.Cut(f.Path, string(filepath.Separator))
 	stream := u.stream(Stream{camera, r.Stream}, r.EndUS-r.StartUS)
-	u.touched[bucket{stream, hourOf(r.StartUS)}], u.copies[origin{stream, r.OriginUS()}] = true, true
+	u.touched[streamHour{stream, hourOf(r.StartUS)}], u.copies[origin{stream, r.OriginUS()}] = true, true
 
 	var audio string
 	var residual int64

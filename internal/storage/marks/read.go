@@ -30,9 +30,6 @@ const (
 	version       = 1
 	// LargestFile bounds the file of a mark, in bytes.
 	LargestFile = 64 << 10
-	// settleTime is how old a folder's change time must be to prove that nothing has changed since. FAT counts in
-	// steps of 2 s.
-	settleTime = 2500 * time.Millisecond
 )
 
 // stored is what a mark's file holds.
@@ -130,7 +127,9 @@ func gather(days map[string]*day) *Set {
 // changeTime cannot be set back by a copy, as the time of modification can.
 func changeTime(info fs.FileInfo) int64 { return info.Sys().(*syscall.Stat_t).Ctim.Nano() }
 
-func settled(changedNS int64) bool { return time.Since(time.Unix(0, changedNS)).Abs() > settleTime }
+func settled(changedNS int64) bool {
+	return time.Since(time.Unix(0, changedNS)).Abs() > volume.SettleTime
+}
 
 // readDay takes from old, which may be nil, what has not changed.
 func readDay(path string, date time.Time, old *day) *day {

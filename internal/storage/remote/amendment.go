@@ -14,7 +14,7 @@ type amendment struct {
 	*Bucket
 	hours map[hourID]*hour
 	// found, if set, hears of each fault in the stored catalogue. Drafts are then left out.
-	found func(Finding)
+	found func(Problem)
 }
 
 // hour is what the catalogue says of an hour.

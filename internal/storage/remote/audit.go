@@ -13,13 +13,15 @@ import (
 	"genlock/internal/storage/index"
 )
 
-// Finding is something that is wrong in the bucket.
-type Finding struct {
-	Path string
-	// Kind is missing, changed, damaged, unreadable, unlisted or catalogue.
-	Kind, Detail string
+// Problem is something that is wrong in the bucket, or in an archive's folder.
+type Problem struct {
+	Path string `json:"path"`
+	// Kind is missing, changed, damaged or unreadable. In a bucket it may also be unlisted or catalogue, and in a folder
+	// unfinished, misnamed, undecodable or index.
+	Kind   string `json:"kind"`
+	Detail string `json:"detail"`
 	// Repair says what was done about it, if anything was.
-	Repair string
+	Repair string `json:"repair,omitempty"`
 }
 
 // Audit says what to check, and takes the results.
@@ -31,7 +33,7 @@ type Audit struct {
 	Download func(objects, bytes int64) error
 	// Seen is told of each object, and whether the folder has it too.
 	Seen     func(bytes int64, inFolder bool)
-	Found    func(Finding)
+	Found    func(Problem)
 	Progress func(done, total int64)
 }
 
@@ -69,7 +71,7 @@ func (w *Writer) Audit(ctx context.Context, o Audit) error {
 		if a.Camera != "" { // the other cameras' segments have not been listed anew
 			remove = nil
 		}
-		a.report(head.Finding, "deleted; its segments are listed anew", remove)
+		a.report(head.Problem, "deleted; its segments are listed anew", remove)
 	}
 	if a.Download == nil {
 		return nil
@@ -81,7 +83,7 @@ func (w *Writer) Audit(ctx context.Context, o Audit) error {
 }
 
 // report tells of a finding about a key, after its repair if there is one and it is wanted.
-func (a *auditor) report(f Finding, done string, repair func() error) {
+func (a *auditor) report(f Problem, done string, repair func() error) {
 	if a.Repair && repair != nil {
 		if err := repair(); err != nil {
 			f.Detail += "; the repair failed: " + err.Error()
@@ -89,7 +91,7 @@ func (a *auditor) report(f Finding, done string, repair func() error) {
 			f.Repair = done
 		}
 	}
-	f.Path = a.name(f.Path)
+	f.Path = a.Name(f.Path)
 	a.Found(f)
 }
 
@@ -113,14 +115,14 @@ func (a *auditor) cameras(ctx context.Context) ([]string, error) {
 }
 
 type uselessHead struct {
-	Finding
+	Problem
 	etag string
 }
 
 // uselessHeads returns the summaries that cannot be read, and the batches that were never finished.
 func (a *auditor) uselessHeads(ctx context.Context) (found []uselessHead, err error) {
 	note := func(key, etag, detail string) {
-		found = append(found, uselessHead{Finding{Path: key, Kind: "catalogue", Detail: detail}, etag})
+		found = append(found, uselessHead{Problem{Path: key, Kind: "catalogue", Detail: detail}, etag})
 	}
 	heads, err := a.listHeads(ctx)
 	for id := range heads.summaries {
@@ -181,9 +183,9 @@ func (a *auditor) checkCamera(ctx context.Context, camera string) error {
 }
 
 func (a *auditor) checkHours(ctx context.Context, ids []hourID, keys hourKeys, busy map[string]bool) (err error) {
-	var findings []Finding
+	var findings []Problem
 	amended, told := a.amend(), map[string]bool{}
-	amended.found = func(f Finding) {
+	amended.found = func(f Problem) {
 		if !busy[f.Path] && (!told[f.Path] || f.Kind == "unreadable") {
 			findings, told[f.Path] = append(findings, f), true
 		}

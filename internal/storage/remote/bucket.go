@@ -60,12 +60,6 @@ func New(s Settings, local Local, log *slog.Logger) (*Bucket, error) {
 	return &Bucket{client: c, local: local, log: log, limiter: rate.NewLimiter(limit, paceBytes)}, err
 }
 
-// Close closes the connections that are not in use.
-func (b *Bucket) Close() { b.close() }
-
-// Name is how an object is shown to people.
-func (b *Bucket) Name(path string) string { return b.name(path) }
-
 func ask[T any](ctx context.Context, b *Bucket, query func(*index.Index) (T, error)) (result T, err error) {
 	err = b.local.Index(ctx, func(x *index.Index) (err error) {
 		result, err = query(x)

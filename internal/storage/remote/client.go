@@ -1,4 +1,5 @@
-// Package remote keeps an archive's footage in an S3 bucket, and reads it from there. docs/reference/format.md gives the layout.
+// Package remote keeps an archive's footage in an S3 bucket, and reads it from there. docs/reference/format.md
+// gives the layout.
 //
 // The segments' keys are the truth. The catalogue is a cache of them, and whoever finds it wrong corrects it from a
 // listing. There is no lock between machines: each writer writes only catalogue objects that bear its name, and readers
@@ -54,7 +55,6 @@ type client struct {
 	// prefix is empty, or ends in a slash.
 	prefix  string
 	replies *replies
-	close   func()
 	// unconditional is set once the server has proved not to know If-None-Match.
 	unconditional atomic.Bool
 
@@ -84,15 +84,18 @@ func newClient(s Settings) (*client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("[s3] url: %w", err)
 	}
-	c := &client{core: core, settings: s, replies: inspected, close: transport.CloseIdleConnections}
+	c := &client{core: core, settings: s, replies: inspected}
 	if s.Prefix != "" {
 		c.prefix = s.Prefix + "/"
 	}
 	return c, nil
 }
 
-// name is how an object is shown to people.
-func (c *client) name(key string) string { return "s3://" + c.settings.Bucket + "/" + c.prefix + key }
+// Close closes the connections that are not in use.
+func (c *client) Close() { c.replies.next.CloseIdleConnections() }
+
+// Name is how an object is shown to people.
+func (c *client) Name(key string) string { return "s3://" + c.settings.Bucket + "/" + c.prefix + key }
 
 // list returns the objects whose keys start with a prefix, or without deep only its own objects and folders.
 func (c *client) list(ctx context.Context, prefix string, deep bool) (all []minio.ObjectInfo, err error) {
@@ -143,7 +146,7 @@ func (c *client) get(ctx context.Context, key string, limit int64) (data []byte,
 	}
 	defer func() { _ = body.Close() }()
 	if data, err = io.ReadAll(io.LimitReader(body, limit+1)); int64(len(data)) > limit {
-		return nil, info.ETag, fmt.Errorf("%s %w: it has more than %d bytes", c.name(key), errUnreadable, limit)
+		return nil, info.ETag, fmt.Errorf("%s %w: it has more than %d bytes", c.Name(key), errUnreadable, limit)
 	}
 	return data, info.ETag, c.explain(ctx, err)
 }

@@ -40,7 +40,7 @@ func (a *auditor) download(ctx context.Context, o *index.Object) error {
 	case IsGone(err):
 		return nil // a recorder has deleted or replaced it since it was listed
 	case isCold(err):
-		a.report(Finding{Path: o.Path, Kind: "unreadable", Detail: err.Error()}, "", nil)
+		a.report(Problem{Path: o.Path, Kind: "unreadable", Detail: err.Error()}, "", nil)
 		return nil
 	case isFetchError(err):
 		return err
@@ -59,7 +59,7 @@ func (a *auditor) download(ctx context.Context, o *index.Object) error {
 	if checkSound(filepath.Join(a.local.Dir, o.Path)) == nil {
 		repair = func() error { return a.withdraw(ctx, *o) }
 	}
-	a.report(Finding{Path: o.Path, Kind: "damaged", Detail: err.Error()},
+	a.report(Problem{Path: o.Path, Kind: "damaged", Detail: err.Error()},
 		"deleted, so that the recorder uploads the folder's copy again", repair)
 	return nil
 }

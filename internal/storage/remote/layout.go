@@ -148,7 +148,7 @@ func (c *client) getJSON(ctx context.Context, key string, value any) (etag strin
 }
 
 func (c *client) unreadable(key, why string) error {
-	return fmt.Errorf("%s %w: %s", c.name(key), errUnreadable, c.clean(why))
+	return fmt.Errorf("%s %w: %s", c.Name(key), errUnreadable, c.clean(why))
 }
 
 // getSummary returns an empty summary if there is none, and with errUnreadable.
@@ -156,7 +156,7 @@ func (c *client) getSummary(ctx context.Context, id index.SummaryID) (*index.Sum
 	s := &index.Summary{SummaryID: id}
 	etag, err := c.getJSON(ctx, summaryKey(id), s)
 	if s.Version > version {
-		err = fmt.Errorf("%s %w: %w", c.name(summaryKey(id)), errUnreadable, errNewer)
+		err = fmt.Errorf("%s %w: %w", c.Name(summaryKey(id)), errUnreadable, errNewer)
 	}
 	for i := 0; err == nil && i < len(s.Headings); i++ {
 		h := &s.Headings[i]

@@ -170,7 +170,7 @@ func (s *markSync) receive(file string, data []byte) error {
 		err = s.local.Marks.Import(file, data, s.there[file].LastModified, adopt)
 	}
 	if _, invalid := errors.AsType[*marks.InvalidError](err); invalid {
-		return fmt.Errorf("%s %w: %w", s.name(file), errUnreadable, err)
+		return fmt.Errorf("%s %w: %w", s.Name(file), errUnreadable, err)
 	}
 	return err
 }
@@ -181,8 +181,8 @@ func (s *markSync) forget(ctx context.Context, m marks.Mark) (gone bool, err err
 		return false, nil
 	}
 	in := index.Range{FromUS: m.StartUS, ToUS: m.UntilUS()}
-	filmed, err := ask(ctx, s.Bucket, func(x *index.Index) (bool, error) { return x.Whole().Filmed(m.Cameras, in) })
-	if err != nil || filmed {
+	covered, err := ask(ctx, s.Bucket, func(x *index.Index) (bool, error) { return x.Whole().HasFootage(m.Cameras, in) })
+	if err != nil || covered {
 		return false, err
 	}
 	return true, s.local.Marks.Forget(m.ID)

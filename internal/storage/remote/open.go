@@ -65,7 +65,7 @@ func (b *Bucket) open(ctx context.Context, path, etag string, verify bool) (f *s
 		return nil, false, &fetchError{err}
 	}
 	if err == nil {
-		f, err = segment.OpenFar(b.name(path), outline, b.fetcher(ctx, path, etag), verify)
+		f, err = segment.OpenFar(b.Name(path), outline, b.fetcher(ctx, path, etag), verify)
 		if isFetchError(err) {
 			return nil, true, err
 		}
@@ -85,7 +85,7 @@ func (b *Bucket) open(ctx context.Context, path, etag string, verify bool) (f *s
 
 // openBare takes every byte from the object itself.
 func (b *Bucket) openBare(ctx context.Context, path, etag string, size int64, verify bool) (*segment.File, error) {
-	return segment.OpenFar(b.name(path), segment.BareOutline(size), b.fetcher(ctx, path, etag), verify)
+	return segment.OpenFar(b.Name(path), segment.BareOutline(size), b.fetcher(ctx, path, etag), verify)
 }
 
 func (b *Bucket) fetcher(ctx context.Context, path, etag string) segment.Fetch {
@@ -94,7 +94,7 @@ func (b *Bucket) fetcher(ctx context.Context, path, etag string) segment.Fetch {
 			return b.getRange(ctx, path, etag, p, offset)
 		})
 		if err != nil {
-			return &fetchError{fmt.Errorf("cannot read %s: %w", b.name(path), err)}
+			return &fetchError{fmt.Errorf("cannot read %s: %w", b.Name(path), err)}
 		}
 		return nil
 	}
@@ -119,7 +119,7 @@ func (b *Bucket) examine(ctx context.Context, info *minio.ObjectInfo) (index.Obj
 		err = errors.New("its record names no stream")
 	}
 	if err != nil && (!isFetchError(err) || refused(err, http.StatusForbidden)) {
-		err = fmt.Errorf("%s %w: %w", b.name(o.Path), errUnreadable, err)
+		err = fmt.Errorf("%s %w: %w", b.Name(o.Path), errUnreadable, err)
 	}
 	return o, err
 }

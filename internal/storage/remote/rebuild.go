@@ -112,7 +112,7 @@ func (b *Bucket) rebuildFolder(ctx context.Context, folder string) error {
 		return err
 	}
 	slow := time.AfterFunc(time.Second, func() {
-		b.log.Warn("the bucket's catalogue lacks footage, which is being found by its keys", "folder", b.name(folder))
+		b.log.Warn("the bucket's catalogue lacks footage, which is being found by its keys", "folder", b.Name(folder))
 	})
 	defer slow.Stop()
 	a, keys := b.amend(), byHour(listing)

@@ -104,7 +104,7 @@ func (w *Writer) copyObject(ctx context.Context, from index.Object, to *index.Ob
 		}
 		// S3 can report a failed copy in the body of a reply that says 200.
 		if there, err = w.stat(ctx, key); err != nil || there.Size != from.Size {
-			return errors.Join(errors.New("the server's copy of "+w.name(from.Path)+" is not whole"), unlessAbsent(err))
+			return errors.Join(errors.New("the server's copy of "+w.Name(from.Path)+" is not whole"), unlessAbsent(err))
 		}
 		to.Path, to.ETag = key, there.ETag
 		outline, _, err := w.get(ctx, outlineKey(from.Path, from.ETag), segment.MaxOutlineBytes)

@@ -15,7 +15,7 @@ const maxSkew = 15 * time.Minute
 
 // replies looks at each reply before minio-go does.
 type replies struct {
-	next http.RoundTripper
+	next *http.Transport
 	date atomic.Pointer[serverDate]
 	// versioned is set once a deletion has only hidden its object.
 	versioned atomic.Bool

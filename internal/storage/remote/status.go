@@ -42,8 +42,8 @@ func (t *tally) noteSent(bytes int64) {
 	t.change(func(s *Status) { s.Uploaded, s.UploadedBytes = s.Uploaded+1, s.UploadedBytes+bytes })
 }
 
-// NoteLost counts segments that were deleted before they were uploaded.
-func (u *Uploader) NoteLost(segments int64) { u.tally.change(func(s *Status) { s.Lost += segments }) }
+// NoteLost counts a segment that was deleted before it was uploaded.
+func (u *Uploader) NoteLost() { u.tally.change(func(s *Status) { s.Lost++ }) }
 
 // Status does not block. Its backlog is a few seconds old.
 func (u *Uploader) Status() (now Status) {

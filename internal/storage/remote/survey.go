@@ -113,7 +113,7 @@ func (a *amendment) addUnlisted(ctx context.Context, unlisted map[string]*minio.
 func (a *amendment) tell(key, kind, detail string) {
 	switch {
 	case a.found != nil:
-		a.found(Finding{Path: key, Kind: kind, Detail: detail})
+		a.found(Problem{Path: key, Kind: kind, Detail: detail})
 	case kind == "unreadable", kind == "missing":
 		a.log.Warn("an object of the bucket is left out", "key", key, "cause", detail)
 	}

@@ -26,7 +26,7 @@ func Try(ctx context.Context, s Settings) (warnings []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	defer c.close()
+	defer c.Close()
 	t := &trial{client: c, key: catalog + "trials/" + rand.Text(), data: []byte(rand.Text())}
 	for _, step := range []struct {
 		verb string
@@ -39,7 +39,7 @@ func Try(ctx context.Context, s Settings) (warnings []string, err error) {
 			if t.etag != "" {
 				_ = c.promptly(ctx, answerWait, t.tryDelete) // the first error says more
 			}
-			return nil, fmt.Errorf("cannot %s %s: %w", step.verb, c.name(""), err)
+			return nil, fmt.Errorf("cannot %s %s: %w", step.verb, c.Name(""), err)
 		}
 	}
 	if advice := c.versionAdvice(ctx); advice != "" {

@@ -54,7 +54,7 @@ type Deletion struct {
 
 // Plan is what must go to keep some limits.
 type Plan struct {
-	Deletion []Deletion
+	Deletions []Deletion
 	// Unmet names the limits that no deletion can meet. Its text stays the same while that lasts.
 	Unmet error
 	// Floor is the free space below which another plan is needed at once.
@@ -63,11 +63,11 @@ type Plan struct {
 
 // Split returns what the plan dooms that another does too, and what it dooms beyond that.
 func (p Plan) Split(other Plan) (agreed, more []Deletion) {
-	theirs := make(map[string]bool, len(other.Deletion))
-	for _, d := range other.Deletion {
+	theirs := make(map[string]bool, len(other.Deletions))
+	for _, d := range other.Deletions {
 		theirs[d.Path] = true
 	}
-	for _, d := range p.Deletion {
+	for _, d := range p.Deletions {
 		if theirs[d.Path] {
 			agreed = append(agreed, d)
 		} else {
@@ -181,17 +181,15 @@ type choice struct {
 // choose picks segments in the order of their recording, until they have some size or none is left.
 func (p *planner) choose(why deletion.Reason, camera string, bytes int64) (c choice) {
 	// Those that wait for the bucket have a turn of their own.
-	turns := []func(*index.Segment) bool{func(*index.Segment) bool { return true }}
+	turns := []bool{false}
 	if p.Uploads {
-		turns = []func(*index.Segment) bool{
-			func(s *index.Segment) bool { return !s.Waiting }, func(s *index.Segment) bool { return s.Waiting },
-		}
+		turns = append(turns, true)
 	}
-	for _, inTurn := range turns {
+	for _, waiting := range turns {
 		for i := 0; i < len(p.Eras) && c.bytes < bytes; i++ {
 			for s := range p.oldest(camera, p.Eras[i].Boot, index.Always.ToUS) {
 				switch {
-				case !inTurn(s) || !p.mayGo(s) || why != deletion.MaxSize && p.Elsewhere(s.Camera):
+				case p.Uploads && s.Waiting != waiting || !p.mayGo(s) || why != deletion.MaxSize && p.Elsewhere(s.Camera):
 				case s.Open:
 					c.open += s.Bytes
 				default:
@@ -215,7 +213,7 @@ func deletionOf(s *index.Segment) Deletion {
 func (p *planner) planDeletion(why deletion.Reason, c choice) {
 	for _, d := range c.deletions {
 		d.Reason, p.taken[d.Path] = why, true
-		p.Deletion = append(p.Deletion, d)
+		p.Deletions = append(p.Deletions, d)
 		if p.used[d.Camera] -= d.Bytes; !p.Elsewhere(d.Camera) {
 			p.free += d.Bytes
 		}

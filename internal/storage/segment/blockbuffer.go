@@ -5,22 +5,22 @@ import (
 	"sync"
 )
 
-// pileBlock is small beside a second of video, so that little room is wasted.
-const pileBlock = 32 << 10
+// blockSize is small beside a second of video, so that little room is wasted.
+const blockSize = 32 << 10
 
-var pileBlocks = sync.Pool{New: func() any { return new([pileBlock]byte) }}
+var blockPool = sync.Pool{New: func() any { return new([blockSize]byte) }}
 
-// blockBuffer holds video in blocks that all streams share. It takes only as much memory as it has bytes, and never copies
-// itself to grow.
+// blockBuffer holds video in blocks that all streams share. It takes only as much memory as it has bytes, and never
+// copies itself to grow.
 type blockBuffer [][]byte
 
 func (p *blockBuffer) add(data []byte) {
 	for len(data) > 0 {
-		if len(*p) == 0 || len((*p)[len(*p)-1]) == pileBlock {
-			*p = append(*p, pileBlocks.Get().(*[pileBlock]byte)[:0])
+		if len(*p) == 0 || len((*p)[len(*p)-1]) == blockSize {
+			*p = append(*p, blockPool.Get().(*[blockSize]byte)[:0])
 		}
 		last := &(*p)[len(*p)-1]
-		n := min(len(data), pileBlock-len(*last))
+		n := min(len(data), blockSize-len(*last))
 		*last, data = append(*last, data[:n]...), data[n:]
 	}
 }
@@ -36,14 +36,14 @@ func (p *blockBuffer) take(size int) blockBuffer {
 	if size > 0 {
 		split := (*p)[0]
 		taken = append(taken, split[:size])
-		(*p)[0] = append(pileBlocks.Get().(*[pileBlock]byte)[:0], split[size:]...)
+		(*p)[0] = append(blockPool.Get().(*[blockSize]byte)[:0], split[size:]...)
 	}
 	return taken
 }
 
 func (p *blockBuffer) release() {
 	for _, block := range *p {
-		pileBlocks.Put((*[pileBlock]byte)(block[:pileBlock]))
+		blockPool.Put((*[blockSize]byte)(block[:blockSize]))
 	}
 	*p = nil
 }

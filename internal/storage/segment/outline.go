@@ -38,21 +38,18 @@ func (f *File) Outline() ([]byte, error) {
 	if len(plain) > MaxOutlineBytes {
 		return nil, fmt.Errorf("the segment's structure takes more than %d MiB", MaxOutlineBytes>>20)
 	}
-	return pack(plain)
+	return pack(plain), nil
 }
 
 // BareOutline is an outline that holds nothing but the file's size. With it, OpenFar fetches most of the file.
-func BareOutline(size int64) []byte {
-	packed, _ := pack(binary.AppendUvarint(nil, uint64(size))) // into memory
-	return packed
-}
+func BareOutline(size int64) []byte { return pack(binary.AppendUvarint(nil, uint64(size))) }
 
-func pack(plain []byte) ([]byte, error) {
+func pack(plain []byte) []byte {
 	var packed bytes.Buffer
 	w, _ := flate.NewWriter(&packed, flate.BestSpeed) // the level is valid
-	_, err := w.Write(plain)
-	err = errors.Join(err, w.Close())
-	return packed.Bytes(), err
+	_, _ = w.Write(plain)                             // a Buffer cannot fail
+	_ = w.Close()
+	return packed.Bytes()
 }
 
 // notingSource keeps what is read through it.

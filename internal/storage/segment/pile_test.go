@@ -8,7 +8,7 @@ import (
 
 func TestAPileGivesBackItsBytesInOrder(t *testing.T) {
 	random := rand.NewChaCha8([32]byte{})
-	sizes := []int{0, 1, 1000, pileBlock - 1, pileBlock, pileBlock + 1, 3 * pileBlock}
+	sizes := []int{0, 1, 1000, blockSize - 1, blockSize, blockSize + 1, 3 * blockSize}
 	var p blockBuffer
 	var held []byte
 	for range 2000 {

@@ -93,10 +93,8 @@ func isStub(file *os.File) bool {
 	buf := make([]byte, 64<<10)
 	for offset := int64(longestHeader); ; offset += int64(len(buf)) {
 		n, err := file.ReadAt(buf, offset)
-		for _, b := range buf[:n] {
-			if b != 0 {
-				return false
-			}
+		if slices.ContainsFunc(buf[:n], func(b byte) bool { return b != 0 }) {
+			return false
 		}
 		if err != nil {
 			return n < len(buf)

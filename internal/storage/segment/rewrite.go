@@ -188,7 +188,7 @@ func (c *change) prepare(r Record, result *settle.Result) (*os.File, error) {
 	f := c.file
 	f.Record = f.retime(r, result)
 	// Two segments cannot have one name, and a microsecond is within every bound.
-	for path := OwnPath(c.path, &f.Record); path != c.path && exists(filepath.Join(c.dir, path)); {
+	for path := OwnPath(c.path, &f.Record); path != c.path && volume.Exists(filepath.Join(c.dir, path)); {
 		f.Record.StartUS++
 		f.Record.RedatedUS++
 		f.Record.Video.WallUS--
@@ -244,11 +244,6 @@ func replaceWith(scratch *os.File, path string, pace durable.Pace) error {
 		return err
 	}
 	return pace.SyncMove(scratch.Name(), path)
-}
-
-func exists(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
 }
 
 func isAt(file *os.File, path string) bool {

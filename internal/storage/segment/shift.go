@@ -3,9 +3,11 @@ package segment
 import (
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"genlock/internal/media/box"
+	"genlock/internal/volume"
 )
 
 // Shift is the move of a whole segment after a wrong clock. It states the total since recording, so it is safe to
@@ -30,7 +32,7 @@ func (s Shift) Apply(dir, path string) (Redating, error) {
 	}
 	done := Redating{Old: path, Was: f.Record, Moved: true}
 	r := s.shifted(f.Record)
-	if done.Path = OwnPath(path, &r); done.Path != path && exists(filepath.Join(dir, done.Path)) {
+	if done.Path = OwnPath(path, &r); done.Path != path && volume.Exists(filepath.Join(dir, done.Path)) {
 		return Redating{}, &fs.PathError{Op: "rename to", Path: done.Path, Err: fs.ErrExist}
 	}
 	if done.Path != path || r.ShiftUS != f.Record.ShiftUS {
@@ -45,7 +47,7 @@ func (s Shift) shifted(r Record) Record {
 		return r
 	}
 	r.rememberStart()
-	r.Tracks = append(r.Tracks[:0:0], r.Tracks...)
+	r.Tracks = slices.Clone(r.Tracks)
 	r.Shift(s.Total - time.Duration(r.ShiftUS)*time.Microsecond)
 	r.Complete, r.ShiftBoundUS = true, r.ShiftBoundUS+s.Constant.Microseconds()
 	for _, bound := range r.bounds() {

@@ -1,6 +1,7 @@
 package segment
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -18,12 +19,7 @@ type videoCadence struct {
 	learnt bool
 }
 
-func (c *videoCadence) interval() time.Duration {
-	if c.typical == 0 {
-		return 40 * time.Millisecond
-	}
-	return c.typical
-}
+func (c *videoCadence) interval() time.Duration { return cmp.Or(c.typical, 40*time.Millisecond) }
 
 // learn takes the time from one frame to the next shown.
 func (c *videoCadence) learn(d time.Duration) {

@@ -111,7 +111,7 @@ func (d *disk) create(t *target) (err error) {
 			return err
 		}
 	}
-	if t.file, err = durable.Begin(d.dir, t.path+Unfinished); err != nil {
+	if t.file, err = durable.Create(d.dir, t.path+Unfinished); err != nil {
 		return err
 	}
 	d.open[t] = true
