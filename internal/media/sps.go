@@ -1,6 +1,7 @@
 package media
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -51,9 +52,7 @@ func (r *bitReader) number() int {
 }
 
 func (r *bitReader) keep(value int, err error) int {
-	if r.err == nil {
-		r.err = err
-	}
+	r.err = cmp.Or(r.err, err)
 	if r.err != nil {
 		return 0
 	}

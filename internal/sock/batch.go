@@ -12,6 +12,7 @@ import (
 
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/model"
+	"genlock/internal/wait"
 )
 
 const (
@@ -130,10 +131,7 @@ func (b *batch) sweep(now model.UST) bool {
 	due := round != b.round || b.hurry != nil && b.hurry()
 	if b.err != nil || b.bytes >= eagerBytes || b.bytes > 0 && due {
 		b.round = round
-		select {
-		case b.ready <- struct{}{}:
-		default:
-		}
+		wait.Signal(b.ready)
 	}
 	return b.err == nil
 }

@@ -105,14 +105,10 @@ func (r *Reader) recvmsg(fd uintptr) bool {
 	}
 	if r.err == 0 {
 		r.n = int(n)
-		r.stamp(control[:header.Controllen])
+		now := time.Now()
+		r.Arrival = max(r.Arrival, host.USTOf(now).Add(-ageOf(control[:header.Controllen], now)))
 	}
 	return r.err != unix.EAGAIN
-}
-
-func (r *Reader) stamp(control []byte) {
-	now := time.Now()
-	r.Arrival = max(r.Arrival, host.USTOf(now).Add(-ageOf(control, now)))
 }
 
 // ageOf is how long ago the kernel received some data, or 0 if that is not known.

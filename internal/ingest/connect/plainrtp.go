@@ -32,7 +32,7 @@ type plainSession struct {
 type plainTrack struct {
 	receiver *receiver.Track
 	// conns are for RTP and RTCP. The second is nil if they share a port.
-	conns [2]*net.UDPConn
+	conns sock.Pair
 }
 
 // openPlain reads an SDP file.
@@ -133,10 +133,6 @@ func (s *plainSession) Play(ctx context.Context) error {
 // Close frees the ports.
 func (s *plainSession) Close() {
 	for _, t := range s.tracks {
-		for _, conn := range t.conns {
-			if conn != nil {
-				_ = conn.Close()
-			}
-		}
+		t.conns.Close()
 	}
 }

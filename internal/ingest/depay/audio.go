@@ -25,6 +25,8 @@ func newSound(track sdp.Track, log drops.Log, emit func(Frame)) sound {
 
 func (*sound) Recognizes(payload []byte) bool { return len(payload) > 0 }
 
+func (*sound) Flush() {}
+
 // pass emits a frame that starts so many samples after the time of a packet.
 func (s *sound) pass(p Packet, after, samples int, data []byte) {
 	ticks := int64(after) * int64(s.track.ClockRate) / int64(s.format.SampleRate)
@@ -83,8 +85,6 @@ func (a *plainAudio) Push(p Packet) error {
 	}
 	return nil
 }
-
-func (*plainAudio) Flush() {}
 
 // highBitsFirst repacks G.726 code words from the order of RFC 3551, section
 // 4.5.4, into the order that decoders take.

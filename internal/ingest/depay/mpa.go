@@ -52,8 +52,6 @@ func (a *mpegAudio) Push(p Packet) error {
 	return nil
 }
 
-func (*mpegAudio) Flush() {}
-
 // readMPEGHeader returns a size of 0 if data does not start with a frame.
 func readMPEGHeader(data []byte) (format media.Format, size, samples int) {
 	var start [5]byte

@@ -33,7 +33,7 @@ func (p *Program) Describe(video, audio media.Format) {
 		p.audio = p.open(audio)
 	}
 	if p.tracks = []sdp.Track{{ClockRate: ProgramRate, Format: video}}; audio.Codec != "" {
-		p.tracks = append(p.tracks, sdp.Track{Index: 1, ClockRate: ProgramRate, Format: audio})
+		p.tracks = append(p.tracks, sdp.Track{ClockRate: ProgramRate, Format: audio})
 	}
 }
 

@@ -36,12 +36,12 @@ var refusedTypes = map[byte]string{
 // arrival of its first packet.
 type transport struct {
 	program           Program
-	programs, streams gathering
-	video, audio      gathering
+	programs, streams pidBuffer
+	video, audio      pidBuffer
 }
 
-// gathering joins the packets of one PID into a section or a PES packet.
-type gathering struct {
+// pidBuffer joins the packets of one PID into a section or a PES packet.
+type pidBuffer struct {
 	pid     uint16
 	counter byte
 	// Packet has what has come so far, and is begun from a start until the end or a hole.
@@ -81,7 +81,7 @@ func (t *transport) Push(p Packet) (err error) {
 }
 
 // gather adds a packet, and passes on each unit when it ends or has a hole. The marker bit says that it is whole.
-func (t *transport) gather(g *gathering, packet []byte, p Packet, pass func(*gathering) error) (err error) {
+func (t *transport) gather(g *pidBuffer, packet []byte, p Packet, pass func(*pidBuffer) error) (err error) {
 	const unitStart, hasAdaptation, discontinuity = 0x40, 0x20, 0x80
 	payload, counter, starts := packet[4:TransportPacket], packet[3]&0xf, packet[1]&unitStart != 0
 	follows := counter == (g.counter+1)&0xf
@@ -117,7 +117,7 @@ func (t *transport) gather(g *gathering, packet []byte, p Packet, pass func(*gat
 }
 
 // sizeOf returns how long a unit says that it is, or 0.
-func (t *transport) sizeOf(g *gathering) int {
+func (t *transport) sizeOf(g *pidBuffer) int {
 	data := g.Payload
 	if len(data) < 6 {
 		return 0
@@ -135,7 +135,7 @@ func (t *transport) sizeOf(g *gathering) int {
 }
 
 // entries returns what lies between the header of a whole section of some table and its checksum.
-func (g *gathering) entries(table byte) []byte {
+func (g *pidBuffer) entries(table byte) []byte {
 	const header, checksum = 8, 4
 	if len(g.Payload) == 0 || !g.Marker {
 		return nil
@@ -147,7 +147,7 @@ func (g *gathering) entries(table byte) []byte {
 	return section[header : len(section)-checksum]
 }
 
-func (t *transport) readPrograms(g *gathering) error {
+func (t *transport) readPrograms(g *pidBuffer) error {
 	for rest := g.entries(0); len(rest) >= 4; rest = rest[4:] {
 		if binary.BigEndian.Uint16(rest) != 0 {
 			t.streams.pid = binary.BigEndian.Uint16(rest[2:]) & 0x1fff
@@ -157,7 +157,7 @@ func (t *transport) readPrograms(g *gathering) error {
 	return nil
 }
 
-func (t *transport) readStreams(g *gathering) error {
+func (t *transport) readStreams(g *pidBuffer) error {
 	rest := g.entries(2)
 	if len(rest) < 4 {
 		return nil
@@ -190,7 +190,7 @@ func (t *transport) readStreams(g *gathering) error {
 }
 
 // unpack takes the header off a PES packet. One with no time has that of the last.
-func (g *gathering) unpack() (p Packet, ok bool) {
+func (g *pidBuffer) unpack() (p Packet, ok bool) {
 	const fixed, hasTime = 9, 0x80
 	data := g.Payload
 	if len(data) < fixed || len(data) < fixed+int(data[8]) || data[0]|data[1] != 0 || data[2] != 1 {
@@ -206,7 +206,7 @@ func (g *gathering) unpack() (p Packet, ok bool) {
 	return p, true
 }
 
-func (t *transport) passVideo(g *gathering) error {
+func (t *transport) passVideo(g *pidBuffer) error {
 	if p, ok := g.unpack(); ok {
 		return t.program.Video(p)
 	}
@@ -214,7 +214,7 @@ func (t *transport) passVideo(g *gathering) error {
 	return nil
 }
 
-func (t *transport) passAudio(g *gathering) error {
+func (t *transport) passAudio(g *pidBuffer) error {
 	if p, ok := g.unpack(); ok && p.Marker {
 		return t.program.Audio(p)
 	}

@@ -99,7 +99,7 @@ func (s *sequencer) push(p packet) {
 		}
 		s.release(p)
 	case ahead < 0:
-		s.doubt(p)
+		s.holdBehind(p)
 	default:
 		s.dropBehind()
 		s.wait(p)
@@ -114,7 +114,7 @@ func (s *sequencer) push(p packet) {
 	}
 }
 
-func (s *sequencer) doubt(p packet) {
+func (s *sequencer) holdBehind(p packet) {
 	p.Payload = bytes.Clone(p.Payload)
 	s.behind = append(s.behind, p)
 	run := s.behind

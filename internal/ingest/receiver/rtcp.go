@@ -2,7 +2,6 @@ package receiver
 
 import (
 	"encoding/binary"
-	"math/rand/v2"
 	"time"
 
 	"github.com/pion/rtcp"
@@ -25,8 +24,6 @@ type reporter struct {
 }
 
 func (r *reporter) count(sequence uint16) { r.highest += uint32(sequence - uint16(r.highest)) }
-
-func newReporter() reporter { return reporter{ssrc: rand.Uint32()} }
 
 // ntpOf is the time in our RRTR blocks. Only differences matter, so it is made
 // from UST, which cannot step between question and answer.
@@ -84,16 +81,13 @@ func (t *Track) passReport(report model.SenderReport) {
 // ParseSenderReport reads the sender information at the start of an RTCP packet,
 // whatever the packet claims about its length and reception reports.
 func ParseSenderReport(data []byte) (ssrc uint32, report model.SenderReport, ok bool) {
-	var bare [28]byte
-	if copy(bare[:], data) < len(bare) || data[0]>>6 != 2 {
+	const size = 28 // RFC 3550, section 6.4.1
+	if len(data) < size || data[0]>>6 != 2 || rtcp.PacketType(data[1]) != rtcp.TypeSenderReport {
 		return 0, report, false
 	}
-	bare[0], bare[2], bare[3] = 0x80, 0, byte(len(bare)/4-1)
-	var sr rtcp.SenderReport
-	if sr.Unmarshal(bare[:]) != nil {
-		return 0, report, false
-	}
-	return sr.SSRC, model.SenderReport{RTP: sr.RTPTime, NTP: model.NTP(sr.NTPTime), Bound: statedBound(data)}, true
+	report.NTP, report.RTP = model.NTP(binary.BigEndian.Uint64(data[8:])), binary.BigEndian.Uint32(data[16:])
+	report.Bound = statedBound(data)
+	return binary.BigEndian.Uint32(data[4:]), report, true
 }
 
 func (t *Track) extendedReport(data []byte, arrival model.UST) {

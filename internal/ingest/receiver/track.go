@@ -5,6 +5,7 @@ package receiver
 import (
 	"bytes"
 	"encoding/binary"
+	"math/rand/v2"
 	"time"
 
 	"github.com/pion/rtcp"
@@ -63,7 +64,7 @@ type Track struct {
 
 // New returns a receiver. Set reorder if packets may overtake each other.
 func New(description sdp.Track, reorder bool, log drops.Log, handler Handler) (*Track, error) {
-	t := &Track{description: description, handler: handler, reports: newReporter()}
+	t := &Track{description: description, handler: handler, reports: reporter{ssrc: rand.Uint32()}}
 	t.log = log.Track(description.Kind())
 	t.source = sourceFilter{log: t.log, accept: t.order.push, restart: t.order.restart}
 	t.order = sequencer{log: t.log, reorder: reorder, deliver: t.deliver}

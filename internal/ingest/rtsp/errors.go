@@ -32,12 +32,12 @@ type notNow struct{ error }
 
 func (notNow) Is(target error) bool { return target == ErrNotNow }
 
-type silence struct{ error }
+type noAnswer struct{ error }
 
-func (silence) Is(target error) bool { return target == ErrNoAnswer }
+func (noAnswer) Is(target error) bool { return target == ErrNoAnswer }
 
 // NoAnswer returns an error that matches ErrNoAnswer.
-func NoAnswer(format string, args ...any) error { return silence{fmt.Errorf(format, args...)} }
+func NoAnswer(format string, args ...any) error { return noAnswer{fmt.Errorf(format, args...)} }
 
 // refusal is a reply with the status of a failure.
 type refusal struct {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"net/textproto"
-	"strconv"
 	"strings"
 
 	"genlock/internal/ingest/sdp"
@@ -21,10 +20,9 @@ const MaxMessageSize = maxHeaderSize + sdp.MaxSize
 
 // Message is an RTSP request or reply.
 type Message struct {
-	// Method and URL are set for a request, Status and Reason for a reply.
+	// Method and URL are set for a request, and Status for a reply.
 	Method, URL string
 	Status      int
-	Reason      string
 	Header      textproto.MIMEHeader
 	Body        []byte
 }
@@ -81,12 +79,12 @@ func nextMessage(data []byte) (Item, int, error) {
 	if m.Status == statusHTTP {
 		return Item{Message: m}, size, nil // its page, of any size, is of no use
 	}
-	length := leadingNumber(m.Header.Get("Content-Length"))
+	length := sdp.LeadingNumber(m.Header.Get("Content-Length"))
 	if length > sdp.MaxSize {
 		return Item{}, 0, fmt.Errorf("a reply of %d bytes is larger than the %d KiB allowed for an SDP", length,
 			sdp.MaxSize>>10)
 	}
-	end := size + int(max(length, 0))
+	end := size + int(length)
 	if len(data) < end {
 		return Item{}, 0, nil
 	}
@@ -96,20 +94,13 @@ func nextMessage(data []byte) (Item, int, error) {
 
 func (m *Message) readStartLine(line string) {
 	first, rest, _ := strings.Cut(strings.ReplaceAll(line, "\t", " "), " ")
-	second, reason, _ := strings.Cut(strings.TrimSpace(rest), " ")
+	second, _, _ := strings.Cut(strings.TrimSpace(rest), " ")
 	switch {
 	case strings.HasPrefix(first, "HTTP/"):
 		m.Status = statusHTTP
 	case strings.HasPrefix(first, "RTSP/"):
-		m.Status = int(leadingNumber(second))
-		m.Reason = reason
+		m.Status = int(sdp.LeadingNumber(second))
 	default:
 		m.Method, m.URL = first, second
 	}
-}
-
-// leadingNumber reads a number whatever follows it, and returns 0 if there is none.
-func leadingNumber(text string) int64 {
-	n, _ := strconv.ParseInt(text[:len(text)-len(strings.TrimLeft(text, "0123456789"))], 10, 64)
-	return n
 }

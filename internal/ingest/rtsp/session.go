@@ -5,6 +5,7 @@
 package rtsp
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -93,9 +94,9 @@ type Session struct {
 	conn    *conn
 	auth    Authenticator
 	id      string
-	// base is the camera's own words for its base URL, and reading says which reading of them it takes.
+	// base is the camera's own words for its base URL, and urlForm says which of controlURLs it takes.
 	base    string
-	reading int
+	urlForm int
 	// aggregate is the URL of the session as a whole.
 	aggregate string
 	// timeout is the shortest that the camera has named, or 0.
@@ -116,12 +117,7 @@ type Session struct {
 
 // Dial connects and fetches the description.
 func Dial(ctx context.Context, options Options) (*Session, error) {
-	if options.Quirks == nil {
-		options.Quirks = &Quirks{}
-	}
-	if options.limits == nil {
-		options.limits = &defaultLimits
-	}
+	options.Quirks, options.limits = cmp.Or(options.Quirks, &Quirks{}), cmp.Or(options.limits, &defaultLimits)
 	const maxRedirects = 3
 	first := strings.ReplaceAll(options.URL, " ", "%20")
 	for range maxRedirects + 1 {
@@ -180,7 +176,7 @@ func (s *Session) describe(ctx context.Context) (location string, err error) {
 	}
 	s.Description, err = sdp.Parse(reply.Body)
 	if err == nil {
-		s.aggregate = s.readings(s.Description.Control)[0]
+		s.aggregate = s.controlURLs(s.Description.Control)[0]
 	}
 	return "", err
 }

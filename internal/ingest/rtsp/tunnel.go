@@ -28,30 +28,24 @@ type tunnel struct {
 	auth         Authenticator
 }
 
-// httpReply is the head of the web server's answer.
-type httpReply struct {
-	StatusCode int
-	Header     http.Header
-}
-
 func openTunnel(ctx context.Context, e endpoint, path string) (net.Conn, *sock.Reader, error) {
 	t := &tunnel{endpoint: e, path: path, cookie: rand.Text()}
 	t.auth = Authenticator{Username: e.options.Username, Password: e.options.Password}
-	reader, reply, err := t.get(ctx)
-	if err == nil && reply.StatusCode == http.StatusUnauthorized && t.auth.accept(reply.Header) {
+	reader, status, header, err := t.get(ctx)
+	if err == nil && status == http.StatusUnauthorized && t.auth.accept(header) {
 		_ = t.Conn.Close()
-		reader, reply, err = t.get(ctx)
+		reader, status, _, err = t.get(ctx)
 	}
 	if err != nil {
 		return nil, nil, err
 	}
-	switch reply.StatusCode {
+	switch status {
 	case http.StatusOK:
 		err = t.openPost(ctx)
 	case http.StatusUnauthorized, http.StatusForbidden, http.StatusServiceUnavailable:
-		err = &refusal{method: "GET", status: reply.StatusCode, loggedIn: t.auth.hasCredentials()}
+		err = &refusal{method: "GET", status: status, loggedIn: t.auth.hasCredentials()}
 	default:
-		err = fmt.Errorf("the camera has no RTSP tunnel at this port and path (HTTP status %d)", reply.StatusCode)
+		err = fmt.Errorf("the camera has no RTSP tunnel at this port and path (HTTP status %d)", status)
 	}
 	if err != nil {
 		_ = t.Conn.Close()
@@ -76,10 +70,10 @@ func (t *tunnel) request(ctx context.Context, method string, headers ...string) 
 	return c, reader, nil
 }
 
-func (t *tunnel) get(ctx context.Context) (*sock.Reader, *httpReply, error) {
+func (t *tunnel) get(ctx context.Context) (_ *sock.Reader, status int, _ http.Header, _ error) {
 	c, reader, err := t.request(ctx, "GET", "Accept", "application/x-rtsp-tunnelled")
 	if err != nil {
-		return nil, nil, err
+		return nil, 0, nil, err
 	}
 	defer context.AfterFunc(ctx, func() { _ = c.SetReadDeadline(time.Now()) })()
 	// A byte at a time, since what follows the header is not the web server's.
@@ -95,13 +89,13 @@ func (t *tunnel) get(ctx context.Context) (*sock.Reader, *httpReply, error) {
 	if err == nil {
 		_ = reply.Body.Close() // it is empty, since only the header was read
 		t.Conn = c
-		return reader, &httpReply{StatusCode: reply.StatusCode, Header: reply.Header}, nil
+		return reader, reply.StatusCode, reply.Header, nil
 	}
 	_ = c.Close()
 	if ctx.Err() != nil {
-		return nil, nil, t.endpoint.options.Explain(t.endpoint.hostPort, ctx.Err())
+		return nil, 0, nil, t.endpoint.options.Explain(t.endpoint.hostPort, ctx.Err())
 	}
-	return nil, nil, errors.New("no web server answered; for the tunnel, give the camera's HTTP port in the URL")
+	return nil, 0, nil, errors.New("no web server answered; for the tunnel, give the camera's HTTP port in the URL")
 }
 
 func endsHeader(head []byte) bool {

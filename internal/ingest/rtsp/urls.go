@@ -65,9 +65,9 @@ func ControlURL(base, control string) string {
 	}
 }
 
-// readings returns each URL that a camera may mean by a control attribute, the most usual first.
+// controlURLs returns each URL that a camera may mean by a control attribute, the most usual first.
 // They are only ever sent to the host that was dialled, whatever host they name.
-func (s *Session) readings(control string) []string {
+func (s *Session) controlURLs(control string) []string {
 	requested := s.options.URL
 	root := contentBase(requested, s.base)
 	usual := ControlURL(root, control)
@@ -92,19 +92,19 @@ func (s *Session) readings(control string) []string {
 	return []string{usual, inSession, ControlURL(requested, control), byTheStandard, beforeQuery, asWritten}
 }
 
-// exchangeAt sends a request to each reading of a control attribute until the camera knows one.
-// It returns that URL, or the first with its refusal. The same reading is tried first from then on.
+// exchangeAt sends a request to each URL of a control attribute until the camera knows one.
+// It returns that URL, or the first with its refusal. The same form is tried first from then on.
 func (s *Session) exchangeAt(
 	ctx context.Context, method, control string, headers func(address string) []string,
 ) (address string, reply *Message, err error) {
-	readings := s.readings(control)
+	urls := s.controlURLs(control)
 	var tried []string
-	for _, i := range []int{s.reading, 0, 1, 2, 3, 4, 5} {
-		if slices.Contains(tried, readings[i]) {
+	for _, i := range []int{s.urlForm, 0, 1, 2, 3, 4, 5} {
+		if slices.Contains(tried, urls[i]) {
 			continue
 		}
-		tried = append(tried, readings[i])
-		next, err := s.exchange(ctx, method, readings[i], headers(readings[i])...)
+		tried = append(tried, urls[i])
+		next, err := s.exchange(ctx, method, urls[i], headers(urls[i])...)
 		switch {
 		case err != nil && reply != nil && ctx.Err() == nil:
 			return address, reply, nil // the first refusal says more than a hang-up at the second try
@@ -112,12 +112,12 @@ func (s *Session) exchangeAt(
 			return "", nil, err
 		case !blamesURL(next.Status):
 			if len(tried) > 1 && next.Status/100 == 2 {
-				s.reading = i
+				s.urlForm = i
 				s.options.Log.Assume("the camera refuses %s at the URL that it describes; using another reading of it", method)
 			}
-			return readings[i], next, nil
+			return urls[i], next, nil
 		case reply == nil:
-			address, reply = readings[i], next
+			address, reply = urls[i], next
 		}
 	}
 	return address, reply, nil

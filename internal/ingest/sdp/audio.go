@@ -68,8 +68,8 @@ func (t *Track) readAAC(params map[string]string, warn func(string, ...any)) err
 		warn("AAC without a valid config parameter; assuming AAC-LC at %d Hz", t.Format.SampleRate)
 	}
 	p := &t.Packing
-	p.SizeLength, p.IndexLength = leadingNumber(params["sizelength"]), leadingNumber(params["indexlength"])
-	p.IndexDeltaLength = leadingNumber(params["indexdeltalength"])
+	p.SizeLength, p.IndexLength = leadingInt(params["sizelength"]), leadingInt(params["indexlength"])
+	p.IndexDeltaLength = leadingInt(params["indexdeltalength"])
 	if p.SizeLength == 0 {
 		// Anpviz cameras give the config alone.
 		warn("AAC without sizelength; assuming AAC-hbr")
@@ -78,11 +78,11 @@ func (t *Track) readAAC(params map[string]string, warn func(string, ...any)) err
 	for _, field := range []string{
 		"ctsdeltalength", "dtsdeltalength", "randomaccessindication", "streamstateindication", "auxiliarydatasizelength",
 	} {
-		if leadingNumber(params[field]) > 0 {
+		if leadingInt(params[field]) > 0 {
 			return fmt.Errorf("AAC with %s is not supported", field)
 		}
 	}
-	if leadingNumber(params["maxdisplacement"]) > 0 {
+	if leadingInt(params["maxdisplacement"]) > 0 {
 		return errors.New("interleaved AAC is not supported")
 	}
 	if max(p.SizeLength, p.IndexLength, p.IndexDeltaLength) > 16 {

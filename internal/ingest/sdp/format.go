@@ -22,7 +22,7 @@ type Encoding struct {
 
 func parseEncoding(rtpmap string) Encoding {
 	parts := append(strings.Split(rtpmap, "/"), "", "")
-	return Encoding{strings.TrimSpace(parts[0]), leadingNumber(parts[1]), leadingNumber(parts[2])}
+	return Encoding{strings.TrimSpace(parts[0]), leadingInt(parts[1]), leadingInt(parts[2])}
 }
 
 // staticTypes are the payload types that need no rtpmap (RFC 3551, section 6).
@@ -83,7 +83,7 @@ func newTrack(number uint8, e Encoding, params map[string]string, warn func(stri
 	t.PayloadType, t.ClockRate = number, e.ClockRate
 	t.Format.Codec = media.CodecNamed(name)
 	if parts := g726Name.FindStringSubmatch(name); parts != nil {
-		t.Format = media.Format{Codec: media.G726, BitsPerSample: cmp.Or(leadingNumber(parts[2]), 32) / 8}
+		t.Format = media.Format{Codec: media.G726, BitsPerSample: cmp.Or(leadingInt(parts[2]), 32) / 8}
 		t.Packing.LowBitsFirst = parts[1] == ""
 	}
 	traits := t.Format.Codec.Traits()
@@ -92,9 +92,7 @@ func newTrack(number uint8, e Encoding, params map[string]string, warn func(stri
 	case t.Format.Codec == "":
 		return t, fmt.Errorf("codec %.30q is not supported", name)
 	case t.Format.Codec.IsVideo():
-		if t.ClockRate == 0 {
-			t.ClockRate = 90000
-		}
+		t.ClockRate = cmp.Or(t.ClockRate, 90000)
 		err = t.readVideo(params, warn)
 	default:
 		t.ClockRate = cmp.Or(t.ClockRate, traits.ClockRate)
@@ -123,11 +121,11 @@ func (t *Track) readVideo(params map[string]string, warn func(string, ...any)) e
 	switch traits := f.Codec.Traits(); {
 	case params["tx-mode"] != "" && !strings.EqualFold(params["tx-mode"], "SRST"):
 		return errors.New("H.265 in several RTP streams (tx-mode) is not supported")
-	case params["packetization-mode"] == "2" && leadingNumber(params["sprop-interleaving-depth"]) > 0:
+	case params["packetization-mode"] == "2" && leadingInt(params["sprop-interleaving-depth"]) > 0:
 		return errors.New("interleaved packetization is not supported")
 	case traits.Payload == media.NALUnits:
-		t.Packing.Numbered = params["packetization-mode"] == "2" || leadingNumber(params["sprop-max-don-diff"]) > 0 ||
-			leadingNumber(params["sprop-depack-buf-nalus"]) > 0
+		t.Packing.Numbered = params["packetization-mode"] == "2" || leadingInt(params["sprop-max-don-diff"]) > 0 ||
+			leadingInt(params["sprop-depack-buf-nalus"]) > 0
 		sets, given := media.ParameterSets{Codec: f.Codec}, false
 		for _, name := range []string{"sprop-parameter-sets", "sprop-vps", "sprop-sps", "sprop-pps"} {
 			for text := range strings.SplitSeq(params[name], ",") {

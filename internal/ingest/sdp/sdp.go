@@ -44,8 +44,6 @@ type Session struct {
 
 // Track is one RTP stream.
 type Track struct {
-	// Index is the position of its m= line, from 0.
-	Index   int
 	Control string
 	// SendOnly marks a way to a loudspeaker (ONVIF), or else what RFC 8866 calls a track that the camera sends.
 	SendOnly bool
@@ -150,12 +148,10 @@ func Parse(text []byte) (*Session, error) {
 		if err != nil {
 			warn("skipped: %v", err)
 			if opaque, ok := s.opaque(); ok {
-				opaque.Index = i
 				session.Opaque = append(session.Opaque, opaque)
 			}
 			continue
 		}
-		track.Index = i
 		session.Tracks = append(session.Tracks, track)
 	}
 	return session, nil
@@ -203,19 +199,21 @@ func (s *section) pictureSize(payloadType string) (width, height int) {
 }
 
 func believableSize(left, right string) (width, height int) {
-	width, height = leadingNumber(left), leadingNumber(right)
+	width, height = leadingInt(left), leadingInt(right)
 	if min(width, height) == 0 || max(width, height) > math.MaxUint16 {
 		return 0, 0
 	}
 	return width, height
 }
 
-// leadingNumber returns 0 if text does not start with a number.
-func leadingNumber(text string) int {
-	text = strings.TrimSpace(text)
-	digits := len(text) - len(strings.TrimLeft(text, "0123456789"))
-	n, _ := strconv.ParseInt(text[:digits], 10, 32)
-	return int(n)
+// LeadingNumber reads a number whatever follows it, and returns 0 if there is none.
+func LeadingNumber(text string) int64 {
+	n, _ := strconv.ParseInt(text[:len(text)-len(strings.TrimLeft(text, "0123456789"))], 10, 64)
+	return n
+}
+
+func leadingInt(text string) int {
+	return int(min(LeadingNumber(strings.TrimSpace(text)), math.MaxInt32))
 }
 
 // Choose returns the first video track and the first audio track, either of which may be nil. One that is marked

@@ -107,8 +107,8 @@ func TestParse(t *testing.T) {
 		s, _ := Parse([]byte("c=IN IP4 127.0.0.2/8\na=control:*\n" + pcma +
 			"a=control:a\nm=audio 0 RTP/AVP 0\nm=video 5004 RTP/AVP 26\na=control:v\n" + h264))
 		video, audio := s.Choose()
-		if got := fmt.Sprintln(s.Control, audio.Control, video.Control, video.Index, video.Address, video.Port,
-			video.RTCPPort); got != "* a v 2 127.0.0.2 5004 5005\n" {
+		if got := fmt.Sprintln(s.Control, audio.Control, video.Control, video.Address, video.Port,
+			video.RTCPPort); got != "* a v 127.0.0.2 5004 5005\n" {
 			t.Errorf("got %s", got)
 		}
 	})

@@ -38,8 +38,8 @@ func (s *section) track(session *section, warn func(string, ...any)) (Track, err
 	}
 	t.Control, t.Address = s.first("control"), cmp.Or(s.address, session.address)
 	t.SendOnly = s.attributes["sendonly"] != nil || s.attributes["inactive"] != nil
-	t.Port = leadingNumber(s.fields[1])
-	t.RTCPPort = cmp.Or(leadingNumber(s.first("rtcp")), t.Port+1)
+	t.Port = leadingInt(s.fields[1])
+	t.RTCPPort = cmp.Or(leadingInt(s.first("rtcp")), t.Port+1)
 	t.Secure = strings.Contains(strings.ToUpper(s.fields[2]), "SAVP")
 	t.Crypto = slices.Concat(s.attributes["crypto"], session.attributes["crypto"])
 	t.KeyManagement = cmp.Or(s.first("key-mgmt"), session.first("key-mgmt"))
@@ -52,7 +52,7 @@ func (s *section) opaque() (t Track, ok bool) {
 		return t, false
 	}
 	t = Track{Opaque: strings.ToLower(s.fields[0]), Control: s.first("control")}
-	t.PayloadType = uint8(leadingNumber(s.fields[3]))
+	t.PayloadType = uint8(leadingInt(s.fields[3]))
 	e := cmp.Or(parseEncoding(s.forPayload("rtpmap", s.fields[3])), staticTypes[t.PayloadType])
 	t.Format.Codec, t.ClockRate = media.Codec(fmt.Sprintf("%.30s", strings.ToLower(e.Name))), e.ClockRate
 	return t, (t.Opaque == "video" || t.Opaque == "audio") && t.ClockRate >= MinClockRate && t.ClockRate <= MaxClockRate
@@ -62,7 +62,7 @@ func (s *section) opaque() (t Track, ok bool) {
 // It also returns why the first that cannot be recorded cannot.
 func (s *section) formats(session *section, warn func(string, ...any)) (tracks []Track, firstErr error) {
 	listed := s.fields[3:min(len(s.fields), 3+maxPayloadTypes)]
-	unlisted := s.unlisted("rtpmap", listed)
+	unlisted := s.unlisted(listed)
 	for i, payloadType := range slices.Concat(listed, unlisted) {
 		// Only the format that is chosen is worth a warning.
 		var warnings []string
@@ -101,9 +101,9 @@ func (s *section) formats(session *section, warn func(string, ...any)) (tracks [
 	return tracks, firstErr
 }
 
-// unlisted returns the payload types that have an attribute but are not among those listed.
-func (s *section) unlisted(attribute string, listed []string) (types []string) {
-	for _, value := range s.attributes[attribute] {
+// unlisted returns the payload types that have an rtpmap but are not among those listed.
+func (s *section) unlisted(listed []string) (types []string) {
+	for _, value := range s.attributes["rtpmap"] {
 		fields := strings.Fields(value)
 		if len(fields) > 0 && len(types) < maxPayloadTypes && !slices.Contains(slices.Concat(listed, types), fields[0]) {
 			types = append(types, fields[0])
@@ -114,5 +114,5 @@ func (s *section) unlisted(attribute string, listed []string) (types []string) {
 
 // isDynamic reports whether a payload type means nothing without an rtpmap.
 func isDynamic(payloadType string) bool {
-	return staticTypes[uint8(leadingNumber(payloadType))].Name == ""
+	return staticTypes[uint8(leadingInt(payloadType))].Name == ""
 }

@@ -3,6 +3,7 @@ package drops
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"sync/atomic"
 )
@@ -76,10 +77,8 @@ type Log struct {
 
 // Track returns the log of the "video" or the "audio".
 func (l Log) Track(kind string) Log {
-	for i, name := range tracks {
-		if name == kind {
-			l.track = i
-		}
+	if i := slices.Index(tracks[:], kind); i >= 0 {
+		l.track = i
 	}
 	return l
 }
