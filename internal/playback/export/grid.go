@@ -77,10 +77,8 @@ func (g *grid) draw(ctx context.Context) error {
 				continue
 			}
 		}
-		var shift time.Duration
-		if p.Empty {
-			shift = from.Sub(g.zero)
-		} else {
+		shift := from.Sub(g.zero)
+		if !p.Empty {
 			shift = from.Sub(g.cover(from.Add(at), from.Add(p.Until)))
 		}
 		err = g.encoder.Put(replay.Packet{Data: p.Data, PTS: at + shift, Duration: p.Until - at})

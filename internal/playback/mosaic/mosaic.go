@@ -60,8 +60,8 @@ type Options struct {
 type Picture struct {
 	// Data is I420, and valid until the next picture is drawn.
 	Data []byte
-	// At and Until count from the start of the selections.
-	At, Until time.Duration
+	// Until counts from the start of the selections.
+	Until time.Duration
 	// Empty means that no camera has footage until Resumes, or at all if that is negative.
 	Empty   bool
 	Resumes time.Duration
@@ -93,7 +93,7 @@ func New(ctx context.Context, selections []replay.Selection, o Options) (*Mosaic
 
 // Draw draws a moment, which must not be before the last.
 func (m *Mosaic) Draw(at time.Duration) (Picture, error) {
-	p := Picture{Data: m.canvas.data, At: at, Until: at + tick, Empty: true, Resumes: never}
+	p := Picture{Data: m.canvas.data, Until: at + tick, Empty: true, Resumes: never}
 	layout := m.options.Layout
 	var worst trust
 	for i, t := range m.tiles {

@@ -95,7 +95,8 @@ func (s Selection) Clip(ctx context.Context, r ClipRequest) (*Clip, error) {
 				continue
 			}
 			if c.format == nil {
-				c.begin(track, at, p.Time(track, e.PTS))
+				c.format, c.timescale = track.Format, track.Timescale
+				c.ZeroUS, c.StartUS = at.Micros(), p.Time(track, e.PTS).Micros()
 				c.Follows = r.Continues && at.Sub(next) < length
 			}
 			taken := at.Sub(max(next, model.WallOfMicros(c.StartUS)))
@@ -124,9 +125,6 @@ func (s Selection) Clip(ctx context.Context, r ClipRequest) (*Clip, error) {
 			c.entries = append(c.entries, e)
 		}
 	}
-	if c.entries == nil {
-		return nil, ErrNoFootage
-	}
 	return c, c.finish(r.Speed)
 }
 
@@ -147,10 +145,6 @@ func (c *Clip) read(p *Part, e segment.Entry) error {
 	sample, err := p.Sample(e, c.data[len(c.data):])
 	c.data = c.data[:len(c.data)+len(sample)]
 	return err
-}
-
-func (c *Clip) begin(track *segment.Track, decoded, shown model.Wall) {
-	c.format, c.timescale, c.ZeroUS, c.StartUS = track.Format, track.Timescale, decoded.Micros(), shown.Micros()
 }
 
 // firstKey returns the clip's first sample if that is a key frame.

@@ -6,8 +6,11 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/bluenviron/gortsplib/v5/pkg/description"
 	"github.com/bluenviron/gortsplib/v5/pkg/format"
+	"github.com/bluenviron/gortsplib/v5/pkg/format/rtpfragmented"
+	"github.com/bluenviron/gortsplib/v5/pkg/format/rtph264"
+	"github.com/bluenviron/gortsplib/v5/pkg/format/rtph265"
+	"github.com/bluenviron/gortsplib/v5/pkg/format/rtpmjpeg"
 	"github.com/bluenviron/mediacommon/v2/pkg/codecs/mpeg4audio"
 	"github.com/pion/rtp"
 	"github.com/pion/rtp/codecs"
@@ -27,42 +30,24 @@ const (
 // encoder cuts a frame into packets.
 type encoder func(tap.Frame) ([]*rtp.Packet, error)
 
-func describe(f *media.Format) (*description.Media, encoder, error) {
-	described, encode, err := payloadFormat(f)
-	return &description.Media{Type: description.MediaType(f.Codec.Kind()), Formats: []format.Format{described}},
-		encode, err
-}
-
 func payloadFormat(f *media.Format) (format.Format, encoder, error) {
 	switch f.Codec {
 	case media.H264:
 		described := &format.H264{PayloadTyp: videoPayloadType, PacketizationMode: 1, SPS: f.SPS, PPS: f.PPS}
-		e, err := described.CreateEncoder()
-		if err != nil {
-			return nil, nil, err
-		}
-		e.PayloadMaxSize = payloadSize
-		return described, nalEncoder(e.Encode), nil
+		e := &rtph264.Encoder{PayloadType: videoPayloadType, PacketizationMode: 1, PayloadMaxSize: payloadSize}
+		return described, nalEncoder(e.Encode), e.Init()
 	case media.H265:
 		described := &format.H265{PayloadTyp: videoPayloadType, VPS: f.VPS, SPS: f.SPS, PPS: f.PPS}
-		e, err := described.CreateEncoder()
-		if err != nil {
-			return nil, nil, err
-		}
-		e.PayloadMaxSize = payloadSize
-		return described, nalEncoder(e.Encode), nil
+		e := &rtph265.Encoder{PayloadType: videoPayloadType, PayloadMaxSize: payloadSize}
+		return described, nalEncoder(e.Encode), e.Init()
 	case media.MJPEG:
 		return jpegFormat(f)
 	case media.AV1:
 		return &format.AV1{PayloadTyp: videoPayloadType}, configEncoder(obuEncoder), nil
 	case media.MPEG4:
 		described := &format.MPEG4Video{PayloadTyp: videoPayloadType, ProfileLevelID: 1, Config: f.Config}
-		e, err := described.CreateEncoder()
-		if err != nil {
-			return nil, nil, err
-		}
-		e.PayloadMaxSize = payloadSize
-		return described, configEncoder(e.Encode), nil
+		e := &rtpfragmented.Encoder{PayloadType: videoPayloadType, PayloadMaxSize: payloadSize}
+		return described, configEncoder(e.Encode), e.Init()
 	case media.AAC:
 		described := &format.MPEG4Audio{PayloadTyp: audioPayloadType, Config: new(mpeg4audio.AudioSpecificConfig),
 			SizeLength: 13, IndexLength: 3, IndexDeltaLength: 3}
@@ -120,13 +105,8 @@ func jpegFormat(f *media.Format) (format.Format, encoder, error) {
 	if max(f.Width, f.Height) > maxJPEGSide {
 		return nil, nil, fmt.Errorf("RTP carries JPEG of at most %d pixels a side, and this is %v", maxJPEGSide, f)
 	}
-	described := &format.MJPEG{}
-	e, err := described.CreateEncoder()
-	if err != nil {
-		return nil, nil, err
-	}
-	e.PayloadMaxSize = payloadSize
-	return described, func(f tap.Frame) (packets []*rtp.Packet, err error) {
+	e := &rtpmjpeg.Encoder{PayloadMaxSize: payloadSize}
+	return &format.MJPEG{}, func(f tap.Frame) (packets []*rtp.Packet, err error) {
 		// The library panics at a picture that it cannot read.
 		defer func() {
 			if recover() != nil && !f.Damaged {
@@ -134,5 +114,5 @@ func jpegFormat(f *media.Format) (format.Format, encoder, error) {
 			}
 		}()
 		return e.Encode(f.Data)
-	}, nil
+	}, e.Init()
 }

@@ -1,6 +1,7 @@
 package restream
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"slices"
@@ -77,9 +78,7 @@ func (h handler) refusal(conn *gortsplib.ServerConn, request *base.Request) *bas
 // find returns the stream at a path, or nil.
 func (h handler) find(path string) (source Source, camera, stream string) {
 	camera, stream, _ = strings.Cut(strings.Trim(path, "/"), "/")
-	if stream == "" {
-		stream = segment.Main
-	}
+	stream = cmp.Or(stream, segment.Main)
 	return h.options.Find(camera, stream), camera, stream
 }
 

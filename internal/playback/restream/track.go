@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/bluenviron/gortsplib/v5/pkg/description"
+	"github.com/bluenviron/gortsplib/v5/pkg/format"
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
 
@@ -28,13 +29,14 @@ type track struct {
 }
 
 func newTrack(f *media.Format) (*track, error) {
-	described, encode, err := describe(f)
+	described, encode, err := payloadFormat(f)
 	if err != nil {
 		return nil, err
 	}
 	return &track{
-		format: f, media: described, encode: encode, sequence: uint16(rand.Uint32()),
-		line: line{rate: described.Formats[0].ClockRate(), base: rand.Uint32()},
+		format: f, encode: encode, sequence: uint16(rand.Uint32()),
+		media: &description.Media{Type: description.MediaType(f.Codec.Kind()), Formats: []format.Format{described}},
+		line:  line{rate: described.ClockRate(), base: rand.Uint32()},
 	}, nil
 }
 

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"sync"
 	"time"
+
+	"genlock/internal/wait"
 )
 
 // maxBehind is how long a subscriber may fall behind.
@@ -57,10 +59,7 @@ func (s *Subscription) add(f Frame, data *share) bool {
 	f.Data = data.data
 	s.queue = append(s.queue, queued{f, data, now})
 	viewers.charge(data)
-	select {
-	case s.news <- struct{}{}:
-	default:
-	}
+	wait.Signal(s.news)
 	return true
 }
 
