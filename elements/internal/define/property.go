@@ -65,33 +65,30 @@ func Count[T any](name, blurb string, initial int, at func(T) *int) Property[T] 
 
 // Duration defines a time in nanoseconds.
 func Duration[T any](name, blurb string, initial time.Duration, at func(T) *time.Duration) Property[T] {
-	return Property[T]{
-		spec: func() *glib.ParamSpec {
-			return glib.NewUint64Param(name, name, blurb+", in nanoseconds", 0, math.MaxInt64, uint64(initial), readWrite)
-		},
-		reset: func(t T) { *at(t) = initial },
-		set: func(t T, v any) {
-			nanos, _ := v.(uint64)
-			*at(t) = time.Duration(nanos)
-		},
-		get: func(t T) *glib.Value { return valueOf(uint64(*at(t))) },
-	}
+	return nanoseconds[uint64](at, initial, func() *glib.ParamSpec {
+		return glib.NewUint64Param(name, name, blurb+", in nanoseconds", 0, math.MaxInt64, uint64(initial), readWrite)
+	})
 }
 
 // Offset defines a time in nanoseconds that may be negative, and is 0 at first.
 func Offset[T any](name, blurb string, at func(T) *time.Duration) Property[T] {
 	const widest = int64(time.Hour)
-	return Property[T]{
-		spec: func() *glib.ParamSpec {
-			return glib.NewInt64Param(name, name, blurb+", in nanoseconds", -widest, widest, 0, readWrite)
-		},
-		reset: func(t T) { *at(t) = 0 },
-		set: func(t T, v any) {
-			nanos, _ := v.(int64)
-			*at(t) = time.Duration(nanos)
-		},
-		get: func(t T) *glib.Value { return valueOf(int64(*at(t))) },
+	return nanoseconds[int64](at, 0, func() *glib.ParamSpec {
+		return glib.NewInt64Param(name, name, blurb+", in nanoseconds", -widest, widest, 0, readWrite)
+	})
+}
+
+// nanoseconds is a field that GLib sees as an N.
+func nanoseconds[N int64 | uint64, T any](
+	at func(T) *time.Duration, initial time.Duration, spec func() *glib.ParamSpec,
+) Property[T] {
+	p := field(at, initial, spec)
+	p.set = func(t T, v any) {
+		nanos, _ := v.(N)
+		*at(t) = time.Duration(nanos)
 	}
+	p.get = func(t T) *glib.Value { return valueOf(N(*at(t))) }
+	return p
 }
 
 // Stats defines the read-only structure called stats.

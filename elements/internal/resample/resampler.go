@@ -24,7 +24,6 @@ const (
 // resampler sends sound whose timestamps follow from its sample count alone, and
 // steers that count to agree with the timestamps that come in.
 type resampler struct {
-	element   gstc.Element
 	sink, src gstc.Pad
 	settings  settings
 	active    settings
@@ -47,7 +46,7 @@ type resampler struct {
 }
 
 func newResampler(element gstc.Element) *resampler {
-	r := &resampler{element: element}
+	r := &resampler{}
 	r.sink = element.AddPad(element.NewPad("sink", gstc.PadFuncs{Chain: r.chain, Event: r.event}).Proxy())
 	r.src = element.AddPad(element.NewPad("src", gstc.PadFuncs{}).Proxy())
 	return r

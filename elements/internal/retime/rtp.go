@@ -123,9 +123,8 @@ type reportBox struct {
 
 // hear takes an RTCP packet. Session 0 is the element's own pad.
 func (b *reportBox) hear(session uint32, packet []byte, arrival model.UST) {
-	const senderReport = 200
 	ssrc, report, ok := receiver.ParseSenderReport(packet)
-	if !ok || packet[1] != senderReport {
+	if !ok {
 		return
 	}
 	report.Arrival = arrival

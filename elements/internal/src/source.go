@@ -1,6 +1,7 @@
 package src
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -69,12 +70,7 @@ func (s *source) Start() error {
 	if err != nil && set.sdp == "" {
 		return fmt.Errorf("location: %w", err)
 	}
-	if address.Username == "" {
-		address.Username = set.username
-	}
-	if address.Password == "" {
-		address.Password = set.password
-	}
+	address.Username, address.Password = cmp.Or(address.Username, set.username), cmp.Or(address.Password, set.password)
 	route := rtsp.Route(strings.ToLower(set.transport))
 	if !slices.Contains(rtsp.Routes, route) {
 		return fmt.Errorf("transport must be tcp, udp, multicast or http, not %q", set.transport)

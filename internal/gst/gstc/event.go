@@ -18,7 +18,6 @@ const (
 	EventSegment     EventType = C.GST_EVENT_SEGMENT
 	EventGap         EventType = C.GST_EVENT_GAP
 	EventEOS         EventType = C.GST_EVENT_EOS
-	EventFlushStart  EventType = C.GST_EVENT_FLUSH_START
 	EventFlushStop   EventType = C.GST_EVENT_FLUSH_STOP
 	EventCustom      EventType = C.GST_EVENT_CUSTOM_DOWNSTREAM
 	EventSticky      EventType = C.GST_EVENT_CUSTOM_DOWNSTREAM_STICKY
