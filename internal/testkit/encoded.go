@@ -49,10 +49,7 @@ func Import(t testing.TB, dir, path string, k Take) {
 	Must(t, json.Unmarshal(text, &probed))
 	slices.SortStableFunc(probed.Packets, func(a, b probedPacket) int { return cmp.Compare(a.Decoded, b.Decoded) })
 
-	r := segment.NewRecorder(segment.Options{
-		Dir: dir, Camera: k.Name, Stream: cmp.Or(k.Stream, segment.Main), Length: cmp.Or(k.Segment, time.Minute),
-		Clock: takeClock{k}, Audio: len(tracks) > 1, Patient: true,
-	})
+	r := k.recorder(dir, time.Minute, len(tracks) > 1)
 	seconds := func(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
 	first := probed.Packets[slices.IndexFunc(probed.Packets, func(p probedPacket) bool { return p.Track == 0 })]
 	for _, p := range probed.Packets {

@@ -61,8 +61,6 @@ func Files(t testing.TB, dir, suffix string) []string {
 		}
 		return err
 	})
-	if err != nil {
-		t.Fatal(err)
-	}
+	Must(t, err)
 	return paths
 }

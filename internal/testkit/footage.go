@@ -84,15 +84,20 @@ func Record(t testing.TB, dir string, takes ...Take) {
 	}
 }
 
+// recorder returns one for the take. Its segments have the usual length, unless the take sets another.
+func (k Take) recorder(dir string, usual time.Duration, audio bool) *segment.Recorder {
+	return segment.NewRecorder(segment.Options{
+		Dir: dir, Camera: k.Name, Stream: cmp.Or(k.Stream, segment.Main), Length: cmp.Or(k.Segment, usual),
+		Clock: k.Clock(), Audio: audio, Patient: true,
+	})
+}
+
 func (k Take) record(t testing.TB, dir string) {
 	t.Helper()
 	footage, err := cameras.NewFootage(k.Camera, k.Start)
 	Must(t, err)
 	defer func() { Must(t, footage.Close()) }()
-	r := segment.NewRecorder(segment.Options{
-		Dir: dir, Camera: k.Name, Stream: cmp.Or(k.Stream, segment.Main), Length: cmp.Or(k.Segment, 2*time.Second),
-		Clock: k.Clock(), Audio: k.Audio == "aac", Patient: true,
-	})
+	r := k.recorder(dir, 2*time.Second, k.Audio == "aac")
 	var video, audio *media.Format
 	if k.Audio == "aac" {
 		config, err := (&mpeg4audio.AudioSpecificConfig{Type: mpeg4audio.ObjectTypeAACLC, SampleRate: footage.AudioRate(),

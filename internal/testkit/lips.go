@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"image"
-	"math"
 	"os/exec"
 	"slices"
 	"strconv"
@@ -62,9 +61,8 @@ func Lips(t testing.TB, path string, pictures []Shown, box image.Rectangle, minB
 	const rate = 16000
 	raw := FFmpeg(t, "-i", path, "-map", "0:a", "-ar", strconv.Itoa(rate), "-f", "f32le", "-")
 	samples := make([]float32, len(raw)/4)
-	for i := range samples {
-		samples[i] = math.Float32frombits(binary.LittleEndian.Uint32(raw[4*i:]))
-	}
+	_, err := binary.Decode(raw, binary.LittleEndian, samples)
+	Must(t, err)
 	var flashes []time.Duration
 	for _, p := range pictures {
 		if picture.Flash(p.SubImage(box)) {

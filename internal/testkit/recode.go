@@ -65,10 +65,7 @@ func (k Take) store(t testing.TB, dir string, movie []byte, captured []time.Time
 	Must(t, err)
 	var parts fmp4.Parts
 	Must(t, parts.Unmarshal(movie))
-	r := segment.NewRecorder(segment.Options{
-		Dir: dir, Camera: k.Name, Stream: cmp.Or(k.Stream, segment.Main), Length: cmp.Or(k.Segment, 2*time.Second),
-		Clock: takeClock{k}, Patient: true,
-	})
+	r := k.recorder(dir, 2*time.Second, false)
 	decoded := -int(parts[0].Tracks[0].Samples[0].PTSOffset)
 	for _, part := range parts {
 		for _, sample := range part.Tracks[0].Samples {

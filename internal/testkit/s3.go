@@ -67,7 +67,7 @@ func S3(t testing.TB) *S3Server {
 		t.Fatal("GENLOCK_TEST_S3 must be garage, minio or empty")
 	}
 	// An address of its own keeps other tests from taking its port while it is killed.
-	address := freeAddress(t, fmt.Sprintf("127.83.%d.%d", os.Getpid()%250+1, nextS3Host()))
+	address := freeAddress(t, fmt.Sprintf("127.83.%d.%d", os.Getpid()%250+1, s3Hosts.Add(1)%250+1))
 	s := &S3Server{URL: "http://" + address, Bucket: "footage", AccessKey: "AKIDTESTKIT",
 		SecretKey: "hush-hush/testkit+key", t: t, kind: kind, folder: t.TempDir(), address: address}
 	t.Cleanup(s.Kill)
@@ -97,8 +97,6 @@ func freeAddress(t testing.TB, host string) string {
 }
 
 var s3Hosts atomic.Int32
-
-func nextS3Host() int32 { return s3Hosts.Add(1)%250 + 1 }
 
 // Kill ends the server at once, if it runs.
 func (s *S3Server) Kill() {

@@ -4,6 +4,7 @@ package testkit
 
 import (
 	"net"
+	"slices"
 	"testing"
 	"time"
 
@@ -47,17 +48,14 @@ func Within(limit time.Duration, ok func() bool) bool {
 func Serve(t testing.TB, all ...cameras.Camera) *cameras.Server {
 	t.Helper()
 	Slow(t)
-	small := make([]cameras.Camera, len(all))
+	small := slices.Clone(all)
 	for i, c := range all {
 		if c.Width == 0 && c.Height == 0 {
-			c.Width, c.Height = 320, 180
+			small[i].Width, small[i].Height = 320, 180
 		}
-		small[i] = c
 	}
 	server, err := cameras.Serve(cameras.Options{}, small...)
-	if err != nil {
-		t.Fatal(err)
-	}
+	Must(t, err)
 	t.Cleanup(server.Close)
 	return server
 }
@@ -68,15 +66,11 @@ func Serve(t testing.TB, all ...cameras.Camera) *cameras.Server {
 func RefusingAddress(t testing.TB) string {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
+	Must(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
 	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}}
 	conn, err := dialer.Dial("tcp", listener.Addr().String())
-	if err != nil {
-		t.Fatal(err)
-	}
+	Must(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	return conn.LocalAddr().String()
 }

@@ -3,6 +3,8 @@ package cameras
 import (
 	"context"
 	"time"
+
+	"genlock/internal/wait"
 )
 
 // trueClock is the host's wall time, read once and advanced by the monotonic
@@ -33,10 +35,7 @@ func (a *alarm) sleepUntil(t time.Time) bool {
 			return true
 		}
 		if a.fine == nil || a.fine.sleep(left) != nil {
-			select {
-			case <-time.After(left):
-			case <-a.ctx.Done():
-			}
+			wait.Sleep(a.ctx, left)
 		}
 	}
 	return false

@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"github.com/bluenviron/gortsplib/v5"
+
+	"genlock/internal/sock"
 )
 
 // writeQueuePackets holds the burst after a stall: 45 s of 4 Mbit/s. A client
@@ -47,26 +49,39 @@ func Serve(opts Options, cameras ...Camera) (*Server, error) {
 	if s.devices, err = switchOn(cameras, s.clock.now()); err != nil {
 		return nil, err
 	}
-	sockets, err := listen(cmp.Or(opts.Listen, "127.0.0.1:0"))
+	// The sockets are opened here and handed to the RTSP server, so that
+	// nothing else can take a port between finding it free and using it.
+	listener, err := net.Listen("tcp", cmp.Or(opts.Listen, "127.0.0.1:0"))
 	if err != nil {
 		return nil, err
+	}
+	udp, err := sock.ListenPair(listener.Addr().(*net.TCPAddr).AddrPort().Addr().Unmap())
+	if err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	listenPacket := func(_, address string) (net.PacketConn, error) {
+		if address == udp[0].LocalAddr().String() {
+			return udp[0], nil
+		}
+		return udp[1], nil
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	s.cancel = cancel
 	s.rtsp = &gortsplib.Server{
 		Handler:                  &handler{ctx: ctx, server: s},
-		RTSPAddress:              sockets.rtsp.Addr().String(),
-		UDPRTPAddress:            sockets.rtp.LocalAddr().String(),
-		UDPRTCPAddress:           sockets.rtcp.LocalAddr().String(),
-		Listen:                   func(_, _ string) (net.Listener, error) { return sockets.rtsp, nil },
-		ListenPacket:             sockets.packetConn,
+		RTSPAddress:              listener.Addr().String(),
+		UDPRTPAddress:            udp[0].LocalAddr().String(),
+		UDPRTCPAddress:           udp[1].LocalAddr().String(),
+		Listen:                   func(_, _ string) (net.Listener, error) { return listener, nil },
+		ListenPacket:             listenPacket,
 		TLSConfig:                opts.TLS,
 		WriteQueueSize:           writeQueuePackets,
 		DisableRTCPSenderReports: true,
 	}
 	if err := s.rtsp.Start(); err != nil {
 		cancel()
-		return nil, errors.Join(err, sockets.close())
+		udp.Close()
+		return nil, errors.Join(err, listener.Close())
 	}
 	return s, nil
 }

@@ -19,10 +19,7 @@ func (s *scene) paintPattern(cells timecode.Grid[bool]) {
 	corner := free.Div(2 * blockSize).Mul(blockSize)
 	for row := range cells {
 		for column, light := range cells[row] {
-			luma := uint8(lumaBlack)
-			if light {
-				luma = lumaWhite
-			}
+			luma := blackOrWhite(light)
 			at := corner.Add(image.Pt(column, row).Mul(side))
 			if s.luma.GrayAt(at.X, at.Y).Y != luma {
 				s.fill(image.Rectangle{Min: at, Max: at.Add(image.Pt(side, side))}, luma)

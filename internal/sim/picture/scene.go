@@ -111,12 +111,13 @@ func (s *scene) paint(captured time.Time, flash bool) {
 	s.strip, s.flash = next, flash
 }
 
-func (s *scene) paintLamp(a area, lit bool) {
+func (s *scene) paintLamp(a area, lit bool) { s.fill(s.rect(a), blackOrWhite(lit)) }
+
+func blackOrWhite(lit bool) uint8 {
 	if lit {
-		s.fill(s.rect(a), lumaWhite)
-	} else {
-		s.fill(s.rect(a), lumaBlack)
+		return lumaWhite
 	}
+	return lumaBlack
 }
 
 func (s *scene) paintClock(clock string) {

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -133,10 +132,8 @@ func DecodeAudio(ctx context.Context, path string) ([]float32, error) {
 		return nil, fmt.Errorf("cannot decode %s with gst-launch-1.0 (from gstreamer1.0-tools): %w", path, err)
 	}
 	samples := make([]float32, len(raw)/4)
-	for i := range samples {
-		samples[i] = math.Float32frombits(binary.LittleEndian.Uint32(raw[4*i:]))
-	}
-	return samples, nil
+	_, err = binary.Decode(raw, binary.LittleEndian, samples)
+	return samples, err
 }
 
 // WorstError is the largest error of any frame's time.

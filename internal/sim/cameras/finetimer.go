@@ -1,6 +1,7 @@
 package cameras
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"syscall"
@@ -32,15 +33,13 @@ func newFineTimer(ctx context.Context) *fineTimer {
 
 func (t *fineTimer) sleep(d time.Duration) error {
 	var setErr error
-	if err := t.raw.Control(func(fd uintptr) {
+	err := t.raw.Control(func(fd uintptr) {
 		setErr = unix.TimerfdSettime(int(fd), 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(d))}, nil)
-	}); err != nil {
+	})
+	if err = cmp.Or(err, setErr); err != nil {
 		return err
 	}
-	if setErr != nil {
-		return setErr
-	}
 	var expirations [8]byte
-	_, err := t.file.Read(expirations[:])
+	_, err = t.file.Read(expirations[:])
 	return err
 }
