@@ -135,7 +135,7 @@ func (c Chart) scale(p *plot.Plot) {
 	}
 	room := max(p.Y.Max-p.Y.Min, math.Abs(p.Y.Max)*1e-9, 1e-3)
 	p.Y.Min, p.Y.Max = p.Y.Min-room*0.05, p.Y.Max+room*(0.05+0.1*float64(min(len(c.Series), 2)))
-	p.Y.Tick.Marker = relabel(func(v float64) string { return strconv.FormatFloat(v, 'g', 9, 64) })
+	p.Y.Tick.Marker = plot.TickerFunc(preciseTicks)
 	if c.Zone == nil {
 		return
 	}
@@ -152,14 +152,12 @@ func (c Chart) scale(p *plot.Plot) {
 	})
 }
 
-func relabel(format func(float64) string) plot.Ticker {
-	return plot.TickerFunc(func(from, to float64) []plot.Tick {
-		ticks := plot.DefaultTicks{}.Ticks(from, to)
-		for i := range ticks {
-			if ticks[i].Label != "" {
-				ticks[i].Label = format(ticks[i].Value)
-			}
+func preciseTicks(from, to float64) []plot.Tick {
+	ticks := plot.DefaultTicks{}.Ticks(from, to)
+	for i := range ticks {
+		if ticks[i].Label != "" {
+			ticks[i].Label = strconv.FormatFloat(ticks[i].Value, 'g', 9, 64)
 		}
-		return ticks
-	})
+	}
+	return ticks
 }

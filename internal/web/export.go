@@ -67,7 +67,7 @@ func (s *Server) export(w http.ResponseWriter, r *request) error {
 	}
 	attach(w, e.Record.File, "video/mp4")
 	w.Header().Set("Content-Length", strconv.FormatInt(e.Record.Bytes, 10))
-	s.abortOn(e.Write(r.Context(), steady{w}))
+	s.abortOn(e.Write(r.Context(), deadlineWriter{w}))
 	return nil
 }
 
@@ -87,7 +87,7 @@ func (s *Server) exportSet(w http.ResponseWriter, r *request, wanted export.Requ
 // sendZip names the zip after an MP4 file.
 func (s *Server) sendZip(w http.ResponseWriter, r *request, name string, exports ...*export.Export) {
 	attach(w, strings.TrimSuffix(name, ".mp4")+".zip", "application/zip")
-	s.abortOn(export.WriteZip(r.Context(), steady{w}, exports...))
+	s.abortOn(export.WriteZip(r.Context(), deadlineWriter{w}, exports...))
 }
 
 func attach(w http.ResponseWriter, name, kind string) {

@@ -143,23 +143,21 @@ type row struct {
 }
 
 func (s *Server) timeline(w http.ResponseWriter, r *request) error {
-	in, wanted := r.span(), r.URL.Query()["camera"]
+	in := r.span()
 	if r.err != nil {
 		return r.err
 	}
-	streams, err := s.Archive.Find(r.Context(), "", segment.Main)
+	cameras, _, err := s.filmed(r, in)
 	if err != nil {
 		return err
 	}
 	var rows []row
-	for _, u := range streams {
-		if wanted == nil || slices.Contains(wanted, u.Camera) {
-			next, err := s.row(r, u.Stream, in)
-			if err != nil {
-				return err
-			}
-			rows = append(rows, next)
+	for _, name := range cameras {
+		next, err := s.row(r, index.Stream{Camera: name, Name: segment.Main}, in)
+		if err != nil {
+			return err
 		}
+		rows = append(rows, next)
 	}
 	return reply(w, http.StatusOK, struct {
 		NowUS int64 `json:"now_us"`

@@ -14,12 +14,6 @@ import (
 
 const maxMarksListed = 10_000
 
-// markRoutes adds the routes that change marks.
-func (s *Server) markRoutes(mux *http.ServeMux) {
-	mux.Handle("POST /api/v1/marks", s.handle(s.private(s.addMark)))
-	mux.Handle("DELETE /api/v1/marks/{id}", s.handle(s.private(s.removeMark)))
-}
-
 // listMarks gives the latest that fit the limit, and says how many there are.
 func (s *Server) listMarks(w http.ResponseWriter, r *request) error {
 	in, limit := r.span(), int(r.number("limit", 1000, 1, maxMarksListed))

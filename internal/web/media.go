@@ -27,7 +27,7 @@ func (s *Server) media(w http.ResponseWriter, r *request) error {
 	w.Header().Set("Content-Type", "video/mp4")
 	// Re-dating changes a file's bytes, so a client that asks for ranges must be able to tell the versions apart.
 	w.Header().Set("ETag", fmt.Sprintf(`"%x-%x-%x"`, file.Record.StartUS, file.Record.Checksum, file.Size()))
-	http.ServeContent(steady{w}, r.Request, "", time.Time{}, io.NewSectionReader(file, 0, file.Size()))
+	http.ServeContent(deadlineWriter{w}, r.Request, "", time.Time{}, io.NewSectionReader(file, 0, file.Size()))
 	return nil
 }
 
@@ -58,6 +58,6 @@ func (s *Server) clip(w http.ResponseWriter, r *request) error {
 	w.Header().Set("Genlock-Clip", string(about))
 	w.Header().Set("Content-Type", "video/mp4")
 	w.Header().Set("Content-Length", strconv.Itoa(clip.Size()))
-	_ = clip.Write(steady{w}) // the client has gone
+	_ = clip.Write(deadlineWriter{w}) // the client has gone
 	return nil
 }

@@ -142,10 +142,10 @@ func (r *request) zone() *time.Location {
 	return zone
 }
 
-// steady gives a client the write timeout anew for each piece of a long reply.
-type steady struct{ http.ResponseWriter }
+// deadlineWriter gives a client the write timeout anew for each piece of a long reply.
+type deadlineWriter struct{ http.ResponseWriter }
 
-func (w steady) Write(p []byte) (n int, err error) {
+func (w deadlineWriter) Write(p []byte) (n int, err error) {
 	for piece := range slices.Chunk(p, 256<<10) {
 		_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(writeTimeout))
 		written, err := w.ResponseWriter.Write(piece)

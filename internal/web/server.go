@@ -175,7 +175,8 @@ func (s *Server) routes() http.Handler {
 		return nil
 	})))
 	mux.Handle("GET /api/v1/live", s.handle(s.private(s.live))) // it needs no disk
-	s.markRoutes(mux)
+	mux.Handle("POST /api/v1/marks", s.handle(s.private(s.addMark)))
+	mux.Handle("DELETE /api/v1/marks/{id}", s.handle(s.private(s.removeMark)))
 	mux.HandleFunc("GET /healthz", s.healthz)
 	mux.Handle("POST /api/v1/login", s.handle(s.login))
 	mux.Handle("POST /api/v1/logout", s.handle(s.logout))

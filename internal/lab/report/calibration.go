@@ -1,10 +1,8 @@
 package report
 
 import (
-	"bytes"
+	"cmp"
 	"encoding/csv"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -60,13 +58,9 @@ func offsetsTable(r *optical.Result) [][]string {
 		{"CAMERA", "VIDEO OFFSET", "AUDIO OFFSET", "SOUND BEHIND", "ATSC", "LATENCY", "SPREAD", "JITTER", "READ"},
 	}
 	for _, c := range r.Cameras {
-		atsc := c.LipSync
-		if atsc == "" {
-			atsc = "-"
-		}
 		rows = append(rows, []string{
 			c.Name, offsetText(c.VideoOffsetUS, c.VideoBoundUS), offsetText(c.AudioOffsetUS, c.AudioBoundUS),
-			milliseconds(c.LipSyncUS, "%+.0f ms"), atsc, milliseconds(c.LatencyUS, "%.0f ms"),
+			milliseconds(c.LipSyncUS, "%+.0f ms"), cmp.Or(c.LipSync, "-"), milliseconds(c.LatencyUS, "%.0f ms"),
 			milliseconds(c.LatencySpreadUS, "%.1f ms"), milliseconds(c.JitterUS, "%.1f ms"),
 			fmt.Sprintf("%d of %d", c.FramesRead, c.Frames),
 		})
@@ -130,24 +124,11 @@ func NewFolder(dir string) (string, error) {
 }
 
 // SaveCalibration writes report.html, report.json and offsets.csv into a folder.
-func SaveCalibration(dir string, r *optical.Result, strips ...Strip) (err error) {
-	for name, write := range map[string]func(io.Writer, *optical.Result) error{
-		"report.html": func(w io.Writer, r *optical.Result) error { return writeCalibrationHTML(w, r, strips) },
-		"offsets.csv": writeOffsets,
-		"report.json": func(w io.Writer, r *optical.Result) error {
-			encoder := json.NewEncoder(w)
-			encoder.SetIndent("", "  ")
-			return encoder.Encode(r)
-		},
-	} {
-		var buf bytes.Buffer
-		failed := write(&buf, r)
-		if failed == nil {
-			failed = os.WriteFile(filepath.Join(dir, name), buf.Bytes(), 0o666)
-		}
-		err = errors.Join(err, failed)
-	}
-	return err
+func SaveCalibration(dir string, r *optical.Result, strips ...Strip) error {
+	return saveFiles(dir, r, map[string]func(io.Writer) error{
+		"report.html": func(w io.Writer) error { return writeCalibrationHTML(w, r, strips) },
+		"offsets.csv": func(w io.Writer) error { return writeOffsets(w, r) },
+	})
 }
 
 // history is one quantity of a camera over the run.

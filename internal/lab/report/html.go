@@ -22,17 +22,20 @@ var templates embed.FS
 var pages = template.Must(template.ParseFS(templates, "*.html"))
 
 // Save writes report.html, report.json and the CSV files into a folder.
-func Save(dir string, r *lab.Report) (err error) {
-	writers := map[string]func(io.Writer) error{
-		"report.html": func(w io.Writer) error { return writeHTML(w, r) },
-		"report.json": func(w io.Writer) error {
-			encoder := json.NewEncoder(w)
-			encoder.SetIndent("", "  ")
-			return encoder.Encode(r)
-		},
-	}
+func Save(dir string, r *lab.Report) error {
+	writers := map[string]func(io.Writer) error{"report.html": func(w io.Writer) error { return writeHTML(w, r) }}
 	for name := range csvFiles {
 		writers[name] = func(w io.Writer) error { return writeCSV(w, name, r) }
+	}
+	return saveFiles(dir, r, writers)
+}
+
+// saveFiles writes a result as report.json, and a file for each of some writers.
+func saveFiles(dir string, result any, writers map[string]func(io.Writer) error) (err error) {
+	writers["report.json"] = func(w io.Writer) error {
+		encoder := json.NewEncoder(w)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(result)
 	}
 	for name, write := range writers {
 		var buf bytes.Buffer

@@ -75,14 +75,14 @@ func sharpen(pairs []pair, wrong int) []pair {
 
 // middleOfEnds is the median of the pairs' ends. If some lags suit all pairs, it is the middle of those.
 func middleOfEnds(pairs []pair) time.Duration {
-	lows, highs := ends(pairs)
+	lows, highs := ends(spansOf(pairs, 0))
 	all := slices.Sorted(slices.Values(append(lows, highs...)))
 	return (all[len(pairs)-1] + all[len(pairs)]) / 2
 }
 
 // fit returns the lag of pairs that agree, and its bound. So many of them may be wrong.
 func fit(pairs []pair, wrong int) (lag, bound time.Duration) {
-	lows, highs := ends(pairs)
+	lows, highs := ends(spansOf(pairs, 0))
 	n := len(pairs)
 	lag = middleOfEnds(pairs)
 	if low, high := lows[n-1], highs[0]; low < high {

@@ -74,12 +74,7 @@ func (m matcher) vote(pairs []pair, in span) []pair {
 
 // supported returns the hull of the values that lie in the most spans, or in all but a few of that many.
 func supported(spans []span, few int) span {
-	var lows, highs []time.Duration
-	for _, s := range spans {
-		lows, highs = append(lows, s.low), append(highs, s.high)
-	}
-	slices.Sort(lows)
-	slices.Sort(highs)
+	lows, highs := ends(spans)
 	// Each stretch runs from where a span begins to where enough have ended.
 	counts, largest, ended := make([]int, len(spans)), 0, 0
 	for i, low := range lows {
@@ -105,9 +100,9 @@ func spansOf(pairs []pair, widened time.Duration) (spans []span) {
 	return spans
 }
 
-func ends(pairs []pair) (lows, highs []time.Duration) {
-	for _, p := range pairs {
-		lows, highs = append(lows, p.low), append(highs, p.high)
+func ends(spans []span) (lows, highs []time.Duration) {
+	for _, s := range spans {
+		lows, highs = append(lows, s.low), append(highs, s.high)
 	}
 	slices.Sort(lows)
 	slices.Sort(highs)

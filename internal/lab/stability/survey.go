@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -223,12 +224,8 @@ func (p *Piece) appendCentred(x, y []float64, n int, slope float64) (_, _ []floa
 				append(y, float64(model.Line{Pair: line.Pair, NanosPerTick: slope}.Residual(m)))
 		}
 	}
-	for _, values := range [][]float64{x[first:], y[first:]} {
-		mean := stat.Mean(values, nil)
-		for i := range values {
-			values[i] -= mean
-		}
-	}
+	floats.AddConst(-stat.Mean(x[first:], nil), x[first:])
+	floats.AddConst(-stat.Mean(y[first:], nil), y[first:])
 	return x, y
 }
 

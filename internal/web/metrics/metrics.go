@@ -2,6 +2,7 @@
 package metrics
 
 import (
+	"maps"
 	"net/http"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -36,9 +37,7 @@ type sink struct {
 
 func (s sink) with(pairs ...string) sink {
 	labels := prometheus.Labels{}
-	for name, value := range s.labels {
-		labels[name] = value
-	}
+	maps.Copy(labels, s.labels)
 	for i := 0; i < len(pairs); i += 2 {
 		labels[pairs[i]] = pairs[i+1]
 	}
