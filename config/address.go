@@ -1,11 +1,17 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"net"
 	"strconv"
 	"strings"
 )
+
+// addressOr is cleanAddress with a default.
+func addressOr(fallback string) func(string) (string, error) {
+	return func(s string) (string, error) { return cleanAddress(cmp.Or(strings.TrimSpace(s), fallback)) }
+}
 
 // cleanAddress accepts host:port, or nothing.
 func cleanAddress(s string) (string, error) {

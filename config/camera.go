@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -62,12 +63,8 @@ func takeCredentials(rawURL, username *string, password *Secret) error {
 		return errors.New("holds a user name, and a different one is given separately; keep one of them")
 	}
 	*rawURL = addr.URL
-	if addr.Username != "" {
-		*username = addr.Username
-	}
-	if addr.Password != "" {
-		*password = Secret(addr.Password)
-	}
+	*username = cmp.Or(addr.Username, *username)
+	*password = cmp.Or(Secret(addr.Password), *password)
 	return nil
 }
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// countKey is a whole number from 1 to most. It may be in quotes, as a variable has to be.
+// countKey is a whole number from 1 to highest. It may be in quotes, as a variable has to be.
 func countKey[T any](name string, field func(*T) *int, fallback, highest int) key[T] {
 	wrong := fmt.Errorf("must be a whole number from 1 to %d", highest)
 	set := func(item *T, n int64) error {

@@ -109,7 +109,7 @@ func (d *decoder) setKey(in *instance, name string, line int) error {
 	}
 	at := place{in.info.name, in.index, name}
 	d.src.lines[at] = line
-	if err := in.set(name, in.values[name]); err != nil {
+	if err := in.set(i, in.values[name]); err != nil {
 		return d.src.blame(at, err)
 	}
 	return nil

@@ -155,10 +155,7 @@ func enumKey[T any, S ~string](name string, field func(*T) *S, choices ...S) key
 			return set(item, s)
 		},
 		normalize: func(item *T, _ *source) error {
-			if *field(item) == "" {
-				return set(item, words[0])
-			}
-			return set(item, string(*field(item)))
+			return set(item, cmp.Or(string(*field(item)), words[0]))
 		},
 	}
 }
@@ -182,7 +179,7 @@ func boolKey[T any](name string, field func(*T) *bool) key[T] {
 	}}
 }
 
-// durationKey is a duration from least to most, both included.
+// durationKey is a duration from lowest to highest, both included.
 func durationKey[T any](name string, field func(*T) *time.Duration, fallback, lowest, highest time.Duration) key[T] {
 	set := func(item *T, d time.Duration) error {
 		if d < lowest || d > highest {
@@ -202,10 +199,7 @@ func durationKey[T any](name string, field func(*T) *time.Duration, fallback, lo
 			return set(item, d)
 		},
 		normalize: func(item *T, _ *source) error {
-			if *field(item) == 0 {
-				return set(item, fallback)
-			}
-			return set(item, *field(item))
+			return set(item, cmp.Or(*field(item), fallback))
 		},
 	}
 }

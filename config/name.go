@@ -16,11 +16,9 @@ import (
 const maxNameBytes = 128
 
 // CameraName returns a camera's name as a config would have it, or says why it cannot be one.
-func CameraName(name string) (string, error) { return cleanName(name) }
-
-// cleanName composes accents and makes each run of spaces a plain one, so that a
+// It composes accents and makes each run of spaces a plain one, so that a
 // camera keeps its folder whichever editor saved the file.
-func cleanName(name string) (string, error) {
+func CameraName(name string) (string, error) {
 	if !utf8.ValidString(name) || strings.ContainsFunc(name, invisible) {
 		return "", errors.New("holds a control or invisible character; retype it")
 	}

@@ -1,10 +1,6 @@
 package config
 
-import (
-	"cmp"
-
-	"genlock/internal/auth"
-)
+import "genlock/internal/auth"
 
 // RTSP is the [rtsp] table. Its fields are as in Web.
 type RTSP struct {
@@ -20,7 +16,7 @@ var rtspTable = tableOf[RTSP]{
 	open: func(c *Config) *RTSP { return allocate(&c.RTSP) },
 	all:  func(c *Config) []*RTSP { return optional(c.RTSP) },
 	keys: []key[RTSP]{
-		textKey("listen", func(r *RTSP) *string { return &r.Listen }, cleanRTSPAddress).
+		textKey("listen", func(r *RTSP) *string { return &r.Listen }, addressOr("127.0.0.1:8554")).
 			mistakenFor("address", "port", "bind"),
 		listKey("users", func(r *RTSP) *[]string { return &r.Users }, auth.CheckUser).
 			mistakenFor("user", "username", "password", "login"),
@@ -29,11 +25,6 @@ var rtspTable = tableOf[RTSP]{
 		pathKey("tls_cert", func(r *RTSP) *string { return &r.TLSCert }, "").mistakenFor("cert", "certificate"),
 		pathKey("tls_key", func(r *RTSP) *string { return &r.TLSKey }, "").mistakenFor("key"),
 	},
-}
-
-func cleanRTSPAddress(s string) (string, error) {
-	s, err := cleanAddress(s)
-	return cmp.Or(s, "127.0.0.1:8554"), err
 }
 
 // Restream returns RTSP with the logins that apply to it, or nil if there is no such table.

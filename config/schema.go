@@ -48,7 +48,8 @@ var tables = []table{
 		open: func(c *Config) *Web { return allocate(&c.Web) },
 		all:  func(c *Config) []*Web { return optional(c.Web) },
 		keys: []key[Web]{
-			textKey("listen", func(w *Web) *string { return &w.Listen }, cleanWebAddress).mistakenFor("address", "port", "bind"),
+			textKey("listen", func(w *Web) *string { return &w.Listen }, addressOr("127.0.0.1:8642")).
+				mistakenFor("address", "port", "bind"),
 			listKey("users", func(w *Web) *[]string {
 				return &w.Users
 			}, auth.CheckUser).mistakenFor("user", "username", "password", "login"),
@@ -89,7 +90,7 @@ var tables = []table{
 		},
 		all: func(c *Config) []*Camera { return pointers(c.Cameras) },
 		keys: []key[Camera]{
-			textKey("name", func(c *Camera) *string { return &c.Name }, cleanName),
+			textKey("name", func(c *Camera) *string { return &c.Name }, CameraName),
 			urlKey("url", func(c *Camera) *string { return &c.URL }).mistakenFor("address", "source", "host"),
 			urlKey("sub_url", func(c *Camera) *string { return &c.SubURL }).mistakenFor("substream"),
 			pathKey("sdp", func(c *Camera) *string { return &c.SDP }, "").mistakenFor("sdp_file"),

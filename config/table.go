@@ -8,8 +8,8 @@ type table interface {
 	normalize(c *Config, src *source) error
 }
 
-// setter stores a value from the file under a key that the table has.
-type setter func(key string, value any) error
+// setter stores a value from the file under one of the table's keys, given by its index.
+type setter func(key int, value any) error
 
 type tableInfo struct {
 	name     string
@@ -48,14 +48,7 @@ func (t tableOf[T]) info() tableInfo {
 
 func (t tableOf[T]) begin(c *Config, src *source) setter {
 	item := t.open(c)
-	return func(name string, value any) error {
-		for _, k := range t.keys {
-			if k.name == name {
-				return k.decode(item, value, src)
-			}
-		}
-		return nil
-	}
+	return func(key int, value any) error { return t.keys[key].decode(item, value, src) }
 }
 
 func (t tableOf[T]) normalize(c *Config, src *source) error {

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -12,11 +11,6 @@ import (
 )
 
 const shortestToken = 16
-
-func cleanWebAddress(s string) (string, error) {
-	s, err := cleanAddress(s)
-	return cmp.Or(s, "127.0.0.1:8642"), err
-}
 
 func cleanWebhook(s string) (string, error) {
 	s = strings.TrimSpace(s)

@@ -142,12 +142,7 @@ func (o *calibrateOptions) check(cfg *config.Config) (err error) {
 	if err := keepCameras(cfg, o.cameras); err != nil {
 		return err
 	}
-	var names []string
-	for _, c := range cfg.Cameras {
-		names = append(names, c.Name)
-	}
-	measured := func(name string) bool { return slices.Contains(names, name) }
-	among := "among the cameras to measure: " + strings.Join(names, ", ")
+	among := "among the cameras to measure: " + strings.Join(cameraNames(cfg), ", ")
 	switch {
 	case len(cfg.Cameras) == 0:
 		return &config.Error{File: cfg.Path, Msg: "there is no [[camera]] to measure"}
@@ -159,7 +154,7 @@ func (o *calibrateOptions) check(cfg *config.Config) (err error) {
 		return usagef("--screen-delay must be at most %v", longestScreenDelay)
 	case o.Reference != "" && o.ScreenDelay != nil:
 		return usagef("give either --reference or --screen-delay, not both")
-	case o.Reference != "" && !measured(o.Reference):
+	case o.Reference != "" && !hasCamera(cfg, o.Reference):
 		return usagef("the reference, %q, is not %s", o.Reference, among)
 	}
 	o.Metres = map[string]float64{}
@@ -172,7 +167,7 @@ func (o *calibrateOptions) check(cfg *config.Config) (err error) {
 		if inRange := metres >= 0 && metres <= farthestMetres; err != nil || !inRange {
 			return usagef("--distance must be from 0 to %d metres, as in 2.5 or door=2.5", farthestMetres)
 		}
-		if named && !measured(name) {
+		if named && !hasCamera(cfg, name) {
 			return usagef("--distance names %q, which is not %s", name, among)
 		}
 		o.Metres[name] = metres

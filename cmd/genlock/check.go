@@ -155,11 +155,7 @@ func checkCameras(
 func checkFiles(cfg *config.Config) (problems, notes []string) {
 	problems, notes = []string{}, []string{}
 	if cfg.Path != "" {
-		var names []string
-		for _, c := range cfg.Cameras {
-			names = append(names, c.Name)
-		}
-		trial := archive.Try(cfg.Storage.Dir, names)
+		trial := archive.Try(cfg.Storage.Dir, cameraNames(cfg))
 		problems, notes = append(problems, trial.Problems...), append(notes, trial.Notes...)
 	}
 	if w := cfg.Web; w != nil && w.TLSCert != "" {

@@ -4,13 +4,11 @@ import (
 	"cmp"
 	"context"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"genlock/cmd/genlock/internal/listing"
-	"genlock/config"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
@@ -63,8 +61,7 @@ func (a *app) list(
 ) error {
 	found, err := l.Archive.Find(ctx, camera, stream)
 	// A camera that is configured has an empty list; any other name is a mistake.
-	if cfg, _ := a.archiveConfig(); err != nil &&
-		(cfg == nil || !slices.ContainsFunc(cfg.Cameras, func(c config.Camera) bool { return c.Name == camera })) {
+	if cfg, _ := a.archiveConfig(); err != nil && (cfg == nil || !hasCamera(cfg, camera)) {
 		return err
 	}
 	var streams []index.Stream

@@ -43,20 +43,16 @@ func run() int {
 	if err == nil {
 		return 0
 	}
-	var configErr *config.Error
-	var usage usageError
-	switch {
-	case errors.As(err, &usage) || !app.started:
+	if _, usage := errors.AsType[usageError](err); usage || !app.started {
 		// The parser quotes what it did not understand, which may be a URL.
 		fmt.Fprintf(os.Stderr, "genlock: %s\nSee '%s --help'.\n", redactArguments(err.Error()), command.CommandPath())
 		return 2
-	case errors.As(err, &configErr):
-		fmt.Fprintln(os.Stderr, "genlock:", err)
-		return 2
-	default:
-		fmt.Fprintln(os.Stderr, "genlock:", err)
-		return 1
 	}
+	fmt.Fprintln(os.Stderr, "genlock:", err)
+	if _, mistake := errors.AsType[*config.Error](err); mistake {
+		return 2
+	}
+	return 1
 }
 
 func (a *app) root() *cobra.Command {

@@ -93,9 +93,7 @@ A range may reach into the future.`,
 // expectedCameras returns those of the config and of a running recorder, which may have no footage yet.
 func (a *app) expectedCameras(ctx context.Context, arch *archive.Archive) (names []string) {
 	if cfg, err := a.archiveConfig(); err == nil {
-		for _, c := range cfg.Cameras {
-			names = append(names, c.Name)
-		}
+		names = cameraNames(cfg)
 	}
 	report, _ := status.Ask(ctx, archive.StateDir(arch.Dir)) // none need be running
 	for _, s := range report.Streams {

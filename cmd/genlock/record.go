@@ -67,10 +67,21 @@ func (a *app) chooseCameras(urls, names []string) (*config.Config, error) {
 	return cfg, keepCameras(cfg, names)
 }
 
+func cameraNames(cfg *config.Config) (names []string) {
+	for _, c := range cfg.Cameras {
+		names = append(names, c.Name)
+	}
+	return names
+}
+
+func hasCamera(cfg *config.Config, name string) bool {
+	return slices.ContainsFunc(cfg.Cameras, func(c config.Camera) bool { return c.Name == name })
+}
+
 // keepCameras takes all but the named cameras out of a config. With no names, it keeps all.
 func keepCameras(cfg *config.Config, names []string) error {
 	for _, name := range names {
-		if !slices.ContainsFunc(cfg.Cameras, func(c config.Camera) bool { return c.Name == name }) {
+		if !hasCamera(cfg, name) {
 			return usagef("there is no camera %q", name)
 		}
 	}

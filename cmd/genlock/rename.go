@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -48,7 +47,7 @@ time. If it is interrupted, run it again or start the recorder.`,
 			if pending {
 				a.log.Info("the next recorder that has the bucket renames the footage there")
 			}
-			if slices.ContainsFunc(cfg.Cameras, func(c config.Camera) bool { return c.Name == job.From }) {
+			if hasCamera(cfg, job.From) {
 				a.log.Warn(fmt.Sprintf("%s still has a camera %q; change its name there too", cfg.Path, job.From))
 			}
 			if *asJSON {

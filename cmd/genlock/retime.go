@@ -1,10 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
@@ -101,15 +101,11 @@ uploaded again. That covers this recorder's cameras; name any other with
 
 // ownRuns tells this recorder's runs from those of others that share its bucket.
 func ownRuns(cfg *config.Config, named string) func(camera, run string) bool {
-	node := ""
-	if cfg.Cluster != nil {
-		node = cfg.Cluster.Node
-	}
+	node := cmp.Or(cfg.Cluster, &config.Cluster{}).Node
 	return func(camera, run string) bool {
 		_, absent := os.Stat(filepath.Join(cfg.Storage.Dir, camera))
-		listed := slices.ContainsFunc(cfg.Cameras, func(c config.Camera) bool { return c.Name == camera })
 		by := segment.NodeOf(run)
-		return (listed || absent == nil || strings.EqualFold(camera, named)) && (by == "" || by == node)
+		return (hasCamera(cfg, camera) || absent == nil || strings.EqualFold(camera, named)) && (by == "" || by == node)
 	}
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -67,19 +68,13 @@ func (a *app) searchScene(
 func (a *app) measureScene(
 	ctx context.Context, s *survey.Survey, cfg *config.Config, in index.Range, o scene.Options,
 ) (*optical.Result, error) {
-	var names []string
-	for _, c := range cfg.Cameras {
-		names = append(names, c.Name)
-	}
 	var end func()
 	s.Progress, end = a.progress()
-	observed, err := s.Search(ctx, names, in, survey.Thorough)
+	observed, err := s.Search(ctx, cameraNames(cfg), in, survey.Thorough)
 	if end(); err != nil {
 		return nil, err
 	}
-	if o.Metres == 0 {
-		o.Metres = float64(cfg.Calibration.Distance)
-	}
+	o.Metres = cmp.Or(o.Metres, float64(cfg.Calibration.Distance))
 	return scene.Measure(observed, o), nil
 }
 

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"os"
 	"strings"
@@ -30,12 +31,8 @@ table, only this machine can connect.`,
 			if err != nil {
 				return err
 			}
-			if cfg.Web == nil {
-				cfg.Web = &config.Web{}
-			}
-			if listen != "" {
-				cfg.Web.Listen = listen
-			}
+			cfg.Web = cmp.Or(cfg.Web, &config.Web{})
+			cfg.Web.Listen = cmp.Or(listen, cfg.Web.Listen)
 			server, err := recorder.Serve(command.Context(), cfg, a.log)
 			if err != nil {
 				return err

@@ -94,9 +94,7 @@ func (c *Camera) try(ctx context.Context, settings config.Camera, stream string,
 		case trace.KindReport:
 			reports[o.Track]++
 		case trace.KindFrame:
-			if first == 0 {
-				first = o.At
-			}
+			first = cmp.Or(first, o.At)
 			heard := true
 			for _, n := range reports {
 				heard = heard && n > 0
