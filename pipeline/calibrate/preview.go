@@ -39,8 +39,8 @@ func (t *tail) preview() error {
 		})
 	}
 	if result != nil {
-		t.reels[video].narrow(&f.Record, result.Video.Dating)
-		t.reels[audio].narrow(&f.Record, result.Audio.Dating)
+		t.tracks[video].narrow(&f.Record, result.Video.Dating)
+		t.tracks[audio].narrow(&f.Record, result.Audio.Dating)
 	}
 	return nil
 }

@@ -45,7 +45,7 @@ type patternReader struct {
 	lookedAt time.Duration
 }
 
-func newEye(codecs replay.Codecs) *patternReader {
+func newPatternReader(codecs replay.Codecs) *patternReader {
 	e := &patternReader{}
 	e.New = func(f media.Format) (replay.Coder, error) {
 		width := min(f.Width, widestPicture)
@@ -117,7 +117,7 @@ type chirpFinder struct {
 	samples []float32
 }
 
-func newEar(codecs replay.Codecs) *chirpFinder {
+func newChirpFinder(codecs replay.Codecs) *chirpFinder {
 	e := &chirpFinder{detector: hearing.NewDetector()}
 	e.Sound = replay.NewSound(codecs, hearing.Rate, 1, func(p replay.Packet) error {
 		e.samples = e.samples[:0]

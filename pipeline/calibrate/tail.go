@@ -61,9 +61,8 @@ type piece struct {
 	// path is where it was last found. size is set once it has been read whole, as a finished file.
 	path string
 	size int64
-	// transit is how long after their stored times its frames arrived.
-	transit    optical.Point
-	hasTransit bool
+	// transit is how long after their times, with no offset taken off, its quickest frames arrived, if that is known.
+	transit *optical.Point
 	// marks has a mark for each sample of the two tracks that has been read, or nil for one that was passed over.
 	marks [2][]*mark
 }
@@ -73,7 +72,7 @@ type tail struct {
 	folder string
 	// from is the start of the run, by the host's clock.
 	from   model.Wall
-	reels  [2]joinedTrack
+	tracks [2]joinedTrack
 	pieces []*piece
 	// earlier are the paths of segments that are passed over.
 	earlier []string
@@ -176,7 +175,7 @@ func (t *tail) readSegment(f *segment.File, p *piece) error {
 	for kind, track := range []*segment.Track{video: &f.Video, audio: &f.Audio} {
 		// A crash can leave a segment shorter than it was seen to be.
 		p.marks[kind] = p.marks[kind][:min(len(p.marks[kind]), len(track.Entries))]
-		err := t.feed(f, track, &t.reels[kind], &p.marks[kind])
+		err := t.feed(f, track, &t.tracks[kind], &p.marks[kind])
 		t.date(&f.Record, p, kind, func(i int) model.Wall { return f.Time(track, track.Entries[i].PTS) })
 		if err != nil {
 			return err
@@ -216,7 +215,7 @@ func (t *tail) feed(f *segment.File, track *segment.Track, r *joinedTrack, marks
 
 // date gives the samples of a track that have been read the times that a segment stores for them, less any offset.
 func (t *tail) date(record *segment.Record, p *piece, kind int, stored func(sample int) model.Wall) {
-	r := &t.reels[kind]
+	r := &t.tracks[kind]
 	described := survey.Describe(record, r.kind)
 	shift := survey.ToHost(record) + described.Applied
 	last := model.Wall(0)
@@ -230,17 +229,21 @@ func (t *tail) date(record *segment.Record, p *piece, kind int, stored func(samp
 		return
 	}
 	if kind == video {
-		p.transit.At = last
-		p.transit.Value, p.hasTransit = transit(record)
+		p.transit = nil
+		if track := record.Track("video"); track != nil {
+			p.transit = &optical.Point{At: last, Value: micros(track.DelayUS + record.RoundTripUS/2)}
+		}
 	}
 	r.track = &described
 }
 
+func micros(us int64) time.Duration { return time.Duration(us) * time.Microsecond }
+
 // transits returns how long after their stored times frames arrived, for each segment.
 func (t *tail) transits() (points []optical.Point) {
 	for _, p := range t.pieces {
-		if p.hasTransit {
-			points = append(points, p.transit)
+		if p.transit != nil {
+			points = append(points, *p.transit)
 		}
 	}
 	return points

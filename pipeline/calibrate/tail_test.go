@@ -20,7 +20,8 @@ func TestRedatingNeitherRepeatsFramesNorBringsOldOnes(t *testing.T) {
 	testkit.Must(t, os.Chtimes(truth.Check(t, dir)[0].Path, start, start))
 	var numbers []int
 	var fed []time.Duration
-	reading := tail{folder: filepath.Join(dir, "door"), from: model.WallOf(start.Add(15 * time.Second)), reels: [2]joinedTrack{
+	from := model.WallOf(start.Add(15 * time.Second))
+	reading := tail{folder: filepath.Join(dir, "door"), from: from, tracks: [2]joinedTrack{
 		video: {kind: "video", put: func(p replay.Packet) {
 			numbers, fed = append(numbers, int(binary.BigEndian.Uint32(p.Data))), append(fed, p.PTS)
 		}},
@@ -34,7 +35,7 @@ func TestRedatingNeitherRepeatsFramesNorBringsOldOnes(t *testing.T) {
 	if len(numbers) == 0 || numbers[0]+len(numbers) != len(truth.Video) {
 		t.Fatalf("of %d frames, it has read %v", len(truth.Video), numbers)
 	}
-	pictures := &reading.reels[video]
+	pictures := &reading.tracks[video]
 	for i, number := range numbers {
 		if late := pictures.stored(fed[i]).Sub(truth.Video[number].Captured); late.Abs() > 2*time.Millisecond {
 			t.Fatalf("with the offset put back, frame %d is %v late", number, late)

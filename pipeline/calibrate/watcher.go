@@ -37,8 +37,9 @@ type watcher struct {
 }
 
 func newWatcher(name, dir string, from model.Wall, codecs replay.Codecs) *watcher {
-	w := &watcher{name: name, patternReader: newEye(codecs), chirpFinder: newEar(codecs), camera: screen.Camera{Name: name}}
-	w.tail = tail{folder: filepath.Join(dir, segment.StreamDir(name, segment.Main)), from: from, reels: [2]joinedTrack{
+	w := &watcher{name: name, camera: screen.Camera{Name: name},
+		patternReader: newPatternReader(codecs), chirpFinder: newChirpFinder(codecs)}
+	w.tail = tail{folder: filepath.Join(dir, segment.StreamDir(name, segment.Main)), from: from, tracks: [2]joinedTrack{
 		{kind: "video", put: func(p replay.Packet) { w.decode(&w.patternReader.Decoder, p) }},
 		{kind: "audio", put: func(p replay.Packet) { w.decode(&w.chirpFinder.Decoder, p) }},
 	}}
@@ -81,7 +82,7 @@ func (w *watcher) summarize() {
 	}
 	w.camera.Sees, w.camera.Advice = w.patternReader.sees(), advice(w.patternReader.recent)
 	w.simulated = w.camera.Sees && w.patternReader.readings[len(w.patternReader.readings)-1].code.Simulated
-	sound := &w.tail.reels[audio]
+	sound := &w.tail.tracks[audio]
 	if len(sound.marks) == 0 {
 		return
 	}
@@ -127,7 +128,7 @@ func (w *watcher) finish() optical.Observed {
 	w.note(w.tail.read())
 	unsettled := w.settle()
 	w.note(errors.Join(w.patternReader.Finish(), w.chirpFinder.Finish()))
-	pictures, sound := &w.tail.reels[video], &w.tail.reels[audio]
+	pictures, sound := &w.tail.tracks[video], &w.tail.tracks[audio]
 	o := optical.Observed{Name: w.name, Frames: w.patternReader.frames, Audio: sound.track, Transits: w.tail.transits()}
 	if pictures.track != nil {
 		o.Video = *pictures.track

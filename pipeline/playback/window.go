@@ -10,6 +10,7 @@ import (
 	"genlock/internal/gst/gstc"
 	"genlock/internal/playback/mosaic"
 	"genlock/internal/playback/replay"
+	"genlock/internal/wait"
 	"genlock/pipeline/internal/graph"
 )
 
@@ -102,7 +103,7 @@ func openWindow(layout mosaic.Layout, videoSink, audioSink string) (w *window, e
 
 func (w *window) message(m gstc.Message) bool {
 	if m.Kind == gstc.MessageEOS {
-		offer(w.ended, struct{}{})
+		wait.Signal(w.ended)
 	}
 	return m.Kind == gstc.MessageEOS
 }
@@ -110,16 +111,12 @@ func (w *window) message(m gstc.Message) bool {
 func (w *window) event(e gstc.Event) bool {
 	defer e.Unref()
 	if s := e.Structure(); gstc.Get[string](s, "event") == "key-press" {
-		offer(w.keys, gstc.Get[string](s, "key"))
+		select {
+		case w.keys <- gstc.Get[string](s, "key"):
+		default:
+		}
 	}
 	return true
-}
-
-func offer[T any](to chan T, value T) {
-	select {
-	case to <- value:
-	default:
-	}
 }
 
 // both sends each pad an event of its own.
