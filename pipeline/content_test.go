@@ -84,7 +84,6 @@ func checkTone(t *testing.T, samples []float32, rate int, hz, amplitude, noise f
 		for ppm := -2 * model.MaxSlewPPM; ppm <= 2*model.MaxSlewPPM && !testkit.Accuracy(); ppm += 100 {
 			if residual > noise*amplitude {
 				_, slewed := fitSine(samples[start:][:window], hz*(1+float64(ppm)*1e-6)/float64(rate))
-				if slewed <= noise*amplitude { t.Logf("SLEW %v: %.3f %.3f", ppm, residual/amplitude, slewed/amplitude) }
 				residual = min(residual, slewed)
 			}
 		}
