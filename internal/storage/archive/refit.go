@@ -149,10 +149,10 @@ func (a Redater) refitStream(ctx context.Context, stream index.Stream, o RefitOp
 // Nothing else would notice, since the file has kept its name.
 func (a Redater) catchUp(ctx context.Context, s index.Segment) error {
 	file, unread := a.archive.read(s.Path, false)
-	if unread != nil || file.Size == s.Bytes && file.Record.EndUS == s.EndUS && file.Record.Bound == s.Bound {
-		return nil
+	if unread == nil && (file.Size != s.Bytes || file.Record.EndUS != s.EndUS || file.Record.Bound != s.Bound) {
+		return a.archive.apply(ctx, index.Change{Put: []index.File{file}})
 	}
-	return a.archive.apply(ctx, index.Change{Put: []index.File{file}})
+	return nil
 }
 
 // settleRecovered settles the segments that a crash left with their first times, and those before them.
