@@ -155,9 +155,10 @@ func (r *reconciler) reconcile() (done changes) {
 		done.stopped = append(done.stopped, s)
 	}
 	r.stopping = append(slices.DeleteFunc(r.stopping, (*slot).hasFinished), done.stopped...)
+	now := r.host.Now()
 	for _, s := range next {
 		s.Configure(r.config.Storage.Segment, r.config.Web != nil || r.config.Cluster != nil)
-		s.followSchedule(r.host.Now())
+		s.followSchedule(now)
 		if r.running != nil && s.stop == nil {
 			r.launch(s)
 		}

@@ -16,7 +16,8 @@ import (
 func TestTheBlocksOfADeviceAreAConfig(t *testing.T) {
 	t.Setenv(strings.Trim(onvif.PasswordVariable, "${}"), "pw")
 	blocks := cameraBlocks(onvif.Device{Address: "http://127.0.0.1/onvif", Streams: []onvif.Stream{
-		{Width: 1920, URL: "rtsp://127.0.0.1/1920?password=" + onvif.PasswordVariable}, {Width: 640, URL: "rtsp://127.0.0.1/640"},
+		{Width: 1920, URL: "rtsp://127.0.0.1/1920?password=" + onvif.PasswordVariable},
+		{Width: 640, URL: "rtsp://127.0.0.1/640"},
 	}}, "a&b", "", map[string]bool{})
 	path := filepath.Join(t.TempDir(), "genlock.toml")
 	testkit.Must(t, os.WriteFile(path, []byte(blocks), 0o600))

@@ -6,18 +6,21 @@ import (
 	"slices"
 	"strings"
 
+	"sync/atomic"
+
 	"genlock/config"
 	"genlock/pipeline/internal/crash"
 	"genlock/pipeline/internal/graph"
 )
 
-// Quarantine keeps hosted elements that have crashed an earlier recorder out of this one.
+// Quarantine keeps hosted elements that have crashed an earlier recorder out of this one. Only one
+// goroutine at a time may load plugins.
 type Quarantine struct {
 	// Dir is where crashes are noted, or "" if they are not.
 	Dir string
 	Log *slog.Logger
 	// watch is nil until the config hosts anything.
-	watch *crash.Watch
+	watch atomic.Pointer[crash.Watch]
 }
 
 // descriptions returns all that a camera hosts.
@@ -38,9 +41,9 @@ func LacksElement(c config.Camera) bool {
 // LoadPlugins loads those of a config, apart from any that must be left out. It returns what to tell of that, or "".
 func (q *Quarantine) LoadPlugins(cfg *config.Config) (problem string, err error) {
 	paths := cfg.Plugins.Paths
-	if q.Dir != "" && q.watch == nil && (len(paths) > 0 || slices.ContainsFunc(cfg.Cameras, Hosts)) {
-		q.watch, err = crash.Begin(q.Dir, func(stack []string) string { return graph.Blame(stack, paths) })
-		if err != nil {
+	if q.Dir != "" && q.watch.Load() == nil && (len(paths) > 0 || slices.ContainsFunc(cfg.Cameras, Hosts)) {
+		watch, err := crash.Begin(q.Dir, func(stack []string) string { return graph.Blame(stack, paths) })
+		if q.watch.Store(watch); err != nil {
 			q.Log.Warn("a plugin that crashes cannot be noted, and so not be left out", "cause", err)
 		}
 	}
@@ -68,10 +71,10 @@ func (q *Quarantine) Check(c config.Camera) error {
 }
 
 func (q *Quarantine) verdict() crash.Verdict {
-	if q.watch == nil {
-		return crash.Verdict{}
+	if watch := q.watch.Load(); watch != nil {
+		return watch.Verdict
 	}
-	return q.watch.Verdict
+	return crash.Verdict{}
 }
 
 func describe(v crash.Verdict) string {
@@ -139,10 +142,11 @@ func (q *Quarantine) trim(c config.Camera) (t trimmed) {
 
 // Close notes that the recorder has not crashed.
 func (q *Quarantine) Close() {
-	if q.watch == nil {
+	watch := q.watch.Load()
+	if watch == nil {
 		return
 	}
-	if err := q.watch.Close(); err != nil {
+	if err := watch.Close(); err != nil {
 		q.Log.Warn("the next start will take this stop for a crash", "cause", err)
 	}
 }

@@ -70,7 +70,8 @@ func (s *sound) start(video *builder, retimer *gst.Element, outline gstc.Structu
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop, s.done = stop, make(chan struct{})
 	s.outlet = video.graph.Tap(video.sink, "audio", gstc.PadFuncs{})
-	side := sidePipeline{intercept: s.intercept, starting: s.admit, feed: s.feedFromDevice, failed: s.failed, rest: wait.Sleep}
+	side := sidePipeline{intercept: s.intercept, starting: s.admit, feed: s.feedFromDevice, failed: s.failed,
+		rest: wait.Sleep}
 	if retimer != nil {
 		s.inlet = newInlet(outline, drops.Log{Tally: s.shared.Tally(s.name)}.Track("audio"), stop)
 		video.graph.Tap(retimer, "src", gstc.PadFuncs{Chain: s.inlet.chain, Event: s.inlet.event})

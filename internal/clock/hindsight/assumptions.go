@@ -2,8 +2,8 @@ package hindsight
 
 import "time"
 
-// This file holds what the bound assumes of cameras, links and hosts. docs/design/timing.md prints the same table. Plain
-// numbers are seconds, unless they count something.
+// This file holds what the bound assumes of cameras, links and hosts. docs/design/timing.md prints the same table.
+// Plain numbers are seconds, unless they count something.
 
 // Of a camera's clocks.
 const (

@@ -306,8 +306,8 @@ func (b *beats) measureScatter() {
 	}
 }
 
-// periodicLag returns how far every second, third or fourth stamp of a run is behind the others, if that is much of a beat.
-// Rough stamps can hide that the sensor has a faster beat, with regular skips.
+// periodicLag returns how far every second, third or fourth stamp of a run is behind the others, if that is much of a
+// beat. Rough stamps can hide that the sensor has a faster beat, with regular skips.
 func (b *beats) periodicLag(r *run) (largest float64) {
 	for every := 2; every <= 4; every++ {
 		earliest := slices.Repeat([]float64{math.Inf(1)}, every)

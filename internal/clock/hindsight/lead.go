@@ -88,8 +88,8 @@ func (f *fitter) boundPaths() {
 	f.shareEstimates(func(fl *floor) *estimate { return &fl.path }, func(_, _ *floor) float64 { return 0 })
 }
 
-// shareEstimates lets each floor use its neighbour's estimate if that is the surer one. The step between them may be a change in
-// the very thing that is estimated, and taken says how much of it is taken for one.
+// shareEstimates lets each floor use its neighbour's estimate if that is the surer one. The step between them may be a
+// change in the very thing that is estimated, and taken says how much of it is taken for one.
 func (f *fitter) shareEstimates(of func(*floor) *estimate, taken func(a, b *floor) float64) {
 	pass := func(from, to int, way float64) {
 		a, b := &f.floors[min(from, to)], &f.floors[max(from, to)]

@@ -265,7 +265,8 @@ func (f *fitter) weigh(fl *floor, reports []sighting, own spread) (estimate, Ver
 		behind += min(max(0, s.behind), 8*f.finder.tolerance) / n
 		high, upper = min(high, s.high+s.blur), min(upper, s.upper)
 	}
-	e := estimate{best.low, best.low - best.blur, min(max(upper, high+2*coarsestTick), best.low+own.unseen(f.othersSpread))}
+	e := estimate{best.low, best.low - best.blur,
+		min(max(upper, high+2*coarsestTick), best.low+own.unseen(f.othersSpread))}
 	e.upper = max(e.upper, e.value) + best.blur
 	if n := due(reports); n > 0 {
 		sure := leastDelayed(reports[:n])

@@ -94,8 +94,8 @@ func (w *Witness) Wall() WallState {
 	}
 }
 
-// NewEvidence returns the evidence that is new since the last call. With all set it goes up to the newest frames, as the
-// end of a segment needs. audio may be nil.
+// NewEvidence returns the evidence that is new since the last call. With all set it goes up to the newest frames, as
+// the end of a segment needs. audio may be nil.
 func (w *Witness) NewEvidence(video, audio *model.Log, all bool) settle.Chunk {
 	c := w.clock
 	c.mu.Lock()

@@ -176,7 +176,8 @@ func (m *Member) change(do func()) {
 	do()
 }
 
-// setProblem notes a kind of trouble, and logs it if it is news. The text completes "this node", and "" ends the trouble.
+// setProblem notes a kind of trouble, and logs it if it is news. The text completes "this node", and "" ends the
+// trouble.
 func (m *Member) setProblem(kind, text string) {
 	var old string
 	m.change(func() {

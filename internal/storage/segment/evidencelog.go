@@ -8,8 +8,8 @@ import (
 	"genlock/internal/clock/settle"
 )
 
-// evidenceLog gathers the evidence for a segment that is being written. With no witness, or for samples that the witness
-// did not stamp, it gathers nothing and corrects nothing.
+// evidenceLog gathers the evidence for a segment that is being written. With no witness, or for samples that the
+// witness did not stamp, it gathers nothing and corrects nothing.
 type evidenceLog struct {
 	witness      *live.Witness
 	video, audio *model.Log
