@@ -7,11 +7,10 @@ import (
 	"net"
 	"net/netip"
 	"reflect"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"slices"
 
 	"genlock/config"
 	"genlock/internal/auth"

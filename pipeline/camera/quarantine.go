@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
-
 	"sync/atomic"
 
 	"genlock/config"

@@ -12,10 +12,9 @@ import (
 	"sync"
 	"testing"
 
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
-
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 
 	"genlock/internal/cluster/member"
 	"genlock/internal/testkit"

@@ -13,10 +13,9 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sys/unix"
-
-	"time"
 
 	"genlock/internal/durable"
 	"genlock/internal/storage/deletion"

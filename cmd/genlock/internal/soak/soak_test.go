@@ -18,6 +18,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/prometheus/procfs"
+
 	"genlock/cmd/genlock/internal/memory"
 	"genlock/config"
 	"genlock/internal/clock/model"
@@ -28,8 +30,6 @@ import (
 	"genlock/internal/testkit"
 	"genlock/pipeline"
 	"genlock/pipeline/playback"
-
-	"github.com/prometheus/procfs"
 )
 
 var (

@@ -18,9 +18,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"genlock/internal/media/timecode"
-
 	"genlock/internal/admit"
+	"genlock/internal/media/timecode"
 )
 
 //go:embed static
