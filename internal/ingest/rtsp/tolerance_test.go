@@ -4,15 +4,16 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 )
 
 func TestMD5IsTriedOnceWhenTheStrongerDigestIsRefused(t *testing.T) {
-	g, strong := &guard{scheme: "Digest", password: "right"}, 0
+	g, strong := &guard{scheme: "Digest", password: "right"}, new(atomic.Int64)
 	address := serve(t, streaming(func(c *call) {
 		if login := c.header.Get("Authorization"); c.method != "$" && !strings.Contains(login, "algorithm=MD5") {
-			strong += strings.Count(login, "SHA-256")
+			strong.Add(int64(strings.Count(login, "SHA-256")))
 			offer := `WWW-Authenticate: Digest realm="a, b", nonce="n0", algorithm=`
 			c.reply(401, "", offer+"SHA-256", offer+"MD5", `WWW-Authenticate: Basic realm="a"`)
 		} else {
@@ -21,8 +22,8 @@ func TestMD5IsTriedOnceWhenTheStrongerDigestIsRefused(t *testing.T) {
 	}))
 	options := Options{URL: address, Username: "admin", Password: "right", Quirks: &Quirks{}}
 	wantStamps(t, options, 2)
-	if wantStamps(t, options, 2); strong != 1 {
-		t.Errorf("two sessions have spent %d logins on SHA-256", strong)
+	if wantStamps(t, options, 2); strong.Load() != 1 {
+		t.Errorf("two sessions have spent %d logins on SHA-256", strong.Load())
 	}
 }
 
