@@ -29,7 +29,7 @@ linters:
         # The order of imports, from the bottom up. docs/design/architecture.md has it as a table.
         leaves:
           list-mode: lax
-          files: ["**/internal/{admit,auth,chart,durable,freeport,rtspurl,schedule,secret,timetext,version,volume,wait}/*.go", "!$test"]
+          files: ["**/internal/{admit,auth,chart,durable,freeport,rtspurl,schedule,secret,spreadsheet,timetext,version,volume,wait}/*.go", "!$test"]
           deny: [{pkg: genlock/, desc: leaves import only other leaves}]
           allow: [genlock/internal/durable, genlock/internal/volume, genlock/internal/wait]
         clock:

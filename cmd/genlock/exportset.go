@@ -18,7 +18,7 @@ func (a *app) exportSet(ctx context.Context, r export.Request, target export.Tar
 	zipped := target.Path == "-"
 	if !zipped {
 		target.Path += string(filepath.Separator)
-		if r.Scratch, err = target.Folder(); err != nil {
+		if r.Scratch, err = target.Scratch(); err != nil {
 			return err
 		}
 	}
@@ -40,7 +40,7 @@ func (a *app) exportSet(ctx context.Context, r export.Request, target export.Tar
 		a.log.Warn(warning)
 	}
 	if zipped {
-		return export.WriteZip(ctx, os.Stdout, set.Exports...)
+		return set.Files(ctx).WriteZip(os.Stdout)
 	}
 	paths, err := set.Save(ctx, target)
 	end()

@@ -23,7 +23,7 @@ func TestSyncedExportOfAllCameras(t *testing.T) {
 		Files []savedExport
 	}](genlock(t, append(args, "--json")...).exits(0))
 	if len(set.Files) != 2 || set.Files[1].Path != filepath.Join(out, "yard-20260601T120000.500000Z.mp4") ||
-		len(testkit.Files(t, out, "")) != 4 || set.Between != (quality.Between{ApartUS: 402_000, UnsteadyUS: 6000}) {
+		len(testkit.Files(t, out, "")) != 6 || set.Between != (quality.Between{ApartUS: 402_000, UnsteadyUS: 6000}) {
 		t.Errorf("got %+v", set)
 	}
 	genlock(t, append(args, "-o", t.TempDir())...).exits(0).logs("Between cameras: ±402.0 ms, steady to ±6.0 ms.").

@@ -64,7 +64,8 @@ func newRangeFlags(command *cobra.Command) *rangeFlags {
 	now := time.Now()
 	r := &rangeFlags{timeValue{at: model.WallOfMicros(index.Always.FromUS), now: now},
 		timeValue{at: model.WallOfMicros(index.Always.ToUS), now: now}}
-	command.Flags().Var(&r.from, "from", `start time: RFC 3339, local as in "2026-12-20 14:05", or ago as in -10m`)
+	command.Flags().Var(&r.from, "from",
+		`start time: RFC 3339, Unix time, local as in "2026-12-20 14:05", or ago as in -10m`)
 	command.Flags().Var(&r.to, "to", "end time, written like --from, or now")
 	return r
 }

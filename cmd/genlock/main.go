@@ -75,7 +75,7 @@ func (a *app) root() *cobra.Command {
 			a.passwdCommand()}},
 		{"Record:", []*cobra.Command{a.recordCommand(), a.statusCommand()}},
 		{"Use the archive:", []*cobra.Command{a.lsCommand(), a.serveCommand(), a.playCommand(), a.exportCommand(),
-			a.markCommand(), a.verifyCommand(), a.retimeCommand(), a.renameCommand()}},
+			a.framesCommand(), a.markCommand(), a.verifyCommand(), a.retimeCommand(), a.renameCommand()}},
 		{"Measure:", []*cobra.Command{a.labCommand(), a.calibrateCommand(), a.simCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})

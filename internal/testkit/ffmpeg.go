@@ -41,8 +41,8 @@ func Decodes(t testing.TB, paths ...string) {
 	var inputs, outputs []string
 	for i, path := range paths {
 		inputs = append(inputs, "-threads", "1", "-err_detect", "explode", "-i", path)
-		outputs = append(outputs, "-map", strconv.Itoa(i), "-vsync", "passthrough", "-enc_time_base:v", "1:90000", "-f",
-			"null", "-")
+		outputs = append(outputs, "-map", strconv.Itoa(i), "-dn", "-vsync", "passthrough", "-enc_time_base:v", "1:90000",
+			"-f", "null", "-")
 	}
 	FFmpeg(t, append(inputs, outputs...)...)
 }

@@ -31,6 +31,8 @@ func Must(t testing.TB, err error) {
 // with audio = "copy". The camera has AAC or no sound, and by default a small picture.
 type Take struct {
 	cameras.Camera
+	// StoredAs, if set, is a name that a simulated camera cannot have.
+	StoredAs        string
 	Stream          string
 	Start           time.Time
 	Length, Segment time.Duration
@@ -87,8 +89,8 @@ func Record(t testing.TB, dir string, takes ...Take) {
 // recorder returns one for the take. Its segments have the usual length, unless the take sets another.
 func (k Take) recorder(dir string, usual time.Duration, audio bool) *segment.Recorder {
 	return segment.NewRecorder(segment.Options{
-		Dir: dir, Camera: k.Name, Stream: cmp.Or(k.Stream, segment.Main), Length: cmp.Or(k.Segment, usual),
-		Clock: k.Clock(), Audio: audio, Patient: true,
+		Dir: dir, Camera: cmp.Or(k.StoredAs, k.Name), Stream: cmp.Or(k.Stream, segment.Main),
+		Length: cmp.Or(k.Segment, usual), Clock: k.Clock(), Audio: audio, Patient: true,
 	})
 }
 

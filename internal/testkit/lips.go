@@ -58,20 +58,14 @@ func CheckLips(t testing.TB, path string, pictures []Shown, box image.Rectangle,
 // the pictures.
 func Lips(t testing.TB, path string, pictures []Shown, box image.Rectangle, minBeeps int) time.Duration {
 	t.Helper()
-	const rate = 16000
-	raw := FFmpeg(t, "-i", path, "-map", "0:a", "-ar", strconv.Itoa(rate), "-f", "f32le", "-")
-	samples := make([]float32, len(raw)/4)
-	_, err := binary.Decode(raw, binary.LittleEndian, samples)
-	Must(t, err)
 	var flashes []time.Duration
 	for _, p := range pictures {
 		if picture.Flash(p.SubImage(box)) {
 			flashes = append(flashes, p.At)
 		}
 	}
-	start, count, worst := frameTimes(t, path, "a")[0], 0, time.Duration(0)
-	for _, beep := range cameras.BeepOnsets(samples, rate) {
-		beep += start
+	count, worst := 0, time.Duration(0)
+	for _, beep := range Beeps(t, path) {
 		if beep > pictures[0].At-3*time.Millisecond && beep < pictures[len(pictures)-1].At && flashes != nil {
 			i, _ := slices.BinarySearch(flashes, beep-100*time.Millisecond)
 			count, worst = count+1, max(worst, (flashes[min(i, len(flashes)-1)]-beep).Abs())
@@ -82,4 +76,19 @@ func Lips(t testing.TB, path string, pictures []Shown, box image.Rectangle, minB
 		t.Errorf("want %d beeps", minBeeps)
 	}
 	return worst
+}
+
+// Beeps returns where in a file each beep begins, for a player that counts samples.
+func Beeps(t testing.TB, path string) []time.Duration {
+	t.Helper()
+	const rate = 16000
+	raw := FFmpeg(t, "-i", path, "-map", "0:a", "-ar", strconv.Itoa(rate), "-f", "f32le", "-")
+	samples := make([]float32, len(raw)/4)
+	_, err := binary.Decode(raw, binary.LittleEndian, samples)
+	Must(t, err)
+	start, beeps := frameTimes(t, path, "a")[0], cameras.BeepOnsets(samples, rate)
+	for i := range beeps {
+		beeps[i] += start
+	}
+	return beeps
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -12,13 +13,16 @@ import (
 const Layout = "2006-01-02 15:04:05.000Z07:00"
 
 var (
-	errTime = errors.New(`must be a time such as "2026-12-20 14:05", "2026-12-20T13:05:00Z", "14:05", "-10m" or "now"`)
+	errTime = errors.New(`must be a time such as "2026-12-20 14:05", "2026-12-20T13:05:00Z", "14:05", "-10m" or "now", ` +
+		`or Unix time in seconds or microseconds`)
 
 	dateAndTime = regexp.MustCompile(`^(\d{4}-\d\d-\d\d)[T ]`)
-	spacedZone  = regexp.MustCompile(` ?(?:UTC|GMT)$| (Z|[+-][\d:]+)$`)
+	// Numbers of other lengths are more likely a date, or milliseconds, than a time in 1970.
+	unixTime   = regexp.MustCompile(`^(?:(\d{9,10})(?:\.(\d{1,9}))?|(\d{9,10})(\d{6}))$`)
+	spacedZone = regexp.MustCompile(` ?(?:UTC|GMT)$| (Z|[+-][\d:]+)$`)
 )
 
-// ParseTime reads RFC 3339, a segment's name, a date or time of day in the zone
+// ParseTime reads RFC 3339, Unix time, a segment's name, a date or time of day in the zone
 // of now, or a distance from now.
 func ParseTime(s string, now time.Time) (time.Time, error) {
 	t, err := parseTime(strings.ToUpper(strings.Join(strings.Fields(s), " ")), now)
@@ -31,6 +35,11 @@ func ParseTime(s string, now time.Time) (time.Time, error) {
 func parseTime(s string, now time.Time) (time.Time, error) {
 	if s == "NOW" {
 		return now, nil
+	}
+	if m := unixTime.FindStringSubmatch(s); m != nil {
+		seconds, _ := strconv.ParseInt(m[1]+m[3], 10, 64) // they are digits
+		nanoseconds, _ := strconv.ParseInt((m[2] + m[4] + "000000000")[:9], 10, 64)
+		return time.Unix(seconds, nanoseconds).In(now.Location()), nil
 	}
 	if strings.HasPrefix(s, "-") || strings.HasPrefix(s, "+") {
 		d, err := ParseDuration(strings.TrimPrefix(s, "+"))

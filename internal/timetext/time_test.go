@@ -40,3 +40,15 @@ func TestParseTime(t *testing.T) {
 		}
 	}
 }
+
+func TestUnixTime(t *testing.T) {
+	for text, wantUS := range map[string]int64{
+		"1797778371": 1797778371_000000, "1797778371.25": 1797778371_250000, " 1797778371000001": 1797778371_000001,
+		"1797778371000": 0, "20261220": 0, "1405": 0, "9999999999": 0,
+	} {
+		got, err := timetext.ParseTime(text, time.Now())
+		if (err != nil) != (wantUS == 0) || err == nil && got.UnixMicro() != wantUS {
+			t.Errorf("%q gives %v, %v", text, got, err)
+		}
+	}
+}

@@ -62,7 +62,7 @@ func (s *Server) export(w http.ResponseWriter, r *request) error {
 		e.Record.File = "grid-" + e.Name()
 	}
 	if zipped {
-		s.sendZip(w, r, e.Record.File, e)
+		s.sendZip(w, e.Record.File, e.Files(r.Context()))
 		return nil
 	}
 	attach(w, e.Record.File, "video/mp4")
@@ -80,14 +80,14 @@ func (s *Server) exportSet(w http.ResponseWriter, r *request, wanted export.Requ
 		return err
 	}
 	defer set.Close()
-	s.sendZip(w, r, "synced-"+segment.Name(set.Start), set.Exports...)
+	s.sendZip(w, "synced-"+segment.Name(set.Start), set.Files(r.Context()))
 	return nil
 }
 
 // sendZip names the zip after an MP4 file.
-func (s *Server) sendZip(w http.ResponseWriter, r *request, name string, exports ...*export.Export) {
+func (s *Server) sendZip(w http.ResponseWriter, name string, files export.Files) {
 	attach(w, strings.TrimSuffix(name, ".mp4")+".zip", "application/zip")
-	s.abortOn(export.WriteZip(r.Context(), deadlineWriter{w}, exports...))
+	s.abortOn(files.WriteZip(deadlineWriter{w}))
 }
 
 func attach(w http.ResponseWriter, name, kind string) {

@@ -3,7 +3,6 @@ package web
 import (
 	"net/http"
 	"net/url"
-	"slices"
 	"time"
 
 	"genlock/internal/clock/model"
@@ -110,13 +109,10 @@ func (s *Server) frames(w http.ResponseWriter, r *request) error {
 		if err != nil {
 			return err
 		}
-		for _, e := range p.Frames {
-			if at := p.Time(&p.Video, e.PTS); at >= selection.From && at < selection.To {
-				times = append(times, at.Micros())
-			}
+		for _, f := range p.Shown() {
+			times = append(times, f.Time.Micros())
 		}
 	}
-	slices.Sort(times)
 	return reply(w, http.StatusOK, list(times))
 }
 

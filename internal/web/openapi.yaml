@@ -36,6 +36,7 @@ paths:
   /cameras/{camera}/{stream}/frames:
     get:
       summary: The capture time of each frame in a range of at most 10 minutes
+      description: As in an export, the first is the frame that is showing at from_us.
       parameters:
         - $ref: "#/components/parameters/camera"
         - $ref: "#/components/parameters/stream"

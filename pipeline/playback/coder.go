@@ -157,6 +157,18 @@ func (Codecs) VideoEncoder(width, height int, out func(replay.Packet) error) (re
 	return newCoder(in, out, graph.H264Encoder(50, false)...)
 }
 
+// FixedRateEncoder is part of replay.Codecs.
+func (Codecs) FixedRateEncoder(
+	width, height int, rate media.FrameRate, quality int, out func(replay.Packet) error,
+) (replay.Coder, error) {
+	in := rawVideo(width, height)
+	in.Fields["framerate"] = gstc.Fraction{rate.Frames, rate.Seconds}
+	steps := graph.H264Encoder(50, false)
+	// With no buffer to fill, the bit rate has no ceiling.
+	steps[0].Props["quantizer"], steps[0].Props["vbv-buf-capacity"] = uint(quality), uint(0)
+	return newCoder(in, out, steps...)
+}
+
 // AudioDecoder is part of replay.Codecs.
 func (Codecs) AudioDecoder(in media.Format, rate, channels int, out func(replay.Packet) error) (replay.Coder, error) {
 	return decoder(in, out, graph.Step{Factory: "audioconvert"}, graph.Step{Factory: "genlockresample"},

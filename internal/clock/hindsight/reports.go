@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"time"
 )
 
 // minWitnesses is the number of reports that it takes to tell their kind.
@@ -360,4 +361,9 @@ func (f *fitter) ownPace(from, to float64) (Rate, bool) {
 		return Rate{PPM: (pace(first, last) - 1) * 1e6, Sigma: blur / span * 1e6}, true
 	}
 	return Rate{PPM: (usual - 1) * 1e6, Sigma: crystalRange * 1e6}, true
+}
+
+// IsEncoderDelay reports whether a camera can take that long from capturing a frame to sending it.
+func IsEncoderDelay(d time.Duration) bool {
+	return d.Seconds() >= shortestDelay && d.Seconds() <= longestDelay
 }

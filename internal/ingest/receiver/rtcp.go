@@ -17,6 +17,10 @@ type reporter struct {
 	doubted     model.SenderReport
 	doubtedSSRC uint32
 
+	// capture is the latest time from a header extension, and standInDue when one may next stand in for a report.
+	capture    model.SenderReport
+	standInDue model.UST
+
 	// highest is the last sequence number, with the count of wraps above it.
 	highest uint32
 	// packets and lost are the track's counts at our last report.
@@ -74,7 +78,7 @@ func (t *Track) passReport(report model.SenderReport) {
 	t.reports.lastReport, t.reports.doubted = report, model.SenderReport{}
 	// A report says nothing of stamps that are made up.
 	if !t.standing.stands() {
-		t.handler.Report(report)
+		t.handler.Report(t.withCaptureTime(report))
 	}
 }
 

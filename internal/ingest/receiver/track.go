@@ -39,6 +39,8 @@ type packet struct {
 	ssrc        uint32
 	sequence    uint16
 	payloadType uint8
+	// captured is the time in its header extension, or 0.
+	captured model.NTP
 }
 
 // Track is not safe for concurrent use.
@@ -116,7 +118,7 @@ func (t *Track) RTP(data []byte, arrival model.UST) error {
 	t.admit(packet{
 		Packet: depay.Packet{RTP: p.Timestamp, Marker: p.Marker, Payload: p.Payload, Arrival: arrival,
 			Extension: extension(p, data)},
-		ssrc: p.SSRC, sequence: p.SequenceNumber, payloadType: p.PayloadType,
+		ssrc: p.SSRC, sequence: p.SequenceNumber, payloadType: p.PayloadType, captured: t.capturedAt(p),
 	})
 	if t.reports.doubted.Arrival != 0 {
 		t.reconsiderReport()
@@ -178,6 +180,7 @@ func (t *Track) deliver(p packet) {
 	t.Packets++
 	t.reports.count(p.sequence)
 	t.Lost += int64(p.Lost)
+	t.noteCapture(p)
 	if t.err == nil {
 		t.err = t.frames.Push(p.Packet)
 	}

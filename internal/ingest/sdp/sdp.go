@@ -16,6 +16,9 @@ import (
 	"genlock/internal/media"
 )
 
+// NTP64 names the RTP header extension of RFC 6051 that holds a packet's time.
+const NTP64 = "urn:ietf:params:rtp-hdrext:ntp-64"
+
 // MaxSize is the largest description that is read.
 const MaxSize = 64 << 10
 
@@ -59,6 +62,8 @@ type Track struct {
 	Packing Packing
 	// Opaque is "video" or "audio" if the payload cannot be read. The codec is then only a name.
 	Opaque string
+	// NTPExtension is the ID of the header extension that NTP64 names, or 0.
+	NTPExtension uint8
 	// Others are the further payload types that the track's section maps.
 	Others []Track
 

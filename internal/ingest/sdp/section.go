@@ -43,6 +43,11 @@ func (s *section) track(session *section, warn func(string, ...any)) (Track, err
 	t.Secure = strings.Contains(strings.ToUpper(s.fields[2]), "SAVP")
 	t.Crypto = slices.Concat(s.attributes["crypto"], session.attributes["crypto"])
 	t.KeyManagement = cmp.Or(s.first("key-mgmt"), session.first("key-mgmt"))
+	for _, mapping := range slices.Concat(session.attributes["extmap"], s.attributes["extmap"]) {
+		if fields := strings.Fields(mapping); len(fields) > 1 && fields[1] == NTP64 {
+			t.NTPExtension = uint8(leadingInt(fields[0]))
+		}
+	}
 	return t, nil
 }
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"genlock/internal/lab"
+	"genlock/internal/spreadsheet"
 )
 
 // csvFiles gives each file's heading, and the rows of a track, after its camera and kind.
@@ -58,10 +59,7 @@ func cell(value any) string {
 		}
 		return fmt.Sprint(*v)
 	case string:
-		// A spreadsheet would run it as a formula.
-		if strings.IndexAny(v, "=+-@\t\r") == 0 {
-			return "'" + v
-		}
+		return spreadsheet.Text(v)
 	}
 	return fmt.Sprint(value)
 }

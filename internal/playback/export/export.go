@@ -15,6 +15,7 @@ import (
 
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
+	"genlock/internal/media"
 	"genlock/internal/playback/replay"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
@@ -47,6 +48,10 @@ type Request struct {
 	Streams []index.Stream
 	Grid    bool
 	Width   int
+	// Rate, if set, makes the files of a Set have that constant rate. They are encoded again, at a Quality that is
+	// x264's constant rate factor.
+	Rate    media.FrameRate
+	Quality int
 
 	From, To  model.Wall
 	Run       string
@@ -62,7 +67,11 @@ type Request struct {
 
 	// synced makes From the file's zero, wherever its footage starts.
 	synced bool
+	// number is the camera's place among those of a set.
+	number int
 }
+
+func (r *Request) locked() bool { return r.Rate != media.FrameRate{} }
 
 // Record says what an export holds and how far its times can be trusted.
 type Record struct {
@@ -109,6 +118,12 @@ type Export struct {
 	movie     *movie
 	header    []node
 	subtitles *subtitles
+	frames    frameList
+	// encodedKeys numbers the key frames, if the video is encoded again.
+	encodedKeys map[int64]bool
+	// rate is that of the timecode. cut is set once a gap has been left out.
+	rate media.FrameRate
+	cut  bool
 	// zero is the wall time that the movie's zero stands for at present, and
 	// until is the end of the footage so far.
 	zero, until model.Wall
@@ -135,12 +150,16 @@ func Prepare(ctx context.Context, r Request) (*Export, error) {
 
 func prepare(ctx context.Context, r Request, encodeSound bool) (e *Export, err error) {
 	e = &Export{request: r, movie: newMovie(r.Scratch), Record: Record{Version: 1, Streams: r.Streams, Audio: "none"}}
+	e.frames, e.rate = newFrameList(e.movie), r.Rate
 	if r.Subtitles {
 		e.subtitles = newSubtitles(e.movie, r.Zone)
 	}
-	if r.Grid {
+	switch {
+	case r.Grid:
 		err = e.gatherGrid(ctx)
-	} else {
+	case r.locked():
+		err = e.gatherLocked(ctx)
+	default:
 		err = e.gatherSingle(ctx, encodeSound)
 	}
 	away := r.Archive.BucketProblem()
@@ -154,6 +173,10 @@ func prepare(ctx context.Context, r Request, encodeSound bool) (e *Export, err e
 	default:
 		err = e.explainEmpty(ctx)
 	}
+	// After a cut, a start time and a position would add up to a wrong time.
+	if err == nil && !e.cut {
+		e.movie.addTimecode(e.zero.Time().In(r.Zone), e.rate)
+	}
 	if err == nil {
 		err = e.movie.finish()
 	}
@@ -165,6 +188,9 @@ func prepare(ctx context.Context, r Request, encodeSound bool) (e *Export, err e
 		e.warn(text)
 	}
 	e.header = e.movie.header(model.WallOfMicros(cmp.Or(e.Record.ZeroUS, e.Record.StartUS)))
+	if !e.cut {
+		e.header = append(e.header, meta(e.movie.startTimes(e.zero)))
+	}
 	e.Record.Bytes, e.Record.Source = dataStart(e.header)+e.movie.dataSize, strings.Join(e.sources, ", ")
 	return e, nil
 }
@@ -198,6 +224,9 @@ func (e *Export) note(p *replay.Part) {
 		}
 		r.Damaged[p.Camera] = segment.Cover(r.Damaged[p.Camera], span)
 		e.warn("lost packets have damaged some of the picture of " + p.Camera + "; the export's JSON record says where")
+	}
+	if e.rate.Frames == 0 {
+		e.rate = nominalRate(p)
 	}
 	q := index.QualityOf(t)
 	r.Segments, e.constant = r.Segments+1, e.constant.Followed(t.Constant())
@@ -243,7 +272,7 @@ func (e *Export) cover(start, end model.Wall) model.Wall {
 		r.Spans = []Span{{StartUS: start.Micros(), OffsetUS: start.Sub(e.zero).Microseconds()}}
 	case gap > index.SeamUS*time.Microsecond:
 		if e.cuts(gap) {
-			e.zero = e.zero.Add(gap)
+			e.zero, e.cut = e.zero.Add(gap), true
 			if !e.request.CutGaps {
 				e.warn(fmt.Sprintf("a gap of %v is cut, since MP4 cannot hold a frame for more than %s", gap.Round(time.Second),
 					timetext.FormatDuration(longestGap)))
@@ -262,7 +291,11 @@ func (e *Export) cover(start, end model.Wall) model.Wall {
 	if e.subtitles != nil {
 		e.subtitles.show(e.zero, e.movie.length, r.Damaged)
 	}
-	e.progress("reading", float64(end.Sub(model.WallOfMicros(r.StartUS)))/float64(
+	stage := "reading"
+	if e.encodedKeys != nil {
+		stage = "encoding"
+	}
+	e.progress(stage, float64(end.Sub(model.WallOfMicros(r.StartUS)))/float64(
 		e.request.To.Sub(model.WallOfMicros(r.StartUS))))
 	return e.zero
 }

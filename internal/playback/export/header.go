@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"slices"
 
 	"genlock/internal/clock/model"
 	"genlock/internal/media"
@@ -84,6 +85,22 @@ func (n node) write(w *bufio.Writer, dataStart int64) (err error) {
 
 func matrix(b *box.Builder) { b.U32(one, 0, 0, 0, one, 0, 0, 0, 1<<30) }
 
+func handler(kind string) node {
+	return leaf("hdlr", 0, 0, func(b *box.Builder) {
+		b.U32(0)
+		b.Text(kind)
+		b.U32(0, 0, 0)
+		b.Text("genlock\x00")
+	})
+}
+
+// meta returns the file's box of metadata.
+func meta(children ...node) node {
+	n := leaf("meta", 0, 0, func(*box.Builder) {})
+	n.children = append([]node{handler("null")}, children...)
+	return n
+}
+
 // header returns the boxes that come before the media data.
 func (m *movie) header(start model.Wall) []node {
 	created, length := uint64(max(0, start.Time().Unix()-mp4Epoch)), media.Ticks(m.length, movieTimescale)
@@ -95,12 +112,13 @@ func (m *movie) header(start model.Wall) []node {
 		matrix(b)
 		b.U32(0, 0, 0, 0, 0, 0, uint32(len(m.tracks)+1))
 	}))
-	for _, handler := range []string{"vide", "soun", "sbtl"} {
-		for _, t := range m.tracks {
-			if t.handler == handler {
-				moov.children = append(moov.children, t.box(uint32(len(moov.children)), created, length))
-			}
+	for i, t := range m.tracks {
+		trak := t.box(uint32(i+1), created, length)
+		if last := len(m.tracks); t.handler == "vide" && m.tracks[last-1].handler == "tmcd" {
+			timecode := node{name: "tmcd", bytes: binary.BigEndian.AppendUint32(nil, uint32(last))}
+			trak.children = slices.Insert(trak.children, 1, parent("tref", timecode))
 		}
+		moov.children = append(moov.children, trak)
 	}
 	return []node{{name: "ftyp", bytes: []byte("isom\x00\x00\x02\x00isomiso2iso4mp41")}, moov}
 }
@@ -140,23 +158,18 @@ func (t *track) box(id uint32, created uint64, movieLength int64) node {
 		b.U64(uint64(t.last.dts + max(t.last.duration, 1) - t.first.dts))
 		b.U16(undetermined, 0)
 	})
-	handler := leaf("hdlr", 0, 0, func(b *box.Builder) {
-		b.U32(0)
-		b.Text(t.handler)
-		b.U32(0, 0, 0)
-		b.Text("genlock\x00")
-	})
 	kind := map[string]node{
 		"vide": leaf("vmhd", 0, 1, func(b *box.Builder) { b.U64(0) }),
 		"soun": leaf("smhd", 0, 0, func(b *box.Builder) { b.U32(0) }),
 		"sbtl": leaf("nmhd", 0, 0, func(*box.Builder) {}),
+		"tmcd": leaf("nmhd", 0, 0, func(*box.Builder) {}),
 	}[t.handler]
 	inThisFile := leaf("dref", 0, 0, func(b *box.Builder) {
 		b.U32(1)
 		b.Full("url ", 0, 1, func() {})
 	})
 	return parent("trak", head, parent("edts", edits),
-		parent("mdia", mediaHead, handler, parent("minf", kind, parent("dinf", inThisFile), t.tables())))
+		parent("mdia", mediaHead, handler(t.handler), parent("minf", kind, parent("dinf", inThisFile), t.tables())))
 }
 
 func (t *track) tables() node {

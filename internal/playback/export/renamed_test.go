@@ -18,6 +18,9 @@ import (
 	"genlock/internal/testkit"
 )
 
+// timecodeSize is that of the sample after the last frame.
+const timecodeSize = 4
+
 func TestExportOutlivesTheRedatingOfItsSegments(t *testing.T) {
 	dir := t.TempDir()
 	truth := testkit.Shoot{Camera: testkit.ShootingCamera(1), Length: 7 * second, Segment: 2 * second}.Record(t, dir)
@@ -50,7 +53,7 @@ func holdsAll(t *testing.T, e *export.Export, truth *testkit.Truth) {
 	for _, frame := range truth.Video {
 		want.Write(frame.Data)
 	}
-	if !bytes.HasSuffix(movie.Bytes(), want.Bytes()) {
+	if !bytes.HasSuffix(movie.Bytes()[:movie.Len()-timecodeSize], want.Bytes()) {
 		t.Errorf("the file does not hold each frame once and in order: %+v", e.Record)
 	}
 }

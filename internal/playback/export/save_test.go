@@ -22,7 +22,7 @@ func TestSaveWritesTheFileAndItsRecord(t *testing.T) {
 	path, err := prepare(t, wanted).Save(t.Context(), export.Target{Path: dir})
 	must(t, err)
 	const name = "20260601T120001.123456Z.mp4"
-	if files := testkit.Files(t, dir, ""); !slices.Equal(files, []string{filepath.Join(dir, name), path + ".json"}) {
+	if files := testkit.Files(t, dir, ""); !slices.Equal(files, []string{path, path + ".csv", path + ".json"}) {
 		t.Fatalf("the folder holds %q", files)
 	}
 	movie, err := os.ReadFile(path)
@@ -41,7 +41,7 @@ func TestSaveWritesTheFileAndItsRecord(t *testing.T) {
 
 func TestSaveOverwritesOnlyWhenTold(t *testing.T) {
 	e := prepare(t, request(t, 0, second, take(0, second)))
-	for _, suffix := range []string{"", ".json"} {
+	for _, suffix := range []string{"", ".json", ".csv"} {
 		path := filepath.Join(t.TempDir(), "out.mp4")
 		must(t, os.WriteFile(path+suffix, []byte("mine"), 0o600))
 		_, err := e.Save(t.Context(), export.Target{Path: path})
@@ -54,19 +54,6 @@ func TestSaveOverwritesOnlyWhenTold(t *testing.T) {
 		if err != nil || string(replaced) == "mine" {
 			t.Errorf("out.mp4%s is not overwritten: %v", suffix, err)
 		}
-	}
-}
-
-func TestFolderIsMadeAndATakenNameIsRefused(t *testing.T) {
-	dir := filepath.Join(t.TempDir(), "a", "b")
-	folder, err := export.Target{Path: filepath.Join(dir, "out.mp4")}.Folder()
-	if err != nil || folder != dir {
-		t.Fatalf("got %q, %v", folder, err)
-	}
-	link := filepath.Join(dir, "link.mp4")
-	must(t, os.Symlink("elsewhere", link))
-	if _, err := (export.Target{Path: link, Overwrite: true}).Folder(); err == nil {
-		t.Error("a link would be overwritten")
 	}
 }
 
@@ -93,7 +80,20 @@ func TestAnotherExportsTemporaryFileIsNoObstacle(t *testing.T) {
 	}
 	_, err := prepare(t, wanted).Save(t.Context(), export.Target{Path: filepath.Join(dir, "outer.mp4")})
 	must(t, err)
-	if files := testkit.Files(t, dir, ""); len(files) != 4 {
+	if files := testkit.Files(t, dir, ""); len(files) != 6 {
 		t.Errorf("the folder holds %q", files)
+	}
+}
+
+func TestScratchMakesNoFolderAndRefusesATakenName(t *testing.T) {
+	dir := t.TempDir()
+	folder, err := export.Target{Path: filepath.Join(dir, "a", "b", "out.mp4")}.Scratch()
+	if made, _ := os.ReadDir(dir); err != nil || folder != dir || len(made) > 0 {
+		t.Fatalf("got %q, %v, and made %v", folder, err, made)
+	}
+	link := filepath.Join(dir, "link.mp4")
+	must(t, os.Symlink("elsewhere", link))
+	if _, err := (export.Target{Path: link, Overwrite: true}).Scratch(); err == nil {
+		t.Error("a link would be overwritten")
 	}
 }

@@ -1,14 +1,11 @@
 package export
 
 import (
-	"archive/zip"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"path/filepath"
 	"slices"
-	"time"
 
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
@@ -40,12 +37,17 @@ func PrepareSet(ctx context.Context, r Request) (*Set, error) {
 		return nil, err
 	}
 	set := &Set{Start: start}
+	if r.locked() {
+		if r.To, err = commonEnd(ctx, r); err != nil {
+			return nil, err
+		}
+	}
 	for i, stream := range r.Streams {
 		if slices.Contains(r.Streams[:i], stream) {
 			continue
 		}
 		one := r
-		one.Streams, one.From, one.synced = r.Streams[i:i+1], start, true
+		one.Streams, one.From, one.synced, one.number = r.Streams[i:i+1], start, true, i
 		one.Progress = share(r.Progress, i, len(r.Streams))
 		e, err := Prepare(ctx, one)
 		if empty, ok := errors.AsType[*EmptyError](err); ok {
@@ -57,6 +59,9 @@ func PrepareSet(ctx context.Context, r Request) (*Set, error) {
 			return nil, fmt.Errorf("%s: %w", stream.Camera, err)
 		}
 		e.Record.File = stream.Camera + "-" + segment.Name(start)
+		if r.locked() {
+			e.Record.File = fmt.Sprintf("cam_%d.mp4", i)
+		}
 		set.Exports = append(set.Exports, e)
 	}
 	if set.Exports == nil {
@@ -111,40 +116,21 @@ func (s *Set) Close() {
 	}
 }
 
-// Save writes the files into a folder, each with its record, and returns their paths. If a name is taken, it writes
-// none.
+// Files lists what the set consists of.
+func (s *Set) Files(ctx context.Context) (files Files) {
+	for _, e := range s.Exports {
+		files = append(files, e.Files(ctx)...)
+	}
+	if s.Exports[0].request.locked() {
+		files = append(files, File{"timestamps.csv", s.writeTimestamps})
+	}
+	return files
+}
+
+// Save writes the set into a folder, and returns the paths of its MP4 files.
 func (s *Set) Save(ctx context.Context, folder Target) (paths []string, err error) {
 	for _, e := range s.Exports {
 		paths = append(paths, filepath.Join(folder.Path, e.Record.File))
-		if err := folder.checkFree(paths[len(paths)-1]); err != nil {
-			return nil, err
-		}
 	}
-	for i, e := range s.Exports {
-		if _, err := e.Save(ctx, Target{Path: paths[i], Overwrite: folder.Overwrite}); err != nil {
-			return nil, err
-		}
-	}
-	return paths, nil
-}
-
-// WriteZip writes exports with their records, under the names that the records give.
-func WriteZip(ctx context.Context, out io.Writer, exports ...*Export) error {
-	z := zip.NewWriter(out)
-	add := func(name string, fill func(io.Writer) error) error {
-		w, err := z.CreateHeader(&zip.FileHeader{Name: name, Modified: time.Now()})
-		if err != nil {
-			return err
-		}
-		return fill(w)
-	}
-	for _, e := range exports {
-		if err := add(e.Record.File, func(w io.Writer) error { return e.Write(ctx, w) }); err != nil {
-			return err
-		}
-		if err := add(e.Record.File+".json", e.Record.Write); err != nil {
-			return err
-		}
-	}
-	return z.Close()
+	return paths, s.Files(ctx).save(folder)
 }

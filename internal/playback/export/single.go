@@ -20,6 +20,8 @@ type single struct {
 	encode  bool
 	encoded *encodedSound
 	buf     []byte
+	// shown counts the frames that a decoder shows.
+	shown int64
 	// late means that the footage begins after the file's zero.
 	late bool
 }
@@ -48,6 +50,10 @@ func (e *Export) gatherSingle(ctx context.Context, encodeSound bool) error {
 func (s *single) addPart(p *replay.Part) (err error) {
 	if s.video.count == 0 {
 		s.Record.FirstStoredUS = p.Time(&p.Video, p.Frames[0].PTS).Micros()
+	}
+	for _, f := range p.Shown() {
+		s.frames.add(p.Camera, s.shown, f)
+		s.shown++
 	}
 	if s.request.synced {
 		if err := s.align(p); err != nil {

@@ -10,8 +10,6 @@ import (
 
 // trust says how far the times of a segment's frames can be off.
 type trust struct {
-	// from is where in the mosaic's time the segment begins.
-	from    time.Duration
 	boundUS int64
 	undated bool
 	// node is the node of a cluster that recorded, and sharedUS the bound that holds beside footage of another.
@@ -52,7 +50,7 @@ func (m *Mosaic) format(at time.Duration, layout string) string {
 func (m *Mosaic) caption(t *tile, place image.Rectangle, present bool) string {
 	text := t.name
 	if present {
-		timed := t.name + "   " + m.format(t.shown.PTS, "15:04:05.000")
+		timed := t.name + "   " + m.format(t.Shown.PTS, "15:04:05.000")
 		for _, longer := range []string{timed, timed + "  " + t.trust().String()} {
 			if m.canvas.fits(longer, place.Dx()) {
 				text = longer

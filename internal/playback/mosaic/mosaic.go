@@ -52,8 +52,6 @@ type Options struct {
 	// Zone is that of the clock below the tiles, and Note is written beside it.
 	Zone *time.Location
 	Note string
-	// Visit, if set, sees each part of a segment that is read.
-	Visit func(*replay.Part)
 }
 
 // Picture is one moment of a mosaic.
@@ -65,6 +63,8 @@ type Picture struct {
 	// Empty means that no camera has footage until Resumes, or at all if that is negative.
 	Empty   bool
 	Resumes time.Duration
+	// Shown are the frames in the tiles that have one.
+	Shown []*replay.Picture
 	// Captions are the texts above the tiles, and Clock is the one below them all.
 	Captions []string
 	Clock    string
@@ -86,14 +86,15 @@ func New(ctx context.Context, selections []replay.Selection, o Options) (*Mosaic
 	}
 	m := &Mosaic{options: o, from: selections[0].From, canvas: c}
 	for i, s := range selections {
-		m.tiles = append(m.tiles, newTile(ctx, s, o, o.Layout.Tiles[i].Dx(), o.Layout.Tiles[i].Dy()))
+		size := o.Layout.Tiles[i].Size()
+		m.tiles = append(m.tiles, &tile{Pictures: s.Pictures(ctx, o.Codecs, size.X, size.Y), name: s.Camera})
 	}
 	return m, nil
 }
 
 // Draw draws a moment, which must not be before the last.
 func (m *Mosaic) Draw(at time.Duration) (Picture, error) {
-	p := Picture{Data: m.canvas.data, Until: at + tick, Empty: true, Resumes: never}
+	p := Picture{Data: m.canvas.data, Until: at + tick, Empty: true, Resumes: replay.Never}
 	layout := m.options.Layout
 	var worst trust
 	for i, t := range m.tiles {
@@ -102,19 +103,19 @@ func (m *Mosaic) Draw(at time.Duration) (Picture, error) {
 			return p, err
 		}
 		if present {
-			m.canvas.paste(layout.Tiles[i], t.shown.Data)
-			worst = worst.worse(t.trust())
+			m.canvas.paste(layout.Tiles[i], t.Shown.Data)
+			p.Shown, worst = append(p.Shown, &t.Shown), worst.worse(t.trust())
 		} else {
 			m.canvas.write(layout.Tiles[i], "no footage", true)
 		}
 		p.Captions = append(p.Captions, m.caption(t, layout.Tiles[i], present))
-		next, _ := t.upcoming() // advance has read it
+		next, _ := t.Upcoming() // advance has read it
 		p.Empty, p.Resumes = p.Empty && !present, min(p.Resumes, next)
 		if i == 0 && next < at+tick*3/2 {
 			p.Until = next
 		}
 	}
-	if p.Resumes == never {
+	if p.Resumes == replay.Never {
 		p.Resumes = -1
 	}
 	p.Clock = m.format(at, timetext.Layout)
@@ -128,6 +129,6 @@ func (m *Mosaic) Draw(at time.Duration) (Picture, error) {
 // Close frees the decoders.
 func (m *Mosaic) Close() {
 	for _, t := range m.tiles {
-		t.close()
+		t.Close()
 	}
 }

@@ -42,6 +42,8 @@ type Codecs interface {
 	VideoDecoder(in media.Format, width, height int, out func(Packet) error) (Coder, error)
 	// VideoEncoder does not reorder frames.
 	VideoEncoder(width, height int, out func(Packet) error) (Coder, error)
+	// FixedRateEncoder is VideoEncoder for a constant rate, at a quality that is x264's constant rate factor.
+	FixedRateEncoder(width, height int, rate media.FrameRate, quality int, out func(Packet) error) (Coder, error)
 	// ClipEncoder gives H.264 or VP9 at little cost, on one thread, and does not reorder frames.
 	ClipEncoder(codec media.Codec, width, height int, out func(Packet) error) (Coder, error)
 	// AudioDecoder gives sound whose sample count follows the timestamps put in.

@@ -39,7 +39,7 @@ func (r *reader) handOver(p *Part, s, next *index.Excerpt) model.Wall {
 		next.FromUS > s.ToUS+farthestTwin.Microseconds() {
 		return noEnd
 	}
-	f := r.open(next, false)
+	f := r.open(&next.Segment, false)
 	if f == nil {
 		return noEnd
 	}

@@ -48,6 +48,8 @@ type Part struct {
 	Follows       bool
 	Start, End    model.Wall
 
+	// until is the time from which its frames are only there for others to refer to.
+	until model.Wall
 	// stretch is that of the sound, once it has been asked for.
 	stretch float64
 	// delay is how much later than their stored time the first frames come, if they are squeezed. They began at early.
@@ -97,13 +99,14 @@ func (p *Part) seek(at model.Wall) {
 // sound that goes with it.
 func (p *Part) cut(to model.Wall) {
 	count := 0
+	p.until = to.Add(-Slack)
 	p.End = p.squeezed(model.WallOfMicros(p.Record.EndUS))
 	if p.Damage != nil && len(p.Frames) > 0 {
 		last := p.Frames[len(p.Frames)-1]
 		p.End = min(p.End, p.Time(&p.Video, slices.MaxFunc(p.Frames, byPTS).PTS+int64(last.Duration)))
 	}
 	for i, e := range p.Frames {
-		if shown := p.shown(e); shown < to.Add(-Slack) {
+		if shown := p.shown(e); shown < p.until {
 			count = i + 1
 		} else {
 			p.End = min(p.End, shown)

@@ -116,7 +116,7 @@ func (r *reader) warnOfOverlap(run string) {
 }
 
 // open returns nil for a segment that cannot be read.
-func (r *reader) open(s *index.Excerpt, verify bool) *segment.File {
+func (r *reader) open(s *index.Segment, verify bool) *segment.File {
 	f, err := r.Archive.Read(r.ctx, s.Place(), verify)
 	if err != nil {
 		r.warn("%s is left out: %v", s.Path, err)
@@ -126,12 +126,21 @@ func (r *reader) open(s *index.Excerpt, verify bool) *segment.File {
 	return f
 }
 
+// newPart returns all of a segment.
+func (r *reader) newPart(f *segment.File, s *index.Segment) *Part {
+	// The end of a file that is being written may be in the making.
+	if f.Damage != nil && !s.Open {
+		r.warn("part of %s is left out: %v", s.Path, f.Damage)
+	}
+	return &Part{File: f, Camera: r.Camera, Place: s.Place(), Frames: f.Video.Entries}
+}
+
 // read yields the part of an excerpt, if it has one, and reports whether to go on. next may be nil.
 func (r *reader) read(s, next *index.Excerpt) bool {
 	if model.WallOfMicros(s.FromUS) >= r.To && r.entry == nil {
 		return true
 	}
-	f := r.open(s, r.Verify)
+	f := r.open(&s.Segment, r.Verify)
 	if f == nil {
 		return !r.again
 	}
@@ -139,11 +148,7 @@ func (r *reader) read(s, next *index.Excerpt) bool {
 	if r.entry == nil && r.isRepeat(f.Record.ID()) {
 		return true
 	}
-	// The end of a file that is being written may be in the making.
-	if f.Damage != nil && !s.Open {
-		r.warn("part of %s is left out: %v", s.Path, f.Damage)
-	}
-	p := &Part{File: f, Camera: r.Camera, Place: s.Place(), Frames: f.Video.Entries}
+	p := r.newPart(f, &s.Segment)
 	if !r.begin(p, s) {
 		r.passOver(p, s)
 		return true

@@ -33,6 +33,9 @@ type client struct {
 	ctx     context.Context
 	cancel  context.CancelCauseFunc
 	senders []*sender
+	// replay is set if it has asked for ONVIF's header extension, which repeats the number of its PLAY request.
+	replay   bool
+	playCSeq byte
 	// showing is set from the first key frame on.
 	showing atomic.Bool
 }

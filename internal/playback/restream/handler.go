@@ -12,6 +12,10 @@ import (
 	"github.com/bluenviron/gortsplib/v5/pkg/base"
 	"github.com/bluenviron/gortsplib/v5/pkg/headers"
 
+	"bytes"
+	"strconv"
+
+	"genlock/internal/ingest/receiver"
 	"genlock/internal/storage/segment"
 )
 
@@ -126,6 +130,7 @@ func (h handler) OnSetup(e *gortsplib.ServerHandlerOnSetupCtx) (*base.Response, 
 		return res, nil, nil
 	}
 	if c, ok := e.Session.UserData().(*client); ok {
+		c.replay = c.replay || requiresReplay(e.Request)
 		return reply(base.StatusOK), c.stream, nil
 	}
 	conn := connectionOf(e.Conn)
@@ -142,6 +147,7 @@ func (h handler) OnSetup(e *gortsplib.ServerHandlerOnSetupCtx) (*base.Response, 
 		c.log.Warn("a client is refused, because the restream has as many as it can take", "limit", maxClients)
 		return reply(base.StatusServiceUnavailable), nil, nil
 	}
+	c.replay = requiresReplay(e.Request)
 	c.attach(h.ctx, e.Session)
 	e.Session.SetUserData(c)
 	return reply(base.StatusOK), c.stream, nil
@@ -152,16 +158,24 @@ func (h handler) OnPlay(e *gortsplib.ServerHandlerOnPlayCtx) (*base.Response, er
 		return res, nil
 	}
 	if e.Session.State() == gortsplib.ServerSessionStatePrePlay {
-		conn := connectionOf(e.Conn)
-		conn.starting, conn.playURL = e.Session.UserData().(*client), e.Request.URL
+		conn, c := connectionOf(e.Conn), e.Session.UserData().(*client)
+		conn.starting, conn.playURL = c, e.Request.URL
+		number, _ := strconv.Atoi(strings.Join(e.Request.Header["CSeq"], "")) // only the client has a use for it
+		c.replay, c.playCSeq = c.replay || requiresReplay(e.Request), byte(number)
 	}
 	res := reply(base.StatusOK)
 	res.Header = base.Header{"Range": base.HeaderValue{"npt=0.000-"}}
 	return res, nil
 }
 
+func requiresReplay(request *base.Request) bool {
+	return strings.Contains(strings.Join(request.Header["Require"], ","), "onvif-replay")
+}
+
 // OnResponse starts sending. During OnPlay the library is not ready for packets.
 func (h handler) OnResponse(rtsp *gortsplib.ServerConn, res *base.Response) {
+	// The library's descriptions have no place for header extensions.
+	res.Body = bytes.ReplaceAll(res.Body, []byte("\r\na=control:"), []byte("\r\n"+receiver.NTP64Attribute+"\r\na=control:"))
 	conn := connectionOf(rtsp)
 	c := conn.starting
 	conn.starting = nil

@@ -8,6 +8,9 @@ import (
 	"github.com/bluenviron/gortsplib/v5"
 	"github.com/bluenviron/gortsplib/v5/pkg/liberrors"
 
+	"github.com/pion/rtp"
+
+	"genlock/internal/ingest/receiver"
 	"genlock/internal/playback/tap"
 )
 
@@ -78,6 +81,9 @@ func (s *sender) send(f tap.Frame) error {
 		return nil
 	}
 	packets, err := s.packetize(f, timestamp)
+	if err == nil && len(packets) > 0 {
+		err = s.date(packets[0], f)
+	}
 	for i := 0; i < len(packets) && err == nil; i++ {
 		if i%burstPackets == burstPackets-1 && s.session.Transport().Protocol == gortsplib.ProtocolUDP {
 			time.Sleep(burstPause)
@@ -85,6 +91,20 @@ func (s *sender) send(f tap.Frame) error {
 		err = s.queue(func() error { return s.session.WritePacketRTP(s.media, packets[i]) })
 	}
 	return err
+}
+
+// date puts a frame's capture time into its first packet. ONVIF asks for that in every frame. Otherwise it waits, as
+// the reports do, for a time to stand by.
+func (s *sender) date(p *rtp.Packet, f tap.Frame) error {
+	now, wall := s.source.Now()
+	captured := wall.Add(time.Duration(s.line.place(f)-now) + s.line.shift).NTP()
+	switch {
+	case s.replay:
+		return receiver.SetReplay(p, captured, f.Key || !f.Format.Codec.IsVideo(), f.Break, s.playCSeq)
+	case s.line.known:
+		return receiver.SetNTP64(p, captured)
+	}
+	return nil
 }
 
 // sendReport sends a sender report, once there is a time to stand by. Reports go on while the camera is away, which

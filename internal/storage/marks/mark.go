@@ -142,6 +142,31 @@ func Search(all []Mark, q Query) []Mark {
 	return found
 }
 
+// Named returns the mark that has an id, or else the only one that has a label.
+func Named(all []Mark, name string) (Mark, error) {
+	var labelled []Mark
+	var ids []string
+	label := Fold(strings.TrimSpace(name))
+	for _, m := range all {
+		if m.ID == name {
+			return m, nil
+		}
+		if Fold(m.Label) == label {
+			labelled, ids = append(labelled, m), append(ids, m.ID)
+		}
+	}
+	const maxListed = 5
+	switch len(labelled) {
+	case 0:
+		return Mark{}, fmt.Errorf("no mark has the id or the label %q; genlock mark list shows them", name)
+	case 1:
+		return labelled[0], nil
+	default:
+		return Mark{}, fmt.Errorf("%d marks have the label %q; give the id of one, such as %s", len(ids), name,
+			strings.Join(ids[max(0, len(ids)-maxListed):], " or "))
+	}
+}
+
 func (m *Mark) onAny(cameras []string) bool {
 	return len(cameras) == 0 || slices.ContainsFunc(cameras, m.On)
 }

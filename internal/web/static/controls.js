@@ -93,7 +93,7 @@ export class Controls {
    * @param {string} camera
    */
   async #export(from, to, camera) {
-    if (this.timeline.names.length > 0) await offerExport(this.timeline.names, camera, from, to);
+    if (this.timeline.names.length > 0) await offerExport(this.timeline.names, camera ? [camera] : [], from, to);
     this.timeline.selection = undefined;
   }
 

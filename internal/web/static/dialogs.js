@@ -86,14 +86,14 @@ function checkGaps(rows, from) {
 /**
  * Offers a range for download, and returns when the dialog has closed.
  * @param {string[]} cameras
- * @param {string} chosen is "" for all
+ * @param {string[]} chosen is empty for all
  * @param {number} from
  * @param {number} to
  */
 export function offerExport(cameras, chosen, from, to) {
   const dialog = find("#export-dialog", HTMLDialogElement);
   const form = find("form", HTMLFormElement, dialog);
-  cameraBoxes(dialog, cameras, chosen ? [chosen] : cameras);
+  cameraBoxes(dialog, cameras, chosen.length > 0 ? chosen : cameras);
   find("[name=from]", HTMLInputElement, dialog).value = format(from);
   find("[name=to]", HTMLInputElement, dialog).value = format(to);
   find("[name=cancel]", HTMLElement, dialog).onclick = () => dialog.close();

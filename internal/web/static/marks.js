@@ -1,14 +1,17 @@
 import { get, post, remove } from "./api.js";
-import { cameraBoxes, handle, readRange } from "./dialogs.js";
+import { cameraBoxes, handle, offerExport, readRange } from "./dialogs.js";
 import { find, make, messageOf, write } from "./dom.js";
 import { MarkLane, describe } from "./marklane.js";
-import { format, parse } from "./time.js";
+import { SECOND, format, parse } from "./time.js";
 
+/** @import { Camera } from "./api.js" */
 /** @import { Found, Mark } from "./marklane.js" */
 /** @import { Player } from "./player.js" */
 /** @import { Timeline } from "./timeline.js" */
 
 const MOST_LISTED = 200;
+/** An instant is exported with this much footage on either side. */
+const AROUND_INSTANT = 10 * SECOND;
 
 /** Marks are the dialogs that make, find and remove marks, and the lane that shows them. */
 class Marks {
@@ -100,6 +103,8 @@ class Marks {
       this.#list.close();
       this.player.seek(mark.start_us);
     };
+    const save = make("button", { ariaLabel: `Export ${mark.label}` }, "Export");
+    save.onclick = () => this.#export(mark).catch((error) => this.#complain(messageOf(error)));
     const drop = make("button", { className: "drop", ariaLabel: `Remove ${mark.label}` }, "Remove");
     drop.onclick = async () => {
       // Retention may delete the footage within seconds, and that cannot be undone.
@@ -112,7 +117,15 @@ class Marks {
         this.#complain(messageOf(error));
       }
     };
-    return make("li", { className: mark.protect ? "protected" : "" }, go, drop);
+    return make("li", { className: mark.protect ? "protected" : "" }, go, save, drop);
+  }
+
+  /** @param {Mark} mark */
+  async #export(mark) {
+    /** @type {Camera[]} */ const cameras = await get("cameras");
+    const margin = mark.end_us > mark.start_us ? 0 : AROUND_INSTANT;
+    this.#list.close();
+    await offerExport(cameras.map((c) => c.name), mark.cameras, mark.start_us - margin, mark.end_us + margin);
   }
 }
 

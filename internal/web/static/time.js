@@ -37,7 +37,7 @@ const UNITS = { ms: 1000, s: SECOND, m: MINUTE, h: HOUR, d: DAY };
 const ABSOLUTE = /^(?:(\d{4}-\d\d-\d\d)[T ]?)?(?:(\d\d?):(\d\d)(?::(\d\d)(\.\d+)?)?)? ?(Z|UTC|[+-]\d\d:?\d\d)?$/;
 
 /**
- * Reads a date and time, a time of day, "now", or a distance from now such as "-10m".
+ * Reads a date and time, a time of day, Unix time in seconds or microseconds, "now", or a distance from now such as "-10m".
  * @param {string} text
  * @param {number} near gives the date to a time of day
  */
@@ -46,6 +46,8 @@ export function parse(text, near) {
   const relative = /^([+-][\d.]+) ?(MS|S|M|H|D)$/.exec(text);
   if (relative && Math.abs(Number(relative[1])) < 1e4) return now() + Number(relative[1]) * UNITS[relative[2].toLowerCase()];
   if (text === "NOW") return now();
+  if (/^[1-6]\d{9}(\.\d+)?$/.test(text)) return Math.round(Number(text) * SECOND);
+  if (/^[1-6]\d{15}$/.test(text)) return Number(text);
 
   const [, date, hour, minute = "00", second = "00", fraction = "0", zone] = ABSOLUTE.exec(text) ?? [];
   const stamp = `${date ?? format(near).slice(0, 10)}T${(hour ?? "0").padStart(2, "0")}:${minute}:${second}`;
