@@ -31,7 +31,7 @@ linters:
           list-mode: lax
           files: ["**/internal/{admit,auth,chart,durable,freeport,rtspurl,schedule,secret,spreadsheet,timetext,version,volume,wait}/*.go", "!$test"]
           deny: [{pkg: genlock/, desc: leaves import only other leaves}]
-          allow: [genlock/internal/durable, genlock/internal/volume, genlock/internal/wait]
+          allow: [genlock/internal/durable, genlock/internal/secret, genlock/internal/volume, genlock/internal/wait]
         clock:
           files: ["**/internal/clock/**", "!$test"]
           deny: [

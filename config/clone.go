@@ -14,6 +14,10 @@ func (c *Config) Clone() *Config {
 	if c.Web != nil {
 		own.Web = new(*c.Web)
 		own.Web.Users, own.Web.Hosts = slices.Clone(c.Web.Users), slices.Clone(c.Web.Hosts)
+		own.Web.Accounts = slices.Clone(c.Web.Accounts)
+		for i, u := range own.Web.Accounts {
+			own.Web.Accounts[i].Cameras = slices.Clone(u.Cameras)
+		}
 	}
 	if c.RTSP != nil {
 		own.RTSP = new(*c.RTSP)

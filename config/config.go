@@ -29,6 +29,7 @@ type Config struct {
 	Cluster *Cluster
 
 	Calibration Calibration
+	Export      Export
 }
 
 // Calibration is the [calibration] table.
@@ -62,7 +63,7 @@ type Time struct {
 	Secret Secret
 }
 
-// Web is the [web] table. An address other than loopback needs Users or a Token.
+// Web is the [web] table. An address other than loopback needs Users, Accounts or a Token.
 type Web struct {
 	Listen string
 	// Users may log in. Each is "name:hash", with a bcrypt hash.
@@ -73,6 +74,8 @@ type Web struct {
 	Hosts []string
 	// TLSCert and TLSKey are PEM files. They are absolute after Normalize.
 	TLSCert, TLSKey string
+	// Accounts are the [[web.user]] tables. Users and Token have every right, and these only their own.
+	Accounts []User
 }
 
 // Secret is a password that stays hidden when printed, logged or marshalled. Its method Reveal returns the password.
@@ -84,6 +87,9 @@ type Alerts struct {
 	Webhook Secret
 	// DownAfter is how long a stream may write nothing before it counts as down.
 	DownAfter time.Duration
+	// Heartbeat is a URL that is called every HeartbeatInterval while all is well, or "".
+	Heartbeat         Secret
+	HeartbeatInterval time.Duration
 }
 
 // Plugins is the [plugins] table.

@@ -51,14 +51,23 @@ func decode(text string, c *Config, src *source) error {
 
 // visit handles one heading, key or item. Its path starts with the names of the table and of the key in it.
 func (d *decoder) visit(path toml.Key, at mark) error {
-	name := path[0]
+	name, value := path[0], d.root[path[0]]
+	// An array of tables within a table is one of its own, whose name has a dot.
+	if outer, _ := value.(map[string]any); len(path) > 1 && findTable(name+"."+path[1]) != nil {
+		if items, _ := instances(outer[path[1]], true); items != nil {
+			name, value = name+"."+path[1], outer[path[1]]
+			if path = append(toml.Key{name}, path[2:]...); len(path) == 1 && at.kind == keyMark {
+				return d.src.errorf(at.line, "%s", misshapen(findTable(name).info()))
+			}
+		}
+	}
 	t := findTable(name)
 	if t == nil {
-		return d.src.errorf(at.line, "%s", unknownAtTop(name, d.root[name]))
+		return d.src.errorf(at.line, "%s", unknownAtTop(name, value))
 	}
 	info := t.info()
 	if _, seen := d.items[name]; !seen {
-		items, ok := instances(d.root[name], info.repeated)
+		items, ok := instances(value, info.repeated)
 		if !ok {
 			return d.src.errorf(at.line, "%s", misshapen(info))
 		}

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"path/filepath"
 	"slices"
 )
@@ -46,7 +47,7 @@ func (c *Config) normalize(src *source) error {
 			return err
 		}
 	}
-	if err := c.checkRestream(src); err != nil {
+	if err := cmp.Or(c.Web.checkUniqueUsers(src), c.checkRestream(src)); err != nil {
 		return err
 	}
 	return checkUniqueNames(c.Cameras, src)

@@ -1,6 +1,10 @@
 package config
 
-import "genlock/internal/auth"
+import (
+	"cmp"
+
+	"genlock/internal/auth"
+)
 
 // RTSP is the [rtsp] table. Its fields are as in Web.
 type RTSP struct {
@@ -27,7 +31,15 @@ var rtspTable = tableOf[RTSP]{
 	},
 }
 
-// Restream returns RTSP with the logins that apply to it, or nil if there is no such table.
+// RestreamLogins returns all who may use the restream.
+func (c *Config) RestreamLogins() []auth.Account {
+	if c.RTSP != nil && (len(c.RTSP.Users) > 0 || c.RTSP.Token != "") {
+		return auth.FullAccounts(c.RTSP.Users, c.RTSP.Token)
+	}
+	return cmp.Or(c.Web, &Web{}).Logins()
+}
+
+// Restream returns RTSP with the users and the token that apply to it, or nil if there is no such table.
 func (c *Config) Restream() *RTSP {
 	if c.RTSP == nil {
 		return nil
@@ -45,6 +57,9 @@ func (c *Config) checkRestream(src *source) error {
 		return nil
 	}
 	access := Web{Listen: r.Listen, Users: r.Users, Token: r.Token, TLSCert: r.TLSCert, TLSKey: r.TLSKey}
+	if c.Web != nil {
+		access.Accounts = c.Web.Accounts
+	}
 	if name, err := checkAccess("rtsp", &access); err != nil {
 		return src.blame(place{"rtsp", 0, name}, err)
 	}

@@ -73,8 +73,13 @@ var tables = []table{
 			durationKey("down_after", func(a *Alerts) *time.Duration {
 				return &a.DownAfter
 			}, 30*time.Second, 2*time.Second, 24*time.Hour),
+			textKey("heartbeat", func(a *Alerts) *Secret { return &a.Heartbeat }, cleanWebhook).mistakenFor("ping"),
+			durationKey("heartbeat_interval", func(a *Alerts) *time.Duration {
+				return &a.HeartbeatInterval
+			}, time.Minute, time.Second, 24*time.Hour),
 		},
 	},
+	exportTable,
 	tableOf[Plugins]{
 		name: "plugins",
 		open: func(c *Config) *Plugins { return &c.Plugins },
@@ -126,6 +131,7 @@ var tables = []table{
 		},
 		check: checkCamera,
 	},
+	usersTable,
 }
 
 const (

@@ -19,6 +19,12 @@ dir = %s
 # [web]
 # listen = "127.0.0.1:8642"
 
+# Sign exports, so that others can check them. This makes the two files:
+#   openssl req -x509 -newkey rsa:3072 -nodes -days 3650 -subj "/CN=Your name" -keyout sign.key -out sign.crt
+# [export]
+# sign_key = "sign.key"
+# sign_cert = "sign.crt"
+
 # Each camera at rtsp://127.0.0.1:8554/NAME, with true time, for other programs.
 # [rtsp]
 # listen = "127.0.0.1:8554"

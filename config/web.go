@@ -24,7 +24,7 @@ func checkWeb(w *Web) (string, error) { return checkAccess("web", w) }
 
 // checkAccess applies the rules of access to a table that describes a server.
 func checkAccess(table string, w *Web) (string, error) {
-	if host, _, _ := net.SplitHostPort(w.Listen); !auth.IsLoopback(host) && len(w.Users) == 0 && w.Token == "" {
+	if host, _, _ := net.SplitHostPort(w.Listen); !auth.IsLoopback(host) && len(w.Logins()) == 0 {
 		return "listen", fmt.Errorf(
 			"is open to other machines, so [%s] needs users or a token; `genlock passwd NAME` makes a user", table)
 	}

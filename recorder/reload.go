@@ -1,11 +1,14 @@
 package recorder
 
 import (
+	"cmp"
 	"errors"
 	"reflect"
 	"slices"
+	"strings"
 
 	"genlock/config"
+	"genlock/internal/storage/audit"
 	"genlock/pipeline/camera"
 )
 
@@ -62,7 +65,20 @@ func (r *Recorder) Reload(cfg *config.Config) error {
 		<-c.done
 	}
 	r.log.Info("reloaded", "unchanged", done.unchanged, "started", done.started, "stopped", len(done.stopped))
+	r.writer.Audit(audit.Entry{Action: audit.Reload, Actor: audit.Local(), Text: "changed: " + differences(old, cfg)})
 	return nil
+}
+
+// differences names the parts of the config that differ, and none of their values.
+func differences(old, cfg *config.Config) string {
+	var names []string
+	was, now := reflect.ValueOf(*old), reflect.ValueOf(*cfg)
+	for field := range was.Type().Fields() {
+		if !reflect.DeepEqual(was.FieldByIndex(field.Index).Interface(), now.FieldByIndex(field.Index).Interface()) {
+			names = append(names, strings.ToLower(field.Name))
+		}
+	}
+	return cmp.Or(strings.Join(names, ", "), "nothing")
 }
 
 // checkCameras builds the pipelines of some new or changed cameras, with the plugins that are loaded.
@@ -82,10 +98,10 @@ func (r *Recorder) checkCameras(cfg *config.Config, chosen func(config.Camera) b
 
 // replaceServers restarts the servers whose settings differ.
 func (r *Recorder) replaceServers(old, cfg *config.Config) (err error) {
-	if !reflect.DeepEqual(cfg.Web, old.Web) || cfg.Alerts.DownAfter != old.Alerts.DownAfter {
+	if !reflect.DeepEqual(cfg.Web, old.Web) || cfg.Alerts.DownAfter != old.Alerts.DownAfter || cfg.Export != old.Export {
 		err = r.serve(cfg)
 	}
-	if !reflect.DeepEqual(cfg.Restream(), old.Restream()) {
+	if !reflect.DeepEqual(cfg.RTSP, old.RTSP) || !reflect.DeepEqual(cfg.RestreamLogins(), old.RestreamLogins()) {
 		err = errors.Join(err, r.restream(cfg))
 	}
 	return err

@@ -1,13 +1,17 @@
 package recorder
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
 
+	"net/netip"
+
 	"genlock/config"
 	"genlock/internal/auth"
 	"genlock/internal/playback/restream"
+	"genlock/internal/storage/audit"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
 )
@@ -25,7 +29,7 @@ func (r *Recorder) restream(cfg *config.Config) (err error) {
 	r.rtsp.Close()
 	var next *restream.Server
 	if settings := cfg.Restream(); settings != nil {
-		next, err = r.serveRTSP(settings)
+		next, err = r.serveRTSP(settings, auth.NewGate(cfg.RestreamLogins(), time.Now))
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -33,10 +37,20 @@ func (r *Recorder) restream(cfg *config.Config) (err error) {
 	return err
 }
 
-func (r *Recorder) serveRTSP(settings *config.RTSP) (server *restream.Server, err error) {
-	options := restream.Options{Listen: settings.Listen, Find: r.liveSource, Log: r.log}
-	if gate := auth.NewGate(settings.Users, settings.Token.Reveal(), time.Now); !gate.Open() {
-		options.Login = gate.Check
+func (r *Recorder) serveRTSP(settings *config.RTSP, gate *auth.Gate) (server *restream.Server, err error) {
+	options := restream.Options{Listen: settings.Listen, Find: r.liveSource, Log: r.log,
+		Watching: func(client netip.Addr, who auth.Identity, camera string) {
+			r.writer.AuditWatching(audit.Actor{User: who.Name, From: client.String()}, camera, "restream")
+		}}
+	if !gate.Open() {
+		options.Login = func(client netip.Addr, name, password string) (auth.Identity, error) {
+			who, err := gate.Check(client, name, password)
+			if errors.Is(err, auth.ErrWrong) {
+				by := audit.Actor{User: gate.Known(name), From: client.String()}
+				r.writer.Audit(audit.Entry{Action: audit.LoginFailed, Actor: by, Text: "restream"})
+			}
+			return who, err
+		}
 	}
 	if settings.TLSCert != "" {
 		if options.TLS, err = auth.TLS(settings.TLSCert, settings.TLSKey); err != nil {

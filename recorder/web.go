@@ -11,6 +11,7 @@ import (
 	"genlock/config"
 	"genlock/internal/cluster/peer"
 	"genlock/internal/monitor/status"
+	"genlock/internal/playback/signature"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/remote"
 	"genlock/internal/volume"
@@ -70,7 +71,9 @@ func Serve(ctx context.Context, cfg *config.Config, log *slog.Logger) (*WebServe
 func serve(
 	ctx context.Context, cfg *config.Config, log *slog.Logger, options web.Options, finish func() error,
 ) (*WebServer, error) {
-	options.Access, options.DownAfter = web.Access(*cfg.Web), cfg.Alerts.DownAfter
+	w := cfg.Web
+	options.Access = web.Access{Listen: w.Listen, Accounts: w.Logins(), Hosts: w.Hosts, TLSCert: w.TLSCert, TLSKey: w.TLSKey}
+	options.DownAfter, options.Signing = cfg.Alerts.DownAfter, signature.Settings(cfg.Export)
 	options.Codecs, options.Log = playback.Codecs{}, log
 	options.LoginFile = filepath.Join(volume.StateDir(cfg.Storage.Dir), "logins-"+cfg.Web.Listen+".json")
 	server, err := web.Listen(options)

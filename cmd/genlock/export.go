@@ -15,16 +15,19 @@ import (
 	"genlock/internal/monitor/status"
 	"genlock/internal/playback/export"
 	"genlock/internal/playback/mosaic"
+	"genlock/internal/playback/signature"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/audit"
 	"genlock/internal/timetext"
 	"genlock/pipeline/playback"
 )
 
 func (a *app) exportCommand() *cobra.Command {
 	var gaps, audio, rate string
-	var utc, synced bool
+	var utc, synced, unsigned bool
+	var signing signature.Settings
 	var target export.Target
-	r := export.Request{Codecs: playback.Codecs{}}
+	r := export.Request{Codecs: playback.Codecs{}, By: audit.Local()}
 	command := &cobra.Command{
 		Use:   "export --camera NAME --from TIME --to TIME -o PATH",
 		Short: "Write a range of footage as MP4, from one camera or several in sync",
@@ -48,7 +51,8 @@ capture times as Caliscope reads them.`,
 		Example: `  genlock export --camera door --from "2026-12-20 14:05" --to "2026-12-20 14:20" -o door.mp4
   genlock export --sync --camera door --camera yard --from -10m --to now -o incident
   genlock export --sync --fps 30 --mark "Take 3" -o take3
-  genlock export --grid --camera door --camera yard --from -10m --to now -o both.mp4`,
+  genlock export --grid --camera door --camera yard --from -10m --to now -o both.mp4
+  genlock export --camera door --mark Break-in --sign sign.key --cert sign.crt -o evidence.mp4`,
 		Args: cobra.NoArgs,
 	}
 	a.archiveFlags(command)
@@ -66,6 +70,10 @@ capture times as Caliscope reads them.`,
 	flags.BoolVar(&r.Grid, "grid", false, "draw the cameras side by side (default: all cameras)")
 	flags.IntVar(&r.Width, "width", 1920, "width of a grid, in pixels")
 	flags.StringVar(&r.Run, "run", "", "where runs overlap, export the one with this id from genlock ls")
+	flags.StringVar(&signing.SignKey, "sign", "", "sign with this PEM key (default: that of [export] in the config)")
+	flags.StringVar(&signing.SignCert, "cert", "", "the PEM certificate of the key that signs")
+	flags.StringVar((*string)(&signing.TimestampURL), "timestamp", "", "URL of an RFC 3161 server that countersigns")
+	flags.BoolVar(&unsigned, "no-sign", false, "do not sign, though the config has a key")
 	flags.BoolVar(&target.Overwrite, "force", false, "replace the file if it exists")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		err := cmp.Or(footage.check(), oneOf("gaps", &gaps, "keep", "cut"), oneOf("audio", &audio, "auto", "copy", "off"))
@@ -93,6 +101,9 @@ capture times as Caliscope reads them.`,
 		case target.Path == "-" && (*asJSON || term.IsTerminal(int(os.Stdout.Fd()))):
 			return usagef("-o - needs standard output for the video alone")
 		}
+		if r.Signer, err = a.signer(signing, unsigned); err != nil {
+			return err
+		}
 		r.CutGaps, r.Audio, r.Zone = gaps == "cut", export.Audio(audio), zone(utc)
 		return a.withFootage(command.Context(), func(arch *archive.Archive) (err error) {
 			if r.Streams, err = footage.resolve(command.Context(), a, arch); err != nil {
@@ -109,6 +120,29 @@ capture times as Caliscope reads them.`,
 		})
 	}
 	return command
+}
+
+// signer takes what the flags leave out from the config. It returns nil for an export that is not to be signed.
+func (a *app) signer(given signature.Settings, unsigned bool) (*signature.Signer, error) {
+	cfg, err := a.archiveConfig()
+	switch {
+	case unsigned && given != signature.Settings{}:
+		return nil, usagef("--no-sign cannot go with --sign, --cert or --timestamp")
+	case (given.SignKey == "") != (given.SignCert == ""):
+		return nil, usagef("--sign and --cert go together")
+	case given.TimestampURL != "" && err == nil && cmp.Or(given.SignKey, cfg.Export.SignKey) == "":
+		return nil, usagef("--timestamp needs a key to sign with")
+	case err != nil || unsigned:
+		return nil, err
+	case given.SignKey == "":
+		given.SignKey, given.SignCert = cfg.Export.SignKey, cfg.Export.SignCert
+	}
+	given.TimestampURL = cmp.Or(given.TimestampURL, cfg.Export.TimestampURL)
+	signer, err := given.Load()
+	if err != nil && given.SignKey == cfg.Export.SignKey {
+		err = fmt.Errorf("%w; --no-sign exports without the config's key", err)
+	}
+	return signer, err
 }
 
 // savedExport is a file as --json prints it.
@@ -152,6 +186,9 @@ func (a *app) export(ctx context.Context, r export.Request, target export.Target
 	show := func(us int64) string { return time.UnixMicro(us).In(r.Zone).Format(timetext.Layout) }
 	fmt.Fprintf(a.console, "Exported %s to %s, %s. Its times are %s.\n", show(e.Record.StartUS), show(e.Record.EndUS),
 		humanize.Bytes(uint64(e.Record.Bytes)), e.Record.Words().Text)
+	if e.Record.SignedBy != "" {
+		fmt.Fprintf(a.console, "It is signed by %s, which genlock verify checks.\n", e.Record.SignedBy)
+	}
 	_, err = fmt.Println(path)
 	return err
 }

@@ -73,9 +73,9 @@ func (a *app) root() *cobra.Command {
 	}{
 		{"Set up:", []*cobra.Command{a.demoCommand(), a.discoverCommand(), a.initCommand(), a.checkCommand(),
 			a.passwdCommand()}},
-		{"Record:", []*cobra.Command{a.recordCommand(), a.statusCommand()}},
+		{"Record:", []*cobra.Command{a.recordCommand(), a.statusCommand(), a.alertCommand()}},
 		{"Use the archive:", []*cobra.Command{a.lsCommand(), a.serveCommand(), a.playCommand(), a.exportCommand(),
-			a.framesCommand(), a.markCommand(), a.verifyCommand(), a.retimeCommand(), a.renameCommand()}},
+			a.framesCommand(), a.markCommand(), a.verifyCommand(), a.retimeCommand(), a.renameCommand(), a.auditCommand()}},
 		{"Measure:", []*cobra.Command{a.labCommand(), a.calibrateCommand(), a.simCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})

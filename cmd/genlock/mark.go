@@ -14,6 +14,7 @@ import (
 	"genlock/cmd/genlock/internal/listing"
 	"genlock/internal/monitor/status"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/audit"
 	"genlock/internal/storage/marks"
 )
 
@@ -76,7 +77,7 @@ A range may reach into the future.`,
 			return usageError{err}
 		}
 		return a.changeMarks(command.Context(), func(arch *archive.Archive) error {
-			added, err := arch.Marks().Add(command.Context(), m, a.expectedCameras(command.Context(), arch))
+			added, err := arch.Marks().AddBy(command.Context(), audit.Local(), m, a.expectedCameras(command.Context(), arch))
 			if err != nil {
 				return err
 			}
@@ -175,7 +176,7 @@ recorder then deletes that footage.`,
 		return a.changeMarks(command.Context(), func(arch *archive.Archive) (failed error) {
 			removed := []string{}
 			for _, id := range ids {
-				if err := arch.Marks().Remove(id); err != nil {
+				if err := arch.Marks().RemoveBy(audit.Local(), id); err != nil {
 					failed = errors.Join(failed, err)
 				} else {
 					removed = append(removed, id)

@@ -14,6 +14,7 @@ import (
 	"genlock/internal/clock/calibration"
 	"genlock/internal/clock/settle"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/audit"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
 )
@@ -25,6 +26,9 @@ func (a *app) refit(ctx context.Context, cfg *config.Config, options archive.Ref
 	}
 	return a.withOpened(ctx, cfg.Storage.Dir, cfg.S3, func(arch *archive.Archive) error {
 		report, err := archive.NewRedater(arch).Refit(ctx, options)
+		if !options.DryRun {
+			auditRefits(arch, report.Changes)
+		}
 		if report.Skipped > 0 {
 			a.log.Warn(fmt.Sprintf("%s left out: unfinished, damaged, or recorded by a release that stored no evidence",
 				english.Plural(report.Skipped, "segment is", "segments are")))
@@ -43,6 +47,20 @@ func (a *app) refit(ctx context.Context, cfg *config.Config, options archive.Ref
 		}
 		return err
 	})
+}
+
+// auditRefits makes an entry for each stream.
+func auditRefits(arch *archive.Archive, changes []archive.Refit) {
+	for len(changes) > 0 {
+		first, count, largestUS := changes[0], 0, int64(0)
+		for ; count < len(changes) && changes[count].Stream == first.Stream; count++ {
+			largestUS = max(largestUS, changes[count].ShiftUS, -changes[count].ShiftUS)
+		}
+		arch.Audit(audit.Entry{Action: audit.Retime, Actor: audit.Local(), Cameras: []string{first.Camera},
+			StartUS: first.StartUS, EndUS: changes[count-1].StartUS, Text: fmt.Sprintf("refit of %s, by up to %v",
+				english.Plural(count, "segment", ""), time.Duration(largestUS)*time.Microsecond)})
+		changes = changes[count:]
+	}
 }
 
 // presentSettings returns what puts the config and the stored offsets into a segment's header.

@@ -1,17 +1,11 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
-	"fmt"
-	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"genlock/config"
-	"genlock/internal/auth"
 	"genlock/recorder"
 )
 
@@ -43,37 +37,4 @@ table, only this machine can connect.`,
 	a.archiveFlags(command)
 	command.Flags().StringVar(&listen, "listen", "", "address to serve on (default that of [web], or 127.0.0.1:8642)")
 	return command
-}
-
-func (a *app) passwdCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:     "passwd NAME",
-		Short:   "Hash a password for the web player's login",
-		Long:    "Read a password from the terminal or standard input, and print a line for the [web] table.",
-		Example: `  genlock passwd ana`,
-		Args:    cobra.ExactArgs(1),
-		RunE: func(_ *cobra.Command, args []string) error {
-			password, err := readPassword()
-			if err != nil {
-				return err
-			}
-			entry, err := auth.NewUser(args[0], password)
-			if err != nil {
-				return usageError{err}
-			}
-			_, err = fmt.Printf("users = [%q]\n", entry)
-			return err
-		},
-	}
-}
-
-func readPassword() (string, error) {
-	if fd := int(os.Stdin.Fd()); term.IsTerminal(fd) {
-		fmt.Fprint(os.Stderr, "Password: ")
-		defer fmt.Fprintln(os.Stderr)
-		password, err := term.ReadPassword(fd)
-		return string(password), err
-	}
-	line, _ := bufio.NewReader(os.Stdin).ReadString('\n') // an empty password is refused
-	return strings.TrimRight(line, "\r\n"), nil
 }

@@ -10,6 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"io"
+	"strings"
+
 	"genlock/config"
 	"genlock/internal/cluster/peer"
 	"genlock/internal/monitor/status"
@@ -21,15 +24,16 @@ func (a *app) statusCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "status",
 		Short: "Show the state of a running recorder",
-		Long: `Show the state of each stream of the recorder that is using an archive, how
-its times could be more exact, and what it has dropped. The exit status is 1 if
-no recorder is running there. In a cluster, it shows all nodes and their streams.`,
+		Long: `Say what is wrong with the recorder that is using an archive, and then give a
+line for each of its streams. The exit status is 1 if no recorder is running
+there. In a cluster, it shows all nodes and their streams.`,
 		Example: `  genlock status
   genlock status --dir /var/lib/genlock --json`,
 		Args: cobra.NoArgs,
 	}
 	a.archiveFlags(command)
 	asJSON := jsonFlag(command)
+	verbose := command.Flags().BoolP("verbose", "v", false, "add advice on each stream's times, and what it has dropped")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		cfg, err := a.archiveConfig()
 		if err != nil {
@@ -47,25 +51,45 @@ no recorder is running there. In a cluster, it shows all nodes and their streams
 		case *asJSON:
 			return printJSON(r)
 		}
-		fmt.Printf("genlock %s, process %d, has run for %s in %s.\n", r.Version, r.PID,
-			timetext.FormatLength(time.Since(time.UnixMicro(r.StartedUS)).Round(time.Second)), cfg.Storage.Dir)
-		if r.DiskProblem != "" {
-			fmt.Println("Disk trouble:", r.DiskProblem)
-		}
-		if r.PluginProblem != "" {
-			fmt.Println("Plugin trouble:", r.PluginProblem)
-		}
-		if r.Bucket != nil {
-			fmt.Print(status.DescribeBucket(r.Bucket))
-		}
-		err = status.WriteTable(os.Stdout, r.Streams)
-		if r.Cluster != nil {
-			err = errors.Join(err, status.WriteNodes(os.Stdout, r.Cluster))
-		}
-		return errors.Join(err,
-			status.WriteAdvice(os.Stdout, status.AdviceFor(r.Streams)), status.WriteDrops(os.Stdout, r.Streams))
+		return printStatus(r, cfg, *verbose)
 	}
 	return command
+}
+
+func printStatus(r status.Report, cfg *config.Config, verbose bool) error {
+	troubles, recording := status.Troubles(r, cfg.Alerts.DownAfter), 0
+	for _, line := range troubles {
+		fmt.Println(line)
+	}
+	if troubles == nil {
+		fmt.Println("Nothing is wrong.")
+	}
+	for _, s := range r.Streams {
+		if s.State == status.Recording {
+			recording++
+		}
+	}
+	fmt.Printf("\n%d of %d streams are recording. genlock %s, process %d, has run for %s in %s.\n", recording,
+		len(r.Streams), r.Version, r.PID,
+		timetext.FormatLength(time.Since(time.UnixMicro(r.StartedUS)).Round(time.Second)), cfg.Storage.Dir)
+	if r.Bucket != nil {
+		fmt.Print(status.DescribeBucket(r.Bucket))
+	}
+	err := status.WriteTable(os.Stdout, r.Streams)
+	if r.Cluster != nil {
+		err = errors.Join(err, status.WriteNodes(os.Stdout, r.Cluster))
+	}
+	write := func(out io.Writer) error {
+		return errors.Join(err, status.WriteAdvice(out, status.AdviceFor(r.Streams)), status.WriteDrops(out, r.Streams))
+	}
+	if verbose {
+		return write(os.Stdout)
+	}
+	var details strings.Builder
+	if err = write(&details); details.Len() > 0 {
+		fmt.Println("\n--verbose tells how the times could be more exact, and what has been dropped.")
+	}
+	return err
 }
 
 func withOtherNodes(ctx context.Context, cfg *config.Config, own status.Report) (status.Report, error) {

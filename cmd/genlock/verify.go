@@ -23,10 +23,14 @@ import (
 func (a *app) verifyCommand() *cobra.Command {
 	var options archive.VerifyOptions
 	command := &cobra.Command{
-		Use:   "verify",
-		Short: "Check the archive, and repair it on request",
-		Long: `Read every recorded file, and check it against its checksums, its name and the
-index. The exit status is 1 if a problem remains.
+		Use:   "verify [FILE.mp4]",
+		Short: "Check a signed export, or check and repair the archive",
+		Long: `With a file, check its signature, and say who signed it, what time it covers and
+how sure that is. That needs no archive or config. The exit status is 0 only if
+the file is signed and unchanged, and with --trust only for that signer.
+
+Without one, read every recorded file, and check it against its checksums, its
+name and the index. The exit status is 1 if a problem remains.
 
 If the config has [s3], the size and the stored checksum of every segment in the
 bucket are compared with its catalogue. That downloads no footage. With
@@ -39,9 +43,10 @@ footage that is whole and yet does not play. That takes much longer.
 With --repair, the original of each file that is replaced is kept in the
 archive's .genlock/damaged folder. You can check and repair while a recorder
 runs.`,
-		Example: `  genlock verify
+		Example: `  genlock verify evidence.mp4 --trust sign.crt
+  genlock verify
   genlock verify --camera door --repair`,
-		Args: cobra.NoArgs,
+		Args: cobra.MaximumNArgs(1),
 	}
 	a.archiveFlags(command)
 	asJSON := jsonFlag(command)
@@ -49,7 +54,16 @@ runs.`,
 	command.Flags().BoolVar(&options.Repair, "repair", false, "repair what can be repaired")
 	decode := command.Flags().Bool("decode", false, "check that the footage plays")
 	download := command.Flags().Bool("download", false, "download the bucket's segments, and check their contents")
-	command.RunE = func(command *cobra.Command, _ []string) error {
+	trust := command.Flags().String("trust", "", "accept a file only from the signer of this certificate")
+	command.RunE = func(command *cobra.Command, files []string) error {
+		switch {
+		case len(files) > 0 && (options.Camera != "" || options.Repair || *decode || *download):
+			return usagef("--camera, --repair, --decode and --download are for the archive, not for a file")
+		case command.Flags().Changed("trust") && (len(files) == 0 || *trust == ""):
+			return usagef("--trust needs a certificate, and a file to check")
+		case len(files) > 0:
+			return verifyFile(files[0], *trust, *asJSON)
+		}
 		if *decode {
 			options.Decode = func(f *segment.File) error { return replay.TryFile(command.Context(), playback.Codecs{}, f) }
 		}

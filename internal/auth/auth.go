@@ -2,12 +2,14 @@
 package auth
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/subtle"
 	"errors"
 	"maps"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -39,32 +41,10 @@ func IsLoopback(host string) bool {
 	return strings.EqualFold(host, "localhost") || err == nil && address.IsLoopback()
 }
 
-// NewUser returns an entry for the list of users.
-func NewUser(name, password string) (string, error) {
-	switch {
-	case name == "" || strings.Contains(name, ":"):
-		return "", errors.New("a name cannot be empty or hold a colon")
-	case len(password) < 8 || len(password) > 72:
-		return "", errors.New("a password must have from 8 to 72 bytes")
-	}
-	hash, err := bcrypt.GenerateFromPassword([]byte(password), bcrypt.DefaultCost)
-	return name + ":" + string(hash), err
-}
-
-// CheckUser validates an entry of the list of users.
-func CheckUser(entry string) error {
-	name, hash, _ := strings.Cut(entry, ":")
-	if _, err := bcrypt.Cost([]byte(hash)); err != nil || name == "" {
-		return errors.New("must be a name, a colon and a bcrypt hash, as `genlock passwd NAME` prints it")
-	}
-	return nil
-}
-
 // Gate checks passwords, tokens and sessions. It is safe for concurrent use.
 type Gate struct {
-	users []string
-	token string
-	now   func() time.Time
+	accounts []Account
+	now      func() time.Time
 	// hashing lets one password be checked at a time, so that logins cannot take
 	// the processor from the recorder.
 	hashing sync.Mutex
@@ -76,14 +56,14 @@ type Gate struct {
 	failures map[netip.Prefix]*rate.Limiter
 }
 
-// NewGate takes entries that CheckUser has passed, and a token, which may be empty.
-func NewGate(users []string, token string, now func() time.Time) *Gate {
-	return &Gate{users: users, token: token, now: now, sessions: map[string]time.Time{},
+// NewGate returns a gate that lets everyone in as an admin if there are no accounts.
+func NewGate(accounts []Account, now func() time.Time) *Gate {
+	return &Gate{accounts: accounts, now: now, sessions: map[string]time.Time{},
 		failures: map[netip.Prefix]*rate.Limiter{}, save: func() {}}
 }
 
 // Open reports whether no credentials are asked for.
-func (g *Gate) Open() bool { return len(g.users) == 0 && g.token == "" }
+func (g *Gate) Open() bool { return len(g.accounts) == 0 }
 
 // limiter returns that of a client: an IPv4 address, or an IPv6 network. If there
 // are too many, the rest share one.
@@ -103,39 +83,76 @@ func (g *Gate) limiter(client netip.Addr) *rate.Limiter {
 	return g.failures[key]
 }
 
-func (g *Gate) attempt(client netip.Addr, right func() bool) error {
+func (g *Gate) attempt(client netip.Addr, find func() *Account) (*Account, error) {
 	limiter := g.limiter(client)
-	switch {
-	case limiter.TokensAt(g.now()) < 1:
-		return ErrTooMany
-	case right():
-		return nil
-	default:
-		limiter.ReserveN(g.now(), 1)
-		return ErrWrong
+	if limiter.TokensAt(g.now()) < 1 {
+		return &Account{}, ErrTooMany
 	}
+	if found := find(); found != nil {
+		return found, nil
+	}
+	limiter.ReserveN(g.now(), 1)
+	return &Account{}, ErrWrong
 }
 
-func (g *Gate) isToken(text string) bool {
-	given, want := sha256.Sum256([]byte(text)), sha256.Sum256([]byte(g.token))
-	return g.token != "" && subtle.ConstantTimeCompare(given[:], want[:]) == 1
+func (g *Gate) withToken(text string) (found *Account) {
+	given := sha256.Sum256([]byte(text))
+	for i, a := range g.accounts {
+		if want := sha256.Sum256([]byte(a.Token)); a.Token != "" && subtle.ConstantTimeCompare(given[:], want[:]) == 1 {
+			found = &g.accounts[i]
+		}
+	}
+	return found
+}
+
+// withPassword takes as long for a name that is not known. A token serves as any name's password.
+func (g *Gate) withPassword(name, password string) (found *Account) {
+	if found = g.withToken(password); found != nil {
+		return found
+	}
+	hash := ""
+	for i, a := range g.accounts {
+		if a.Hash != "" && a.Name == name {
+			found, hash = &g.accounts[i], a.Hash.Reveal()
+		}
+		hash = cmp.Or(hash, a.Hash.Reveal())
+	}
+	if bcrypt.CompareHashAndPassword([]byte(hash), []byte(password)) != nil {
+		return nil
+	}
+	return found
 }
 
 // Bearer checks a token.
-func (g *Gate) Bearer(client netip.Addr, token string) error {
-	return g.attempt(client, func() bool { return g.isToken(token) })
+func (g *Gate) Bearer(client netip.Addr, token string) (Identity, error) {
+	account, err := g.attempt(client, func() *Account { return g.withToken(token) })
+	return account.Identity, err
 }
 
-// Check checks a password. The token serves as any name's password.
-func (g *Gate) Check(client netip.Addr, name, password string) error {
+func (g *Gate) check(client netip.Addr, name, password string) (*Account, error) {
 	g.hashing.Lock()
 	defer g.hashing.Unlock()
-	return g.attempt(client, func() bool { return g.isToken(password) || g.isUser(name, password) })
+	return g.attempt(client, func() *Account { return g.withPassword(name, password) })
+}
+
+// Check checks a password, or a token in its place.
+func (g *Gate) Check(client netip.Addr, name, password string) (Identity, error) {
+	account, err := g.check(client, name, password)
+	return account.Identity, err
+}
+
+// Known returns a name if an account has it, and else "". What else is typed for a name may be a password.
+func (g *Gate) Known(name string) string {
+	if slices.ContainsFunc(g.accounts, func(a Account) bool { return a.Name == name }) {
+		return name
+	}
+	return ""
 }
 
 // Login returns a new session, if Check passes.
 func (g *Gate) Login(client netip.Addr, name, password string) (session string, err error) {
-	if err := g.Check(client, name, password); err != nil {
+	account, err := g.check(client, name, password)
+	if err != nil {
 		return "", err
 	}
 	g.mu.Lock()
@@ -146,35 +163,31 @@ func (g *Gate) Login(client netip.Addr, name, password string) (session string, 
 		}
 	}
 	session = rand.Text()
-	g.sessions[g.key(session)] = g.now().Add(SessionLength)
+	g.sessions[account.key(session)] = g.now().Add(SessionLength)
 	g.save()
 	return session, nil
 }
 
-// isUser takes as long for a name that is not known.
-func (g *Gate) isUser(name, password string) bool {
-	known, hash := false, ""
-	for _, entry := range g.users {
-		if user, h, _ := strings.Cut(entry, ":"); user == name || hash == "" {
-			known, hash = user == name, h
-		}
-	}
-	return bcrypt.CompareHashAndPassword([]byte(hash), []byte(password)) == nil && known
-}
-
-// Valid reports whether a session is logged in.
-func (g *Gate) Valid(session string) bool {
+// Session returns who is logged in with a session, with the rights that the account has now.
+func (g *Gate) Session(session string) (who Identity, valid bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.now().Before(g.sessions[g.key(session)])
+	for _, a := range g.accounts {
+		if g.now().Before(g.sessions[a.key(session)]) {
+			return a.Identity, true
+		}
+	}
+	return Identity{}, false
 }
 
 // Logout ends a session.
 func (g *Gate) Logout(session string) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if _, known := g.sessions[g.key(session)]; known {
-		delete(g.sessions, g.key(session))
-		g.save()
+	for _, a := range g.accounts {
+		if _, known := g.sessions[a.key(session)]; known {
+			delete(g.sessions, a.key(session))
+			g.save()
+		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"genlock/internal/auth"
+	"genlock/internal/secret"
 )
 
 // The addresses in these tests are only ever keys of a table.
@@ -32,7 +33,7 @@ func expect(t *testing.T, got, want error) {
 // tokenGate returns a gate whose token is "token", and its clock.
 func tokenGate() (*auth.Gate, *time.Time) {
 	now := time.Date(2026, 6, 1, 12, 0, 0, 0, time.UTC)
-	return auth.NewGate(nil, "token", func() time.Time { return now }), &now
+	return newGate(nil, "token", func() time.Time { return now }), &now
 }
 
 func TestLogin(t *testing.T) {
@@ -49,14 +50,14 @@ func TestLogin(t *testing.T) {
 		{"token", "eve", "token", nil},
 		{"token", "ann", "toke", auth.ErrWrong},
 	} {
-		gate := auth.NewGate(users, c.token, time.Now)
+		gate := newGate(users, c.token, time.Now)
 		session, err := gate.Login(home, c.name, c.password)
-		if !errors.Is(err, c.want) || gate.Valid(session) != (c.want == nil) || gate.Open() {
+		if !errors.Is(err, c.want) || isValid(gate, session) != (c.want == nil) || gate.Open() {
 			t.Errorf("%+v gives %q, %v", c, session, err)
 		}
 	}
-	expect(t, auth.NewGate(users, "", time.Now).Bearer(home, ""), auth.ErrWrong)
-	if !auth.NewGate(nil, "", time.Now).Open() || auth.NewGate(nil, "token", time.Now).Open() {
+	expect(t, bearer(newGate(users, "", time.Now), home, ""), auth.ErrWrong)
+	if !newGate(nil, "", time.Now).Open() || newGate(nil, "token", time.Now).Open() {
 		t.Error("only a gate with no credentials is open")
 	}
 }
@@ -67,11 +68,11 @@ func TestSessionsEnd(t *testing.T) {
 	ended, _ := gate.Login(home, "", "token")
 	gate.Logout(ended)
 	*now = now.Add(auth.SessionLength - time.Second)
-	if !gate.Valid(kept) || gate.Valid(ended) {
-		t.Errorf("valid: %v, and after a logout: %v", gate.Valid(kept), gate.Valid(ended))
+	if !isValid(gate, kept) || isValid(gate, ended) {
+		t.Errorf("valid: %v, and after a logout: %v", isValid(gate, kept), isValid(gate, ended))
 	}
 	*now = now.Add(time.Second)
-	if gate.Valid(kept) {
+	if isValid(gate, kept) {
 		t.Error("a session outlasts its length")
 	}
 }
@@ -84,14 +85,14 @@ func TestSessionsAreBounded(t *testing.T) {
 		expect(t, err, nil)
 		sessions = append(sessions, session)
 	}
-	valid := 0
+	count := 0
 	for _, session := range sessions {
-		if gate.Valid(session) {
-			valid++
+		if isValid(gate, session) {
+			count++
 		}
 	}
-	if valid != 1000 || !gate.Valid(sessions[1099]) {
-		t.Errorf("%d sessions are valid, want 1000 with the newest", valid)
+	if count != 1000 || !isValid(gate, sessions[1099]) {
+		t.Errorf("%d sessions are valid, want 1000 with the newest", count)
 	}
 }
 
@@ -103,15 +104,15 @@ func TestFailuresAreLimitedForEachClient(t *testing.T) {
 		gate, now := tokenGate()
 		client := netip.MustParseAddr(c.client)
 		for range 5 {
-			expect(t, gate.Bearer(client, "token"), nil)
-			expect(t, gate.Bearer(client, "wrong"), auth.ErrWrong)
+			expect(t, bearer(gate, client, "token"), nil)
+			expect(t, bearer(gate, client, "wrong"), auth.ErrWrong)
 		}
 		_, err := gate.Login(netip.MustParseAddr(c.same), "", "token")
 		expect(t, err, auth.ErrTooMany)
-		expect(t, gate.Bearer(netip.MustParseAddr(c.other), "token"), nil)
+		expect(t, bearer(gate, netip.MustParseAddr(c.other), "token"), nil)
 		*now = now.Add(10 * time.Second)
-		expect(t, gate.Bearer(client, "wrong"), auth.ErrWrong)
-		expect(t, gate.Bearer(client, "token"), auth.ErrTooMany)
+		expect(t, bearer(gate, client, "wrong"), auth.ErrWrong)
+		expect(t, bearer(gate, client, "token"), auth.ErrTooMany)
 	}
 }
 
@@ -120,17 +121,17 @@ func TestClientsBeyondTheBoundShareALimit(t *testing.T) {
 	client := netip.MustParseAddr("10.0.0.0")
 	for range 10_005 {
 		client = client.Next()
-		expect(t, gate.Bearer(client, "wrong"), auth.ErrWrong)
+		expect(t, bearer(gate, client, "wrong"), auth.ErrWrong)
 	}
-	expect(t, gate.Bearer(home, "token"), auth.ErrTooMany)
+	expect(t, bearer(gate, home, "token"), auth.ErrTooMany)
 	*now = now.Add(time.Minute)
-	expect(t, gate.Bearer(home, "token"), nil)
+	expect(t, bearer(gate, home, "token"), nil)
 }
 
 func TestNewUser(t *testing.T) {
 	entry, err := auth.NewUser("ann", "12345678")
 	expect(t, errors.Join(err, auth.CheckUser(entry)), nil)
-	_, err = auth.NewGate([]string{entry}, "", time.Now).Login(home, "ann", "12345678")
+	_, err = newGate([]string{entry}, "", time.Now).Login(home, "ann", "12345678")
 	expect(t, err, nil)
 	for name, password := range map[string]string{
 		"": "12345678", "a:b": "12345678", "short": "1234567", "long": strings.Repeat("x", 73),
@@ -153,6 +154,33 @@ func TestIsLoopback(t *testing.T) {
 	} {
 		if auth.IsLoopback(host) != want {
 			t.Errorf("%q: want %v", host, want)
+		}
+	}
+}
+
+func newGate(users []string, token string, now func() time.Time) *auth.Gate {
+	return auth.NewGate(auth.FullAccounts(users, secret.Text(token)), now)
+}
+
+func isValid(gate *auth.Gate, session string) bool {
+	_, valid := gate.Session(session)
+	return valid
+}
+
+func bearer(gate *auth.Gate, client netip.Addr, token string) error {
+	_, err := gate.Bearer(client, token)
+	return err
+}
+
+func TestRightsAreDeniedByDefault(t *testing.T) {
+	desk := auth.Identity{Role: auth.Operator, Cameras: []string{"Tür"}}
+	if !desk.May(auth.Viewer) || !desk.May(auth.Operator) || desk.May(auth.Admin) || desk.May("") ||
+		!desk.Sees("TU\u0308R") || desk.Sees("Tur") || desk.Sees("") {
+		t.Error("an operator of one camera has the wrong rights")
+	}
+	for _, nobody := range []auth.Identity{{}, {Role: "root"}} {
+		if nobody.May(auth.Viewer) || nobody.May("") || nobody.Sees("door") {
+			t.Errorf("%+v has rights", nobody)
 		}
 	}
 }

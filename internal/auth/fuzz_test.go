@@ -22,12 +22,12 @@ func FuzzCredentials(f *testing.F) {
 	f.Add(":$2a$99$", token+"\x00")
 	client := netip.MustParseAddr("127.0.0.1")
 	f.Fuzz(func(t *testing.T, entry, text string) {
-		gate := auth.NewGate(nil, token, time.Now)
+		gate := newGate(nil, token, time.Now)
 		session, err := gate.Login(client, entry, token)
-		if err != nil || gate.Valid(text) != (text == session) {
+		if err != nil || isValid(gate, text) != (text == session) {
 			t.Errorf("the cookie %q is valid beside the session %q: %v", text, session, err)
 		}
-		if err := gate.Bearer(client, text); (err == nil) != (text == token) {
+		if err := bearer(gate, client, text); (err == nil) != (text == token) {
 			t.Errorf("the token %q gives %v", text, err)
 		}
 		if auth.CheckUser(entry) != nil {
@@ -38,7 +38,7 @@ func FuzzCredentials(f *testing.F) {
 		if cost > bcrypt.MinCost {
 			return // it could take days to check
 		}
-		if _, err := auth.NewGate([]string{entry}, "", time.Now).Login(client, name, "another password"); err == nil {
+		if _, err := newGate([]string{entry}, "", time.Now).Login(client, name, "another password"); err == nil {
 			t.Errorf("%q takes a wrong password", entry)
 		}
 	})

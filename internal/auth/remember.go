@@ -18,10 +18,10 @@ import (
 )
 
 // key is the name under which a session is kept. It gives away neither the session nor the credentials, and a change
-// of users or token ends every session.
-func (g *Gate) key(session string) string {
+// of an account's credentials ends its sessions.
+func (a *Account) key(session string) string {
 	sum := hmac.New(sha256.New, []byte(session))
-	fmt.Fprintf(sum, "%q %q", g.users, g.token)
+	fmt.Fprintf(sum, "%q %q %q", a.Name, a.Hash.Reveal(), a.Token.Reveal())
 	return hex.EncodeToString(sum.Sum(nil))
 }
 

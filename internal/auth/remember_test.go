@@ -14,7 +14,7 @@ import (
 func TestLoginsOutliveARestart(t *testing.T) {
 	path, log, now := filepath.Join(t.TempDir(), "state", "logins.json"), testkit.NewLog(t), testkit.Noon
 	start := func(token string, users ...string) *auth.Gate {
-		gate := auth.NewGate(users, token, func() time.Time { return now })
+		gate := newGate(users, token, func() time.Time { return now })
 		gate.Remember(path, log.Logger())
 		return gate
 	}
@@ -25,16 +25,16 @@ func TestLoginsOutliveARestart(t *testing.T) {
 	expect(t, err, nil)
 	gate.Logout(ended)
 
-	if gate = start("token"); !gate.Valid(kept) || gate.Valid(ended) {
-		t.Errorf("after a restart, the login is %v and the one that ended is %v", gate.Valid(kept), gate.Valid(ended))
+	if gate = start("token"); !isValid(gate, kept) || isValid(gate, ended) {
+		t.Errorf("after a restart, the login is %v and the one that ended is %v", isValid(gate, kept), isValid(gate, ended))
 	}
-	if start("another token").Valid(kept) || start("token", user(t, "ann", "ann's password")).Valid(kept) {
-		t.Error("a login outlives a change of credentials")
+	if isValid(start("another token"), kept) || !isValid(start("token", user(t, "ann", "ann's password")), kept) {
+		t.Error("a login must end with a change of its own credentials, and of no others")
 	}
 	if text, err := os.ReadFile(path); err != nil || strings.Contains(string(text), kept) {
 		t.Errorf("the file holds %s (%v)", text, err)
 	}
-	if now = now.Add(auth.SessionLength); start("token").Valid(kept) {
+	if now = now.Add(auth.SessionLength); isValid(start("token"), kept) {
 		t.Error("a restart makes a login last longer")
 	}
 	if log.String() != "" {
@@ -49,7 +49,7 @@ func TestLoginsWorkWithoutTheirFile(t *testing.T) {
 		gate, _ := tokenGate()
 		log := testkit.NewLog(t)
 		gate.Remember(path, log.Logger())
-		if session, err := gate.Login(home, "", "token"); !gate.Valid(session) || len(log.Lines(want)) != 1 {
+		if session, err := gate.Login(home, "", "token"); !isValid(gate, session) || len(log.Lines(want)) != 1 {
 			t.Errorf("%s: got %v, and the log has %s", path, err, log)
 		}
 	}

@@ -20,7 +20,7 @@ func (s *Server) exportRequest(r *request, layout string) (export.Request, error
 		Archive: s.Archive, Codecs: s.Codecs, From: model.WallOfMicros(in.FromUS), To: model.WallOfMicros(in.ToUS),
 		Zone: r.zone(), Grid: layout == "grid" || layout == "auto" && len(cameras) > 1, Width: 1920,
 		CutGaps: r.choice("gaps", "keep", "cut") == "cut", Subtitles: r.flag("subtitles"),
-		Audio: export.Audio(r.choice("audio", "auto", "copy", "off")),
+		Audio: export.Audio(r.choice("audio", "auto", "copy", "off")), By: r.actor(), Signer: s.signer,
 	}
 	r.need("camera", "from_us", "to_us")
 	if len(cameras) > mosaic.MaxTiles {
@@ -40,12 +40,12 @@ func (s *Server) export(w http.ResponseWriter, r *request) error {
 	if err != nil {
 		return err
 	}
-	select {
-	case s.exports <- struct{}{}:
-		defer func() { <-s.exports }()
-	default:
+	job := s.exports.begin(r.who.Name, r.URL.Query().Get("job"))
+	if job == nil {
 		return refuse(http.StatusTooManyRequests, "%d exports are running; try again when one has ended", maxExports)
 	}
+	defer s.exports.end(job)
+	wanted.Progress = job.advance
 	// Preparing may take long, and ends if the client goes.
 	controller := http.NewResponseController(w)
 	_, _ = controller.SetWriteDeadline(time.Time{}), controller.SetReadDeadline(time.Time{})

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 
+	"strings"
+
 	"genlock/internal/playback/activity"
 	"genlock/internal/playback/budget"
 	"genlock/internal/playback/replay"
@@ -75,7 +77,7 @@ func (s *Server) filmed(r *request, in index.Range) (cameras []string, lengthUS 
 	wanted := r.URL.Query()["camera"]
 	first, last := in.ToUS, in.FromUS
 	for _, u := range streams {
-		if wanted == nil || slices.Contains(wanted, u.Camera) {
+		if wanted == nil || slices.ContainsFunc(wanted, func(name string) bool { return strings.EqualFold(name, u.Camera) }) {
 			cameras = append(cameras, u.Camera)
 			first, last = min(first, u.StartUS), max(last, u.EndUS)
 		}

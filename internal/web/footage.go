@@ -5,6 +5,8 @@ import (
 	"net/url"
 	"time"
 
+	"slices"
+
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
 	"genlock/internal/monitor/status"
@@ -33,13 +35,21 @@ type camera struct {
 
 // cameras lists those that have footage, and those that are being recorded.
 func (s *Server) cameras(w http.ResponseWriter, r *request) error {
-	streams, err := s.Archive.Streams(r.Context())
+	cameras, err := s.visibleCameras(r)
 	if err != nil {
 		return err
 	}
+	return reply(w, http.StatusOK, list(cameras))
+}
+
+func (s *Server) visibleCameras(r *request) ([]camera, error) {
+	streams, err := s.Archive.Streams(r.Context())
+	if err != nil {
+		return nil, err
+	}
 	var cameras []camera
 	places := map[string]int{}
-	named := func(name string) *camera {
+	called := func(name string) *camera {
 		if _, known := places[name]; !known {
 			places[name], cameras = len(cameras), append(cameras, camera{Name: name, Streams: []index.Usage{}})
 		}
@@ -50,7 +60,7 @@ func (s *Server) cameras(w http.ResponseWriter, r *request) error {
 		if live.Stream != segment.Main {
 			continue
 		}
-		c := named(live.Camera)
+		c := called(live.Camera)
 		if c.State != status.Recording {
 			c.State = live.State
 		}
@@ -59,11 +69,11 @@ func (s *Server) cameras(w http.ResponseWriter, r *request) error {
 		}
 	}
 	for _, u := range streams {
-		c := named(u.Camera)
+		c := called(u.Camera)
 		c.Streams = append(c.Streams, u)
 	}
 	archive.SortByCamera(cameras, func(c camera) string { return c.Name })
-	return reply(w, http.StatusOK, list(cameras))
+	return slices.DeleteFunc(cameras, func(c camera) bool { return r.hidden(c.Name) }), nil
 }
 
 func (s *Server) segments(w http.ResponseWriter, r *request) error {

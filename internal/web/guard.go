@@ -1,11 +1,8 @@
 package web
 
 import (
-	"encoding/json"
-	"errors"
 	"net"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
@@ -14,9 +11,8 @@ import (
 )
 
 const (
-	sessionCookie = "genlock_session"
-	maxBody       = 4 << 10
-	policy        = "default-src 'self'; media-src 'self' blob:; object-src 'none'; base-uri 'none'; form-action " +
+	maxBody = 4 << 10
+	policy  = "default-src 'self'; media-src 'self' blob:; object-src 'none'; base-uri 'none'; form-action " +
 		"'self'; frame-ancestors 'none'"
 )
 
@@ -64,68 +60,4 @@ func crossSite(r *http.Request) bool {
 	}
 	origin, err := url.Parse(r.Header.Get("Origin"))
 	return err != nil || r.Header.Get("Origin") != "" && origin.Host != r.Host
-}
-
-func (r *request) client() netip.Addr {
-	address, _ := netip.ParseAddrPort(r.RemoteAddr)
-	return address.Addr()
-}
-
-func denied(w http.ResponseWriter, err error) error {
-	if errors.Is(err, auth.ErrTooMany) {
-		w.Header().Set("Retry-After", "10")
-		return refuse(http.StatusTooManyRequests, "%v", err)
-	}
-	w.Header().Set("WWW-Authenticate", "Bearer")
-	return refuse(http.StatusUnauthorized, "%v", err)
-}
-
-// private demands a session or the token, if the server has any credentials.
-func (s *Server) private(next handler) handler {
-	return func(w http.ResponseWriter, r *request) error {
-		cookie, err := r.Cookie(sessionCookie)
-		if s.gate.Open() || err == nil && s.gate.Valid(cookie.Value) {
-			return next(w, r)
-		}
-		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		if !strings.EqualFold(scheme, "Bearer") {
-			return denied(w, errors.New("log in, or give the bearer token"))
-		}
-		if err := s.gate.Bearer(r.client(), token); err != nil {
-			return denied(w, err)
-		}
-		return next(w, r)
-	}
-}
-
-func setSession(w http.ResponseWriter, r *request, session string, maxAge int) {
-	http.SetCookie(w, &http.Cookie{
-		Name: sessionCookie, Value: session, Path: "/", MaxAge: maxAge, HttpOnly: true, Secure: r.TLS != nil,
-		SameSite: http.SameSiteStrictMode,
-	})
-	w.WriteHeader(http.StatusNoContent)
-}
-
-func (s *Server) login(w http.ResponseWriter, r *request) error {
-	var given struct{ Username, Password string }
-	if json.NewDecoder(r.Body).Decode(&given) != nil {
-		return refuse(http.StatusBadRequest, "send JSON with a username and a password, of at most %d bytes", maxBody)
-	}
-	session, err := s.gate.Login(r.client(), given.Username, given.Password)
-	if errors.Is(err, auth.ErrWrong) {
-		s.Log.Warn("a login failed", "client", r.client())
-	}
-	if err != nil {
-		return denied(w, err)
-	}
-	setSession(w, r, session, int(auth.SessionLength.Seconds()))
-	return nil
-}
-
-func (s *Server) logout(w http.ResponseWriter, r *request) error {
-	if cookie, err := r.Cookie(sessionCookie); err == nil {
-		s.gate.Logout(cookie.Value)
-	}
-	setSession(w, r, "", -1)
-	return nil
 }

@@ -5,10 +5,13 @@ import (
 	"net/http"
 	"time"
 
+	"context"
+
 	"genlock/internal/chart"
 	"genlock/internal/monitor/status"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
+	"genlock/internal/web/metrics"
 )
 
 // maxPoints is about how many observations a range is reduced to.
@@ -26,17 +29,37 @@ func (s *Server) health(w http.ResponseWriter, r *request) error {
 		BucketFail string                 `json:"bucket_error,omitempty"`
 		Cluster    *status.Cluster        `json:"cluster,omitempty"`
 	}
+	_ = s.Archive.Freshen(r.Context()) // there is most to say when the disk is gone
 	report, err := s.wholeStatus(r.Context())
+	report = r.visible(report)
 	out.NowUS, out.Login, out.Running, out.Streams = time.Now().UnixMicro(), !s.gate.Open(), err == nil,
 		list(report.Streams)
 	out.DiskFail, out.Cluster = report.DiskProblem, report.Cluster
-	out.Bucket, out.BucketFail = report.Bucket, s.Archive.BucketProblem()
+	out.Bucket, out.BucketFail = report.Bucket, r.problem(s.Archive.BucketProblem())
 	if outlook, err := s.Archive.SpaceForecast(r.Context()); err != nil {
-		out.DiskFail = err.Error()
-	} else {
+		out.DiskFail = r.problem(err.Error())
+	} else if !r.who.Limited() {
 		out.Disk = &outlook
 	}
 	return reply(w, http.StatusOK, out)
+}
+
+func (s *Server) metrics() handler {
+	exporter := func(visible func(status.Report) status.Report) http.Handler {
+		return metrics.Handler(func() (status.Report, error) {
+			report, err := s.Status(context.Background())
+			return visible(report), err
+		}, s.Archive.Space)
+	}
+	whole := exporter(func(all status.Report) status.Report { return all })
+	return func(w http.ResponseWriter, r *request) error {
+		if r.who.Limited() {
+			exporter(r.visible).ServeHTTP(w, r.Request)
+		} else {
+			whole.ServeHTTP(w, r.Request)
+		}
+		return nil
+	}
 }
 
 // healthz needs no login, so it gives counts and no names.

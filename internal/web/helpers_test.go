@@ -24,9 +24,10 @@ func serve(t testing.TB, dir string, settings config.Web, changes ...func(*web.O
 	t.Helper()
 	a, err := archive.Attach(dir, quiet)
 	must(t, err)
-	settings.Listen = "127.0.0.1:0"
+	access := web.Access{Listen: "127.0.0.1:0", Accounts: settings.Logins(), Hosts: settings.Hosts,
+		TLSCert: settings.TLSCert, TLSKey: settings.TLSKey}
 	options := web.Options{
-		Access: web.Access(settings), Archive: a, Codecs: playback.Codecs{}, Log: quiet,
+		Access: access, Archive: a, Codecs: playback.Codecs{}, Log: quiet,
 		Status: func(ctx context.Context) (status.Report, error) { return status.Ask(ctx, archive.StateDir(dir)) },
 	}
 	for _, change := range changes {

@@ -14,8 +14,12 @@ import (
 
 	"github.com/gorilla/websocket"
 
+	"slices"
+
 	"genlock/internal/clock/quality"
+	"genlock/internal/media"
 	"genlock/internal/playback/livemp4"
+	"genlock/internal/playback/replay"
 	"genlock/internal/playback/tap"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
@@ -40,11 +44,15 @@ type liveOrder struct {
 	Camera string `json:"camera"`
 	Stream string `json:"stream"`
 	Track  string `json:"track"`
+	// Convert lists the codecs that the viewer can play, if it cannot play the camera's.
+	Convert     []media.Codec `json:"convert"`
+	LongestSide int           `json:"longest_side"`
 }
 
 // viewer is one WebSocket, which carries all the live tracks of one page.
 type viewer struct {
-	socket *websocket.Conn
+	socket  *websocket.Conn
+	request *request
 	// end closes the connection for a cause.
 	end     context.CancelCauseFunc
 	writing sync.Mutex
@@ -70,9 +78,9 @@ func (s *Server) live(w http.ResponseWriter, r *request) error {
 		return refused
 	}
 	ctx, end := context.WithCancelCause(r.Context())
-	v := &viewer{socket: socket, end: end}
+	v := &viewer{socket: socket, request: r, end: end}
 	var running sync.WaitGroup
-	running.Go(func() { end(s.obey(ctx, v, &running)) })
+	running.Go(func() { end(s.takeOrders(ctx, v, &running)) })
 	end(v.beat(ctx, s.loginCheck(r)))
 
 	cause := context.Cause(ctx)
@@ -86,13 +94,16 @@ func (s *Server) live(w http.ResponseWriter, r *request) error {
 
 // loginCheck returns a function that reports whether the login that let a request in still holds.
 func (s *Server) loginCheck(r *request) func() bool {
-	cookie, err := r.Cookie(sessionCookie)
-	bySession := err == nil && s.gate.Valid(cookie.Value)
-	return func() bool { return !bySession || s.gate.Valid(cookie.Value) }
+	valid := func() bool {
+		_, valid := s.gate.Session(s.sessionOf(r))
+		return valid
+	}
+	bySession := valid()
+	return func() bool { return !bySession || valid() }
 }
 
-// obey carries out a viewer's orders until the connection ends.
-func (s *Server) obey(ctx context.Context, v *viewer, running *sync.WaitGroup) error {
+// takeOrders carries out a viewer's orders until the connection ends.
+func (s *Server) takeOrders(ctx context.Context, v *viewer, running *sync.WaitGroup) error {
 	v.socket.SetReadLimit(maxBody)
 	watches := map[int64]context.CancelFunc{}
 	for {
@@ -122,7 +133,7 @@ func (s *Server) obey(ctx context.Context, v *viewer, running *sync.WaitGroup) e
 }
 
 func readOrder(text []byte) (liveOrder, error) {
-	order := liveOrder{Stream: segment.Main, Track: "video"}
+	order := liveOrder{Stream: segment.Main, Track: "video", LongestSide: usualSide}
 	switch {
 	case json.Unmarshal(text, &order) != nil:
 		return order, refuse(http.StatusBadRequest, "an order must be JSON with an id, and a camera or stop")
@@ -130,20 +141,34 @@ func readOrder(text []byte) (liveOrder, error) {
 		return order, refuse(http.StatusBadRequest, "the stream must be main or sub")
 	case order.Track != "video" && order.Track != "audio":
 		return order, refuse(http.StatusBadRequest, "the track must be video or audio")
+	case len(order.Convert) > 0 && (order.Track != "video" || order.LongestSide < minSide || order.LongestSide > maxSide ||
+		slices.ContainsFunc(order.Convert, func(c media.Codec) bool { return !isTarget(c) })):
+		return order, refuse(http.StatusBadRequest, "only video is converted, into h264 or vp9, with a longest_side "+
+			"from %d to %d", minSide, maxSide)
 	}
 	return order, nil
 }
 
 // watch sends a track until it is stopped, or says why it cannot.
 func (s *Server) watch(ctx context.Context, v *viewer, order liveOrder) {
+	if v.request.hidden(order.Camera) {
+		v.tell(map[string]any{"id": order.ID, "ended": noCamera().Error()})
+		return
+	}
+	s.Archive.AuditWatching(v.request.actor(), order.Camera, "live")
 	var source *tap.Tap
 	if s.Tap != nil {
 		source = s.Tap(order.Camera, order.Stream)
 	}
 	err := errors.New("this process does not record that stream")
-	if source != nil {
-		err = v.forward(ctx, source, order)
-	} else if s.Peers != nil {
+	switch converted := len(order.Convert) > 0; {
+	case source != nil && converted:
+		err = s.forwardConverted(ctx, v, source, order)
+	case source != nil:
+		track := livemp4.Follow(source, order.Track)
+		track.OnSlow(func() { v.end(tap.ErrSlow) })
+		err = v.forward(ctx, track, order.ID)
+	case s.Peers != nil && !converted:
 		err = s.Peers.Live(ctx, index.Stream{Camera: order.Camera, Name: order.Stream}, order.Track,
 			func(piece *livemp4.Piece, data ...[]byte) { v.send(order.ID, piece, data) })
 	}
@@ -154,17 +179,30 @@ func (s *Server) watch(ctx context.Context, v *viewer, order liveOrder) {
 	}
 }
 
-func (v *viewer) forward(ctx context.Context, source *tap.Tap, order liveOrder) error {
+func (s *Server) forwardConverted(ctx context.Context, v *viewer, source *tap.Tap, order liveOrder) error {
+	if !s.conversions.live.TryAcquire(1) {
+		return fmt.Errorf("the server converts at most %d live tracks", s.conversions.ceiling*livePerTurn)
+	}
+	defer s.conversions.live.Release(1)
 	track := livemp4.Follow(source, order.Track)
+	track.Convert(replay.Conversion{Codecs: s.Codecs, Into: order.Convert, LongestSide: order.LongestSide},
+		func(job func() error) error { return s.conversions.run(ctx, job) })
+	if err := v.forward(ctx, track, order.ID); !errors.Is(err, tap.ErrSlow) {
+		return err
+	}
+	return errors.New("the server is too busy to convert this track") // which is no fault of the viewer's
+}
+
+// forward sends a track, and closes it.
+func (v *viewer) forward(ctx context.Context, track *livemp4.Track, id int64) error {
 	defer track.Close()
-	track.OnSlow(func() { v.end(tap.ErrSlow) })
 	for ctx.Err() == nil {
 		pieces, err := track.Next(ctx)
 		if err != nil {
 			return err
 		}
 		for _, piece := range pieces {
-			v.send(order.ID, piece, piece.Parts())
+			v.send(id, piece, piece.Parts())
 		}
 	}
 	return ctx.Err()

@@ -27,6 +27,9 @@ func (s *Server) listMarks(w http.ResponseWriter, r *request) error {
 		return err
 	}
 	found := marks.Search(set.Marks, query)
+	for i, m := range found {
+		found[i] = r.visibleMark(m)
+	}
 	var unreadable []string
 	for _, u := range set.Unreadable {
 		unreadable = append(unreadable, u.Err.Error())
@@ -35,7 +38,7 @@ func (s *Server) listMarks(w http.ResponseWriter, r *request) error {
 		Marks      []marks.Mark `json:"marks"`
 		Total      int          `json:"total"`
 		Unreadable []string     `json:"unreadable,omitempty"`
-	}{found[max(0, len(found)-limit):], len(found), unreadable})
+	}{found[max(0, len(found)-limit):], len(found), r.problems(unreadable)})
 }
 
 // newMark is the body of a request to make a mark.
@@ -92,15 +95,18 @@ func (s *Server) addMark(w http.ResponseWriter, r *request) error {
 }
 
 func (s *Server) storeMark(w http.ResponseWriter, r *request, m marks.Mark) error {
-	report, _ := s.wholeStatus(r.Context()) // with no recorder, only cameras that have footage are known
-	var recorded []string
-	for _, stream := range report.Streams {
-		recorded = append(recorded, stream.Camera)
+	cameras, err := s.visibleCameras(r)
+	var names []string
+	for _, c := range cameras {
+		names = append(names, c.Name)
 	}
-	m, err := s.Archive.Marks().Add(r.Context(), m, recorded)
+	if err = cmp.Or(err, r.confineMark(&m, names)); err != nil {
+		return err
+	}
+	m, err = s.Archive.Marks().AddBy(r.Context(), r.actor(), m, names)
 	switch {
 	case is[*marks.InvalidError](err) || is[*archive.UnknownError](err):
-		return refuse(http.StatusBadRequest, "%v", err)
+		return refuse(http.StatusBadRequest, "%v", r.discreet(err))
 	case errors.Is(err, marks.ErrTooMany):
 		return refuse(http.StatusConflict, "%v", err)
 	case err != nil:
@@ -110,7 +116,10 @@ func (s *Server) storeMark(w http.ResponseWriter, r *request, m marks.Mark) erro
 }
 
 func (s *Server) removeMark(w http.ResponseWriter, r *request) error {
-	err := s.Archive.Marks().Remove(r.PathValue("id"))
+	err := r.mayRemove(s.Archive.Marks().Get(r.PathValue("id")))
+	if err == nil {
+		err = s.Archive.Marks().RemoveBy(r.actor(), r.PathValue("id"))
+	}
 	if errors.Is(err, marks.ErrUnknown) {
 		return refuse(http.StatusNotFound, "%v", err)
 	}

@@ -5,10 +5,75 @@ info:
   description: |
     Instants are integer microseconds since the Unix epoch, in UTC, in fields that end in `_us`. A range runs from
     `from_us` up to `to_us`. An error is `{"error": "..."}`. Replies may gain fields.
+
+    A route needs the role of viewer, unless it says otherwise; without that role the reply is 403. For a user who is
+    limited to some cameras, replies leave the others out, and a request that names one gets 404.
 servers:
   - url: /api/v1
 security: [{}, {token: []}, {session: []}]
 paths:
+  /session:
+    get:
+      summary: Who is logged in, and what every user must know of the server
+      responses:
+        "200":
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  now_us: {type: integer}
+                  login: {type: boolean, description: "Whether the server asks for a login."}
+                  user: {type: string}
+                  role: {enum: [viewer, operator, admin]}
+                  limited: {type: boolean, description: "Whether the user sees only some cameras."}
+                  recorder_running: {type: boolean}
+                  signs_exports: {type: boolean}
+                  notices: {type: array, items: {type: string}, description: "Why footage may be missing."}
+        default: {$ref: "#/components/responses/Error"}
+  /audit:
+    get:
+      summary: The latest entries of the audit log, in order of time. For admins of all cameras.
+      parameters:
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+        - name: action
+          in: query
+          schema:
+            enum: [login, login_failed, logout, watch, export, mark_added, mark_removed, retime, rename, reload, delete, trimmed]
+        - {name: user, in: query, schema: {type: string}}
+        - {name: camera, in: query, schema: {type: string}}
+        - {name: q, in: query, schema: {type: string}, description: "Must be in the text or the hash."}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 10000, default: 1000}}
+      responses:
+        "200":
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  total: {type: integer}
+                  unreadable_lines: {type: integer}
+                  entries: {type: array, items: {$ref: "#/components/schemas/AuditEntry"}}
+        default: {$ref: "#/components/responses/Error"}
+  /export/progress:
+    get:
+      summary: How far an export of the same user has come. For operators.
+      parameters:
+        - {name: job, in: query, schema: {type: string}, description: "The name that /export was given as job."}
+      responses:
+        "200":
+          description: OK
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  stage: {enum: ["", reading, encoding, writing], description: "Empty if no such export is under way."}
+                  done: {type: number, description: "The part of that stage that is done, from 0 to 1."}
+        default: {$ref: "#/components/responses/Error"}
   /cameras:
     get:
       summary: The cameras that have footage or are being recorded
@@ -294,7 +359,7 @@ paths:
 components:
   securitySchemes:
     token: {type: http, scheme: bearer}
-    session: {type: apiKey, in: cookie, name: genlock_session}
+    session: {type: apiKey, in: cookie, name: genlock_session, description: "The server sets it with a suffix of its own, and takes either name."}
   parameters:
     camera: {name: camera, in: path, required: true, schema: {type: string}}
     stream: {name: stream, in: path, required: true, schema: {enum: [main, sub]}}
@@ -307,6 +372,18 @@ components:
       content:
         application/json: {schema: {type: object, properties: {error: {type: string}}}}
   schemas:
+    AuditEntry:
+      type: object
+      properties:
+        at_us: {type: integer}
+        action: {type: string}
+        user: {type: string}
+        from: {type: string, description: "The client's address, or local."}
+        cameras: {type: array, items: {type: string}}
+        start_us: {type: integer}
+        end_us: {type: integer}
+        sha256: {type: string}
+        text: {type: string}
     Camera:
       description: Its state is absent if it is not being recorded.
       type: object

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"genlock/internal/auth"
 	"genlock/internal/playback/export"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
@@ -21,6 +22,8 @@ type handler func(http.ResponseWriter, *request) error
 // request reads parameters, and keeps the first mistake in them.
 type request struct {
 	*http.Request
+	// who is set once the request has been let in.
+	who auth.Identity
 	err error
 }
 
@@ -49,6 +52,9 @@ func (s *Server) handle(h handler) http.Handler {
 			status = http.StatusNotFound
 		} else {
 			s.Log.Warn("a request failed", "route", r.Pattern, "cause", err)
+		}
+		if is[*concealed](err) {
+			err = errors.New(notForYou)
 		}
 		_ = reply(w, status, map[string]string{"error": err.Error()})
 	})
@@ -100,7 +106,7 @@ func (r *request) choice(name string, words ...string) string {
 		return text
 	}
 	if text != "" {
-		r.fail("%s must be %s", name, strings.Join(words, " or "))
+		r.fail("%s must be %s", name, strings.TrimPrefix(strings.Join(words, " or "), " or "))
 	}
 	return words[0]
 }

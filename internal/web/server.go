@@ -6,7 +6,6 @@ import (
 	"embed"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"net"
 	"net/http"
@@ -14,15 +13,16 @@ import (
 	"sync/atomic"
 	"time"
 
+	"hash/crc32"
+
 	"genlock/internal/admit"
 	"genlock/internal/auth"
 	"genlock/internal/monitor/status"
 	"genlock/internal/playback/budget"
 	"genlock/internal/playback/replay"
+	"genlock/internal/playback/signature"
 	"genlock/internal/playback/tap"
-	"genlock/internal/secret"
 	"genlock/internal/storage/archive"
-	"genlock/internal/web/metrics"
 )
 
 //go:embed static openapi.yaml
@@ -35,11 +35,10 @@ const (
 	writeTimeout = 30 * time.Second
 )
 
-// Access says where the server listens, and who may use it. A config.Web converts to it, and describes it.
+// Access says where the server listens, and who may use it. config.Web describes it.
 type Access struct {
 	Listen          string
-	Users           []string
-	Token           secret.Text
+	Accounts        []auth.Account
 	Hosts           []string
 	TLSCert, TLSKey string
 }
@@ -51,6 +50,8 @@ type Options struct {
 	DownAfter time.Duration
 	Archive   *archive.Archive
 	Codecs    replay.Codecs
+	// Signing has a key if exports are to be signed.
+	Signing signature.Settings
 	// Decoding, if set, is the budget that thumbnails share with other work.
 	Decoding *budget.Queue
 	// LoginFile, if set, keeps logins across restarts.
@@ -69,8 +70,11 @@ type Server struct {
 	Options
 	listener net.Listener
 	gate     *auth.Gate
-	exports  chan struct{}
-	viewers  atomic.Int64
+	// cookie names the session. Browsers send a cookie to every port of a host, so each server has a name of its own.
+	cookie  string
+	signer  *signature.Signer
+	exports exportJobs
+	viewers atomic.Int64
 
 	conversions conversions
 	finding
@@ -86,6 +90,10 @@ func Listen(o Options) (*Server, error) {
 		}
 		secure.NextProtos = []string{"h2", "http/1.1"}
 	}
+	signer, err := o.Signing.Load()
+	if err != nil {
+		return nil, fmt.Errorf("[export]: %w", err)
+	}
 	listener, err := net.Listen("tcp", o.Access.Listen)
 	if err != nil {
 		return nil, fmt.Errorf("[web] listen: %w", err)
@@ -96,12 +104,13 @@ func Listen(o Options) (*Server, error) {
 	} else if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
 		o.Log.Warn("passwords and footage cross the network unencrypted; set tls_cert and tls_key in [web]")
 	}
-	gate := auth.NewGate(o.Access.Users, o.Access.Token.Reveal(), time.Now)
+	gate := auth.NewGate(o.Access.Accounts, time.Now)
 	if o.LoginFile != "" && !gate.Open() {
 		gate.Remember(o.LoginFile, o.Log)
 	}
 	return &Server{
-		Options: o, listener: listener, gate: gate, exports: make(chan struct{}, maxExports),
+		Options: o, listener: listener, gate: gate, signer: signer,
+		cookie:      fmt.Sprintf("%s_%08x", plainCookie, crc32.ChecksumIEEE([]byte(listener.Addr().String()+o.Archive.Dir))),
 		conversions: newConversions(runtime.GOMAXPROCS(0)), finding: newFinding(o),
 	}, nil
 }
@@ -120,7 +129,7 @@ func (s *Server) URL() string {
 
 // Run serves until the context ends.
 func (s *Server) Run(ctx context.Context) error {
-	requests := &underWay{next: s.guard(s.routes())}
+	requests := &underWay{next: s.guard(s.mux())}
 	defer requests.await()
 	server := &http.Server{
 		Handler: requests, BaseContext: func(net.Listener) context.Context { return ctx },
@@ -133,63 +142,4 @@ func (s *Server) Run(ctx context.Context) error {
 		return err
 	}
 	return nil
-}
-
-// api lists the routes under /api/v1 that need a login. openapi.yaml describes them.
-func (s *Server) api() map[string]handler {
-	return map[string]handler{
-		"/cameras":                            s.cameras,
-		"/cameras/{camera}/{stream}/segments": s.segments,
-		"/cameras/{camera}/{stream}/frames":   s.frames,
-		"/cameras/{camera}/{stream}/clip":     s.clip,
-		"/cameras/{camera}/{stream}/clock":    s.clock,
-		"/cameras/{camera}/{stream}/plot":     s.plot,
-		"/cameras/{camera}/thumbnail":         s.thumbnail,
-		"/activity":                           s.activity,
-		"/activity/search":                    s.searchActivity,
-		"/timeline":                           s.timeline,
-		"/media/{path...}":                    s.media,
-		"/export":                             s.export,
-		"/marks":                              s.listMarks,
-		"/health":                             s.health,
-	}
-}
-
-func (s *Server) routes() http.Handler {
-	mux := http.NewServeMux()
-	static, _ := fs.Sub(files, "static")
-	mux.Handle("GET /", http.FileServerFS(static))
-	for pattern, h := range s.api() {
-		mux.Handle("GET /api/v1"+pattern, s.handle(s.private(s.fresh(h))))
-	}
-	mux.Handle("GET /api/", s.handle(func(http.ResponseWriter, *request) error {
-		return refuse(http.StatusNotFound, "there is no such route; see /api/v1/openapi.yaml")
-	}))
-	mux.HandleFunc("GET /api/v1/openapi.yaml", func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-		http.ServeFileFS(w, r, files, "openapi.yaml")
-	})
-	exporter := metrics.Handler(func() (status.Report, error) { return s.Status(context.Background()) }, s.Archive.Space)
-	mux.Handle("GET /metrics", s.handle(s.private(func(w http.ResponseWriter, r *request) error {
-		exporter.ServeHTTP(w, r.Request)
-		return nil
-	})))
-	mux.Handle("GET /api/v1/live", s.handle(s.private(s.live))) // it needs no disk
-	mux.Handle("POST /api/v1/marks", s.handle(s.private(s.addMark)))
-	mux.Handle("DELETE /api/v1/marks/{id}", s.handle(s.private(s.removeMark)))
-	mux.HandleFunc("GET /healthz", s.healthz)
-	mux.Handle("POST /api/v1/login", s.handle(s.login))
-	mux.Handle("POST /api/v1/logout", s.handle(s.logout))
-	return mux
-}
-
-// fresh brings the index up to date before a handler runs.
-func (s *Server) fresh(next handler) handler {
-	return func(w http.ResponseWriter, r *request) error {
-		// The health page has most to say when the disk is gone.
-		if err := s.Archive.Freshen(r.Context()); err != nil && r.Pattern != "GET /api/v1/health" {
-			return err
-		}
-		return next(w, r)
-	}
 }

@@ -8,6 +8,8 @@ import (
 
 	"github.com/go-gst/go-gst/gst"
 
+	"strings"
+
 	"genlock/internal/gst/caps"
 	"genlock/internal/gst/gstc"
 	"genlock/internal/gst/stretch"
@@ -136,18 +138,32 @@ func only(s gstc.Structure) graph.Step {
 	return graph.Only(s.String())
 }
 
-func decoder(in media.Format, out func(replay.Packet) error, steps ...graph.Step) (replay.Coder, error) {
+func decoder(
+	in media.Format, props graph.Props, out func(replay.Packet) error, steps ...graph.Step,
+) (replay.Coder, error) {
 	coded, err := caps.Of(in)
 	if err != nil {
 		return nil, err
 	}
-	return newCoder(coded, out, append([]graph.Step{{Factory: in.Codec.Traits().Decoder}}, steps...)...)
+	return newCoder(coded, out, append([]graph.Step{{Factory: in.Codec.Traits().Decoder, Props: props}}, steps...)...)
 }
 
 // VideoDecoder is part of replay.Codecs.
 func (Codecs) VideoDecoder(in media.Format, width, height int, out func(replay.Packet) error) (replay.Coder, error) {
-	return decoder(in, out, graph.Step{Factory: "videoscale"}, graph.Step{Factory: "videoconvert"},
-		only(rawVideo(width, height)))
+	return decoder(in, nil, out, fitted(width, height)...)
+}
+
+// LiveDecoder is part of replay.Codecs.
+func (Codecs) LiveDecoder(in media.Format, width, height int, out func(replay.Packet) error) (replay.Coder, error) {
+	var props graph.Props
+	if strings.HasPrefix(in.Codec.Traits().Decoder, "avdec_") {
+		props = graph.Props{"max-threads": 1}
+	}
+	return decoder(in, props, out, fitted(width, height)...)
+}
+
+func fitted(width, height int) []graph.Step {
+	return []graph.Step{{Factory: "videoscale"}, {Factory: "videoconvert"}, only(rawVideo(width, height))}
 }
 
 // VideoEncoder is part of replay.Codecs.
@@ -171,7 +187,7 @@ func (Codecs) FixedRateEncoder(
 
 // AudioDecoder is part of replay.Codecs.
 func (Codecs) AudioDecoder(in media.Format, rate, channels int, out func(replay.Packet) error) (replay.Coder, error) {
-	return decoder(in, out, graph.Step{Factory: "audioconvert"}, graph.Step{Factory: "genlockresample"},
+	return decoder(in, nil, out, graph.Step{Factory: "audioconvert"}, graph.Step{Factory: "genlockresample"},
 		graph.Step{Factory: "audioresample"}, only(rawAudio(rate, channels)))
 }
 

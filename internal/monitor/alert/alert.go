@@ -25,7 +25,7 @@ var steps = []string{"camera_clock_step", "host_clock_step", "reference_step", "
 type Message struct {
 	// Event is camera_down, camera_up, sound_down, sound_up, video_undecodable, video_ok,
 	// disk_trouble, disk_ok, plugin_left_out, clock_step,
-	// bucket_trouble, bucket_ok, bucket_advice, footage_lost, cluster_trouble, cluster_ok or offset_moved.
+	// bucket_trouble, bucket_ok, bucket_advice, footage_lost, cluster_trouble, cluster_ok, offset_moved or test.
 	Event  string `json:"event"`
 	Host   string `json:"host"`
 	Camera string `json:"camera,omitempty"`
@@ -34,10 +34,19 @@ type Message struct {
 	Text   string `json:"text"`
 }
 
+func (m Message) stamped() Message {
+	m.AtUS = time.Now().UnixMicro()
+	m.Host, _ = os.Hostname()
+	return m
+}
+
 // Settings say where alerts go, and how long trouble lasts before it is told of. With no webhook, none is sent.
 type Settings struct {
 	Webhook   secret.Text
 	DownAfter time.Duration
+	// Heartbeat, if set, is called every HeartbeatInterval while all is well.
+	Heartbeat         secret.Text
+	HeartbeatInterval time.Duration
 }
 
 // Notifier watches a recorder.
@@ -64,10 +73,8 @@ func New(settings func() Settings, log *slog.Logger) *Notifier {
 }
 
 func (n *Notifier) send(m Message) {
-	m.AtUS = time.Now().UnixMicro()
-	m.Host, _ = os.Hostname()
 	select {
-	case n.queue <- m:
+	case n.queue <- m.stamped():
 	default:
 		n.log.Error("an alert is not sent, because too many wait for the webhook", "event", m.Event, "text", m.Text)
 	}
@@ -160,6 +167,7 @@ func (n *Notifier) reviewPlugins(problem string) {
 func (n *Notifier) Run(ctx context.Context, report func() status.Report) {
 	var poster sync.WaitGroup
 	defer poster.Wait()
+	poster.Go(func() { n.beat(ctx, report) })
 	poster.Go(func() {
 		for {
 			select {

@@ -90,23 +90,30 @@ func (n *Notifier) deliver(ctx context.Context, m Message) {
 	}
 }
 
-// post returns how long the service asks to be left alone. It keeps the address out of its errors,
-// since that is often the secret.
+var errAddress = errors.New("its address is not valid")
+
 func post(ctx context.Context, address string, m Message) (asked time.Duration, err error) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	invalid := errors.New("its address is not valid")
 	to, err := url.Parse(address)
 	if err != nil {
-		return 0, invalid
+		return 0, errAddress
 	}
 	body, _ := json.Marshal(newPayload(m, to)) // of text and numbers
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, address, bytes.NewReader(body))
+	return call(ctx, http.MethodPost, address, body)
+}
+
+// call returns how long the service asks to be left alone. It keeps the address out of its errors,
+// since that is often the secret.
+func call(ctx context.Context, method, address string, body []byte) (asked time.Duration, err error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, method, address, bytes.NewReader(body))
 	if err != nil {
-		return 0, invalid
+		return 0, errAddress
 	}
-	request.Header.Set("Content-Type", "application/json")
-	askNtfyForText(request)
+	if body != nil {
+		request.Header.Set("Content-Type", "application/json")
+		askNtfyForText(request)
+	}
 	client := http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	response, err := client.Do(request)
 	if err != nil {

@@ -2,13 +2,9 @@
 package export
 
 import (
-	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"time"
@@ -17,7 +13,9 @@ import (
 	"genlock/internal/clock/quality"
 	"genlock/internal/media"
 	"genlock/internal/playback/replay"
+	"genlock/internal/playback/signature"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/audit"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
 	"genlock/internal/timetext"
@@ -60,6 +58,9 @@ type Request struct {
 	Audio     Audio
 	// Zone is that of the times that people read.
 	Zone *time.Location
+	// By is who exports. Signer, if set, signs the file.
+	By     audit.Actor
+	Signer *signature.Signer
 	// Scratch is the folder for temporary files, or "" for the system's.
 	Scratch string
 	// Progress, if set, is told the fraction of a stage that is done.
@@ -100,6 +101,15 @@ type Record struct {
 	// Damaged is where lost packets have damaged the picture, by camera.
 	Damaged  map[string][]segment.Span `json:"damaged,omitempty"`
 	Warnings []string                  `json:"warnings,omitempty"`
+	// Edits are what people have done to its times.
+	Edits    []Edit `json:"edits,omitempty"`
+	SignedBy string `json:"signed_by,omitempty"`
+}
+
+// Edit is one that some of a camera's footage has had.
+type Edit struct {
+	Camera string `json:"camera"`
+	segment.Edit
 }
 
 // Span is footage with no gap, and where in the file it starts.
@@ -117,6 +127,7 @@ type Export struct {
 	request   Request
 	movie     *movie
 	header    []node
+	seal      *signature.Seal
 	subtitles *subtitles
 	frames    frameList
 	// encodedKeys numbers the key frames, if the video is encoded again.
@@ -141,6 +152,18 @@ func (e *EmptyError) Error() string { return e.text }
 
 // Prepare reads the range, checks it and works out the file. Close the result.
 func Prepare(ctx context.Context, r Request) (*Export, error) {
+	e, err := gather(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	if err := e.layOut(); err != nil {
+		e.Close()
+		return nil, err
+	}
+	return e, nil
+}
+
+func gather(ctx context.Context, r Request) (*Export, error) {
 	e, err := prepare(ctx, r, false)
 	if errors.Is(err, errSoundStrays) {
 		e, err = prepare(ctx, r, true)
@@ -187,11 +210,7 @@ func prepare(ctx context.Context, r Request, encodeSound bool) (e *Export, err e
 	for _, text := range r.Archive.Unreachable() {
 		e.warn(text)
 	}
-	e.header = e.movie.header(model.WallOfMicros(cmp.Or(e.Record.ZeroUS, e.Record.StartUS)))
-	if !e.cut {
-		e.header = append(e.header, meta(e.movie.startTimes(e.zero)))
-	}
-	e.Record.Bytes, e.Record.Source = dataStart(e.header)+e.movie.dataSize, strings.Join(e.sources, ", ")
+	e.Record.Source = strings.Join(e.sources, ", ")
 	return e, nil
 }
 
@@ -224,6 +243,11 @@ func (e *Export) note(p *replay.Part) {
 		}
 		r.Damaged[p.Camera] = segment.Cover(r.Damaged[p.Camera], span)
 		e.warn("lost packets have damaged some of the picture of " + p.Camera + "; the export's JSON record says where")
+	}
+	for _, edit := range p.Record.ByHand() {
+		if !slices.Contains(r.Edits, Edit{p.Camera, edit}) {
+			r.Edits = append(r.Edits, Edit{p.Camera, edit})
+		}
 	}
 	if e.rate.Frames == 0 {
 		e.rate = nominalRate(p)
@@ -302,7 +326,7 @@ func (e *Export) cover(start, end model.Wall) model.Wall {
 
 func (e *Export) progress(stage string, done float64) {
 	if e.request.Progress != nil {
-		e.request.Progress(stage, min(done, 1))
+		e.request.Progress(stage, max(0, min(done, 1)))
 	}
 }
 
@@ -313,29 +337,4 @@ func (e *Export) explainEmpty(ctx context.Context) error {
 		return err
 	}
 	return &EmptyError{strings.Join(append([]string{text}, e.Record.Warnings...), "; ")}
-}
-
-// Write writes the file, of Record.Bytes bytes.
-func (e *Export) Write(ctx context.Context, out io.Writer) error {
-	sum := sha256.New()
-	w := io.MultiWriter(out, sum, &meter{export: e})
-	if err := e.movie.writeHeader(w, e.header); err != nil {
-		return err
-	}
-	if err := e.movie.writeData(ctx, e.request.Archive, w); err != nil {
-		return err
-	}
-	e.Record.SHA256 = hex.EncodeToString(sum.Sum(nil))
-	return nil
-}
-
-type meter struct {
-	export  *Export
-	written int64
-}
-
-func (m *meter) Write(p []byte) (int, error) {
-	m.written += int64(len(p))
-	m.export.progress("writing", float64(m.written)/float64(m.export.Record.Bytes))
-	return len(p), nil
 }

@@ -94,13 +94,6 @@ func handler(kind string) node {
 	})
 }
 
-// meta returns the file's box of metadata.
-func meta(children ...node) node {
-	n := leaf("meta", 0, 0, func(*box.Builder) {})
-	n.children = append([]node{handler("null")}, children...)
-	return n
-}
-
 // header returns the boxes that come before the media data.
 func (m *movie) header(start model.Wall) []node {
 	created, length := uint64(max(0, start.Time().Unix()-mp4Epoch)), media.Ticks(m.length, movieTimescale)

@@ -86,7 +86,7 @@ type Files []File
 func (e *Export) Files(ctx context.Context) Files {
 	name := e.Record.File
 	return Files{{name, func(w io.Writer) error { return e.Write(ctx, w) }}, {name + ".json", e.Record.Write},
-		{name + ".csv", e.writeTable}}
+		{name + ".csv", func(w io.Writer) error { return e.writeTable(w, name) }}}
 }
 
 // Save writes the export's files, and returns the path of the MP4.

@@ -49,7 +49,7 @@ func PrepareSet(ctx context.Context, r Request) (*Set, error) {
 		one := r
 		one.Streams, one.From, one.synced, one.number = r.Streams[i:i+1], start, true, i
 		one.Progress = share(r.Progress, i, len(r.Streams))
-		e, err := Prepare(ctx, one)
+		e, err := gather(ctx, one)
 		if empty, ok := errors.AsType[*EmptyError](err); ok {
 			set.Warnings = append(set.Warnings, empty.Error())
 			continue
@@ -80,6 +80,10 @@ func PrepareSet(ctx context.Context, r Request) (*Set, error) {
 		e.Record.Between = set.Between
 		e.Record.Warnings = append(e.Record.Warnings, set.Warnings...)
 		e.request.Progress = share(r.Progress, i, len(set.Exports))
+		if err := e.layOut(); err != nil {
+			set.Close()
+			return nil, err
+		}
 	}
 	return set, nil
 }

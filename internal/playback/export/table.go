@@ -37,7 +37,7 @@ func (e *Export) rows() iter.Seq2[frametable.Row, error] {
 	return func(yield func(frametable.Row, error) bool) {
 		list, _ := e.frames.open() // finish has checked it
 		for decoder := gob.NewDecoder(bufio.NewReader(list)); ; {
-			row := frametable.Row{File: e.Record.File}
+			var row frametable.Row
 			err := decoder.Decode(&row)
 			row.Key = e.encodedKeys == nil && row.Key || e.encodedKeys[row.Frame]
 			if errors.Is(err, io.EOF) || !yield(row, err) {
@@ -47,10 +47,10 @@ func (e *Export) rows() iter.Seq2[frametable.Row, error] {
 	}
 }
 
-func (e *Export) writeTable(out io.Writer) error {
+func (e *Export) writeTable(out io.Writer, file string) error {
 	w := frametable.CSV(out)
 	for row, err := range e.rows() {
-		if err == nil {
+		if row.File = file; err == nil {
 			err = w.Write(row)
 		}
 		if err != nil {

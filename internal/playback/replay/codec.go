@@ -40,6 +40,8 @@ type Coder interface {
 type Codecs interface {
 	// VideoDecoder fits pictures into a size. If its sides are multiples of 8, the rows have no padding.
 	VideoDecoder(in media.Format, width, height int, out func(Packet) error) (Coder, error)
+	// LiveDecoder is VideoDecoder on one thread, since each further one would hold a frame back.
+	LiveDecoder(in media.Format, width, height int, out func(Packet) error) (Coder, error)
 	// VideoEncoder does not reorder frames.
 	VideoEncoder(width, height int, out func(Packet) error) (Coder, error)
 	// FixedRateEncoder is VideoEncoder for a constant rate, at a quality that is x264's constant rate factor.

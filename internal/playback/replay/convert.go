@@ -29,6 +29,21 @@ type Conversion struct {
 	LongestSide int
 }
 
+// Size returns that of a format's converted pictures.
+func (c Conversion) Size(f *media.Format) (width, height int) {
+	return fit(f.Width, f.Height, c.LongestSide)
+}
+
+// Encoder returns one for the first codec that has any.
+func (c Conversion) Encoder(width, height int, out func(Packet) error) (encoder Coder, err error) {
+	for _, codec := range c.Into {
+		if encoder, err = c.Codecs.ClipEncoder(codec, width, height, out); err == nil {
+			break
+		}
+	}
+	return encoder, err
+}
+
 // Unconverted is footage that has been read for a conversion.
 type Unconverted struct {
 	source *Clip
@@ -145,13 +160,8 @@ func fit(width, height, longest int) (int, int) {
 }
 
 func (c *converter) run(ctx context.Context, how Conversion) (err error) {
-	width, height := fit(c.source.format.Width, c.source.format.Height, how.LongestSide)
-	for _, codec := range how.Into {
-		if c.encoder, err = how.Codecs.ClipEncoder(codec, width, height, c.encoded); err == nil {
-			break
-		}
-	}
-	if err != nil {
+	width, height := how.Size(c.source.format)
+	if c.encoder, err = how.Encoder(width, height, c.encoded); err != nil {
 		return err
 	}
 	defer c.encoder.Close()

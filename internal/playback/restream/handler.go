@@ -15,6 +15,7 @@ import (
 	"bytes"
 	"strconv"
 
+	"genlock/internal/auth"
 	"genlock/internal/ingest/receiver"
 	"genlock/internal/storage/segment"
 )
@@ -33,6 +34,7 @@ type handler struct{ *Server }
 type connection struct {
 	// admitted is the Authorization header that was last found right. A password takes long to check.
 	admitted base.HeaderValue
+	who      auth.Identity
 	// described is kept for SETUP, whose SRTP keys must be those in the description.
 	described *client
 	// starting is set by PLAY, for its reply.
@@ -60,15 +62,19 @@ func (h handler) refusal(conn *gortsplib.ServerConn, request *base.Request) *bas
 		return reply(base.StatusForbidden)
 	}
 	c, given := connectionOf(conn), request.Header["Authorization"]
-	if h.options.Login == nil || c.admitted != nil && slices.Equal(given, c.admitted) {
+	if h.options.Login == nil {
+		c.who = auth.Identity{Role: auth.Viewer}
+		return nil
+	}
+	if c.admitted != nil && slices.Equal(given, c.admitted) {
 		return nil
 	}
 	// Digest needs the password itself, and the configuration holds only a hash of it.
 	var login headers.Authorization
 	if login.Unmarshal(given) == nil && login.Method == headers.AuthMethodBasic {
-		err := h.options.Login(addressOf(conn), login.Username, login.BasicPass)
+		who, err := h.options.Login(addressOf(conn), login.Username, login.BasicPass)
 		if err == nil {
-			c.admitted = given
+			c.admitted, c.who = given, who
 			return nil
 		}
 		h.options.Log.Warn("a login to the restream failed", "client", addressOf(conn), "cause", err)
@@ -79,17 +85,20 @@ func (h handler) refusal(conn *gortsplib.ServerConn, request *base.Request) *bas
 	return res
 }
 
-// find returns the stream at a path, or nil.
-func (h handler) find(path string) (source Source, camera, stream string) {
+// find returns the stream at a path, or nil if there is none for this client.
+func (h handler) find(conn *gortsplib.ServerConn, path string) (source Source, camera, stream string) {
 	camera, stream, _ = strings.Cut(strings.Trim(path, "/"), "/")
 	stream = cmp.Or(stream, segment.Main)
-	return h.options.Find(camera, stream), camera, stream
+	if connectionOf(conn).who.Sees(camera) {
+		source = h.options.Find(camera, stream)
+	}
+	return source, camera, stream
 }
 
 // prepare describes a stream for one client, or returns the reply that says why it cannot.
 func (h handler) prepare(conn *gortsplib.ServerConn, path string) (*client, *base.Response) {
 	const poll = 50 * time.Millisecond
-	source, camera, stream := h.find(path)
+	source, camera, stream := h.find(conn, path)
 	if source == nil {
 		return nil, reply(base.StatusNotFound)
 	}
@@ -136,7 +145,8 @@ func (h handler) OnSetup(e *gortsplib.ServerHandlerOnSetupCtx) (*base.Response, 
 	conn := connectionOf(e.Conn)
 	c := conn.described
 	conn.described = nil
-	if source, _, _ := h.find(e.Path); c == nil || c.source != source {
+	source, camera, _ := h.find(e.Conn, e.Path)
+	if c == nil || c.source != source {
 		var res *base.Response
 		if c, res = h.prepare(e.Conn, e.Path); res != nil {
 			return res, nil, nil
@@ -146,6 +156,9 @@ func (h handler) OnSetup(e *gortsplib.ServerHandlerOnSetupCtx) (*base.Response, 
 		h.clients.Add(-1)
 		c.log.Warn("a client is refused, because the restream has as many as it can take", "limit", maxClients)
 		return reply(base.StatusServiceUnavailable), nil, nil
+	}
+	if h.options.Watching != nil {
+		h.options.Watching(addressOf(e.Conn), conn.who, camera)
 	}
 	c.replay = requiresReplay(e.Request)
 	c.attach(h.ctx, e.Session)

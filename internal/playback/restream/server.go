@@ -15,6 +15,7 @@ import (
 	"github.com/bluenviron/gortsplib/v5"
 
 	"genlock/internal/admit"
+	"genlock/internal/auth"
 	"genlock/internal/clock/model"
 	"genlock/internal/media"
 	"genlock/internal/playback/tap"
@@ -41,7 +42,9 @@ type Options struct {
 	// TLS, if set, makes the server speak RTSPS, with SRTP.
 	TLS *tls.Config
 	// Login, if set, checks a client's name and password.
-	Login func(client netip.Addr, name, password string) error
+	Login func(client netip.Addr, name, password string) (auth.Identity, error)
+	// Watching, if set, is told of each client that sets a camera up.
+	Watching func(client netip.Addr, who auth.Identity, camera string)
 	// Find returns a stream, or nil if there is none.
 	Find func(camera, stream string) Source
 	Log  *slog.Logger

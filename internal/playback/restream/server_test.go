@@ -17,6 +17,7 @@ import (
 	"github.com/bluenviron/gortsplib/v5/pkg/format"
 	"github.com/pion/rtp"
 
+	"genlock/internal/auth"
 	"genlock/internal/clock/live"
 	"genlock/internal/media"
 	"genlock/internal/playback/restream"
@@ -101,11 +102,11 @@ func TestAClientStartsAtAKeyFrameOnEveryTransport(t *testing.T) {
 }
 
 func TestRefusals(t *testing.T) {
-	d := serve(t, restream.Options{Login: func(_ netip.Addr, name, password string) error {
-		if name != "ana" || password != "right-secret" {
-			return errors.New("wrong")
+	d := serve(t, restream.Options{Login: func(_ netip.Addr, name, password string) (auth.Identity, error) {
+		if password != "right-secret" {
+			return auth.Identity{}, errors.New("wrong")
 		}
-		return nil
+		return auth.Identity{Role: auth.Viewer, Cameras: map[string][]string{"desk": {"yard"}}[name]}, nil
 	}})
 	as := func(login string) string { return strings.Replace(d.URL(), "//", "//"+login, 1) }
 	right := as("ana:right-secret@")
@@ -118,6 +119,7 @@ func TestRefusals(t *testing.T) {
 		{as("") + "nothing", gortsplib.TunnelNone, "401"},
 		{as("ana:wrong-secret@") + "door/sub", gortsplib.TunnelNone, "401"},
 		{right + "nothing", gortsplib.TunnelNone, "404"},
+		{as("desk:right-secret@") + "door/sub", gortsplib.TunnelNone, "404"},
 		{right + "door/sub", gortsplib.TunnelWebSocket, "403"},
 		{right + "door/sub", gortsplib.TunnelHTTP, "403"},
 	} {

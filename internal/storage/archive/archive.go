@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"genlock/internal/durable"
+	"genlock/internal/storage/audit"
 	"genlock/internal/storage/deletion"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
@@ -69,6 +70,9 @@ type folder struct {
 	marks     *marks.Store
 	gate      *deletion.Gate
 	protected protectedSizes
+
+	sittings      audit.Sittings
+	auditsWaiting atomic.Int64
 }
 
 // Open opens an archive, and brings its index up to date with the files. If
@@ -93,7 +97,7 @@ func attach(dir string, log *slog.Logger, recording bool) (*Archive, error) {
 		return nil, err
 	}
 	a := &Archive{folder: &folder{Dir: dir, log: log, recording: recording, marks: marks.NewStore(dir)}}
-	a.gate = deletion.NewGate(a.marks, log)
+	a.gate = deletion.NewGate(a.marks, log, a.Audit)
 	return a, a.connect(nil)
 }
 

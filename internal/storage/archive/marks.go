@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"genlock/internal/storage/audit"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
 )
@@ -57,6 +58,35 @@ func (k Marks) Add(ctx context.Context, m marks.Mark, expected []string) (marks.
 		return m, fmt.Errorf("cannot store the mark in %s: %w", k.archive.Dir, err)
 	}
 	return m, nil
+}
+
+// AddBy is Add for a person or a program, which the audit log names.
+func (k Marks) AddBy(ctx context.Context, by audit.Actor, m marks.Mark, expected []string) (marks.Mark, error) {
+	m, err := k.Add(ctx, m, expected)
+	if err == nil {
+		k.archive.Audit(audit.OfMark(audit.MarkAdded, by, m))
+	}
+	return m, err
+}
+
+// Get returns a mark and whether it can be read. One that cannot protects all cameras.
+func (k Marks) Get(id string) (m marks.Mark, found bool) {
+	if set, err := k.All(); err == nil {
+		if i := slices.IndexFunc(set.Marks, func(m marks.Mark) bool { return m.ID == id }); i >= 0 {
+			return set.Marks[i], true
+		}
+	}
+	return marks.Mark{ID: id, Protect: true}, false
+}
+
+// RemoveBy is Remove for a person or a program, which the audit log names.
+func (k Marks) RemoveBy(by audit.Actor, id string) error {
+	m, _ := k.Get(id)
+	err := k.Remove(id)
+	if err == nil {
+		k.archive.Audit(audit.OfMark(audit.MarkRemoved, by, m))
+	}
+	return err
 }
 
 // Remove deletes a mark, or returns marks.ErrUnknown.

@@ -104,7 +104,11 @@ func (s Selection) has(d *dated) bool {
 
 // PlanShift returns the moves that shift the selected runs.
 func (a Redater) PlanShift(ctx context.Context, s Selection, shift time.Duration) ([]Move, error) {
-	return a.plan(ctx, s, func([]*dated, *dated) (int64, int64) { return shift.Microseconds(), 0 })
+	moves, err := a.plan(ctx, s, func([]*dated, *dated) (int64, int64) { return shift.Microseconds(), 0 })
+	for i := range moves {
+		moves[i].ByHand = true
+	}
+	return moves, err
 }
 
 // PlanAutomatic returns the moves for the selected runs that were recorded before

@@ -102,7 +102,7 @@ func (a Redater) refitStream(ctx context.Context, stream index.Stream, o RefitOp
 	a.announce(slices.DeleteFunc(slices.Clone(segments), func(s index.Segment) bool { return !isSelected(s) }))
 
 	var failed error
-	r := segment.Refitter{Dir: a.archive.Dir, DryRun: o.DryRun, Done: func(d segment.Redating) {
+	r := segment.Refitter{By: a.by, Dir: a.archive.Dir, DryRun: o.DryRun, Done: func(d segment.Redating) {
 		report.Changes = append(report.Changes, Refit{
 			Stream: stream, Run: d.Record.Run, Path: a.archive.Where(&index.Segment{Path: d.Path, InBucket: d.Far}),
 			StartUS: d.Was.StartUS,

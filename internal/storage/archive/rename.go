@@ -12,6 +12,7 @@ import (
 
 	"genlock/internal/clock/calibration"
 	"genlock/internal/durable"
+	"genlock/internal/storage/audit"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/remote"
 	"genlock/internal/storage/segment"
@@ -53,7 +54,10 @@ func Rename(ctx context.Context, a *Archive, job remote.Renaming) (pending bool,
 		err = errors.Join(r.finishFolder(), a.Refresh(ctx))
 	}
 	if err == nil && !begun {
-		err = r.begin(ctx, job)
+		if err = r.begin(ctx, job); err == nil {
+			a.Audit(audit.Entry{Action: audit.Rename, Actor: audit.Local(), Cameras: []string{job.From, job.To},
+				Text: fmt.Sprintf("%q to %q", job.From, job.To)})
+		}
 	}
 	if err != nil {
 		return false, err

@@ -14,6 +14,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"genlock/internal/durable"
+	"genlock/internal/storage/audit"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
 	"genlock/internal/storage/remote"
@@ -26,10 +27,14 @@ type Redater struct {
 	archive *Archive
 	// far changes what only the bucket has.
 	far *remote.Writer
+	// by says who makes the changes, and when.
+	by segment.Edit
 }
 
 // NewRedater takes an archive that shows no other nodes. If it shows a bucket, what only that has is changed there.
-func NewRedater(a *Archive) Redater { return Redater{archive: a} }
+func NewRedater(a *Archive) Redater {
+	return Redater{archive: a, by: segment.Edit{AtUS: time.Now().UnixMicro(), User: audit.Local().User}}
+}
 
 // Move is the re-dating of one run.
 type Move struct {
@@ -44,6 +49,15 @@ type Move struct {
 	// WidenUS is added to the run's error bound. ConstantUS is the part of it that does not add to the wander.
 	WidenUS    int64 `json:"added_error_us"`
 	ConstantUS int64 `json:"constant_error_us"`
+	// ByHand means that someone gave the amount.
+	ByHand bool `json:"by_hand,omitempty"`
+}
+
+func (m Move) kind() string {
+	if m.ByHand {
+		return segment.EditShift
+	}
+	return segment.EditClock
 }
 
 // journal is the re-dating that is under way.
@@ -54,6 +68,8 @@ type journal struct {
 	Marks []marks.Mark `json:"marks,omitempty"`
 	// Bucket means that some of the segments are only in the bucket.
 	Bucket bool `json:"bucket,omitempty"`
+	// By says who began it, and when.
+	By segment.Edit `json:"by,omitzero"`
 }
 
 func (a Redater) journalPath() string { return filepath.Join(a.archive.Dir, stateDir, "retime.json") }
@@ -95,11 +111,16 @@ func (a Redater) Retime(ctx context.Context, moves []Move) error {
 		return err
 	}
 	if j.Moves == nil {
-		j = journal{Version: 1, Moves: moves, Bucket: far}
+		j = journal{Version: 1, Moves: moves, Bucket: far, By: a.by}
 		if j.Marks, err = a.planMarks(ctx, moves); err != nil {
 			return err
 		}
+		for _, m := range moves {
+			a.archive.Audit(audit.Entry{Action: audit.Retime, Actor: audit.Local(), Cameras: []string{m.Camera},
+				StartUS: m.StartUS, EndUS: m.EndUS, Text: fmt.Sprintf("run %s by %v (%s)", m.Run, micros(m.ShiftUS), m.kind())})
+		}
 	}
+	a.by = j.By
 	data, err := json.MarshalIndent(j, "", "  ")
 	if err == nil {
 		err = durable.Replace(a.journalPath(), data)
@@ -188,6 +209,9 @@ func (a Redater) move(ctx context.Context, m Move, s index.Segment) error {
 	}
 	path := s.Path
 	shift := segment.Shift{Total: micros(m.TotalUS), Widen: micros(m.WidenUS), Constant: micros(m.ConstantUS)}
+	if a.by.AtUS != 0 { // the journal of an earlier release does not say
+		shift.Edit = segment.Edit{Kind: m.kind(), AtUS: a.by.AtUS, User: a.by.User}
+	}
 	if s.InBucket {
 		return a.moveFar(ctx, shift, s)
 	}

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"genlock/internal/storage/audit"
 	"genlock/internal/storage/marks"
 	"genlock/internal/storage/segment"
 )
@@ -62,9 +63,9 @@ type Gate struct {
 	freshUntil time.Time
 }
 
-// NewGate returns the gate of the archive that has some marks.
-func NewGate(store *marks.Store, log *slog.Logger) *Gate {
-	return &Gate{marks: store, tally: tally{log: log, sums: map[kind]*sum{}}}
+// NewGate returns the gate of the archive that has some marks. record adds to its audit log.
+func NewGate(store *marks.Store, log *slog.Logger, record func(audit.Entry)) *Gate {
+	return &Gate{marks: store, tally: tally{log: log, record: record, sums: map[kind]*sum{}}}
 }
 
 // Delete carries out an order, or returns ErrProtected.

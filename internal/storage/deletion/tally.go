@@ -2,6 +2,7 @@ package deletion
 
 import (
 	"cmp"
+	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
@@ -10,6 +11,9 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+
+	"genlock/internal/storage/audit"
 )
 
 const (
@@ -45,9 +49,10 @@ type news struct {
 }
 
 type tally struct {
-	log  *slog.Logger
-	mu   sync.Mutex
-	sums map[kind]*sum
+	log    *slog.Logger
+	record func(audit.Entry)
+	mu     sync.Mutex
+	sums   map[kind]*sum
 }
 
 func (t *tally) add(camera string, o Order) {
@@ -74,6 +79,12 @@ func (g *Gate) Log() { g.tally.tell(logInterval) }
 func (g *Gate) Flush() { g.tally.tell(0) }
 
 func (t *tally) tell(interval time.Duration) {
+	for _, e := range t.sumUp(interval) {
+		t.record(e)
+	}
+}
+
+func (t *tally) sumUp(interval time.Duration) (entries []audit.Entry) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, s := range t.sums {
@@ -83,12 +94,18 @@ func (t *tally) tell(interval time.Duration) {
 		}
 		s.logged, s.untold = time.Now(), news{}
 		cameras := slices.Sorted(maps.Keys(n.cameras))
+		if s.Reason != Replaced {
+			entries = append(entries, audit.Entry{Action: audit.Delete, Actor: audit.Local(), Cameras: slices.Clone(cameras),
+				Text: fmt.Sprintf("%s (%s) from the %s, for %s: %s to %s", english.Plural(int(n.segments), "segment", ""),
+					humanize.Bytes(uint64(n.bytes)), s.Place, s.Reason, n.first, n.last)})
+		}
 		if len(cameras) > maxNamed {
 			cameras = append(cameras[:maxNamed], "…")
 		}
 		t.log.Info("deleted footage", "reason", s.Reason, "place", s.Place, "segments", n.segments,
 			"size", humanize.Bytes(uint64(n.bytes)), "cameras", strings.Join(cameras, ","), "first", n.first, "last", n.last)
 	}
+	return entries
 }
 
 // Totals returns what has been deleted since the process began.

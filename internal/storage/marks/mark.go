@@ -119,12 +119,22 @@ func byStart(a, b *Mark) int {
 // Fold makes texts equal that differ only in case, or in how their accents are coded.
 func Fold(text string) string { return cases.Fold().String(norm.NFC.String(text)) }
 
+// plain is Fold with no accents, since people search without them.
+func plain(text string) string {
+	return strings.Map(func(r rune) rune {
+		if r >= '\u0300' && r <= '\u036f' { // the accents of Latin, Greek and Cyrillic
+			return -1
+		}
+		return r
+	}, norm.NFD.String(Fold(text)))
+}
+
 // Query picks the marks that touch a range.
 type Query struct {
 	FromUS, ToUS int64
 	// Cameras, if any are given, leaves out the marks that are for none of them.
 	Cameras []string
-	// Words must each be somewhere in the label, in any case.
+	// Words must each be somewhere in the label, in any case and with any accents.
 	Words string
 	// Protected leaves out the marks that protect nothing.
 	Protected bool
@@ -132,7 +142,7 @@ type Query struct {
 
 // Search returns the marks that a query picks, in the order given.
 func Search(all []Mark, q Query) []Mark {
-	words := strings.Fields(Fold(q.Words))
+	words := strings.Fields(plain(q.Words))
 	found := []Mark{}
 	for _, m := range all {
 		if m.Touches(q.FromUS, q.ToUS) && (m.Protect || !q.Protected) && m.onAny(q.Cameras) && m.says(words) {
@@ -175,6 +185,6 @@ func (m *Mark) says(words []string) bool {
 	if len(words) == 0 {
 		return true
 	}
-	label := Fold(m.Label)
+	label := plain(m.Label)
 	return !slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(label, word) })
 }

@@ -58,6 +58,8 @@ type Record struct {
 	ShiftUS int64 `json:"shift_us,omitempty"`
 	// ShiftBoundUS is the part of that shift's error which is the same for the whole run. The bounds include it.
 	ShiftBoundUS int64 `json:"shift_bound_us,omitempty"`
+	// Edits are the latest changes that someone has made to its times, the oldest first.
+	Edits []Edit `json:"edits,omitempty"`
 	// Settled means that its times have been checked with hindsight, and Redated that they were changed by that.
 	// RedatedUS is how far its start has moved, and FormerStartsUS are the last starts that it was named for.
 	Settled        bool    `json:"settled,omitempty"`

@@ -16,6 +16,8 @@ type Refitter struct {
 	Dir string
 	// Adjust, if set, may change what a segment's header says of its tracks, such as their offsets.
 	Adjust func(*settle.Header, Span)
+	// By has the time and the user that are noted with a change of settings.
+	By Edit
 	// DryRun changes no file.
 	DryRun bool
 	// Done hears of each change.
@@ -61,6 +63,7 @@ func (r *Refitter) AddFar(f *File, path string, change bool, editor Editor) (err
 	}
 	was, now := settingsOf(f.Record.Evidence), settingsOf(&m.Header)
 	m.Adjusted = was.video.offsets() != now.video.offsets() || was.audio.offsets() != now.audio.offsets()
+	m.edits = append(now.video.editsFrom(was.video, "video", r.By), now.audio.editsFrom(was.audio, "audio", r.By)...)
 
 	w := &r.window
 	if !w.follows(m) {

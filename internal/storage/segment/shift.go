@@ -16,6 +16,8 @@ type Shift struct {
 	Total time.Duration
 	// Widen is added to the bounds. Constant is the part of it that is the same for the whole run, and so is no wander.
 	Widen, Constant time.Duration
+	// Edit, if it has a kind, is noted in the record with the amount of the move.
+	Edit Edit
 }
 
 // Apply moves a finished segment, whose path is relative to an archive. The error is fs.ErrExist, and nothing is
@@ -47,6 +49,9 @@ func (s Shift) shifted(r Record) Record {
 		return r
 	}
 	r.rememberStart()
+	if s.Edit.AmountUS = s.Total.Microseconds() - r.ShiftUS; s.Edit.Kind != "" && s.Edit.AmountUS != 0 {
+		r.note(s.Edit)
+	}
 	r.Tracks = slices.Clone(r.Tracks)
 	r.Shift(s.Total - time.Duration(r.ShiftUS)*time.Microsecond)
 	r.Complete, r.ShiftBoundUS = true, r.ShiftBoundUS+s.Constant.Microseconds()

@@ -46,6 +46,8 @@ type member struct {
 	fixed bool
 	// editor is set for a far segment.
 	editor Editor
+	// edits are to be noted with the next change.
+	edits []Edit
 }
 
 // window is the latest segments of one connection, which are dated together.
@@ -123,6 +125,7 @@ func (w *window) update(m *member, result *settle.Result, dryRun bool) (*Redatin
 	if m.fixed || !result.Moved && m.record.says(&record) {
 		return nil, nil
 	}
+	record.note(m.edits...)
 	return w.store(m, record, result, dryRun)
 }
 
@@ -213,5 +216,5 @@ func (m *member) take(path string, f *File) {
 	now := f.evidence()
 	m.path, m.record = path, f.Record
 	m.Frames, m.Sound, m.End, m.Settled = now.Frames, now.Sound, model.WallOfMicros(f.Record.EndUS), true
-	m.Adjusted = false
+	m.Adjusted, m.edits = false, nil
 }

@@ -18,7 +18,7 @@
  */
 /**
  * @typedef {{camera: string, stream: string, state: string, node?: string, since_us: number, last_error?: string, undecodable?: string, format?: string, fps: number,
- *   bitrate: number, gaps: number, reconnects: number, sound?: {missing: boolean, cause?: string},
+ *   last_write_age_s: number, bitrate: number, gaps: number, reconnects: number, sound?: {missing: boolean, cause?: string},
  *   dropped?: {track?: string, unit: string, count: number, what: string, advice: string, routine: boolean}[],
  *   bound_text?: string, bound_advice?: string, constant_text?: string, constant_confirmed_us?: number,
  *   time?: {time_source: string, tracks: {kind: string, ppm: number, basis: string}[]}}} Stream
@@ -34,10 +34,39 @@
  *   disk?: {free_bytes: number, total_bytes: number, archive_bytes: number, protected_bytes: number,
  *   bytes_per_day: number, days_left?: number}}} Health
  */
+/**
+ * @typedef {{now_us: number, login: boolean, user: string, role: "viewer" | "operator" | "admin", limited: boolean,
+ *   recorder_running: boolean, signs_exports: boolean, notices: string[]}} Session
+ */
 /** @typedef {Record<string, string | number | boolean | string[]>} Query */
 
 /** Fires "unauthorized" when the server wants a login. */
 export const session = new EventTarget();
+
+/** Why the server does not serve this page at present, or "". */
+export const server = { away: "" };
+
+/** Away is the error of a request that did not reach genlock, or was not let in. */
+export class Away extends Error {}
+
+/** A proxy answers with these when the server behind it does not. */
+const PROXY_FAILURES = [502, 503, 504];
+
+/** @param {string} why */
+function away(why) {
+  server.away = why;
+  return new Away(why);
+}
+
+/**
+ * Makes the failure of a connection an Away.
+ * @param {unknown} error
+ * @returns {never}
+ */
+function broken(error) {
+  if (error instanceof DOMException && error.name === "TimeoutError") throw away("The server does not answer.");
+  throw error instanceof TypeError ? away("The server cannot be reached.") : error;
+}
 
 /**
  * @param {string} path
@@ -62,21 +91,25 @@ export const streamPath = (camera, stream, what) => `cameras/${encodeURIComponen
  * @param {string} url
  * @param {RequestInit} options
  */
-async function call(url, options) {
-  const response = await fetch(url, options).catch((error) => {
-    throw error instanceof TypeError ? new Error("The server cannot be reached.") : error;
-  });
+export async function call(url, options) {
+  const response = await fetch(url, options).catch(broken);
+  if (PROXY_FAILURES.includes(response.status)) throw away("The server cannot be reached.");
+  if (response.status !== 401) server.away = "";
   if (response.ok) return response;
-  if (response.status === 401) session.dispatchEvent(new Event("unauthorized"));
   const body = await response.json().catch(() => ({}));
-  throw new Error(body.error ?? `The server answered ${response.status}.`, { cause: response.status });
+  const text = body.error ?? `The server answered ${response.status}.`;
+  if (response.status !== 401) throw new Error(text, { cause: response.status });
+  session.dispatchEvent(new Event("unauthorized"));
+  server.away = "You are not logged in.";
+  throw new Away(text);
 }
 
 /**
  * @param {string} path
  * @param {Query} [query]
+ * @param {AbortSignal} [signal]
  */
-export const get = async (path, query) => (await call(address(path, query), {})).json();
+export const get = async (path, query, signal) => (await call(address(path, query), { signal })).json().catch(broken);
 
 /**
  * @param {string} path
@@ -97,7 +130,7 @@ export const remove = (path) => call(address(path), { method: "DELETE" });
  */
 export async function getClip(camera, stream, query, signal) {
   const response = await call(address(streamPath(camera, stream, "clip"), query), { signal });
-  const data = new Uint8Array(await response.arrayBuffer());
+  const data = new Uint8Array(await response.arrayBuffer().catch(broken));
   signal.throwIfAborted();
   return response.status === 204 ? null : { ...JSON.parse(response.headers.get("Genlock-Clip") ?? ""), data };
 }

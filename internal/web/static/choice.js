@@ -82,6 +82,8 @@ export class Choice {
     const number = (name) => Math.floor(Number(link.get(name)));
     this.#picked = link.has("camera") ? [...new Set(link.getAll("camera"))] : undefined;
     this.size = clamp(number("per_page") || Math.max(usualSize(), this.#picked?.length ?? 0), 1, LARGEST_PAGE);
+    // The page's own address names all cameras. That must not keep it from showing one that is added while it is open.
+    if (JSON.stringify(this.#picked) === JSON.stringify(this.all)) this.#picked = undefined;
     this.#page = Math.max(0, number("page") - 1 || 0);
     this.reveal(link.get("enlarge") ?? "");
   }

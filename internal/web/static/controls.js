@@ -1,6 +1,7 @@
 import { describeAdvice, describeBetween, describeWorst } from "./bounds.js";
-import { offerExport } from "./dialogs.js";
-import { clamp, find, messageOf, press, write } from "./dom.js";
+import { meaning } from "./dialogs.js";
+import { clamp, find, isTyping, press, write } from "./dom.js";
+import { offerExport } from "./export.js";
 import { RATES } from "./player.js";
 import { MINUTE, SECOND, clock, format, parse } from "./time.js";
 import { Timeline } from "./timeline.js";
@@ -39,10 +40,9 @@ export class Controls {
     ];
     for (const [id, , action] of buttons) control(id).onclick = action;
     document.addEventListener("keydown", (e) => {
-      const typing = e.target instanceof HTMLElement && e.target.closest("input, select, dialog");
       // Space presses a button that was reached by keyboard.
       const pressing = e.key === " " && e.target instanceof HTMLButtonElement;
-      if (typing || pressing || e.ctrlKey || e.metaKey || e.altKey) return;
+      if (isTyping(e) || pressing || control("player").hidden) return;
       const action = buttons.find(([, keys]) => keys.includes(e.key.toLowerCase()))?.[2] ?? this.#action(e);
       if (action) e.preventDefault();
       action?.();
@@ -55,16 +55,17 @@ export class Controls {
       this.#rate.blur();
     };
     this.#time.onfocus = () => this.#time.select();
-    this.#time.oninput = this.#time.onblur = () => this.#time.setCustomValidity("");
+    const typed = () => parse(this.#time.value, timeline.setting());
+    this.#time.oninput = () => write(control("meant"), meaning(typed));
+    this.#time.onblur = () => write(control("meant"), "");
     this.#time.onkeydown = (e) => void (e.key === "Escape" && this.#time.blur());
     control("jump").onsubmit = (e) => {
       e.preventDefault();
       try {
-        player.seek(parse(this.#time.value, player.at));
+        player.seek(typed());
         this.#time.blur();
-      } catch (error) {
-        this.#time.setCustomValidity(messageOf(error));
-        this.#time.reportValidity();
+      } catch {
+        write(control("meant"), meaning(typed));
       }
     };
   }
@@ -93,7 +94,8 @@ export class Controls {
    * @param {string} camera
    */
   async #export(from, to, camera) {
-    if (this.timeline.names.length > 0) await offerExport(this.timeline.names, camera ? [camera] : [], from, to);
+    const { names } = this.timeline;
+    if (names.length > 0 && control("export").checkVisibility()) await offerExport(names, camera ? [camera] : [], this.timeline.setting(), from, to);
     this.timeline.selection = undefined;
   }
 

@@ -1,4 +1,4 @@
-import { getClip } from "./api.js";
+import { Away, getClip } from "./api.js";
 import { canPlay } from "./buffer.js";
 import { messageOf } from "./dom.js";
 import { SECOND } from "./time.js";
@@ -13,6 +13,9 @@ const TARGETS = { h264: "avc1.42c01f", vp9: "vp09.00.41.08" };
 const [SMALL, LARGE] = [640, 1280];
 
 /** @typedef {{stream: string, clip: Clip}} Offer the first clip of a stream */
+
+/** @param {string} codec */
+export const nameCodec = (codec) => NAMES[codec.split(".")[0]] ?? codec;
 
 /** Converter has the server convert a feed's video when the browser cannot play it. */
 export class Converter {
@@ -41,6 +44,11 @@ export class Converter {
   fit(small, enlarged) {
     this.#side = small ? SMALL : LARGE;
     this.#enlarged = enlarged;
+  }
+
+  /** What to ask the server for, unless this browser can play nothing that it converts into. */
+  get wanted() {
+    return this.#into.length > 0 ? { convert: this.#into, longest_side: this.#side } : undefined;
   }
 
   get #fitted() {
@@ -73,7 +81,7 @@ export class Converter {
     const sharper = offer?.stream === "main" && this.#enlarged && begins(offer.clip) === at;
     this.from = "";
     if (!needed && !sharper) return undefined;
-    const name = NAMES[offer.clip.codec.split(".")[0]] ?? offer.clip.codec;
+    const name = nameCodec(offer.clip.codec);
     try {
       const clip = await this.#convert(name, offer.stream, query, signal);
       this.from = clip ? name : "";
@@ -102,10 +110,11 @@ export class Converter {
    */
   async #convert(name, stream, query, signal) {
     const cannot = `This browser cannot play ${name}`;
-    if (this.#into.length === 0) throw new Error(`${cannot}. Export the footage, or use genlock play.`);
+    if (!this.wanted) throw new Error(`${cannot}. Export the footage, or use genlock play.`);
     try {
-      return await getClip(this.camera, stream, { ...query, convert: this.#into, longest_side: this.#side }, signal);
+      return await getClip(this.camera, stream, { ...query, ...this.wanted }, signal);
     } catch (error) {
+      if (error instanceof Away) throw error;
       const busy = error instanceof Error && error.cause === 429;
       const text = busy ? `Waiting to convert ${name}: ${messageOf(error)}. Show fewer cameras.`
         : `${cannot}, and converting it failed: ${messageOf(error)}`;

@@ -1,15 +1,21 @@
-import { address, get, post, session } from "./api.js";
-import { find, make, messageOf, write } from "./dom.js";
-import { HOUR, format, parse, zoneName } from "./time.js";
+import { post, session } from "./api.js";
+import { clamp, find, make, messageOf, write } from "./dom.js";
+import { format, parse, spell } from "./time.js";
 
-/** @import { Row, Timeline } from "./api.js" */
+/** @import { Setting } from "./time.js" */
 
-/** The server's limits on an export. A download that it refuses shows no reason, so they are checked here too. */
-const MOST_CAMERAS = 64;
-const LONGEST_GAP = 6 * HOUR;
+// The second click of a double click would land on whatever has taken the place of the first one's button.
+let firstInDialog = false;
+addEventListener("click", (e) => {
+  if (e.detail <= 1) firstInDialog = e.target instanceof Element && e.target.closest("dialog button") !== null;
+  else if (firstInDialog) {
+    e.preventDefault();
+    e.stopPropagation();
+  }
+}, true);
 
 /**
- * Runs a dialog's form, and shows what goes wrong inside it.
+ * Runs a dialog's form, once at a time, and shows what goes wrong inside it.
  * @param {HTMLDialogElement} dialog
  * @param {(data: FormData) => Promise<void>} submit
  */
@@ -18,8 +24,11 @@ export function handle(dialog, submit) {
   const problem = find(".problem", HTMLElement, form);
   form.onsubmit = (e) => {
     e.preventDefault();
+    if (form.ariaBusy) return;
+    form.ariaBusy = "true";
     write(problem, "");
-    submit(new FormData(form)).then(() => dialog.close(), (error) => write(problem, messageOf(error)));
+    submit(new FormData(form)).then(() => dialog.close(), (error) => write(problem, dialog.open ? messageOf(error) : ""))
+      .finally(() => (form.ariaBusy = null));
   };
   dialog.onclose = () => write(problem, "");
 }
@@ -53,74 +62,42 @@ export function cameraBoxes(dialog, cameras, ticked) {
 }
 
 /**
- * Reads a form's From and To.
- * @param {FormData} data
- * @param {number} nearFrom gives the date to a time of day in From
- * @param {number} nearTo likewise for To
- */
-export function readRange(data, nearFrom, nearTo) {
-  const range = { from_us: parse(String(data.get("from")), nearFrom), to_us: parse(String(data.get("to")), nearTo) };
-  if (range.to_us <= range.from_us) throw new Error("The end must be after the start.");
-  return range;
-}
-
-/**
- * Throws if a camera's file would have to hold one picture for longer than MP4 can.
- * @param {Row[]} rows
+ * Fills a dialog's From and To, and says under each what it is taken to mean. The function that it returns reads them.
+ * An empty To gives an instant.
+ * @param {HTMLDialogElement} dialog
+ * @param {Setting} setting
  * @param {number} from
+ * @param {number} [to]
  */
-function checkGaps(rows, from) {
-  const start = Math.max(from, Math.min(...rows.map((row) => row.spans[0]?.start_us ?? Infinity)));
-  for (const { camera, spans } of rows) {
-    let until = start;
-    for (const span of spans) {
-      if (span.start_us - until > LONGEST_GAP) {
-        throw new Error(`${camera} has no footage for over ${LONGEST_GAP / HOUR} hours before ${format(span.start_us)}, ` +
-          "so its file would fall out of step. Untick it, or export the two sides apart.");
-      }
-      until = Math.max(until, span.end_us);
-    }
-  }
-}
-
-/**
- * Offers a range for download, and returns when the dialog has closed.
- * @param {string[]} cameras
- * @param {string[]} chosen is empty for all
- * @param {number} from
- * @param {number} to
- */
-export function offerExport(cameras, chosen, from, to) {
-  const dialog = find("#export-dialog", HTMLDialogElement);
-  const form = find("form", HTMLFormElement, dialog);
-  cameraBoxes(dialog, cameras, chosen.length > 0 ? chosen : cameras);
-  find("[name=from]", HTMLInputElement, dialog).value = format(from);
-  find("[name=to]", HTMLInputElement, dialog).value = format(to);
-  find("[name=cancel]", HTMLElement, dialog).onclick = () => dialog.close();
-  // Synced files always come as a zip, and keep their gaps, or they would fall out of step.
-  const isSynced = (/** @type {FormData} */ data) => data.getAll("camera").length > 1 && data.get("layout") === "files";
-  const adapt = () => {
-    for (const name of ["cut", "zip"]) {
-      const box = find(`[name=${name}]`, HTMLInputElement, form);
-      box.disabled = /** @type {HTMLElement} */ (box.parentElement).hidden = isSynced(new FormData(form));
+export function timeFields(dialog, setting, from, to) {
+  const [start, end] = ["from", "to"].map((name) => find(`[name=${name}]`, HTMLInputElement, dialog));
+  const day = clamp(setting.day, from, to ?? from);
+  const readStart = () => parse(start.value, { ...setting, day });
+  // A time of day in To is on the day of From.
+  const readEnd = () => (end.value.trim() ? parse(end.value, { ...setting, day: readStart() }) : readStart());
+  const explain = () => {
+    for (const [field, read] of /** @type {const} */ ([[start, readStart], [end, readEnd]])) {
+      write(find("output", HTMLElement, field.parentElement ?? dialog), field.value.trim() ? meaning(read) : "");
     }
   };
-  form.onchange = adapt;
-  adapt();
-  handle(dialog, async (data) => {
-    const range = { camera: data.getAll("camera").map(String), ...readRange(data, from, to) };
-    if (range.camera.length === 0) throw new Error("Tick at least one camera.");
-    if (range.camera.length > MOST_CAMERAS) throw new Error(`Tick at most ${MOST_CAMERAS} cameras.`);
-    /** @type {Timeline} */ const found = await get("timeline", range);
-    if (!found.cameras.some((row) => row.spans.length > 0)) throw new Error("There is no footage in that range.");
-    if (isSynced(data)) checkGaps(found.cameras, range.from_us);
-    const settings = {
-      gaps: data.has("cut") ? "cut" : "keep", subtitles: data.has("subtitles"), zone: zoneName(),
-      format: data.has("zip") || isSynced(data) ? "zip" : "mp4",
-      layout: data.get("layout") === "grid" ? "grid" : isSynced(data) ? "files" : "auto",
-    };
-    make("a", { href: address("export", { ...range, ...settings }), download: "" }).click();
-  });
-  dialog.showModal();
-  return new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
+  [start.value, end.value] = [format(from), to === undefined ? "" : format(to)];
+  start.oninput = end.oninput = explain;
+  explain();
+  return () => {
+    const range = { from_us: Math.round(readStart()), to_us: Math.round(readEnd()) };
+    if (end.value.trim() && range.to_us <= range.from_us) throw new Error("The end must be after the start.");
+    return range;
+  };
+}
+
+/**
+ * Says what a typed time is taken to mean, or why it means nothing.
+ * @param {() => number} read
+ */
+export function meaning(read) {
+  try {
+    return spell(read());
+  } catch (error) {
+    return messageOf(error);
+  }
 }

@@ -52,3 +52,25 @@ export const messageOf = (error) => (error instanceof Error ? error.message : St
  * @param {number} most
  */
 export const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
+
+/**
+ * @param {number} value
+ * @param {string} unit
+ */
+export function scaled(value, unit) {
+  const power = Math.max(0, Math.min(5, Math.floor(Math.log10(value) / 3)));
+  return `${Number((value / 1000 ** power).toPrecision(3))} ${["", "k", "M", "G", "T", "P"][power]}${unit}`;
+}
+
+/**
+ * Returns a text as a search compares it: in lower case, and with no accents.
+ * @param {string} text
+ */
+export const plain = (text) => text.toLowerCase().normalize("NFD").replace(/[\u0300-\u036f]/g, "");
+
+/**
+ * Whether a key is meant for a field, a dialog or the browser, and so is no shortcut.
+ * @param {KeyboardEvent} e
+ */
+export const isTyping = (e) => e.ctrlKey || e.metaKey || e.altKey || document.querySelector("dialog[open]") !== null ||
+  (e.target instanceof HTMLElement && e.target.closest("input, select") !== null);

@@ -121,3 +121,14 @@ export function draw(canvas, scene) {
   c.fillRect(x(scene.playhead) - 1, 0, 2, height);
   c.fill(new Path2D(`M${x(scene.playhead) - 6} 0 h12 l-6 7z`));
 }
+
+/**
+ * Repeats the top of a timeline on a canvas that does not scroll.
+ * @param {HTMLCanvasElement} timeline
+ * @param {HTMLCanvasElement} ruler
+ */
+export function copyRuler(timeline, ruler) {
+  [ruler.width, ruler.height] = [timeline.width, Math.round(RULER * devicePixelRatio)];
+  Object.assign(ruler.style, { height: `${RULER}px`, marginBottom: `${-RULER}px` });
+  ruler.getContext("2d")?.drawImage(timeline, 0, 0);
+}

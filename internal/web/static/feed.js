@@ -1,4 +1,4 @@
-import { getClip } from "./api.js";
+import { Away, getClip } from "./api.js";
 import { trustOf } from "./bounds.js";
 import { MediaBuffer, canPlay } from "./buffer.js";
 import { Converter } from "./convert.js";
@@ -55,6 +55,8 @@ export class Feed {
   #speed = 1;
   #busy = false;
   #loaded = false;
+  /** Whether its failure is one to reach the server, which the playhead waits out. */
+  #cutOff = false;
   #asked = 0;
   #readyAt = 0;
   #sought = NaN;
@@ -85,14 +87,15 @@ export class Feed {
       await job(signal);
     } catch (error) {
       // The next update deals with a decoder that has given up.
-      if (!signal.aborted && !this.element.error) this.#fail(messageOf(error));
+      if (!signal.aborted && !this.element.error) this.#fail(error);
     }
     if (!signal.aborted) [this.#busy, this.#asked] = [false, performance.now()];
   }
 
-  /** @param {string} problem */
-  #fail(problem) {
-    [this.state, this.problem, this.#loaded, this.start] = ["failed", problem, false, Infinity];
+  /** @param {unknown} error */
+  #fail(error) {
+    this.#cutOff = error instanceof Away;
+    [this.state, this.problem, this.#loaded, this.start] = ["failed", messageOf(error), false, Infinity];
   }
 
   /**
@@ -191,6 +194,7 @@ export class Feed {
     }
     if (this.#loaded && !this.element.error) this.state = this.#steer(cue);
     if (this.state !== "loading") this.#readyAt = performance.now();
+    if (this.state === "failed") return !this.#cutOff;
     return this.state !== "loading" || this.waited() > PATIENCE_MS;
   }
 

@@ -1,17 +1,14 @@
 import { address, streamPath } from "./api.js";
-import { find, make } from "./dom.js";
-import { HOUR, MINUTE, format, formatBound, now, zoneName } from "./time.js";
+import { find, make, scaled, write } from "./dom.js";
+import { HOUR, MINUTE, SECOND, format, formatBound, now, zoneName } from "./time.js";
 
 /** @import { Camera, Cluster, Health, Stream } from "./api.js" */
 
-/**
- * @param {number} value
- * @param {string} unit
- */
-function scaled(value, unit) {
-  const power = Math.max(0, Math.min(5, Math.floor(Math.log10(value) / 3)));
-  return `${Number((value / 1000 ** power).toPrecision(3))} ${["", "k", "M", "G", "T", "P"][power]}${unit}`;
-}
+/** A stream that has written nothing for so many seconds is not called recording. */
+const STALLED = 10;
+
+/** @param {Stream} stream */
+const stateOf = (stream) => (stream.state === "recording" && stream.last_write_age_s > STALLED ? "not writing" : stream.state);
 
 /** @param {Cluster} cluster */
 function nodes({ leader, nodes = [] }) {
@@ -25,10 +22,11 @@ function nodes({ leader, nodes = [] }) {
 
 /** @param {Health} health */
 function summary({ disk, disk_error, bucket, bucket_error, streams, recorder_running, cluster }) {
-  const recording = streams.filter((s) => s.state === "recording").length;
+  const recording = streams.filter((s) => stateOf(s) === "recording").length;
   const days = disk?.days_left;
   const bucketTrouble = bucket?.problem ?? bucket_error;
   return [
+    ...(disk_error ? [["Disk trouble", disk_error]] : []),
     recorder_running ? [`${recording} of ${streams.length}`, "streams are recording"] : ["Not recording", "no recorder is using this archive"],
     ...(disk
       ? [
@@ -39,11 +37,10 @@ function summary({ disk, disk_error, bucket, bucket_error, streams, recorder_run
           [scaled(disk.bytes_per_day, "B"), "recorded a day"],
         ]
       : []),
-    ...(disk_error ? [["Disk trouble", disk_error]] : []),
     ...(bucket ? [[scaled(bucket.waiting_bytes, "B"), "to upload"]] : []),
     ...(bucketTrouble ? [["Bucket trouble", bucketTrouble]] : []),
     ...(cluster ? nodes(cluster) : []),
-  ].map(([figure, text]) => make("div", {}, make("b", {}, figure), make("span", {}, text)));
+  ].map(([figure, text]) => make("div", { className: figure.endsWith("trouble") ? "problem" : "" }, make("b", {}, figure), make("span", {}, text)));
 }
 
 /**
@@ -80,9 +77,15 @@ function facts(camera, streams) {
 /**
  * Fills the health view. Plots are drawn again once a minute.
  * @param {Health} health
- * @param {Camera[]} cameras
+ * @param {Camera[]} listed may be out of date, since listing them needs the disk
+ * @param {string} problem is why these figures are not the latest, or ""
  */
-export function showHealth(health, cameras) {
+export function showHealth(health, listed, problem) {
+  const age = Math.max(0, Math.round((now() - health.now_us) / SECOND));
+  write(find("#stale", HTMLElement), problem && `${problem} These figures are ${age < 120 ? `${age} s` : `${Math.round(age / 60)} minutes`} old.`);
+  find("#health", HTMLElement).classList.toggle("stale", problem !== "");
+  const unlisted = new Set(health.streams.map((s) => s.camera).filter((name) => !listed.some((c) => c.name === name)));
+  /** @type {Camera[]} */ const cameras = [...listed, ...[...unlisted].map((name) => ({ name, streams: [] }))];
   find("#summary", HTMLElement).replaceChildren(...summary(health));
   const list = find("#cards", HTMLElement);
   const hours = Number(find("#period select", HTMLSelectElement).value);
@@ -90,10 +93,12 @@ export function showHealth(health, cameras) {
   while (list.children.length > cameras.length) list.lastElementChild?.remove();
   cameras.forEach((camera, i) => {
     const card = list.children[i] ?? list.appendChild(make("article", { className: "card" }, make("div", {}), make("img", {}), make("img", {})));
-    const state = camera.state ?? "not recording";
+    const streams = health.streams.filter((s) => s.camera === camera.name);
+    const states = streams.filter((s) => s.stream === "main").map(stateOf);
+    const state = problem ? "unknown" : states.includes("recording") ? "recording" : (states[0] ?? "not recording");
     card.children[0].replaceChildren(
       make("h3", {}, camera.name, make("span", { className: `state ${state.replace(" ", "-")}` }, state)),
-      make("dl", {}, ...facts(camera, health.streams.filter((s) => s.camera === camera.name)).flatMap(([name, value]) => [make("dt", {}, name), make("dd", {}, value)])),
+      make("dl", {}, ...facts(camera, streams).flatMap(([name, value]) => [make("dt", {}, name), make("dd", {}, value)])),
     );
     card.querySelectorAll("img").forEach((image, j) => {
       const of = ["drift", "offset"][j];

@@ -50,10 +50,10 @@ export class Live {
       if (streams.join() === (tile.direct?.streams.join() ?? "")) continue;
       tile.direct?.close();
       tile.direct = undefined;
-      if (streams.length > 0) tile.direct = new LiveFeed(this.#socket, tile.feed.buffer, tile.camera.name, streams);
+      if (streams.length > 0) tile.direct = new LiveFeed(this.#socket, tile.feed.buffer, tile.camera.name, streams, tile.feed.converter);
     }
     // Where the picture comes from the disk, so does the sound.
-    const direct = usable && tiles.some((tile) => tile.camera.name === heard && !tile.direct?.absent);
+    const direct = usable && !tiles.some((tile) => tile.camera.name === heard && tile.direct?.absent);
     this.#hear(direct ? heard : "");
     this.#socket.update(on && (!document.hidden || heard !== ""));
     if (!on) this.#delay = NaN;
@@ -105,7 +105,12 @@ export class Live {
         wanted = Math.max(wanted, need);
       }
     }
+    // The sound of a camera that has no tile is waited for like a tile.
+    const unseen = tiles.some((tile) => tile.camera.name === this.#sound?.camera) ? undefined : this.#sound;
+    const unseenNeed = unseen?.need() ?? NaN;
+    if (unseenNeed < quickest + LOCK_RANGE) wanted = Math.max(wanted, unseenNeed);
     this.#delay = approach(this.#delay, wanted, elapsed);
+    unseen?.update(timer() - (unseenNeed > wanted ? unseenNeed : this.#delay));
 
     for (const tile of tiles) {
       const at = timer() - (this.#ownDelays.get(tile) ?? this.#delay);

@@ -1,11 +1,13 @@
 import { trustOf } from "./bounds.js";
 import { canPlay } from "./buffer.js";
+import { nameCodec } from "./convert.js";
 import { clamp } from "./dom.js";
 import { Lag, timer } from "./livelag.js";
 import { SECOND } from "./time.js";
 
 /** @import { Trust } from "./api.js" */
 /** @import { MediaBuffer } from "./buffer.js" */
+/** @import { Converter } from "./convert.js" */
 /** @import { LiveSocket, Piece } from "./livesocket.js" */
 
 /** What a decoder is given beyond the frame that is due. It grows if the browser turns out to need more. */
@@ -47,6 +49,10 @@ export class LiveFeed {
   stream = "";
   /** @type {Trust | undefined} That of the latest footage to have come. */ trust;
   damaged = false;
+  /** The name of the codec that the server converts, or "". */
+  convertedFrom = "";
+  /** @type {Map<string, string>} the streams that the browser cannot play, with the names of their codecs */
+  #unplayable = new Map();
   #lag = new Lag();
   #reserve = 0;
   #askAt = 0;
@@ -71,8 +77,10 @@ export class LiveFeed {
    * @param {MediaBuffer} buffer
    * @param {string} camera
    * @param {string[]} streams in order of preference
+   * @param {Converter} [converter]
    */
-  constructor(socket, buffer, camera, streams) {
+  constructor(socket, buffer, camera, streams, converter) {
+    this.converter = converter;
     this.socket = socket;
     this.buffer = buffer;
     this.element = buffer.element;
@@ -83,23 +91,28 @@ export class LiveFeed {
     this.#ask(0);
   }
 
-  /** @param {number} choice an index of the streams */
+  /** @param {number} choice counts the streams as they are, and then those that have to be converted */
   #ask(choice) {
     this.#unwatch();
     this.#startOver();
     if (choice === 0) this.#askAt = timer() + ASK_AGAIN.missing;
-    if (choice === this.streams.length) {
+    if (choice === 0) this.#unplayable.clear();
+    const conversion = choice < this.streams.length ? {} : this.converter?.wanted;
+    const stream = [...this.streams, ...this.#unplayable.keys()][choice];
+    if (stream === undefined || !conversion) {
       this.absent = true;
       this.#lent = true;
       return;
     }
-    this.stream = this.streams[choice];
+    this.stream = stream;
+    this.convertedFrom = this.#unplayable.get(stream) ?? "";
     const next = () => this.#ask(choice + 1);
-    this.#unwatch = this.socket.watch({ camera: this.camera, stream: this.stream, track: this.track }, {
+    this.#unwatch = this.socket.watch({ camera: this.camera, stream, track: this.track, ...conversion }, {
       begin: () => this.#startOver(),
       take: (piece) => {
         if (piece.header_bytes === 0 || canPlay(this.track, piece)) return this.#take(piece);
         this.#askAt = timer() + ASK_AGAIN.unplayable;
+        this.#unplayable.set(stream, nameCodec(piece.codec));
         next();
       },
       end: next,

@@ -5,7 +5,7 @@ import { address } from "./api.js";
  * @typedef {Trust & {id: number, codec: string, header_bytes: number, zero_us: number, start_us: number, next_us: number,
  *   damaged?: boolean, data: Uint8Array<ArrayBuffer>}} Piece
  */
-/** @typedef {{camera: string, stream: string, track: string}} Order */
+/** @typedef {{camera: string, stream: string, track: string, convert?: string[], longest_side?: number}} Order */
 /**
  * A watcher is told when a new connection starts its track over, and when the server has no more of it.
  * @typedef {{begin(): void, take(piece: Piece): void, end(): void}} Watcher

@@ -1,8 +1,9 @@
 import { get, post, remove } from "./api.js";
-import { cameraBoxes, handle, offerExport, readRange } from "./dialogs.js";
-import { find, make, messageOf, write } from "./dom.js";
+import { cameraBoxes, handle, timeFields } from "./dialogs.js";
+import { find, isTyping, make, messageOf, write } from "./dom.js";
+import { instead, offerExport } from "./export.js";
 import { MarkLane, describe } from "./marklane.js";
-import { SECOND, format, parse } from "./time.js";
+import { SECOND } from "./time.js";
 
 /** @import { Camera } from "./api.js" */
 /** @import { Found, Mark } from "./marklane.js" */
@@ -48,15 +49,12 @@ class Marks {
     const dialog = this.#form;
     find("form", HTMLFormElement, dialog).reset();
     cameraBoxes(dialog, this.timeline.names, cameras);
-    find("[name=from]", HTMLInputElement, dialog).value = format(from);
-    find("[name=to]", HTMLInputElement, dialog).value = to === undefined ? "" : format(to);
+    const readRange = timeFields(dialog, this.timeline.setting(), from, to);
     handle(dialog, async (data) => {
-      const isRange = String(data.get("to")).trim() !== "";
-      const instant = parse(String(data.get("from")), from);
-      const { from_us, to_us } = isRange ? readRange(data, from, to ?? from) : { from_us: instant, to_us: instant };
+      const { from_us, to_us } = readRange();
       await post("marks", {
         label: data.get("label"), cameras: data.getAll("camera"), protect: data.has("protect"),
-        start_us: Math.round(from_us), end_us: Math.round(to_us),
+        start_us: from_us, end_us: to_us,
       });
       this.lane.refresh();
     });
@@ -101,11 +99,12 @@ class Marks {
     const go = make("button", { className: "go" }, make("b", {}, mark.label), make("small", {}, describe(mark)));
     go.onclick = () => {
       this.#list.close();
+      find("#show-player", HTMLElement).click();
       this.player.seek(mark.start_us);
     };
-    const save = make("button", { ariaLabel: `Export ${mark.label}` }, "Export");
+    const save = make("button", { className: "operator", ariaLabel: `Export ${mark.label}` }, "Export");
     save.onclick = () => this.#export(mark).catch((error) => this.#complain(messageOf(error)));
-    const drop = make("button", { className: "drop", ariaLabel: `Remove ${mark.label}` }, "Remove");
+    const drop = make("button", { className: `drop ${mark.protect ? "admin" : "operator"}`, ariaLabel: `Remove ${mark.label}` }, "Remove");
     drop.onclick = async () => {
       // Retention may delete the footage within seconds, and that cannot be undone.
       if (mark.protect && !confirm(`Remove "${mark.label}"? Its footage may then be deleted at once.`)) return;
@@ -113,6 +112,7 @@ class Marks {
         await remove(`marks/${mark.id}`);
         this.lane.refresh();
         await this.#search();
+        this.#words.focus();
       } catch (error) {
         this.#complain(messageOf(error));
       }
@@ -125,7 +125,7 @@ class Marks {
     /** @type {Camera[]} */ const cameras = await get("cameras");
     const margin = mark.end_us > mark.start_us ? 0 : AROUND_INSTANT;
     this.#list.close();
-    await offerExport(cameras.map((c) => c.name), mark.cameras, mark.start_us - margin, mark.end_us + margin);
+    await offerExport(cameras.map((c) => c.name), mark.cameras, this.timeline.setting(), mark.start_us - margin, mark.end_us + margin);
   }
 }
 
@@ -136,32 +136,24 @@ class Marks {
  */
 export function showMarks(player, timeline) {
   const marks = new Marks(player, timeline);
-  const markHere = () => marks.offer(player.enlarged ? [player.enlarged] : [], player.at);
+  const markHere = () => find("#mark", HTMLElement).checkVisibility() && marks.offer(player.enlarged ? [player.enlarged] : [], player.at);
   find("#mark", HTMLElement).onclick = markHere;
   find("#find-marks", HTMLElement).onclick = () => marks.browse();
   for (const dialog of ["#mark-dialog", "#marks-dialog"].map((id) => find(id, HTMLDialogElement))) {
     find("[name=cancel]", HTMLElement, dialog).onclick = () => dialog.close();
   }
   document.addEventListener("keydown", (e) => {
-    const typing = e.target instanceof HTMLElement && e.target.closest("input, select, dialog");
     const action = { b: markHere, "/": () => marks.browse() }[e.key.toLowerCase()];
-    if (!action || typing || e.ctrlKey || e.metaKey || e.altKey) return;
+    if (!action || isTyping(e)) return;
     e.preventDefault();
     action();
   });
 
   // A range that was dragged on the timeline opens the export's dialog, from which it can be marked instead.
-  const exporting = find("#export-dialog", HTMLDialogElement);
-  find("[name=mark]", HTMLElement, exporting).onclick = () => {
-    const data = new FormData(find("form", HTMLFormElement, exporting));
-    try {
-      const { from_us, to_us } = readRange(data, player.at, player.at);
-      exporting.close();
-      marks.offer(data.getAll("camera").map(String), from_us, to_us);
-    } catch (error) {
-      write(find(".problem", HTMLElement, exporting), messageOf(error));
-    }
-  };
+  instead.addEventListener("mark", (e) => {
+    const { cameras, from_us, to_us } = /** @type {CustomEvent} */ (e).detail;
+    marks.offer(cameras, from_us, to_us);
+  });
   requestAnimationFrame(function frame() {
     requestAnimationFrame(frame);
     marks.lane.update();

@@ -1,5 +1,5 @@
 import { PAGE_SIZES } from "./choice.js";
-import { find, make, write } from "./dom.js";
+import { find, isTyping, make, plain, write } from "./dom.js";
 
 /** @import { Choice } from "./choice.js" */
 
@@ -12,6 +12,8 @@ export class Picker {
   #size = find("#picker-size", HTMLSelectElement);
   #choice;
   #changed;
+  /** The cameras that there were when the list was made. */
+  #listed = "";
 
   /**
    * @param {Choice} choice
@@ -40,8 +42,8 @@ export class Picker {
     });
     document.addEventListener("keydown", (e) => {
       const id = { PageUp: "page-back", PageDown: "page-on" }[e.key];
-      const busy = e.target instanceof HTMLElement && e.target.closest("input, select, dialog, [popover]");
-      if (!id || part(id).hidden || busy || e.ctrlKey || e.metaKey || e.altKey) return;
+      const busy = e.target instanceof HTMLElement && e.target.closest("[popover]");
+      if (!id || part(id).hidden || busy || isTyping(e)) return;
       e.preventDefault();
       part(id).click();
     });
@@ -49,13 +51,14 @@ export class Picker {
 
   /** The cameras whose names hold what has been typed. */
   #found() {
-    const text = this.#search.value.trim().toLowerCase();
-    return this.#choice.all.filter((name) => name.toLowerCase().includes(text));
+    const text = plain(this.#search.value.trim());
+    return this.#choice.all.filter((name) => plain(name).includes(text));
   }
 
   #list() {
     const choice = this.#choice;
     const found = this.#found();
+    this.#listed = JSON.stringify(choice.all);
     part("picker-list").replaceChildren(...found.map((name) => {
       const box = make("input", { type: "checkbox", checked: choice.chosen.includes(name) });
       box.onchange = () => {
@@ -77,6 +80,7 @@ export class Picker {
    */
   update(inPlayer) {
     const { all, chosen, shown, page, pages, size } = this.#choice;
+    if (JSON.stringify(all) !== this.#listed) this.#list();
     const paged = inPlayer && pages > 1;
     const first = page * size + 1;
     const range = shown.length > 1 ? `${first}–${first + shown.length - 1}` : String(first);

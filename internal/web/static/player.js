@@ -1,4 +1,4 @@
-import { get, streamPath } from "./api.js";
+import { get, server, streamPath } from "./api.js";
 import { clamp } from "./dom.js";
 import { Feed, NUDGE } from "./feed.js";
 import { Live, USUAL_DELAY } from "./live.js";
@@ -144,7 +144,8 @@ export class Player {
     const sound = this.#live.sound();
     const direct = sound.direct || this.tiles.some((t) => t.live());
     const newest = this.live ? this.#live.advance(this.tiles, elapsed) : NaN;
-    if (direct) this.at = newest;
+    if (server.away) this.#moving = false;
+    else if (direct) this.at = newest;
     else if (this.live && Math.abs(now() - DISK_DELAY - this.at) > 2 * SECOND) this.at = now() - DISK_DELAY;
     else if (this.playing && this.#moving) this.#advance(elapsed);
 
@@ -163,7 +164,9 @@ export class Player {
       // A hidden page has no live pictures, and must not fetch recorded ones in their place.
       return (this.live && document.hidden) || t.update(t.live() ? cue : recorded, view);
     });
-    this.#moving = (this.#audio?.update(recorded, ["main"]) ?? true) && ready.every(Boolean);
+    // A tile that is slow keeps the others waiting only so long. With no others, there is nothing to move on for.
+    const stuck = this.tiles.some((t) => t.feed.state === "loading") && !this.tiles.some((t) => t.live() || t.feed.state === "ready");
+    this.#moving = (this.#audio?.update(recorded, ["main"]) ?? true) && ready.every(Boolean) && !(stuck && !document.hidden);
   }
 
   /** How far the playhead may move on without leaving a tile behind that has only just started. */

@@ -69,6 +69,7 @@ export class Tile {
   update(cue, view) {
     press(this.parts.sound, view.sound);
     press(this.parts.enlarge, view.enlarged);
+    this.feed.converter.fit(this.small, view.enlarged);
     const live = this.live();
     if (!live) return this.#showRecorded(cue, view);
     this.feed.rest();
@@ -92,7 +93,8 @@ export class Tile {
     parts.notice.hidden = showing;
     parts.next.hidden = true;
     this.#caption(showing ? live.trust : undefined, [
-      live.damaged && "damaged", live.stream === "sub" && "sub stream", view.sound && view.silent && "no sound",
+      live.damaged && "damaged", live.stream === "sub" && "sub stream", live.convertedFrom && `converted from ${live.convertedFrom}`,
+      view.sound && view.silent && "no sound",
     ]);
     this.#sayLate(showing && (at - shown > LATE.tiles || now() - shown > LATE.present) ? shown : NaN);
   }
@@ -123,7 +125,6 @@ export class Tile {
    */
   #showRecorded(cue, view) {
     const { feed, parts } = this;
-    feed.converter.fit(this.small, view.enlarged);
     const ready = feed.update(cue, this.streams());
     const loading = feed.state === "loading" && feed.waited() > LOADING_MS;
     const held = cue.at === this.#lastLive.at && performance.now() - this.#lastLive.when < HOLD_MS;
@@ -132,7 +133,7 @@ export class Tile {
     if (feed.state !== "loading" || loading) {
       const down = this.camera.state === "down" && feed.start === Infinity;
       const damaged = feed.damagedAt(cue.at);
-      const absent = down ? "No footage: the camera is down" : "No footage";
+      const absent = down ? "No footage: the camera is down" : view.live && !this.camera.state ? "Not being recorded" : "No footage";
       const gap = damaged ? "Damaged footage that this browser cannot decode. An export keeps it." : absent;
       write(parts.text, { loading: "Loading…", ready: "", gap, failed: feed.problem }[feed.state]);
       parts.notice.hidden = feed.state === "ready";

@@ -37,20 +37,27 @@ const UNITS = { ms: 1000, s: SECOND, m: MINUTE, h: HOUR, d: DAY };
 const ABSOLUTE = /^(?:(\d{4}-\d\d-\d\d)[T ]?)?(?:(\d\d?):(\d\d)(?::(\d\d)(\.\d+)?)?)? ?(Z|UTC|[+-]\d\d:?\d\d)?$/;
 
 /**
- * Reads a date and time, a time of day, Unix time in seconds or microseconds, "now", or a distance from now such as "-10m".
- * @param {string} text
- * @param {number} near gives the date to a time of day
+ * What a typed time leaves out is taken from here: its date from day, and a distance counts from the playhead.
+ * @typedef {{day: number, playhead: number}} Setting
  */
-export function parse(text, near) {
-  text = text.trim().toUpperCase().replace(/\s+/g, " ");
+
+/**
+ * Reads a date and time, a time of day, Unix time in seconds or microseconds, "now", or a distance such as "-10m".
+ * @param {string} text
+ * @param {Setting} setting
+ */
+export function parse(text, { day, playhead }) {
+  text = text.trim().toUpperCase().replace(/\s+/g, " ").replace("−", "-");
   const relative = /^([+-][\d.]+) ?(MS|S|M|H|D)$/.exec(text);
-  if (relative && Math.abs(Number(relative[1])) < 1e4) return now() + Number(relative[1]) * UNITS[relative[2].toLowerCase()];
+  if (relative && Math.abs(Number(relative[1])) < 1e4) {
+    return Math.max(0, playhead + Number(relative[1]) * UNITS[relative[2].toLowerCase()]);
+  }
   if (text === "NOW") return now();
   if (/^[1-6]\d{9}(\.\d+)?$/.test(text)) return Math.round(Number(text) * SECOND);
   if (/^[1-6]\d{15}$/.test(text)) return Number(text);
 
   const [, date, hour, minute = "00", second = "00", fraction = "0", zone] = ABSOLUTE.exec(text) ?? [];
-  const stamp = `${date ?? format(near).slice(0, 10)}T${(hour ?? "0").padStart(2, "0")}:${minute}:${second}`;
+  const stamp = `${date ?? format(day).slice(0, 10)}T${(hour ?? "0").padStart(2, "0")}:${minute}:${second}`;
   const face = Date.parse(`${stamp}Z`) * 1000;
   if (!(date ?? hour) || !(face >= 0 && face < 7e15) || !new Date(face / 1000).toISOString().startsWith(stamp)) {
     throw new Error("Type a time such as 2026-12-20 14:05, 14:05:30.250 or -10m.");
@@ -66,3 +73,9 @@ export function parse(text, near) {
   if (instants.length > 1) throw new Error(`That time happened twice. Add ${instants.map((t) => format(t).slice(-6)).join(" or ")}.`);
   return instants[0];
 }
+
+/**
+ * Writes a time with its day of the week, so that a wrong day stands out.
+ * @param {number} us
+ */
+export const spell = (us) => `${new Date(us / 1000).toLocaleDateString("en", { weekday: "long", timeZone: zoneName() })} ${format(us)}`;

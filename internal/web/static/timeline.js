@@ -1,7 +1,7 @@
 import { Activity } from "./activity.js";
 import { get } from "./api.js";
-import { clamp } from "./dom.js";
-import { ROW, RULER, draw } from "./draw.js";
+import { clamp, make } from "./dom.js";
+import { ROW, RULER, copyRuler, draw } from "./draw.js";
 import { Preview } from "./preview.js";
 import { DAY, MINUTE, SECOND, format, now } from "./time.js";
 
@@ -19,6 +19,7 @@ export class Timeline {
   /** @type {Row[]} */ #rows = [];
   #have = { from: 0, to: 0, names: "", at: 0, busy: false };
   #playhead = 0;
+  #ruler = make("canvas", { id: "ruler" });
   #drawn = "";
   /** @type {Map<number, number>} */ #pointers = new Map();
   /** @type {{x: number, at: number, pans: boolean, scrubs: boolean, camera: string, moved: boolean} | undefined} */
@@ -31,6 +32,7 @@ export class Timeline {
   constructor(canvas, actions) {
     this.canvas = canvas;
     this.actions = actions;
+    canvas.before(this.#ruler);
     this.preview = new Preview(canvas.parentElement ?? canvas);
     this.activity = new Activity((text) => this.preview.say(text));
     actions.hint(HINT);
@@ -45,7 +47,7 @@ export class Timeline {
       canvas.setPointerCapture(e.pointerId);
       this.#pointers.set(e.pointerId, e.offsetX);
       const [camera, pinches] = [this.#cameraAt(e.offsetY), this.#pointers.size > 1];
-      const pans = e.offsetY < RULER || pinches;
+      const pans = this.#onRuler(e.offsetY) || pinches;
       // A finger cannot hover, so its drag looks through the footage. The Export button takes the range in view.
       const scrubs = e.pointerType === "touch" && !pans;
       this.#drag = { x: e.offsetX, at: this.#timeAt(e.offsetX), pans, scrubs, camera, moved: pinches };
@@ -64,9 +66,23 @@ export class Timeline {
     return this.from + (x / this.canvas.clientWidth) * this.span;
   }
 
+  /**
+   * The ruler stays at the top while the rows scroll under it.
+   * @param {number} y
+   */
+  #onRuler(y) {
+    return y - (this.canvas.parentElement?.scrollTop ?? 0) < RULER;
+  }
+
+  /** What a typed time is read by. The day shown is the playhead's, unless the view has been moved away from that. */
+  setting() {
+    const inView = this.#playhead >= this.from && this.#playhead <= this.from + this.span;
+    return { day: inView ? this.#playhead : this.from + this.span / 2, playhead: this.#playhead };
+  }
+
   /** @param {number} y */
   #cameraAt(y) {
-    return this.names[Math.floor((y - RULER) / ROW)] ?? "";
+    return this.#onRuler(y) ? "" : this.names[Math.floor((y - RULER) / ROW)] ?? "";
   }
 
   /**
@@ -153,6 +169,7 @@ export class Timeline {
     const state = [from, span, width, names, selection, this.#have.at, fetched, format(0), pixel].join();
     if (state !== this.#drawn && width > 0) {
       draw(this.canvas, { from, span, width, names, selection, playhead, strips, rows: this.#rows });
+      copyRuler(this.canvas, this.#ruler);
     }
     this.#drawn = state;
   }
