@@ -87,7 +87,7 @@ type Alerts struct {
 	Webhook Secret
 	// DownAfter is how long a stream may write nothing before it counts as down.
 	DownAfter time.Duration
-	// Heartbeat is a URL that is called every HeartbeatInterval while all is well, or "".
+	// Heartbeat is a URL that is called every HeartbeatInterval while all is well, or "". Zero stands for a minute.
 	Heartbeat         Secret
 	HeartbeatInterval time.Duration
 }

@@ -54,7 +54,7 @@ func (d *decoder) visit(path toml.Key, at mark) error {
 	name, value := path[0], d.root[path[0]]
 	// An array of tables within a table is one of its own, whose name has a dot.
 	if outer, _ := value.(map[string]any); len(path) > 1 && findTable(name+"."+path[1]) != nil {
-		if items, _ := instances(outer[path[1]], true); items != nil {
+		if items, _ := instances(outer[path[1]], true); len(items) > 0 {
 			name, value = name+"."+path[1], outer[path[1]]
 			if path = append(toml.Key{name}, path[2:]...); len(path) == 1 && at.kind == keyMark {
 				return d.src.errorf(at.line, "%s", misshapen(findTable(name).info()))

@@ -76,7 +76,7 @@ var tables = []table{
 			textKey("heartbeat", func(a *Alerts) *Secret { return &a.Heartbeat }, cleanWebhook).mistakenFor("ping"),
 			durationKey("heartbeat_interval", func(a *Alerts) *time.Duration {
 				return &a.HeartbeatInterval
-			}, time.Minute, time.Second, 24*time.Hour),
+			}, 0, 0, 24*time.Hour),
 		},
 	},
 	exportTable,

@@ -21,6 +21,7 @@ import (
 	"genlock/internal/playback/replay"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/testkit"
+	"genlock/internal/web"
 )
 
 type answer struct {
@@ -83,10 +84,12 @@ func TestAPI(t *testing.T) {
 	t.Run("every route is documented and answers", func(t *testing.T) {
 		spec := string(get(t, api+"openapi.yaml", 200).body)
 		routes := regexp.MustCompile(`(?m)^  /(\S+):\n    get:`).FindAllStringSubmatch(spec, -1)
-		source, err := os.ReadFile("server.go")
-		must(t, err)
-		if served := regexp.MustCompile(`(?m)^\t\t"/\S+": +s\.`).FindAll(source, -1); len(served) != len(routes) {
-			t.Errorf("%d routes are served, and %d documented", len(served), len(routes))
+		served, _ := new(web.Server).Patterns()
+		for pattern := range served {
+			_, path, inAPI := strings.Cut(strings.ReplaceAll(pattern, "...", ""), "/api/v1")
+			if inAPI && !strings.Contains(spec, "\n  "+path+":\n") {
+				t.Errorf("%s is not documented", pattern)
+			}
 		}
 		path := strings.TrimPrefix(decode[[]struct{ URL string }](t, get(t, stream+"segments", 200).body)[0].URL,
 			"/api/v1/media/")
@@ -165,7 +168,7 @@ func TestAPI(t *testing.T) {
 		a := get(t, address, 200)
 		z, err := zip.NewReader(bytes.NewReader(a.body), int64(len(a.body)))
 		must(t, err)
-		if len(z.File) != 2 || z.File[0].Name != oddName+"-20260601T120001.623456Z.mp4" {
+		if len(z.File) != 3 || z.File[0].Name != oddName+"-20260601T120001.623456Z.mp4" {
 			t.Errorf("it has %d files, the first %s", len(z.File), z.File[0].Name)
 		}
 		get(t, address+"&gaps=cut", 400)

@@ -37,13 +37,13 @@ func TestSyncedExportOnAPhone(t *testing.T) {
 	}
 
 	download("files", 8*time.Hour)
-	p.until(`document.querySelector("#export-dialog .problem").innerText.startsWith("yard has no footage for over 6")`)
+	p.until(`document.querySelector("#export-dialog .problem").innerText.match(/^yard: .* no footage for over 6/)`)
 	p.do(chromedp.Click("#export-dialog [name=cancel]"))
 
 	download("files", time.Second)
 	z, err := zip.OpenReader(saved(".zip"))
 	must(t, err)
-	if len(z.File) != 4 || z.File[2].Name != "yard-20260601T120000.623456Z.mp4" {
+	if len(z.File) != 6 || z.File[3].Name != "yard-20260601T120000.623456Z.mp4" {
 		t.Errorf("the zip has %d files, and ends with %s", len(z.File), z.File[len(z.File)-1].Name)
 	}
 	must(t, z.Close())

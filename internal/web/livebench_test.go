@@ -12,6 +12,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
+	"genlock/config"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/testkit"
 )
@@ -49,6 +50,12 @@ func awaited[T any](p tab, script string) T {
 	return result
 }
 
+// The simulator sends only H.264, so a filter stands in for a camera of another codec.
+const (
+	toMJPEG = "avdec_h264 max-threads=1 ! jpegenc"
+	toH265  = "avdec_h264 max-threads=1 ! x265enc speed-preset=ultrafast tune=zerolatency key-int-max=50 ! h265parse"
+)
+
 // BenchmarkLive measures live view of simulated cameras of 640x360 with a key frame every 2 s, for 20 s. A frame
 // arrives its camera's encoder delay after its capture. Each part is one fixed run, so give no -benchtime.
 func BenchmarkLive(b *testing.B) {
@@ -57,22 +64,27 @@ func BenchmarkLive(b *testing.B) {
 		delays []time.Duration
 		fps    int
 		keys   string
+		// audio is the cameras' codec, and filter what turns their video into another.
+		audio, filter string
 	}{
-		{"four alike", []time.Duration{60, 60, 60, 60}, 25, ""},
-		{"four unlike", []time.Duration{60, 120, 200, 300}, 25, ""},
-		{"one is 3 s late", []time.Duration{60, 60, 60, 3000}, 25, ""},
-		{"with sound", []time.Duration{60, 60}, 25, "m"},
-		{"5 frames a second", []time.Duration{60, 60}, 5, ""},
-		{"nine", slices.Repeat([]time.Duration{60}, 9), 15, ""},
+		{"four alike", []time.Duration{60, 60, 60, 60}, 25, "", "", ""},
+		{"four unlike", []time.Duration{60, 120, 200, 300}, 25, "", "", ""},
+		{"one is 3 s late", []time.Duration{60, 60, 60, 3000}, 25, "", "", ""},
+		{"with sound", []time.Duration{60, 60}, 25, "m", "", ""},
+		{"with sound of 8 kHz", []time.Duration{60, 60}, 25, "m", "pcmu", ""},
+		{"converted from H.265", []time.Duration{60}, 25, "", "", toH265},
+		{"converted from MJPEG", []time.Duration{60}, 25, "", "", toMJPEG},
+		{"5 frames a second", []time.Duration{60, 60}, 5, "", "", ""},
+		{"nine", slices.Repeat([]time.Duration{60}, 9), 15, "", "", ""},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			var all []cameras.Camera
 			for i, delay := range c.delays {
 				all = append(all, cameras.Camera{Name: fmt.Sprint("c", i), EncoderDelay: delay * ms, FPS: c.fps,
-					GOP: 2 * c.fps, ReportInterval: 500 * ms})
+					GOP: 2 * c.fps, ReportInterval: 500 * ms, Audio: c.audio})
 			}
 			p := browse(b, "about:blank")
-			address := record(b, all, "").WebURL()
+			address := record(b, all, "", func(camera *config.Camera) { camera.VideoFilter = c.filter }).WebURL()
 			time.Sleep(10 * time.Second)
 			var first []float64
 			for range 5 {

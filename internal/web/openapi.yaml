@@ -141,7 +141,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /cameras/{camera}/{stream}/clock:
     get:
-      summary: The state of the camera's clocks over a range, reduced to about 400 points
+      summary: The state of the camera's clocks over a range, reduced to about 400 points. For admins.
       parameters:
         - $ref: "#/components/parameters/camera"
         - $ref: "#/components/parameters/stream"
@@ -155,7 +155,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /cameras/{camera}/{stream}/plot:
     get:
-      summary: The same as a picture
+      summary: The same as a picture. For admins.
       parameters:
         - $ref: "#/components/parameters/camera"
         - $ref: "#/components/parameters/stream"
@@ -249,12 +249,13 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /export:
     get:
-      summary: A range as MP4, as genlock export makes it
+      summary: A range as MP4, as genlock export makes it. For operators.
       parameters:
         - $ref: "#/components/parameters/from"
         - $ref: "#/components/parameters/to"
         - $ref: "#/components/parameters/zone"
         - {name: camera, in: query, required: true, schema: {type: array, items: {type: string}}, description: "At most 64."}
+        - {name: job, in: query, schema: {type: string}, description: "Any name, to ask /export/progress by."}
         - name: layout
           in: query
           schema: {enum: [auto, grid, files], default: auto}
@@ -295,7 +296,7 @@ paths:
             application/json: {schema: {$ref: "#/components/schemas/Marks"}}
         default: {$ref: "#/components/responses/Error"}
     post:
-      summary: Make a mark
+      summary: Make a mark. For operators.
       requestBody:
         content:
           application/json: {schema: {$ref: "#/components/schemas/NewMark"}}
@@ -308,7 +309,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /marks/{id}:
     delete:
-      summary: Remove a mark
+      summary: Remove a mark. For operators, or for admins if it protects.
       parameters:
         - {name: id, in: path, required: true, schema: {type: string}}
       responses:
@@ -316,7 +317,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /health:
     get:
-      summary: The state of the recorder and the disk
+      summary: The state of the recorder and the disk. For admins.
       responses:
         "200":
           description: OK
@@ -328,6 +329,7 @@ paths:
     description: |
       Send `{"id": 1, "camera": "door", "stream": "main", "track": "video"}` to watch a track, and
       `{"id": 1, "stop": true}` to stop. The stream may be `sub`, and the track `audio`. An order has at most 4096 bytes.
+      With `"convert": ["h264", "vp9"]` and optionally `longest_side`, video is converted as for a clip.
 
       A binary message is a length in four bytes, big-endian, then that much JSON, then fragmented MP4. The JSON has
       `id`, `codec`, `header_bytes`, `zero_us`, `start_us`, `next_us`, the bounds with their words, and `node` as in a Clip,

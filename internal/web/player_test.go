@@ -49,7 +49,7 @@ type rig struct {
 }
 
 // record records cameras until stop is called, and the sub stream of the one that is named.
-func record(t testing.TB, all []cameras.Camera, withSub string) *rig {
+func record(t testing.TB, all []cameras.Camera, withSub string, changes ...func(*config.Camera)) *rig {
 	r := &rig{cameras: testkit.Serve(t, all...), config: &config.Config{
 		Storage: config.Storage{Dir: t.TempDir(), Segment: 3 * time.Second}, Web: &config.Web{Listen: "127.0.0.1:0"},
 	}}
@@ -57,6 +57,9 @@ func record(t testing.TB, all []cameras.Camera, withSub string) *rig {
 		r.config.Cameras = append(r.config.Cameras, config.Camera{Name: c.Name, URL: r.cameras.URL(c.Name)})
 		if c.Name == withSub {
 			r.config.Cameras[i].SubURL = r.cameras.SubURL(c.Name)
+		}
+		for _, change := range changes {
+			change(&r.config.Cameras[i])
 		}
 	}
 	r.start(t)

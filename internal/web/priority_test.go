@@ -3,7 +3,9 @@ package web
 import (
 	"context"
 	"errors"
+	"maps"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -12,6 +14,8 @@ import (
 	"genlock/internal/playback/budget"
 
 	"golang.org/x/sys/unix"
+
+	"genlock/internal/auth"
 )
 
 // SetCores makes the limit of conversions the same on every machine.
@@ -71,4 +75,13 @@ func TestOnlyAConversionHasLowPriority(t *testing.T) {
 			t.Fatalf("the niceness is %d during the job and %d after it", during, after)
 		}
 	}
+}
+
+// Patterns returns those of the routes that need a login, with the role that each needs, and those of the rest.
+func (s *Server) Patterns() (private map[string]auth.Role, public []string) {
+	private = map[string]auth.Role{}
+	for _, r := range s.routes() {
+		private[r.pattern] = r.role
+	}
+	return private, slices.Sorted(maps.Keys(s.public()))
 }

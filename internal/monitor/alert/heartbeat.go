@@ -1,6 +1,7 @@
 package alert
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,7 +29,8 @@ func (n *Notifier) beat(ctx context.Context, report func() status.Report) {
 	var last time.Time
 	for failing := false; wait.Sleep(ctx, time.Second); {
 		s := n.settings()
-		if s.Heartbeat == "" || time.Since(last) < s.HeartbeatInterval || !isWell(report(), s.DownAfter) {
+		due := time.Since(last) >= cmp.Or(s.HeartbeatInterval, time.Minute)
+		if s.Heartbeat == "" || !due || !isWell(report(), s.DownAfter) {
 			continue
 		}
 		last = time.Now()

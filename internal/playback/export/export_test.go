@@ -43,7 +43,7 @@ func take(start, length time.Duration) testkit.Take {
 }
 
 // request records takes, and asks for a range of the first one's camera.
-func request(t *testing.T, from, to time.Duration, takes ...testkit.Take) export.Request {
+func request(t testing.TB, from, to time.Duration, takes ...testkit.Take) export.Request {
 	t.Helper()
 	dir := t.TempDir()
 	testkit.Record(t, dir, takes...)

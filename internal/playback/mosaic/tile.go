@@ -17,7 +17,13 @@ type tile struct {
 // advance shows the last frame up to a time, and reports whether there is one.
 func (t *tile) advance(at time.Duration) (bool, error) {
 	err := t.ShowLast(at)
-	return t.Shown.Data != nil && at < t.Shown.PTS+2*max(t.Shown.Duration, tick), err
+	if err != nil || t.Shown.Data == nil {
+		return false, err
+	}
+	// A frame is shown until the next, unless frames are missing between the two. It then has only its usual length.
+	next, err := t.Upcoming()
+	length := t.Shown.Frame.Length
+	return at < t.Shown.PTS+length-replay.Slack || next-t.Shown.PTS < length*3/2, err
 }
 
 // trust returns that of the frame shown.

@@ -5,8 +5,11 @@ import (
 	"iter"
 	"slices"
 
+	"time"
+
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
+	"genlock/internal/media"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
 )
@@ -15,8 +18,10 @@ import (
 type Frame struct {
 	// Number counts from 0 in the order in which a decoder of its segment shows the frames. It is negative for the
 	// B-frames of an open GOP that refer to the segment before.
-	Number       int
-	Time         model.Wall
+	Number int
+	Time   model.Wall
+	// Length is the usual one of the frames around it, even if the next is missing.
+	Length       time.Duration
 	Bound        quality.Bound
 	Key, Damaged bool
 }
@@ -38,10 +43,24 @@ func (p *Part) Shown() []Frame {
 	for _, e := range slices.SortedFunc(slices.Values(p.Frames), byPTS) {
 		if at := p.shown(e); (p.Follows || at >= p.Start) && at < p.until {
 			place, _ := slices.BinarySearch(order, e.PTS)
-			frames = append(frames, Frame{place - first, at, bound, e.Key, e.Damaged})
+			frames = append(frames, Frame{place - first, at, p.usualLength(order, place), bound, e.Key, e.Damaged})
 		}
 	}
 	return frames
+}
+
+// usualLength returns the median of the intervals around a place in the rising times of the segment's frames.
+func (p *Part) usualLength(order []int64, place int) time.Duration {
+	const reach = 2
+	intervals := make([]int64, 0, 2*reach+1)
+	for i := max(0, place-reach); i <= place+reach && i+1 < len(order); i++ {
+		intervals = append(intervals, order[i+1]-order[i])
+	}
+	if len(intervals) == 0 {
+		intervals = append(intervals, int64(p.Video.Entries[0].Duration))
+	}
+	slices.Sort(intervals)
+	return media.Span(intervals[(len(intervals)-1)/2], p.Video.Timescale)
 }
 
 // Stored is Parts for every segment that touches the selection, also where two hold the same time.

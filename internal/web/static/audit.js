@@ -37,5 +37,5 @@ export async function showAudit() {
   }
 }
 
-form.oninput = showAudit;
-form.onsubmit = (e) => e.preventDefault();
+form.addEventListener("input", showAudit);
+form.addEventListener("submit", (e) => e.preventDefault());
