@@ -30,7 +30,7 @@ The exit status is 1 if either fails.`,
 	}
 	a.configFlag(test)
 	command := &cobra.Command{
-		Use: "alert test", Short: "Check that alerts arrive", Example: test.Example,
+		Use: "alert COMMAND", Short: "Check that alerts arrive", Example: test.Example,
 		RunE: func(*cobra.Command, []string) error { return usagef("use alert test") },
 	}
 	command.AddCommand(test)

@@ -3,7 +3,9 @@ package main
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -98,4 +100,39 @@ func limit(ctx context.Context, length time.Duration) (context.Context, context.
 		return context.WithCancel(ctx)
 	}
 	return context.WithTimeout(ctx, length)
+}
+
+// optional sets a value that is nil unless its flag is given.
+func optional[T any](value **T, parse func(string) (T, error)) func(string) error {
+	return func(text string) error {
+		parsed, err := parse(strings.TrimSpace(text))
+		*value = &parsed
+		return err
+	}
+}
+
+func parseAmount(text string) (float64, error) {
+	amount, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(amount >= 0) || math.IsInf(amount, 0) {
+		return 0, errors.New("it must be a number that is not negative")
+	}
+	return amount, nil
+}
+
+func parseCount(text string) (int, error) {
+	count, err := strconv.Atoi(text)
+	if err != nil || count < 0 {
+		return 0, errors.New("it must be a whole number that is not negative")
+	}
+	return count, nil
+}
+
+// parseShare reads a percentage. It needs its sign, since 0.9 could mean 90% as well as 0.9%.
+func parseShare(text string) (float64, error) {
+	number, signed := strings.CutSuffix(text, "%")
+	percent, err := parseAmount(strings.TrimSpace(number))
+	if err != nil || percent > 100 || !signed && percent != 0 {
+		return 0, errors.New("it must be from 0% to 100%, with the sign")
+	}
+	return percent / 100, nil
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -13,25 +12,33 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"os/signal"
+	"syscall"
+
 	"genlock/cmd/genlock/internal/checkup"
 	"genlock/config"
-	"genlock/internal/durable"
 	"genlock/internal/lab"
 	"genlock/internal/lab/report"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/segment"
+	"genlock/internal/volume"
 )
 
 // labOptions are the flags of the lab.
 type labOptions struct {
-	length             time.Duration
-	precision          float64
-	reference, out     string
-	transport          string
-	cameras            []string
-	history, calibrate bool
-	limits             lab.Limits
-	span               *rangeFlags
+	length                    time.Duration
+	precision                 float64
+	reference, out            string
+	transport                 string
+	cameras                   []string
+	history, calibrate        bool
+	limits                    lab.Limits
+	span                      *rangeFlags
+	baselinePath, junit, note string
+	hostPPM                   *float64
+	verbose                   bool
+	// baseline is nil without --baseline.
+	baseline *lab.Report
 }
 
 func (a *app) labCommand() *cobra.Command {
@@ -46,10 +53,12 @@ ppm gains 8.64 s a day. Ctrl-C ends the run early, and you still get a report.
 To analyse earlier traffic, give a FILE: the trace.jsonl that -o wrote, or a
 pcap or pcapng capture.
 
-The exit status is 1 if a camera breaks a limit that you set, or cannot be
-measured.`,
+Each limit that you set is met, broken, or undecided if a rate's interval spans
+it. The exit status is 1 unless all are met, or if a camera cannot be measured.
+With any limit, a camera must also be there for 90% of the run.`,
 		Example: `  genlock lab rtsp://admin:secret@camera.example/main --for 10m -o report
   genlock lab --config genlock.toml --precision 0.1 --max-ppm 50
+  genlock lab --config batch.toml --max-loss 0.1% --baseline old/report.json --junit lab.xml
   genlock lab capture.pcapng --json
   genlock lab --history --from -7d`,
 	}
@@ -70,6 +79,20 @@ measured.`,
 	flags.Var(lengthValue{&o.limits.Jitter}, "max-jitter", "fail if the 99th percentile of jitter is above this")
 	flags.BoolVar(&o.limits.HonestReports, "require-reports", false,
 		"fail if a camera sends no usable RTCP sender reports")
+	flags.Var(lengthValue{&o.limits.Wander}, "max-wander", "fail if the video's times can wander by more than this")
+	flags.Func("min-uptime", "fail if a camera is there for less than this `share` of the run (default 90%)",
+		optional(&o.limits.Uptime, parseShare))
+	flags.Func("max-loss", "fail if more than this `share` of a track is lost, such as 0.1%", optional(&o.limits.Loss, parseShare))
+	flags.Func("max-reconnects", "fail if a camera reconnects more than this `number` of times",
+		optional(&o.limits.Reconnects, parseCount))
+	flags.Func("max-jumps", "fail if a camera's RTP time jumps more than this `number` of times",
+		optional(&o.limits.Jumps, parseCount))
+	flags.Func("host-ppm", "the most that the reference clock's own rate is off, in `ppm`, if you know that",
+		optional(&o.hostPPM, parseAmount))
+	flags.StringVar(&o.baselinePath, "baseline", "", "compare with the report.json of an earlier run")
+	flags.StringVar(&o.junit, "junit", "", "write the outcome of each camera and limit to this JUnit XML file")
+	flags.StringVar(&o.note, "note", "", "a text to keep in the report, such as the firmware under test")
+	flags.BoolVarP(&o.verbose, "verbose", "v", false, "print every camera's verdict and figures, however many there are")
 	o.span = newRangeFlags(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		if o.precision > 0 && !flags.Changed("for") {
@@ -78,13 +101,31 @@ measured.`,
 		if err := o.check(args); err != nil {
 			return err
 		}
-		report, err := a.measure(command.Context(), o, args)
+		ctx, hungUp := untilHangUp(command.Context())
+		result, err := a.measure(ctx, o, args)
+		if err == nil {
+			err = o.baseline.Shares(result.Names())
+		}
 		if err != nil {
 			return err
 		}
-		return a.conclude(report, o, *asJSON)
+		if hungUp() && o.out == "" {
+			// No one is left to read the terminal.
+			o.out = "genlock-lab-" + time.Now().Format("20060102T150405")
+		}
+		return a.conclude(result, o, *asJSON)
 	}
 	return command
+}
+
+// untilHangUp ends a context when the terminal goes away, unless nohup says to go on.
+func untilHangUp(parent context.Context) (ctx context.Context, hungUp func() bool) {
+	signal.Ignore(syscall.SIGPIPE)
+	if signal.Ignored(syscall.SIGHUP) {
+		return parent, func() bool { return false }
+	}
+	ctx, _ = signal.NotifyContext(parent, syscall.SIGHUP) // it holds until the process ends
+	return ctx, func() bool { return ctx.Err() != nil && parent.Err() == nil }
 }
 
 func isURL(arg string) bool { return strings.Contains(arg, "://") || strings.Contains(arg, "@") }
@@ -99,10 +140,17 @@ func (o *labOptions) check(args []string) error {
 		return usagef("--from and --to go with --history")
 	}
 	if err := errors.Join(oneOf("reference", &o.reference, "host", "raw"),
-		oneOf("transport", &o.transport, "", "tcp", "udp", "multicast", "http")); err != nil || o.out == "" {
+		oneOf("transport", &o.transport, "", "tcp", "udp", "multicast", "http")); err != nil {
 		return err
 	}
-	return os.MkdirAll(o.out, 0o777)
+	if o.out != "" && volume.Exists(filepath.Join(o.out, "report.json")) {
+		return fmt.Errorf("%s holds an earlier measurement; choose another folder", o.out)
+	}
+	var err error
+	if o.baselinePath != "" {
+		o.baseline, err = lab.ReadReport(o.baselinePath)
+	}
+	return err
 }
 
 func (a *app) measure(ctx context.Context, o labOptions, args []string) (result *lab.Report, err error) {
@@ -114,17 +162,25 @@ func (a *app) measure(ctx context.Context, o labOptions, args []string) (result 
 		err = a.withFolder(ctx, func(arch *archive.Archive) error {
 			streams, err := arch.Named(ctx, o.cameras, segment.Main)
 			if err == nil {
-				result, err = lab.History(ctx, arch, streams, in)
+				result, err = lab.History(ctx, arch, streams, in, o.hostPPM)
 			}
 			return err
 		})
 		return result, err
 	}
-	run := &report.Run{Console: a.console, Log: a.log}
+	run := &report.Run{Console: a.console, Log: a.log, HostPPM: o.hostPPM, Interim: func(r *lab.Report) {
+		if err := o.save(r); err != nil {
+			a.log.Warn("the report so far cannot be written", "cause", err)
+		}
+	}}
 	if o.out != "" {
 		run.TracePath = filepath.Join(o.out, "trace.jsonl")
 	}
 	if len(args) == 1 && !isURL(args[0]) {
+		if err := o.makeFolders(); err != nil {
+			return nil, err
+		}
+		run.Cameras = o.cameras
 		show, end := a.progress()
 		defer end()
 		return run.File(ctx, args[0], func(done float64) { show("reading", done) })
@@ -136,51 +192,18 @@ func (a *app) measure(ctx context.Context, o labOptions, args []string) (result 
 	if len(cfg.Cameras) == 0 {
 		return nil, &config.Error{File: cfg.Path, Msg: "there is no [[camera]] to measure"}
 	}
+	if err := o.baseline.Shares(cameraNames(cfg)); err != nil {
+		return nil, err
+	}
+	if err := o.makeFolders(); err != nil {
+		return nil, err
+	}
 	var cameras []lab.Subject
 	for _, c := range cfg.Cameras {
 		c.Transport = cmp.Or(config.Transport(o.transport), c.Transport)
-		cameras = append(cameras, checkup.ForLab(c))
+		subject := checkup.ForLab(c)
+		subject.About = checkup.About(cfg, c)
+		cameras = append(cameras, subject)
 	}
 	return run.Live(ctx, cameras, o.reference == "raw", o.length, o.precision)
-}
-
-func (a *app) conclude(result *lab.Report, o labOptions, asJSON bool) (err error) {
-	result.Check(o.limits)
-	if asJSON {
-		err = printJSON(result)
-	} else {
-		err = report.WriteText(os.Stdout, result)
-	}
-	if o.out != "" {
-		err = errors.Join(err, report.Save(o.out, result))
-		if err == nil {
-			fmt.Fprintln(a.console, "The report is", filepath.Join(o.out, "report.html"))
-		}
-	}
-	if o.calibrate {
-		err = errors.Join(err, a.calibrate(result))
-	}
-	if result.Failures != nil {
-		err = errors.Join(err, errors.New(strings.Join(result.Failures, "; ")))
-	}
-	return err
-}
-
-func (a *app) calibrate(report *lab.Report) error {
-	if report.Reference.Clock == "raw" {
-		return errors.New("the recorder goes by the host's clock, so rates against the raw oscillator cannot calibrate it")
-	}
-	cfg, err := a.archiveConfig()
-	if err == nil {
-		err = os.MkdirAll(cfg.Storage.Dir, durable.DirMode)
-	}
-	if err == nil {
-		err = archive.CheckOwner(cfg.Storage.Dir)
-	}
-	if err != nil {
-		return err
-	}
-	count, err := report.Calibrate(cfg.Storage.Dir)
-	a.log.Info("stored the calibration", "tracks", count, "dir", cfg.Storage.Dir)
-	return err
 }

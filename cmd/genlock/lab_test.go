@@ -43,6 +43,13 @@ func TestLab(t *testing.T) {
 		t.Errorf("the trace gives %+v", again.Cameras[0].Tracks[0].Drift)
 	}
 	genlock(t, "lab", server.URL("door"), "-o", out).exits(1).logs("earlier measurement")
+	trace, baseline := filepath.Join(out, "trace.jsonl"), filepath.Join(out, "report.json")
+	genlock(t, "lab", trace, "-o", out).exits(1).logs("earlier measurement")
+	genlock(t, "lab", trace, "--camera", "yard").exits(1).logs(`holds no camera "yard"`)
+	genlock(t, "lab", trace, "--baseline", baseline, "--note", "again").exits(0).prints("Nothing has changed").prints("Note: again")
+	genlock(t, "lab", server.URL("door"), "--for", "1h", "--baseline", baseline).exits(1).logs("shares no camera")
+	genlock(t, "lab", server.URL("door"), "--for", "1h", "--baseline", trace).exits(1).logs("is not a report")
+	genlock(t, "lab", trace, "--max-loss", "0.1").exits(2).logs("with the sign")
 	genlock(t, "lab", config).exits(1).logs("not a genlock trace")
 }
 
@@ -75,5 +82,23 @@ func TestLabReadsTheArchivesHistory(t *testing.T) {
 		t.TempDir()).exits(0)).Cameras[0].Tracks[0]
 	if math.Abs(got.PPM-72) > 0.1 || got.CI95 < 0.5 || len(got.Stability) < 3 {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestLabFailsADeadCameraAndOutlivesItsTerminal(t *testing.T) {
+	t.Parallel()
+	out, server := t.TempDir(), testkit.Serve(t, cameras.Camera{Name: "door"})
+	p := genlock(t, "lab", server.URL("door"), "--for", "1h", "--max-ppm", "5000", "-o", out, "--junit", out+"/ci/lab.xml").
+		until("some seconds of trace", func() bool {
+			info, err := os.Stat(filepath.Join(out, "trace.jsonl"))
+			return err == nil && info.Size() > 50_000
+		})
+	server.SetDown("door", true)
+	time.Sleep(3 * time.Second)
+	p.signal(syscall.SIGHUP).exits(1).prints("BROKEN, min-uptime: it was absent")
+	for _, name := range []string{"report.html", "ci/lab.xml"} {
+		if text, _ := os.ReadFile(filepath.Join(out, name)); !strings.Contains(string(text), "it was absent") {
+			t.Errorf("%s has %.300s", name, text)
+		}
 	}
 }

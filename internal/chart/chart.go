@@ -25,12 +25,20 @@ type Series struct {
 	Name       string
 	Points     plotter.XYs
 	Dots, Line bool
+	errors     plotter.YErrors
 }
 
 // Add adds a point, unless it is not finite.
 func (s *Series) Add(x, y float64) {
 	if sum := x + y; !math.IsNaN(sum) && !math.IsInf(sum, 0) {
 		s.Points = append(s.Points, plotter.XY{X: x, Y: y})
+	}
+}
+
+// AddWithin adds a point with an error bar. A series has those on all its points or on none.
+func (s *Series) AddWithin(x, y, interval float64) {
+	if s.Add(x, y); len(s.Points) > len(s.errors) {
+		s.errors = append(s.errors, struct{ Low, High float64 }{interval, interval})
 	}
 }
 
@@ -43,6 +51,9 @@ type Chart struct {
 	Log bool
 	// MinY is the least that a linear y axis spans, so that a steady value looks steady.
 	MinY float64
+	// WholeX marks only whole numbers on the x axis, and Levels are values of y at which lines are drawn across.
+	WholeX bool
+	Levels []float64
 	// Zone, if set, makes x a time in Unix seconds.
 	Zone *time.Location
 	Dark bool
@@ -105,6 +116,17 @@ func (c Chart) add(p *plot.Plot) (drawn int, err error) {
 			dots.Radius = 0.9
 		}
 		var sample plot.Thumbnailer = dots
+		if s.errors != nil {
+			bars, err := plotter.NewYErrorBars(struct {
+				plotter.XYs
+				plotter.YErrors
+			}{points, s.errors})
+			if err != nil {
+				return 0, err
+			}
+			bars.Color, bars.CapWidth = line.Color, 0
+			p.Add(bars)
+		}
 		if s.Dots {
 			p.Add(dots)
 		}
@@ -123,11 +145,20 @@ func (c Chart) add(p *plot.Plot) (drawn int, err error) {
 func (c Chart) scale(p *plot.Plot) {
 	if c.Log {
 		for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-			axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}
+			axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decades)
 			axis.Min, axis.Max = math.Pow(10, math.Floor(math.Log10(axis.Min)-1e-9)),
 				math.Pow(10, math.Ceil(math.Log10(axis.Max)+1e-9))
 		}
 		return
+	}
+	for _, level := range c.Levels {
+		line := plotter.NewFunction(func(float64) float64 { return level })
+		line.Color, line.Dashes, line.Samples = palette[3], []vg.Length{4, 3}, 2
+		p.Add(line)
+		p.Y.Min, p.Y.Max = min(p.Y.Min, level), max(p.Y.Max, level)
+	}
+	if c.WholeX {
+		p.X.Min, p.X.Max, p.X.Tick.Marker = p.X.Min-0.5, p.X.Max+0.5, plot.TickerFunc(wholeTicks)
 	}
 	// The legend needs room at the top.
 	if lack := c.MinY - (p.Y.Max - p.Y.Min); lack > 0 {
@@ -158,6 +189,24 @@ func preciseTicks(from, to float64) []plot.Tick {
 		if ticks[i].Label != "" {
 			ticks[i].Label = strconv.FormatFloat(ticks[i].Value, 'g', 9, 64)
 		}
+	}
+	return ticks
+}
+
+// decades labels the powers of ten as plain numbers.
+func decades(from, to float64) []plot.Tick {
+	ticks := plot.LogTicks{}.Ticks(from, to)
+	for i, tick := range ticks {
+		if power := int(math.Round(math.Log10(tick.Value))); tick.Label != "" {
+			ticks[i].Label = strconv.FormatFloat(tick.Value, 'f', max(0, -power), 64)
+		}
+	}
+	return ticks
+}
+
+func wholeTicks(from, to float64) (ticks []plot.Tick) {
+	for at := math.Ceil(from); at <= to; at += math.Ceil((to - from) / 24) {
+		ticks = append(ticks, plot.Tick{Value: at, Label: strconv.Itoa(int(at))})
 	}
 	return ticks
 }

@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"gonum.org/v1/gonum/stat"
+
 	"genlock/internal/clock/calibration"
 	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/model"
@@ -74,6 +76,10 @@ func (p *past) result() *Track {
 		}
 		t.Drift, t.Stability = drift(rate), stability.Deviations(phase, p.step)
 	}
+	t.Loss = t.Missing / max(t.Span, 1)
+	for i, part := 0, len(p.ppm)/courseSteps+1; i+part <= len(p.ppm); i += part {
+		t.Course = append(t.Course, RateAt{(float64(i) + float64(part)/2) * p.step, stat.Mean(p.ppm[i:i+part], nil)})
+	}
 	if t.Kind == "video" && t.Frames > 0 {
 		t.IntervalMS = 1e3 * (t.Span - t.Missing) / float64(t.Frames)
 	}
@@ -81,7 +87,9 @@ func (p *past) result() *Track {
 }
 
 // History reports on what the recorder measured, from the segments' records.
-func History(ctx context.Context, a *archive.Archive, streams []index.Stream, in index.Range) (*Report, error) {
+func History(
+	ctx context.Context, a *archive.Archive, streams []index.Stream, in index.Range, hostPPM *float64,
+) (*Report, error) {
 	r := &Report{Reference: trace.Reference{Clock: "archive", Synced: new(true)}, StartUS: in.ToUS, EndUS: in.FromUS,
 		Notes: []string{
 			"The archive keeps one smoothed rate per segment and no arrivals, so jitter, loss and the other methods are " +
@@ -98,7 +106,12 @@ func History(ctx context.Context, a *archive.Archive, streams []index.Stream, in
 	if r.EndUS < r.StartUS {
 		r.StartUS, r.EndUS = 0, 0
 	}
-	return r.complete(), nil
+	for _, c := range r.Cameras {
+		if len(c.Tracks) > 0 && r.EndUS > r.StartUS {
+			c.Uptime = min(1, c.Tracks[0].Span*1e6/float64(r.EndUS-r.StartUS))
+		}
+	}
+	return r.complete(hostPPM), nil
 }
 
 func (r *Report) addHistory(
@@ -106,6 +119,7 @@ func (r *Report) addHistory(
 ) (*Camera, error) {
 	c := &Camera{Name: stream.Camera, Tracks: []*Track{}}
 	var video, audio past
+	var run string
 	dial := stability.Survey{NanosPerTick: 1000}
 	for s, err := range a.Segments(ctx, stream, in) {
 		if err != nil {
@@ -116,6 +130,10 @@ func (r *Report) addHistory(
 		if err != nil || record.Recovered {
 			continue
 		}
+		if run != "" && s.Run != run {
+			c.Reconnects++
+		}
+		run = s.Run
 		r.StartUS, r.EndUS, *r.Reference.Synced = min(r.StartUS, s.StartUS), max(r.EndUS, s.EndUS), *r.Reference.Synced &&
 			s.HostSynced
 		if t := record.Track("video"); t != nil {
@@ -155,7 +173,7 @@ func (r *Report) Calibrate(dir string) (count int, err error) {
 				continue
 			}
 			m := calibration.Measurement{Track: segment.Main + "/" + t.Kind,
-				Rate: model.Rate{PPM: t.PPM, Sigma: max(t.CI95/2, 1e-3)}, Span: time.Duration(t.Span * 1e9)}
+				Rate: model.Rate{PPM: t.PPM, Sigma: max(t.AgainstHost()/2, 1e-3)}, Span: time.Duration(t.Span * 1e9)}
 			if m.Usable() {
 				all = append(all, m)
 			}

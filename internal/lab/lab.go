@@ -2,6 +2,7 @@ package lab
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -16,6 +17,8 @@ const (
 	maxCameras = 1000
 	maxNotes   = 20
 	maxEvents  = 200
+	// maxAbout bounds what is kept about a camera, in entries and in the characters of each.
+	maxAbout = 100
 )
 
 // Lab takes observations in the order they were made. It is safe for concurrent use.
@@ -27,6 +30,8 @@ type Lab struct {
 	// wallOffset turns an instant into the observer's wall time.
 	wallOffset  time.Duration
 	first, last model.UST
+	// HostPPM, if set, is the most by which the reference clock's own rate is off.
+	HostPPM *float64
 }
 
 type camera struct {
@@ -35,6 +40,7 @@ type camera struct {
 	tracks []*track
 	notes  []string
 	events []quality.Event
+	about  map[string]string
 
 	// dial follows the wall clock in the reports of one track. A report waits for
 	// the next, which tells whether it was late or the clock stepped.
@@ -60,7 +66,7 @@ func (l *Lab) camera(name string) *camera {
 	if len(l.cameras) == maxCameras {
 		return nil
 	}
-	l.cameras = append(l.cameras, &camera{name: name, dial: stability.Survey{NanosPerTick: 1000}})
+	l.cameras = append(l.cameras, &camera{name: name, about: map[string]string{}, dial: stability.Survey{NanosPerTick: 1000}})
 	return l.cameras[len(l.cameras)-1]
 }
 
@@ -77,6 +83,12 @@ func (l *Lab) Add(o trace.Observation) {
 	switch {
 	case o.Kind == trace.KindWall:
 		l.wallOffset = time.Duration(o.Wall) - time.Duration(o.At)
+		if l.first != 0 && l.reference.Clock != "capture" {
+			l.last = max(l.last, o.At)
+		}
+		if o.Unsynced {
+			l.reference.Synced = new(false)
+		}
 		return
 	case o.Camera == "":
 		note(&l.notes, cmp.Or(o.Text, "an observation names no camera"))
@@ -90,6 +102,11 @@ func (l *Lab) Add(o trace.Observation) {
 	switch t := c.track(o.Track); {
 	case o.Kind == trace.KindNote:
 		note(&c.notes, o.Text)
+		if l.first != 0 {
+			l.last = max(l.last, o.At)
+		}
+	case o.Kind == trace.KindAbout && len(c.about) < maxAbout:
+		c.about[o.Name] = fmt.Sprintf("%.*s", maxAbout, o.Text)
 	case o.Kind == trace.KindRoundTrip:
 		c.model.AddRoundTrip(o.RoundTrip, model.RoundTripSource(o.Text), o.At)
 	case o.Kind == trace.KindTrack && o.ClockRate > 0 && o.SampleRate >= 0 && (o.Track == "video" || o.Track == "audio"):

@@ -3,6 +3,9 @@ package lab
 import (
 	"context"
 	"errors"
+	"maps"
+	"os"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -24,15 +27,18 @@ type Subject struct {
 	connect.Camera
 	// Device means that it has a video_source, which cannot be observed live.
 	Device bool
+	// About holds what is known of it beforehand, by the names of trace.KindAbout.
+	About map[string]string
 }
 
 // HostReference describes this machine's clock, or with raw its bare oscillator.
 func HostReference(raw bool) trace.Reference {
+	name, _ := os.Hostname()
 	if raw {
-		return trace.Reference{Clock: "raw", Synced: new(false)}
+		return trace.Reference{Clock: "raw", Synced: new(false), Host: name}
 	}
 	state := host.System()
-	return trace.Reference{Clock: "host", Synced: &state.Synced, BoundUS: state.Bound.Microseconds()}
+	return trace.Reference{Clock: "host", Synced: &state.Synced, BoundUS: state.Bound.Microseconds(), Host: name}
 }
 
 // Observe plays cameras until the context ends, or until every one has failed
@@ -49,9 +55,27 @@ func Observe(ctx context.Context, cameras []Subject, raw bool, emit func(trace.O
 	}
 	var running sync.WaitGroup
 	for _, c := range cameras {
+		for _, name := range slices.Sorted(maps.Keys(c.About)) {
+			pass(trace.Observation{Kind: trace.KindAbout, Camera: c.Name, Name: name, Text: c.About[name]})
+		}
 		running.Go(func() { observeCamera(ctx, c, pass) })
 	}
-	running.Wait()
+	// This marks the end of the run, which cameras that have died do not.
+	var last trace.Observation
+	ended := make(chan struct{})
+	stop := context.AfterFunc(ctx, func() {
+		last = wallClock()
+		close(ended)
+	})
+	if running.Wait(); !stop() {
+		<-ended
+		pass(last)
+	}
+}
+
+func wallClock() trace.Observation {
+	state := host.System()
+	return trace.Observation{Kind: trace.KindWall, At: state.At, Wall: state.Wall, Unsynced: !state.Synced}
 }
 
 func observeCamera(ctx context.Context, c Subject, emit func(trace.Observation)) {
@@ -91,9 +115,9 @@ func Play(ctx context.Context, c Subject, extras Extras, emit func(trace.Observa
 		defer mu.Unlock()
 		// A camera's clock can be judged only against the observer's.
 		if o.At >= wallDue {
-			state := host.System()
-			emit(trace.Observation{Kind: trace.KindWall, At: state.At, Wall: state.Wall})
-			wallDue = state.At.Add(5 * time.Second)
+			wall := wallClock()
+			emit(wall)
+			wallDue = wall.At.Add(5 * time.Second)
 		}
 		emit(o)
 	}}
@@ -107,7 +131,10 @@ type viewer struct {
 	emit   func(trace.Observation)
 }
 
-func (viewer) Choose(description *sdp.Session) (tracks []sdp.Track, err error) {
+func (v viewer) Choose(description *sdp.Session) (tracks []sdp.Track, err error) {
+	if description.Tool != "" {
+		v.emit(trace.Observation{Kind: trace.KindAbout, Camera: v.camera, Name: trace.AboutServer, Text: description.Tool})
+	}
 	video, audio := description.Choose()
 	for _, t := range []*sdp.Track{video, audio} {
 		if t != nil {

@@ -22,22 +22,28 @@ const (
 )
 
 // wanted is the widest interval with which a rate is stated as a fact.
-func (d *Drift) wanted() float64 { return max(10, (math.Abs(d.PPM)-d.CI95)/10) }
+func (d *Drift) wanted() float64 { return max(10, (math.Abs(d.PPM)-d.AgainstHost())/10) }
 
-func (d *Drift) firm(span float64) bool { return d.CI95 <= d.wanted() && span >= minSpan }
+func (d *Drift) firm(span float64) bool { return d.AgainstHost() <= d.wanted() && span >= minSpan }
 
 // measureLonger says how long it takes to narrow an interval. With the noise as it is, that is in proportion at most.
 func (c *Camera) measureLonger(span, interval, wanted float64) string {
-	needed := max(2*span, 2*minSpan, span*interval/wanted)
-	how := either(c.captured, "capture for", "measure with --for")
+	advice, _ := c.neededLength(span, interval, wanted)
+	return advice
+}
+
+// neededLength is measureLonger, with that length in seconds.
+func (c *Camera) neededLength(span, interval, wanted float64) (advice string, seconds float64) {
+	needed, unit := max(2*span, 2*minSpan, span*interval/wanted), "h"
 	switch {
 	case needed <= 50:
-		return fmt.Sprintf("%s %.0fs", how, 10*math.Ceil(needed/10))
+		needed, unit = 10*math.Ceil(needed/10), "s"
 	case needed <= 2*3600:
-		return fmt.Sprintf("%s %.0fm", how, math.Ceil(needed/60))
-	default:
-		return fmt.Sprintf("%s %.0fh", how, math.Ceil(needed/3600))
+		unit = "m"
 	}
+	perUnit := map[string]float64{"s": 1, "m": 60, "h": 3600}[unit]
+	count := math.Ceil(needed / perUnit)
+	return fmt.Sprintf("%s %.0f%s", either(c.captured, "capture for", "measure with --for"), count, unit), count * perUnit
 }
 
 // sayUnsure gives the range of a rate that is not firm.
@@ -47,7 +53,7 @@ func (c *Camera) sayUnsure(what string, d *Drift, span float64) {
 		return
 	}
 	c.say("%.0f s is too short to judge %s, which seems to be between %+.0f and %+.0f ppm. To be sure, %s.",
-		span, what, math.Floor(d.PPM-d.CI95), math.Ceil(d.PPM+d.CI95), c.measureLonger(span, d.CI95, d.wanted()))
+		span, what, math.Floor(d.PPM-d.CI95), math.Ceil(d.PPM+d.CI95), c.measureLonger(span, d.AgainstHost(), d.wanted()))
 }
 
 func (c *Camera) judgeRate(t *Track) {
@@ -71,6 +77,8 @@ func (c *Camera) judgeLips() {
 	if l == nil {
 		return
 	}
+	remedy := either(c.config["audio"] == "copy", `Take audio = "copy" out of the config, so that genlock corrects this.`,
+		"genlock corrects this.")
 	switch span := min(c.Tracks[0].Span, c.Tracks[1].Span); {
 	case !l.firm(span):
 		c.sayUnsure("the audio clock against the video clock", l.Drift, span)
@@ -78,11 +86,11 @@ func (c *Camera) judgeLips() {
 	case c.Tracks[0].counts():
 		c.say("Uncorrected, the video's stamps put the lips 45 ms apart after %s. genlock corrects this.", Seconds(*l.To45))
 	case l.CI95 > math.Abs(l.PPM)/10:
-		c.say("Sound and picture seem to run off different clocks, %.1f ± %.1f ppm apart. genlock corrects this; keep "+
-			"audio = \"resample\". To be sure, %s.", math.Abs(l.PPM), l.CI95,
+		c.say("Sound and picture seem to run off different clocks, %.1f ± %.1f ppm apart. %s To be sure, %s.",
+			math.Abs(l.PPM), l.CI95, remedy,
 			c.measureLonger(span, l.CI95, math.Abs(l.PPM)/10))
 	default:
-		c.say("Sound and picture run off different clocks: uncorrected, lips are 45 ms apart after %s. genlock "+
-			"corrects this; keep audio = \"resample\".", Seconds(*l.To45))
+		c.say("Sound and picture run off different clocks: uncorrected, lips are 45 ms apart after %s. %s",
+			Seconds(*l.To45), remedy)
 	}
 }

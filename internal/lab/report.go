@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"maps"
 	"math"
 	"time"
 
@@ -12,8 +13,12 @@ import (
 	"genlock/internal/lab/trace"
 )
 
-// maxPaired is how many cameras are compared with all the others.
-const maxPaired = 16
+const (
+	// maxPaired is how many cameras are compared with all the others.
+	maxPaired = 16
+	// The rate against time has so many steps, unless they would be shorter than this.
+	courseSteps, shortestCourseStep = 100, 30 * time.Second
+)
 
 // Report is the result of a measurement. What was not measured is nil.
 type Report struct {
@@ -24,8 +29,14 @@ type Report struct {
 	Cameras   []*Camera       `json:"cameras"`
 	Between   []Between       `json:"between"`
 	Notes     []string        `json:"notes,omitempty"`
-	// Failures are the limits that were broken.
+	// Note is the user's.
+	Note string `json:"note,omitempty"`
+	// Failures are the limits that were broken or are undecided.
 	Failures []string `json:"failures,omitempty"`
+	// Baseline is the earlier run that this one was compared with, if any.
+	Baseline *Baseline `json:"baseline,omitempty"`
+	// Limits are those that were checked.
+	Limits Limits `json:"-"`
 }
 
 // Drift is a rate. Positive is fast.
@@ -33,9 +44,16 @@ type Drift struct {
 	PPM           float64 `json:"ppm"`
 	CI95          float64 `json:"ppm_ci95"`
 	SecondsPerDay float64 `json:"seconds_per_day"`
+	// HostPPM is the part of the interval that is the reference clock's own, which no longer run takes away.
+	HostPPM float64 `json:"host_ppm,omitempty"`
 }
 
-func drift(r stability.Rate) *Drift { return &Drift{r.PPM, r.CI95, r.PPM * 0.0864} }
+func drift(r stability.Rate) *Drift {
+	return &Drift{PPM: r.PPM, CI95: r.CI95, SecondsPerDay: r.PPM * 0.0864}
+}
+
+// AgainstHost is the interval of the rate against the reference clock as it ran, whether or not that was true.
+func (d *Drift) AgainstHost() float64 { return math.Sqrt(max(0, d.CI95*d.CI95-d.HostPPM*d.HostPPM)) }
 
 func (d *Drift) rate() stability.Rate { return stability.Rate{PPM: d.PPM, CI95: d.CI95} }
 
@@ -56,6 +74,21 @@ type Camera struct {
 	Events    []quality.Event `json:"events,omitempty"`
 	Notes     []string        `json:"notes,omitempty"`
 
+	// Model, Firmware and Server are as the camera tells them.
+	Model    string `json:"model,omitempty"`
+	Firmware string `json:"firmware,omitempty"`
+	Server   string `json:"server,omitempty"`
+	// Uptime is the share of the run for which it sent frames.
+	Uptime     float64 `json:"uptime"`
+	Reconnects int     `json:"reconnects"`
+	// Results has one for each limit, and Changes says how it differs from the baseline.
+	Results []Result `json:"limits,omitempty"`
+	Changes []string `json:"changes,omitempty"`
+	// Before is the same camera in the baseline.
+	Before *Camera `json:"-"`
+
+	// config holds what its config sets.
+	config map[string]string
 	// captured means that the camera was read from a packet capture.
 	captured bool
 }
@@ -77,7 +110,9 @@ type Track struct {
 	Jitter *Percentiles `json:"jitter_ms,omitempty"`
 	Delay  *Percentiles `json:"delay_ms,omitempty"`
 
-	PacketsLost    int64    `json:"packets_lost"`
+	PacketsLost int64 `json:"packets_lost"`
+	// Loss is the share of packets that were lost, or of frames that are missing while it was there, if that is more.
+	Loss           float64  `json:"loss"`
 	Gaps           int64    `json:"gaps"`
 	Missing        float64  `json:"missing_s"`
 	EncoderDelayMS *float64 `json:"encoder_delay_ms"`
@@ -99,10 +134,18 @@ type Track struct {
 
 	Stability []stability.Deviation `json:"stability"`
 	Methods   []Method              `json:"methods,omitempty"`
+	// Course is the rate against time.
+	Course []RateAt `json:"rate_over_time,omitempty"`
 	// Series is for plots.
 	Series []Point `json:"-"`
 
 	fit stability.Fit
+}
+
+// RateAt is the rate around a time, which counts from the start of the run.
+type RateAt struct {
+	At  float64 `json:"at_s"`
+	PPM float64 `json:"ppm"`
 }
 
 // Point is a frame of the longest unbroken stretch. All is in seconds, and the
@@ -187,7 +230,12 @@ func (l *Lab) Report() *Report {
 		out := &Camera{Name: c.name, Tracks: []*Track{}, Events: c.events, Notes: c.notes}
 		out.captured = l.reference.Clock == "capture"
 		for _, t := range c.tracks {
-			out.Tracks = append(out.Tracks, t.result(l.first))
+			out.Tracks = append(out.Tracks, t.result(l.first, l.last))
+		}
+		out.Model, out.Firmware, out.Server = c.about[trace.AboutModel], c.about[trace.AboutFirmware], c.about[trace.AboutServer]
+		if out.config = maps.Clone(c.about); len(c.tracks) > 0 {
+			t := c.tracks[0]
+			out.Uptime, out.Reconnects = t.presence.uptime(l.first, t.lastArrival, l.last), max(0, t.presence.connections-1)
 		}
 		if trip, source := c.model.RoundTrip(); source != model.RoundTripNone {
 			out.RoundTrip = &RoundTrip{ms(trip), string(source)}
@@ -201,7 +249,7 @@ func (l *Lab) Report() *Report {
 		c.tie(out)
 		r.Cameras = append(r.Cameras, out)
 	}
-	return r.complete()
+	return r.complete(l.HostPPM)
 }
 
 // tie lets each track gain from the other's arrivals. Honest reports give both
@@ -227,7 +275,7 @@ func (c *camera) tie(out *Camera) {
 	}
 }
 
-func (t *track) result(start model.UST) *Track {
+func (t *track) result(start, end model.UST) *Track {
 	e := t.model.Estimate()
 	out := &Track{
 		Kind: t.kind, Codec: t.codec, NominalHz: t.rate, Frames: t.delay.Count,
@@ -242,6 +290,10 @@ func (t *track) result(start model.UST) *Track {
 		ScatterMS: ms(e.Scatter), Skipped: t.steps.skipped, Bundle: t.bundles.size(),
 	}
 	if out.Frames > 0 {
+		// A trace of an earlier release does not count packets, and each frame then stands for one.
+		present := t.presence.last.Sub(t.presence.first) - t.presence.absent
+		out.Loss = max(float64(t.lost)/float64(t.lost+max(t.packets, out.Frames)),
+			min(1, (t.steps.missing-t.presence.absent).Seconds()/max(present.Seconds(), 1)))
 		out.Stamps, out.Bound = string(e.Stamps), new(quality.BoundOf(e.Bound))
 	}
 	if out.Bundle > 0 {
@@ -263,6 +315,9 @@ func (t *track) result(start model.UST) *Track {
 	piece := t.survey.Longest()
 	out.fit, out.Drift, out.Span, out.Stability = fit, drift(fit.Rate), fit.Span.Seconds(),
 		stability.Deviations(piece.Phase())
+	for _, p := range t.survey.Course(max(end.Sub(start)/courseSteps, shortestCourseStep)) {
+		out.Course = append(out.Course, RateAt{p.At.Sub(start).Seconds(), p.PPM})
+	}
 	envelope, _ := piece.Envelope()
 	first := piece.Samples[0].MSC
 	nominal := model.Line{Pair: model.Pair{MSC: first, UST: envelope.At(first)}, NanosPerTick: t.survey.NanosPerTick}
@@ -284,8 +339,8 @@ func (c *Camera) Track(kind string) *Track {
 	return nil
 }
 
-// complete fills in what follows from the tracks.
-func (r *Report) complete() *Report {
+// complete fills in what follows from the tracks. hostPPM may be nil.
+func (r *Report) complete(hostPPM *float64) *Report {
 	r.Version, r.Between, r.Cameras = 1, []Between{}, append([]*Camera{}, r.Cameras...)
 	for i, c := range r.Cameras {
 		for _, t := range c.Tracks {
@@ -314,6 +369,10 @@ func (r *Report) complete() *Report {
 				r.Between = append(r.Between, Between{c.Name, other.Name, video.minus(base.Drift)})
 			}
 		}
+	}
+	// Rates between tracks and cameras are free of the host's error, and so come first.
+	for _, c := range r.Cameras {
+		c.allowForHost(r.Reference, hostPPM)
 		c.judge()
 	}
 	return r

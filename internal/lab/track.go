@@ -35,14 +35,16 @@ type track struct {
 	model   *model.Track
 	held    []held
 
-	survey         stability.Survey
-	methods        methods.Comparison
-	steps          steps
-	bundles        bundles
-	jitter, delay  stability.Spread
-	reportInterval stability.Spread
-	lastReport     model.UST
-	reports, lost  int64
+	survey                 stability.Survey
+	methods                methods.Comparison
+	steps                  steps
+	bundles                bundles
+	jitter, delay          stability.Spread
+	reportInterval         stability.Spread
+	lastReport             model.UST
+	reports, lost, packets int64
+	presence               presence
+	lastArrival            model.UST
 	// holdUp and holdUpLength are the worst that the model has seen, which itself remembers only some minutes.
 	holdUp, holdUpLength time.Duration
 	looked               model.UST
@@ -69,12 +71,13 @@ func (t *track) connect(model *model.Track, o trace.Observation) {
 	if nominal := 1e9 / float64(t.rate); nominal != t.survey.NanosPerTick {
 		t.survey = stability.Survey{NanosPerTick: nominal}
 	}
+	t.presence.fresh = true
 	t.methods.Connect(o.ClockRate)
 	t.tie = stability.Survey{NanosPerTick: 1e9 / float64(o.ClockRate)}
 }
 
 func (t *track) frame(o trace.Observation) {
-	t.lost += int64(o.Lost)
+	t.lost, t.packets, t.lastArrival = t.lost+int64(o.Lost), t.packets+int64(o.Packets), o.At
 	t.held = append(t.held,
 		held{mark: t.model.Observe(model.Frame{RTP: o.RTP, Arrival: o.At, Samples: o.Samples, Lost: o.Lost}), frame: o})
 	t.release(o.At, len(t.held) > maxHeld)
@@ -132,6 +135,7 @@ func (t *track) measure(mark model.Mark, f trace.Observation) {
 	}
 	t.methods.Add(methods.Frame{RTP: f.RTP, Arrival: f.At, Stamped: stamped, Against: against})
 	t.delay.Add(f.At.Sub(stamped))
+	t.presence.add(stamped)
 
 	i, _ := slices.BinarySearchFunc(t.recent, mark.MSC(), func(s shown, msc model.MSC) int {
 		return cmp.Compare(s.msc, msc)

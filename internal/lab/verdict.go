@@ -56,24 +56,29 @@ func (c *Camera) judge() {
 		c.Verdict = slices.Insert(c.Verdict, 0, "Nothing could be measured.")
 		return
 	}
+	if c.Uptime < usualUptime {
+		c.say("It was absent for %.0f%% of the run.", 100*(1-c.Uptime))
+	}
 	c.judgeLips()
 	c.judgeLink()
 	if w := c.WallClock; w != nil && math.Abs(w.Offset) > 1 {
-		c.say("Its wall clock is %s %s, so keep [time] source = \"host\".", Seconds(w.Offset),
-			either(w.Offset > 0, "ahead", "behind"))
+		c.say("Its wall clock is %s %s, so %s [time] source = \"host\".", Seconds(w.Offset),
+			either(w.Offset > 0, "ahead", "behind"), either(c.config["source"] == "camera", "set", "keep"))
 	}
 	c.judgeEvents()
 	if c.Verdict == nil {
 		c.say("Nothing is wrong with this camera's timing.")
 	}
 	if c.Config == nil {
-		c.say("It needs nothing in the config.")
+		c.say("It needs nothing%s in the config.", either(c.setting("video")+c.setting("audio") != "", " more", ""))
 	}
 }
 
 func (c *Camera) judgeTrack(t *Track) {
 	c.judgeRate(t)
-	if advice := t.Advice(); advice != "" {
+	if advice, set := t.Advice(), c.setting(t.Kind); advice != "" && set != "" {
+		c.say("The %s's sender reports do not show its delay, and %s makes up for that.", t.Kind, set)
+	} else if advice != "" {
 		c.say("%s", sentence(advice))
 		if t.Reports.Verdict == string(hindsight.ReportsAtSend) || t.EncoderDelayMS != nil {
 			c.Config = append(c.Config, fmt.Sprintf(`%s_offset = "…ms"   # from capture until it is sent`, t.Kind))
@@ -86,7 +91,9 @@ func (c *Camera) judgeTrack(t *Track) {
 			"and widens the error bound.", t.Kind, either(t.Stamps == string(hindsight.StampsOnTick), "coarse", "uneven"),
 			t.ScatterMS)
 	}
-	if t.PacketsLost > 0 {
+	if t.PacketsLost > 0 && c.config["transport"] == "tcp" {
+		c.say("%d %s packets were lost over TCP, so the camera itself drops them.", t.PacketsLost, t.Kind)
+	} else if t.PacketsLost > 0 {
 		c.say("%d %s packets were lost. TCP avoids that.", t.PacketsLost, t.Kind)
 		if line := `transport = "tcp"`; len(c.Config) == 0 || c.Config[0] != line {
 			c.Config = append([]string{line}, c.Config...)
@@ -97,6 +104,16 @@ func (c *Camera) judgeTrack(t *Track) {
 	if t.Jitter != nil && t.Jitter.P90 > 50 && !t.heldUp() {
 		c.say("A tenth of the %s arrives over %.0f ms late. The network or the camera is overloaded.", t.Kind, t.Jitter.P90)
 	}
+}
+
+// setting names what already corrects a track's delay, or is "".
+func (c *Camera) setting(kind string) string {
+	for _, key := range []string{kind + "_offset", kind + "_latency"} {
+		if value := c.config[key]; value != "" {
+			return fmt.Sprintf("%s = %q", key, value)
+		}
+	}
+	return either(c.config[kind+"_calibrated"] != "", "its calibration", "")
 }
 
 // Advice says what is wrong with the track's sender reports and what to do about it, as quality.Track.Advice does.

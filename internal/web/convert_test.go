@@ -118,7 +118,7 @@ func convertsClips(t *testing.T, dir string) {
 	for _, c := range []struct{ camera, into string }{{"h265", "h264"}, {"mjpeg", "vp9"}} {
 		stream := api + c.camera + "/main/"
 		from := us(1310 * ms)
-		want := decode[[]int64](t, get(t, fmt.Sprint(stream, "frames?from_us=", from-40_000, "&to_us=", us(time.Minute)),
+		want := decode[[]int64](t, get(t, fmt.Sprint(stream, "frames?from_us=", from, "&to_us=", us(time.Minute)),
 			200).body)
 		path, got := joinClips(t, stream+"clip?length_us=450000&longest_side=256&convert="+c.into, from, 1)
 		// A tick is 11 µs, and a picture gives whole milliseconds.

@@ -67,7 +67,7 @@ func (p tab) doubleClick(selector string) {
 	}
 }
 
-func (p tab) shows(selector, text string) {
+func (p tab) says(selector, text string) {
 	p.Helper()
 	p.until(fmt.Sprintf(`(e => e?.checkVisibility() && e.innerText.includes(%q))(document.querySelector(%q))`, text, selector))
 }
@@ -104,18 +104,18 @@ func TestThePlayerNeverMisleads(t *testing.T) {
 
 	step("a typed time is read by what is shown", func(p tab) {
 		p.fill("#time", "-30s")
-		p.shows("#meant", "Monday 2026-06-01 12:00:10.123 UTC")
+		p.says("#meant", "Monday 2026-06-01 12:00:10.123 UTC")
 		p.press(kb.Enter)
 		p.settled(1, noon.Add(10*time.Second))
 		p.press("b")
 		p.fill("#mark-dialog [name=to]", "12:01")
-		p.shows("#mark-dialog [name=to] + output", "Monday 2026-06-01 12:01:00.000 UTC")
+		p.says("#mark-dialog [name=to] + output", "Monday 2026-06-01 12:01:00.000 UTC")
 		p.press(kb.Escape)
 	})
 	step("playback waits for the server", func(p tab) {
 		p.press(" ")
 		link.fault.Store(&fault{"", hangUp})
-		p.shows("#banner", "cannot be reached. Playback waits")
+		p.says("#banner", "cannot be reached. Playback waits")
 		stopped := value[string](p, "time.value")
 		time.Sleep(time.Second)
 		if now := value[string](p, "time.value"); now != stopped {
@@ -145,7 +145,7 @@ func TestThePlayerNeverMisleads(t *testing.T) {
 			link.fault.Store(&fault{"/export", c.handle})
 			before := link.exports.Load()
 			p.doubleClick("#export-dialog .primary")
-			p.shows("#export-dialog "+c.selector, c.want)
+			p.says("#export-dialog "+c.selector, c.want)
 			testkit.Until(p, "the request", func() bool { return link.exports.Load() > before })
 			if n := link.exports.Load() - before; n != 1 {
 				p.Errorf("a double click makes %d exports", n)
@@ -162,12 +162,12 @@ func TestThePlayerNeverMisleads(t *testing.T) {
 		}
 		p.click("#find-marks")
 		p.fill("#marks-dialog [name=words]", "tur")
-		p.shows("#marks-dialog output", "3 marks")
+		p.says("#marks-dialog output", "3 marks")
 		p.doubleClick("#marks-dialog .drop")
-		p.shows("#marks-dialog output", "2 marks")
+		p.says("#marks-dialog output", "2 marks")
 		p.keepShot("marks")
 		p.click("#marks-dialog [aria-label^=Export]")
-		p.shows("#export-dialog [name=to] + output", "12:00:30.123")
+		p.says("#export-dialog [name=to] + output", "12:00:30.123")
 		p.press(kb.Escape)
 		if left := get(t, base+"api/v1/marks", 200, "Authorization", "Bearer "+token).body; !strings.Contains(string(left), `"total":2`) {
 			p.Errorf("these are left: %s", left)
@@ -176,7 +176,7 @@ func TestThePlayerNeverMisleads(t *testing.T) {
 	step("a logout that fails says so", func(p tab) {
 		link.fault.Store(&fault{"/logout", hangUp})
 		p.click("#logout")
-		p.shows("#banner", "still logged in")
+		p.says("#banner", "still logged in")
 	})
 	step("new cameras appear, and the ruler stays", func(p tab) {
 		more := *report.Load()
@@ -207,22 +207,22 @@ func TestThePlayerNeverMisleads(t *testing.T) {
 		}
 		p.do(chromedp.EmulateViewport(1000, 700))
 		p.click("#show-audit")
-		p.shows("#audit tbody", "mark removed")
+		p.says("#audit tbody", "mark removed")
 		p.keepShot("audit")
 		p.click("#show-player")
 	})
 	step("health is not taken for fresh, and leaves live view on", func(p tab) {
 		p.press("l")
 		p.click("#show-health")
-		p.shows(".card .state", "recording")
+		p.says(".card .state", "recording")
 		// With the disk gone, the cameras cannot be listed.
 		link.fault.Store(&fault{"/cameras", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(500) }})
 		report.Store(&status.Report{DiskProblem: "the disk is gone",
 			Streams: []status.Stream{{Camera: "door", Stream: "main", State: status.Recording, LastWriteAge: 20}}})
-		p.shows(".card .state", "not writing")
-		p.shows("#summary", "the disk is gone")
+		p.says(".card .state", "not writing")
+		p.says("#summary", "the disk is gone")
 		link.fault.Store(&fault{"", hangUp})
-		p.shows("#stale", "cannot be reached. These figures are")
+		p.says("#stale", "cannot be reached. These figures are")
 		p.keepShot("health")
 		p.until(`live.ariaPressed == "true"`)
 	})
@@ -245,7 +245,7 @@ func TestRealTimeLiveViewConvertsAndHearsAHiddenCamera(t *testing.T) {
 		c.VideoFilter = map[string]string{"b": toMJPEG}[c.Name]
 	})
 	p := browse(t, r.WebURL())
-	p.shows(".tile:nth-child(2) small", "converted from MJPEG")
+	p.says(".tile:nth-child(2) small", "converted from MJPEG")
 	p.until(`(send => WebSocket.prototype.send = function(text) { (window.orders ??= []).push(JSON.parse(text)); send.call(this, text) })(
 		WebSocket.prototype.send)`)
 	p.press("2m")

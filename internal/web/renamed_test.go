@@ -45,7 +45,8 @@ func TestLinksOutliveARedating(t *testing.T) {
 		}
 		frames := decode[[]int64](t, get(t, fmt.Sprint(stream, "frames?from_us=", us(time.Second), "&to_us=",
 			us(5*time.Second)), http.StatusOK).body)
-		if len(frames) != 100 {
+		// The first is the one that is showing at the start.
+		if len(frames) != 101 || frames[0] > us(time.Second) {
 			t.Errorf("4 s have %d frames", len(frames))
 		}
 	}

@@ -48,6 +48,8 @@ type Frame struct {
 	Ahead int
 	// Program is set if the frame is from a multiplex. It has the video, and then any sound.
 	Program []sdp.Track
+	// Packets counts those that have come since the frame before. The receiver sets it.
+	Packets int
 }
 
 // Depacketizer assembles the frames of one track.

@@ -62,6 +62,8 @@ type Track struct {
 	Keys *srtpkeys.Keys
 	// Packets and Lost count RTP packets.
 	Packets, Lost int64
+	// framed is what Packets was at the last frame.
+	framed int64
 }
 
 // New returns a receiver. Set reorder if packets may overtake each other.
@@ -85,6 +87,7 @@ func (t *Track) use(format sdp.Track) {
 			f.ClockRate = format.ClockRate
 			t.standing.restamp(&f)
 		}
+		f.Packets, t.framed = int(t.Packets-t.framed), t.Packets
 		t.handler.Frame(f)
 	})
 }

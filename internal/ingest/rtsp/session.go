@@ -176,6 +176,7 @@ func (s *Session) describe(ctx context.Context) (location string, err error) {
 	}
 	s.Description, err = sdp.Parse(reply.Body)
 	if err == nil {
+		s.Description.Tool = cmp.Or(s.Description.Tool, reply.Header.Get("Server"))
 		s.aggregate = s.controlURLs(s.Description.Control)[0]
 	}
 	return "", err

@@ -37,6 +37,8 @@ const (
 // Session is a parsed description.
 type Session struct {
 	Control string
+	// Tool is the program that the sender names, in the description or else in the reply that held it.
+	Tool string
 	// Tracks are those that can be recorded, in the order described.
 	Tracks []Track
 	// Opaque are the tracks of video or sound that cannot be, but whose timing can be read.
@@ -140,7 +142,7 @@ func Parse(text []byte) (*Session, error) {
 	if len(sections) == 1 {
 		return nil, errors.New("the SDP describes no media")
 	}
-	session := &Session{Control: sections[0].first("control")}
+	session := &Session{Control: sections[0].first("control"), Tool: sections[0].first("tool")}
 	for i, s := range sections[1:] {
 		if i == maxTracks {
 			session.Warnings = append(session.Warnings, fmt.Sprintf("only the first %d tracks are read", maxTracks))

@@ -2,6 +2,7 @@ package report
 
 import (
 	"bytes"
+	"cmp"
 	"embed"
 	"encoding/base64"
 	"encoding/json"
@@ -10,9 +11,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"sort"
 
-	"genlock/internal/chart"
 	"genlock/internal/lab"
 )
 
@@ -38,14 +37,24 @@ func saveFiles(dir string, result any, writers map[string]func(io.Writer) error)
 		return encoder.Encode(result)
 	}
 	for name, write := range writers {
-		var buf bytes.Buffer
-		failed := write(&buf)
-		if failed == nil {
-			failed = os.WriteFile(filepath.Join(dir, name), buf.Bytes(), 0o666)
-		}
-		err = errors.Join(err, failed)
+		err = errors.Join(err, saveFile(filepath.Join(dir, name), write))
 	}
 	return err
+}
+
+// saveFile replaces a file at one stroke, since a long run writes it again while someone may be reading.
+func saveFile(path string, write func(io.Writer) error) error {
+	var buf bytes.Buffer
+	if err := write(&buf); err != nil {
+		return err
+	}
+	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() {
+		return os.WriteFile(path, buf.Bytes(), 0o666)
+	}
+	if err := os.WriteFile(path+".new", buf.Bytes(), 0o666); err != nil {
+		return err
+	}
+	return os.Rename(path+".new", path)
 }
 
 type figure struct {
@@ -56,24 +65,35 @@ type figure struct {
 func writeHTML(w io.Writer, r *lab.Report) error {
 	type section struct {
 		*lab.Camera
-		Tables  []table
-		Figures []figure
+		Number   int
+		Outcome  string
+		Findings []string
+		Tables   []table
+		Figures  []figure
+		Open     bool
 	}
 	var sections []section
-	for _, c := range r.Cameras {
+	for i, c := range ranked(r) {
 		figures, err := draw(plots(c))
 		if err != nil {
 			return err
 		}
-		sections = append(sections, section{c, tables(c), figures})
+		sections = append(sections, section{c, i + 1, outcome(r, c), findings(c), tables(c), figures, len(r.Cameras) <= fewCameras})
 	}
-	return pages.ExecuteTemplate(w, "report.html",
-		map[string]any{"Report": r, "Conditions": conditions(r), "Cameras": sections, "Between": betweenTable(r)})
+	page := map[string]any{"Notes": notes(r), "Conditions": conditions(r), "Cameras": sections, "Between": betweenTable(r)}
+	if len(r.Cameras) > 1 {
+		figures, err := draw([]plot{batchPlot(r)})
+		if err != nil {
+			return err
+		}
+		page["Batch"], page["Spread"] = batchTable(r, false), figures[0]
+	}
+	return pages.ExecuteTemplate(w, "report.html", page)
 }
 
 func draw(plots []plot) (figures []figure, err error) {
 	for _, p := range plots {
-		p.Width, p.Height = 400, 230
+		p.Width, p.Height = cmp.Or(p.Width, 400), 230
 		svg, err := p.SVG()
 		if err != nil {
 			return nil, err
@@ -82,80 +102,4 @@ func draw(plots []plot) (figures []figure, err error) {
 			figure{p.caption, template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(svg))})
 	}
 	return figures, nil
-}
-
-type plot struct {
-	chart.Chart
-	caption string
-}
-
-func plots(c *lab.Camera) []plot {
-	const seconds, tau = "time, s", "averaging time, s"
-	delay := plot{chart.Chart{X: seconds, Y: "delay, ms"},
-		"Arrival less the camera's own time, with the fitted envelope as a line. A fast clock slopes down."}
-	residual := plot{chart.Chart{X: seconds, Y: "residual, ms"}, "Residuals: how long after the envelope frames arrived."}
-	allan := plot{chart.Chart{X: tau, Y: "Allan deviation", Log: true},
-		"Overlapping Allan deviation. A slope of −1 is the network's noise, not the crystal's."}
-	deviation := plot{chart.Chart{X: tau, Y: "time deviation, µs", Log: true}, "Time deviation."}
-	var envelopes []chart.Series
-	for _, t := range c.Tracks {
-		if t.Drift == nil {
-			continue
-		}
-		dots, both := chart.Series{Name: t.Kind, Dots: true}, chart.Series{Name: t.Kind, Dots: true, Line: true}
-		delays, residuals, envelope, allans, deviations := dots, dots, chart.Series{Line: true}, both, both
-		for i := 0; i < len(t.Series); i += len(t.Series)/500 + 1 {
-			p := t.Series[i]
-			delays.Add(p.At, p.Delay*1e3)
-			residuals.Add(p.At, (p.Delay-p.Envelope)*1e3)
-			envelope.Add(p.At, p.Envelope*1e3)
-		}
-		for _, d := range t.Stability {
-			allans.Add(d.Tau, d.Allan)
-			deviations.Add(d.Tau, d.Time*1e6)
-		}
-		delay.Series, residual.Series, envelopes = append(delay.Series, delays), append(residual.Series, residuals),
-			append(envelopes, envelope)
-		allan.Series, deviation.Series = append(allan.Series, allans), append(deviation.Series, deviations)
-	}
-	if delay.Series == nil {
-		return nil
-	}
-	delay.Series = append(delay.Series, envelopes...)
-	all := []plot{delay, residual, allan, deviation}
-	if lips := lipsSeries(c); lips.Points != nil {
-		all = append(all, plot{chart.Chart{X: seconds, Y: "sound behind picture, ms", Series: []chart.Series{lips}},
-			"How far the sound would fall behind the picture, if each were played at its nominal rate."})
-	}
-	return all
-}
-
-// lipsSeries compares the least delays of the two tracks in each of some steps.
-func lipsSeries(c *lab.Camera) chart.Series {
-	const steps = 40
-	s, video, audio := chart.Series{Line: true, Dots: true}, c.Track("video"), c.Track("audio")
-	if video == nil || audio == nil {
-		return s
-	}
-	from := max(video.Series[0].At, audio.Series[0].At)
-	step := (min(video.Series[len(video.Series)-1].At, audio.Series[len(audio.Series)-1].At) - from) / steps
-	smallest := func(t *lab.Track, start float64) (delay float64, ok bool) {
-		for _, p := range t.Series[sort.Search(len(t.Series), func(i int) bool { return t.Series[i].At >= start }):] {
-			if p.At >= start+step {
-				break
-			}
-			if atStart := p.Delay + (p.At-start)*t.PPM*1e-6; !ok || atStart < delay {
-				delay, ok = atStart, true
-			}
-		}
-		return delay, ok
-	}
-	for i := 0; i < steps && step > 0; i++ {
-		at := from + float64(i)*step
-		v, seen := smallest(video, at)
-		if a, heard := smallest(audio, at); seen && heard {
-			s.Add(at, (v-a)*1e3)
-		}
-	}
-	return s
 }

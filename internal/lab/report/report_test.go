@@ -52,7 +52,7 @@ func analyse(t *testing.T) *lab.Report {
 func TestTextHasTheRateAndNoControlCharacters(t *testing.T) {
 	r := analyse(t)
 	var text, live strings.Builder
-	must(t, report.WriteText(&text, r))
+	must(t, report.WriteText(&text, r, false))
 	report.WriteLive(&live, r)
 	for _, got := range []string{text.String(), live.String()} {
 		if !strings.Contains(got, "=<b>?[2J,x") || strings.Contains(got, "\x1b") || !strings.Contains(got, "+100.0") {

@@ -10,6 +10,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -20,13 +21,24 @@ import (
 	"genlock/internal/wait"
 )
 
+// interimEvery is how often a long run writes its report.
+const interimEvery = 3 * time.Minute
+
 // Run feeds a lab, shows how it is getting on, and keeps a trace.
 type Run struct {
 	Console Console
 	Log     *slog.Logger
 	// TracePath, if set, is where the observations are written.
 	TracePath string
+	// Cameras, if any are named, are the only ones that are taken from a file.
+	Cameras []string
+	// HostPPM is that of lab.Lab.
+	HostPPM *float64
+	// Interim, if set, is given the report so far every few minutes of a live run.
+	Interim func(*lab.Report)
 
+	// mu guards the writer.
+	mu     sync.Mutex
 	lab    *lab.Lab
 	file   *os.File
 	writer *trace.Writer
@@ -35,6 +47,7 @@ type Run struct {
 
 func (r *Run) begin(reference trace.Reference, cameras ...string) {
 	r.lab = lab.New(reference, cameras...)
+	r.lab.HostPPM = r.HostPPM
 	if r.TracePath == "" {
 		return
 	}
@@ -48,9 +61,26 @@ func (r *Run) begin(reference trace.Reference, cameras ...string) {
 }
 
 func (r *Run) add(o trace.Observation) {
+	if o.Camera != "" && r.Cameras != nil && !slices.Contains(r.Cameras, o.Camera) {
+		return
+	}
 	r.lab.Add(o)
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	if r.writer != nil {
 		r.writer.Add(o)
+	}
+}
+
+// checkpoint puts on the disk what a power cut would otherwise take.
+func (r *Run) checkpoint(report *lab.Report) {
+	r.mu.Lock()
+	if r.writer != nil {
+		_ = r.writer.Flush() // it keeps its error for the end
+	}
+	r.mu.Unlock()
+	if r.Interim != nil {
+		r.Interim(report)
 	}
 }
 
@@ -98,7 +128,7 @@ func (r *Run) watch(ctx context.Context, stop func(), started time.Time, length 
 		defer mu.Unlock()
 		_, _ = io.WriteString(w, shown)
 	})()
-	for n := 0; ctx.Err() == nil; n++ {
+	for n, saved := 0, started; ctx.Err() == nil; n++ {
 		report, elapsed := r.lab.Report(), time.Since(started).Round(time.Second)
 		var text strings.Builder
 		WriteLive(&text, report)
@@ -112,6 +142,10 @@ func (r *Run) watch(ctx context.Context, stop func(), started time.Time, length 
 		}
 		if report.Precision() <= precision && precision > 0 {
 			stop()
+		}
+		if time.Since(saved) >= interimEvery {
+			saved = time.Now()
+			r.checkpoint(report)
 		}
 		wait.Sleep(ctx, time.Second)
 	}
@@ -166,6 +200,11 @@ func (r *Run) File(ctx context.Context, path string, progress func(float64)) (*l
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	report := r.end()
+	for _, name := range r.Cameras {
+		if !slices.Contains(report.Names(), name) {
+			return nil, fmt.Errorf("%s holds no camera %q", path, name)
+		}
+	}
 	if len(report.Cameras) == 0 {
 		return nil, fmt.Errorf("%s holds no camera", path)
 	}

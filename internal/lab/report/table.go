@@ -2,13 +2,13 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
 	"time"
 
 	"genlock/internal/lab"
-	"genlock/internal/lab/trace"
 )
 
 // table is rows of cells. Text and HTML show the same ones.
@@ -19,7 +19,7 @@ func ppm(d *lab.Drift) string {
 	if d == nil {
 		return "not measured"
 	}
-	digits := int(max(0, min(4, 1-math.Floor(math.Log10(d.CI95)))))
+	digits := int(max(0, min(4, 1-math.Floor(math.Log10(max(d.AgainstHost(), d.CI95/10))))))
 	return fmt.Sprintf("%+.*f ±%.*f ppm", digits, d.PPM, digits, max(d.CI95, 1e-4))
 }
 
@@ -111,6 +111,9 @@ func cameraTable(c *lab.Camera) (rows table) {
 		offset := fmt.Sprintf("%+.4f s", w.Offset)
 		rows = append(rows, []string{"wall clock", fmt.Sprintf("%s off, %s, %d steps", offset, ppm(w.Drift), w.Steps)})
 	}
+	if len(c.Tracks) > 0 {
+		rows = append(rows, []string{"uptime", fmt.Sprintf("%.2f%%, with %d reconnections", 100*c.Uptime, c.Reconnects)})
+	}
 	if r := c.RoundTrip; r != nil {
 		rows = append(rows, []string{"round trip", fmt.Sprintf("%.2f ms, by %s", r.MS, r.Source)})
 	}
@@ -166,6 +169,8 @@ func betweenTable(r *lab.Report) (rows table) {
 	return rows
 }
 
+const dateLayout = "2006-01-02 15:04:05 UTC"
+
 // conditions says when and against what the cameras were measured.
 func conditions(r *lab.Report) string {
 	clock := map[string]string{
@@ -174,17 +179,25 @@ func conditions(r *lab.Report) string {
 		"archive": "the recorder's clock",
 	}[r.Reference.Clock]
 	return fmt.Sprintf("Measured for %s from %s against %s, %s", lab.Seconds(float64(r.EndUS-r.StartUS)/1e6),
-		time.UnixMicro(r.StartUS).UTC().Format("2006-01-02 15:04:05 UTC"), clock, discipline(r.Reference))
+		time.UnixMicro(r.StartUS).UTC().Format(dateLayout), clock, discipline(r))
 }
 
-func discipline(r trace.Reference) string {
-	const caveat = "Every rate includes that clock's own error; rates between tracks and cameras do not."
+func discipline(report *lab.Report) string {
+	r, host := report.Reference, 0.0
+	for _, c := range report.Cameras {
+		host = max(host, cmp.Or(driftOf(c, "video"), &lab.Drift{}).HostPPM)
+	}
+	allowance := fmt.Sprintf(" Each rate's interval allows %.2g ppm for that clock's own error, which rates between "+
+		"tracks and cameras are free of.", host)
 	switch {
+	case r.Clock == "raw" && host == 0:
+		return "which nothing steers. The rates are against that oscillator, whatever its own error."
 	case r.Synced == nil:
-		return "which may not have been synchronised. " + caveat
+		return "which may not have been disciplined by NTP or PTP." + allowance
 	case !*r.Synced:
-		return "which was not synchronised. " + caveat
+		return "which was not disciplined by NTP or PTP throughout." + allowance
 	default:
-		return "which was synchronised" + when(r.BoundUS > 0, " to within %.1f ms", float64(r.BoundUS)/1e3) + "."
+		return "which NTP or PTP disciplined throughout" + when(r.BoundUS > 0, ", to within %.1f ms", float64(r.BoundUS)/1e3) +
+			"." + allowance
 	}
 }

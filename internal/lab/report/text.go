@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -23,22 +24,39 @@ func (t table) write(w io.Writer, indent string) {
 	_ = status.Align(w, text.String())
 }
 
-// WriteText writes the verdicts, and then the figures.
-func WriteText(out io.Writer, r *lab.Report) error {
+// WriteText writes a row for each camera, then the verdicts, and then the figures. Of many cameras, it goes on only
+// with what has failed or changed, unless it is to be verbose.
+func WriteText(out io.Writer, r *lab.Report, verbose bool) error {
 	var w strings.Builder
 	lines := func(prefix string, all []string) {
 		for _, line := range all {
 			fmt.Fprintln(&w, prefix+plain(line))
 		}
 	}
-	for _, c := range r.Cameras {
+	shown, many := ranked(r), len(r.Cameras) > fewCameras
+	if len(shown) > 1 {
+		batchTable(r, true).write(&w, "")
+		fmt.Fprintln(&w)
+	}
+	if many = many && !verbose; many {
+		shown = slices.DeleteFunc(shown, func(c *lab.Camera) bool { return c.Worst().Outcome == lab.Met && c.Changes == nil })
+	}
+	for _, c := range shown {
 		lines("", []string{c.Name})
+		if lines("  ", findings(c)); many {
+			lines("  Note: ", c.Notes)
+			continue
+		}
 		lines("  ", c.Verdict)
 		lines("      ", c.Config)
 		lines("  ", c.Traits)
 		lines("  Note: ", c.Notes)
 	}
-	for _, c := range r.Cameras {
+	if many {
+		shown = nil
+		fmt.Fprintln(&w, "\nThe report of -o has each camera's verdict and figures, and --verbose prints them.")
+	}
+	for _, c := range shown {
 		for i, t := range tables(c) {
 			fmt.Fprintln(&w)
 			if i == 0 {
@@ -47,14 +65,14 @@ func WriteText(out io.Writer, r *lab.Report) error {
 			t.write(&w, "  ")
 		}
 	}
-	if t := betweenTable(r); t != nil {
+	if t := betweenTable(r); t != nil && !many {
 		fmt.Fprintln(&w, "\nbetween cameras")
 		t.write(&w, "  ")
 	}
 	if r.EndUS > r.StartUS {
 		fmt.Fprintf(&w, "\n%s\n", conditions(r))
 	}
-	lines("Note: ", r.Notes)
+	lines("Note: ", notes(r))
 	_, err := io.WriteString(out, w.String())
 	return err
 }

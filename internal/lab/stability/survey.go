@@ -264,3 +264,30 @@ func Mean(ppm []float64) (Rate, bool) {
 	}
 	return Rate{stat.Mean(ppm, nil), studentT(n-1) * stat.StdDev(means, nil) / math.Sqrt(n)}, true
 }
+
+// RateAt is the rate over a stretch, whose middle is At.
+type RateAt struct {
+	At  model.UST
+	PPM float64
+}
+
+// Course returns the rate against time, from the least delayed pair of each step to that of the next.
+func (s *Survey) Course(step time.Duration) (course []RateAt) {
+	for _, p := range s.pieces {
+		line, ok := p.Envelope()
+		if !ok || p.Span() < 2*step {
+			continue
+		}
+		minima, _ := p.minima(int(p.Span()/step), line.NanosPerTick)
+		for last, i := minima[0], 1; i < len(minima); i++ {
+			// Two that lie close together, at the edge between their steps, would show only the network.
+			if next := minima[i]; next.UST.Sub(last.UST) > step/2 {
+				took := next.UST.Sub(last.UST)
+				ppm := (float64(next.MSC-last.MSC)*s.NanosPerTick/float64(took) - 1) * 1e6
+				course, last = append(course, RateAt{last.UST.Add(took / 2), ppm}), next
+			}
+		}
+	}
+	slices.SortFunc(course, func(a, b RateAt) int { return cmp.Compare(a.At, b.At) })
+	return course
+}

@@ -37,10 +37,19 @@ const (
 	KindWall = "wall"
 	// KindNote says what went wrong or is missing.
 	KindNote = "note"
+	// KindAbout gives something that is known of the camera, under one of the names below.
+	KindAbout = "about"
 	// A bundle also has the RTSP messages, the headers of RTP packets and whole RTCP packets.
 	KindMessage = "message"
 	KindRTP     = "rtp"
 	KindRTCP    = "rtcp"
+)
+
+// The names of KindAbout. Any other is a key of the config that bears on the advice.
+const (
+	AboutModel, AboutFirmware = "model", "firmware"
+	// AboutServer is the program that serves the stream.
+	AboutServer = "server"
 )
 
 // Reference is the clock that everything was measured against.
@@ -50,6 +59,8 @@ type Reference struct {
 	// Synced is nil if it is not known whether a time daemon disciplined the clock.
 	Synced  *bool `json:"synchronised"`
 	BoundUS int64 `json:"error_bound_us,omitempty"`
+	// Host is the name of the machine, where that is known.
+	Host string `json:"host,omitempty"`
 }
 
 // Observation is one thing that was seen.
@@ -67,10 +78,15 @@ type Observation struct {
 	RTP     uint32    `json:"rtp,omitempty"`
 	Samples int       `json:"samples,omitempty"`
 	Lost    int       `json:"lost,omitempty"`
+	Packets int       `json:"packets,omitempty"`
 	NTP     model.NTP `json:"ntp,omitempty,string"`
 
 	RoundTrip time.Duration `json:"round_trip_ns,omitempty"`
 	Wall      model.Wall    `json:"wall_ns,omitempty,string"`
+	// Unsynced means that no time daemon disciplines that clock at present.
+	Unsynced bool `json:"unsynchronised,omitempty"`
+	// Name says what the Text of KindAbout is.
+	Name string `json:"name,omitempty"`
 	// Text is a note, a message, the source of a round trip, or the bytes of a packet in hex.
 	Text string `json:"text,omitempty"`
 	// Size is that of a whole packet.
@@ -181,7 +197,7 @@ func (t *Tap) Frame(f depay.Frame) {
 	if f.Format != nil {
 		t.announce(f.Format, f.ClockRate, f.Arrival)
 	}
-	t.Add(Observation{Kind: KindFrame, At: f.Arrival, RTP: f.RTP, Samples: f.Samples, Lost: f.Lost})
+	t.Add(Observation{Kind: KindFrame, At: f.Arrival, RTP: f.RTP, Samples: f.Samples, Lost: f.Lost, Packets: f.Packets})
 }
 
 // Report is part of receiver.Handler.

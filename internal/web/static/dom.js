@@ -73,4 +73,4 @@ export const plain = (text) => text.toLowerCase().normalize("NFD").replace(/[\u0
  * @param {KeyboardEvent} e
  */
 export const isTyping = (e) => e.ctrlKey || e.metaKey || e.altKey || document.querySelector("dialog[open]") !== null ||
-  (e.target instanceof HTMLElement && e.target.closest("input, select") !== null);
+  (e.target instanceof HTMLElement && e.target.matches("input, select") && e.target.checkVisibility());

@@ -214,3 +214,22 @@ func ForLab(c config.Camera) lab.Subject {
 	}
 	return lab.Subject{Name: c.Name, Device: c.VideoSource != "", Camera: connect.Camera{SDP: c.SDP, Options: options}}
 }
+
+// About returns what a config says of a camera that bears on the lab's advice.
+func About(cfg *config.Config, c config.Camera) map[string]string {
+	about := map[string]string{"transport": string(c.Transport), "audio": string(c.Audio), "source": string(cfg.Time.Source)}
+	for key, value := range map[string]time.Duration{"video_offset": c.VideoOffset, "audio_offset": c.AudioOffset,
+		"video_latency": c.VideoLatency, "audio_latency": c.AudioLatency} {
+		if value != 0 {
+			about[key] = value.String()
+		}
+	}
+	// Offsets that cannot be read correct nothing.
+	offsets, _ := calibration.LoadOffsets(cfg.Storage.Dir, c.Name)
+	for kind, m := range map[string]hindsight.Measurement{"video": offsets.Video, "audio": offsets.Audio} {
+		if m.Slack > 0 {
+			about[kind+"_calibrated"] = m.Offset.String()
+		}
+	}
+	return about
+}
