@@ -40,7 +40,7 @@ func checkCamera(c *Camera) (key string, err error) {
 	if c.SubPassword == "" && (c.SubUsername == "" || c.SubUsername == c.Username) {
 		c.SubUsername, c.SubPassword = c.Username, c.Password
 	}
-	secure := slices.ContainsFunc([]string{c.URL, c.SubURL}, func(url string) bool {
+	secure := slices.ContainsFunc([]string{c.URL, c.SubURL, c.ONVIF}, func(url string) bool {
 		return strings.HasPrefix(url, "rtsps:") || strings.HasPrefix(url, "https:")
 	})
 	switch {
@@ -103,4 +103,15 @@ func cleanFingerprint(s string) (string, error) {
 		return "", errors.New("must be a SHA-256 fingerprint: 64 hex digits, with or without colons")
 	}
 	return hex.EncodeToString(sum), nil
+}
+
+func cleanONVIF(s string) (string, error) {
+	if s = strings.TrimSpace(s); s == "" {
+		return "", nil
+	}
+	address, username, _, err := rtspurl.ONVIFAddress(s)
+	if err == nil && username != "" {
+		return "", errors.New("holds a login; ONVIF takes the camera's username and password")
+	}
+	return address, err
 }

@@ -163,6 +163,10 @@ type Camera struct {
 
 	// A track whose filter has crashed the recorder is not recorded, unless its filter is optional.
 	VideoFilterOptional, AudioFilterOptional bool
+
+	// ONVIF is the address of the camera's ONVIF device service, as a full URL. It takes the login of URL.
+	// The tag keeps a camera without one the same to every node of a cluster, whatever its release.
+	ONVIF string `json:",omitzero"`
 }
 
 // Transport is how RTP packets travel.

@@ -128,6 +128,7 @@ var tables = []table{
 			sizeKey("max_size", func(c *Camera) *int64 { return &c.MaxSize }).mistakenFor("size", "quota"),
 			listKey("schedule", func(c *Camera) *[]string { return &c.Schedule }, checkSchedule).mistakenFor("hours"),
 			textKey("timezone", func(c *Camera) *string { return &c.Timezone }, cleanZone).mistakenFor("tz", "zone"),
+			textKey("onvif", func(c *Camera) *string { return &c.ONVIF }, cleanONVIF).mistakenFor("onvif_url", "onvif_port"),
 		},
 		check: checkCamera,
 	},

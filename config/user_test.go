@@ -45,7 +45,8 @@ func TestUsers(t *testing.T) {
 		"[web]\nuser = [{name = 'a'}]":                        "[[web.user]]",
 		"[export]\nsign_key = 'a'":                            "needs sign_cert too",
 	} {
-		if _, err := read(text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter") {
+		if _, err := read(text); err == nil || !strings.Contains(err.Error(), want) ||
+			strings.Contains(err.Error(), "hunter") {
 			t.Errorf("%q gives %v, want %s", text, err, want)
 		}
 	}

@@ -22,7 +22,8 @@ func relay(t *testing.T, restream string) string {
 	testkit.Must(t, err)
 	address, path := fmt.Sprint("127.0.0.1:", testkit.FreePorts(t)), filepath.Join(t.TempDir(), "go2rtc.yaml")
 	recipe := strings.ReplaceAll(testkit.Recipe(t, "restream.md", "yaml"), "rtsp://127.0.0.1:8654/", restream)
-	testkit.Must(t, os.WriteFile(path, fmt.Appendf(nil, "%sapp: {modules: [rtsp]}\nrtsp: {listen: %q}\n", recipe, address), 0o600))
+	settings := fmt.Appendf(nil, "%sapp: {modules: [rtsp]}\nrtsp: {listen: %q}\n", recipe, address)
+	testkit.Must(t, os.WriteFile(path, settings, 0o600))
 	command, log := exec.CommandContext(t.Context(), strings.TrimSpace(string(program)), "-c", path), testkit.NewLog(t)
 	command.Stdout = log
 	testkit.Must(t, command.Start())

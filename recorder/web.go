@@ -72,7 +72,9 @@ func serve(
 	ctx context.Context, cfg *config.Config, log *slog.Logger, options web.Options, finish func() error,
 ) (*WebServer, error) {
 	w := cfg.Web
-	options.Access = web.Access{Listen: w.Listen, Accounts: w.Logins(), Hosts: w.Hosts, TLSCert: w.TLSCert, TLSKey: w.TLSKey}
+	options.Access = web.Access{
+		Listen: w.Listen, Accounts: w.Logins(), Hosts: w.Hosts, TLSCert: w.TLSCert, TLSKey: w.TLSKey,
+	}
 	options.DownAfter, options.Signing = cfg.Alerts.DownAfter, signature.Settings(cfg.Export)
 	options.Codecs, options.Log = playback.Codecs{}, log
 	options.LoginFile = filepath.Join(volume.StateDir(cfg.Storage.Dir), "logins-"+cfg.Web.Listen+".json")

@@ -14,6 +14,7 @@ import (
 
 	"genlock/internal/ingest/camtls"
 	"genlock/internal/ingest/onvif"
+	"genlock/internal/rtspurl"
 )
 
 func (a *app) discoverCommand() *cobra.Command {
@@ -43,7 +44,7 @@ are asked for it. It is never printed.`,
 	forFlag(command, &wait, 3*time.Second, "how long to wait for answers")
 	command.RunE = func(command *cobra.Command, addresses []string) (err error) {
 		if len(addresses) == 1 {
-			address, name, secret, err := onvif.ServiceAddress(addresses[0])
+			address, name, secret, err := rtspurl.ONVIFAddress(addresses[0])
 			if err != nil {
 				return usageError{err}
 			}

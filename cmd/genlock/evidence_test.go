@@ -78,7 +78,8 @@ func TestAlertsCanBeTestedAndAReloadChangesRightsAtOnce(t *testing.T) {
 	refused := strings.ReplaceAll(text, hook.URL, "http://"+testkit.RefusingAddress(t))
 	genlock(t, "alert", "test", "-c", writeConfig(t, refused)).exits(1).logs("the webhook failed").hides("/hook")
 
-	recorder := genlock(t, "record", "-c", path).until("heartbeats", func() bool { return len(calls.Lines("GET /beat")) > 2 })
+	recorder := genlock(t, "record", "-c", path).
+		until("heartbeats", func() bool { return len(calls.Lines("GET /beat")) > 2 })
 	jar, _ := cookiejar.New(nil)
 	client := http.Client{Jar: jar, Transport: &http.Transport{DisableKeepAlives: true}}
 	api := "http://" + address + "/api/v1/"
@@ -101,6 +102,7 @@ func TestAlertsCanBeTestedAndAReloadChangesRightsAtOnce(t *testing.T) {
 		t.Errorf("the door and the health give %s, and after the reload %s", before, after)
 	}
 	recorder.signal(syscall.SIGTERM).exits(0)
-	genlock(t, "audit", "--dir", filepath.Join(filepath.Dir(path), "recordings")).exits(0).prints("reload", "changed: web").
+	genlock(t, "audit", "--dir", filepath.Join(filepath.Dir(path), "recordings")).exits(0).
+		prints("reload", "changed: web").
 		prints("login", "desk")
 }

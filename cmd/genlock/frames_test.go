@@ -61,7 +61,8 @@ func TestTakes(t *testing.T) {
 	run := func(args ...string) *process { return genlock(t, append(args, "--dir", dir)...) }
 	span := []string{"--from", unixAfterNoon(time.Second), "--to", unixAfterNoon(2 * time.Second)}
 	run(append([]string{"mark", "add", "Take 1", "--camera", "left", "--camera", "right"}, span...)...).exits(0)
-	id := strings.TrimSpace(run(append([]string{"mark", "add", "Twice", "--camera", "top"}, span...)...).exits(0).stdout.String())
+	id := strings.TrimSpace(run(append([]string{"mark", "add", "Twice", "--camera", "top"}, span...)...).
+		exits(0).stdout.String())
 	run(append([]string{"mark", "add", "twice"}, span...)...).exits(0)
 	run("mark", "add", "Clap", "--camera", "top", "--at", unixAfterNoon(time.Second)).exits(0)
 
@@ -81,7 +82,8 @@ func TestTakes(t *testing.T) {
 		if p.stdout.String() != "" {
 			t.Errorf("frames %s prints %s", c.args, p.stdout)
 		}
-		run(append([]string{"export", "--fps", "25", "-o", out + "/a/b"}, strings.Fields(c.args)...)...).exits(c.code).logs(c.want)
+		run(append([]string{"export", "--fps", "25", "-o", out + "/a/b"}, strings.Fields(c.args)...)...).
+			exits(c.code).logs(c.want)
 	}
 	for _, rate := range []string{"0", "1001"} {
 		run("export", "--sync", "--fps", rate, "--mark", id, "-o", out+"/a").exits(2).logs("from 0.001 to 1000")

@@ -82,7 +82,8 @@ With any limit, a camera must also be there for 90% of the run.`,
 	flags.Var(lengthValue{&o.limits.Wander}, "max-wander", "fail if the video's times can wander by more than this")
 	flags.Func("min-uptime", "fail if a camera is there for less than this `share` of the run (default 90%)",
 		optional(&o.limits.Uptime, parseShare))
-	flags.Func("max-loss", "fail if more than this `share` of a track is lost, such as 0.1%", optional(&o.limits.Loss, parseShare))
+	flags.Func("max-loss", "fail if more than this `share` of a track is lost, such as 0.1%",
+		optional(&o.limits.Loss, parseShare))
 	flags.Func("max-reconnects", "fail if a camera reconnects more than this `number` of times",
 		optional(&o.limits.Reconnects, parseCount))
 	flags.Func("max-jumps", "fail if a camera's RTP time jumps more than this `number` of times",
@@ -198,12 +199,8 @@ func (a *app) measure(ctx context.Context, o labOptions, args []string) (result 
 	if err := o.makeFolders(); err != nil {
 		return nil, err
 	}
-	var cameras []lab.Subject
-	for _, c := range cfg.Cameras {
-		c.Transport = cmp.Or(config.Transport(o.transport), c.Transport)
-		subject := checkup.ForLab(c)
-		subject.About = checkup.About(cfg, c)
-		cameras = append(cameras, subject)
+	for i, c := range cfg.Cameras {
+		cfg.Cameras[i].Transport = cmp.Or(config.Transport(o.transport), c.Transport)
 	}
-	return run.Live(ctx, cameras, o.reference == "raw", o.length, o.precision)
+	return run.Live(ctx, checkup.Subjects(ctx, cfg, a.log), o.reference == "raw", o.length, o.precision)
 }

@@ -1,7 +1,10 @@
 package main
 
 import (
+	"fmt"
 	"math"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -46,7 +49,8 @@ func TestLab(t *testing.T) {
 	trace, baseline := filepath.Join(out, "trace.jsonl"), filepath.Join(out, "report.json")
 	genlock(t, "lab", trace, "-o", out).exits(1).logs("earlier measurement")
 	genlock(t, "lab", trace, "--camera", "yard").exits(1).logs(`holds no camera "yard"`)
-	genlock(t, "lab", trace, "--baseline", baseline, "--note", "again").exits(0).prints("Nothing has changed").prints("Note: again")
+	genlock(t, "lab", trace, "--baseline", baseline, "--note", "again").exits(0).
+		prints("Nothing has changed").prints("Note: again")
 	genlock(t, "lab", server.URL("door"), "--for", "1h", "--baseline", baseline).exits(1).logs("shares no camera")
 	genlock(t, "lab", server.URL("door"), "--for", "1h", "--baseline", trace).exits(1).logs("is not a report")
 	genlock(t, "lab", trace, "--max-loss", "0.1").exits(2).logs("with the sign")
@@ -88,7 +92,8 @@ func TestLabReadsTheArchivesHistory(t *testing.T) {
 func TestLabFailsADeadCameraAndOutlivesItsTerminal(t *testing.T) {
 	t.Parallel()
 	out, server := t.TempDir(), testkit.Serve(t, cameras.Camera{Name: "door"})
-	p := genlock(t, "lab", server.URL("door"), "--for", "1h", "--max-ppm", "5000", "-o", out, "--junit", out+"/ci/lab.xml").
+	p := genlock(t, "lab", server.URL("door"), "--for", "1h", "--max-ppm", "5000", "-o", out,
+		"--junit", out+"/ci/lab.xml").
 		until("some seconds of trace", func() bool {
 			info, err := os.Stat(filepath.Join(out, "trace.jsonl"))
 			return err == nil && info.Size() > 50_000
@@ -100,5 +105,21 @@ func TestLabFailsADeadCameraAndOutlivesItsTerminal(t *testing.T) {
 		if text, _ := os.ReadFile(filepath.Join(out, name)); !strings.Contains(string(text), "it was absent") {
 			t.Errorf("%s has %.300s", name, text)
 		}
+	}
+}
+
+func TestLabRecordsTheModelAndFirmware(t *testing.T) {
+	t.Parallel()
+	device := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, "<GetSystemDateAndTimeResponse/><GetDeviceInformationResponse><Manufacturer>Acme</Manufacturer>"+
+			"<Model>Eye</Model><FirmwareVersion>2.1</FirmwareVersion></GetDeviceInformationResponse>")
+	}))
+	defer device.Close()
+	path := filepath.Join(t.TempDir(), "genlock.toml")
+	must(t, os.WriteFile(path, fmt.Appendf(nil, "[[camera]]\nname = 'door'\nurl = %q\nonvif = %q\n",
+		testkit.Serve(t, cameras.Camera{Name: "door"}).URL("door"), device.URL), 0o600))
+	got := printed[lab.Report](genlock(t, "lab", "-c", path, "--for", "3s", "--json").exits(0)).Cameras[0]
+	if got.Model != "Acme Eye" || got.Firmware != "2.1" {
+		t.Errorf("got %q with %q", got.Model, got.Firmware)
 	}
 }

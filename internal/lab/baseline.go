@@ -39,7 +39,8 @@ func ReadReport(path string) (*Report, error) {
 	switch {
 	case r.Version > 1:
 		return nil, fmt.Errorf("%s is the report of a newer genlock", path)
-	case err != nil || r.Version < 1 || r.Reference.Clock == "" || len(r.Cameras) == 0 || slices.ContainsFunc(r.Cameras, broken):
+	case err != nil || r.Version < 1 || r.Reference.Clock == "" || len(r.Cameras) == 0 ||
+		slices.ContainsFunc(r.Cameras, broken):
 		return nil, fmt.Errorf("%s is not a report of genlock lab; give the report.json that -o or --json wrote", path)
 	}
 	return &r, nil

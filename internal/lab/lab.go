@@ -66,7 +66,8 @@ func (l *Lab) camera(name string) *camera {
 	if len(l.cameras) == maxCameras {
 		return nil
 	}
-	l.cameras = append(l.cameras, &camera{name: name, about: map[string]string{}, dial: stability.Survey{NanosPerTick: 1000}})
+	l.cameras = append(l.cameras,
+		&camera{name: name, about: map[string]string{}, dial: stability.Survey{NanosPerTick: 1000}})
 	return l.cameras[len(l.cameras)-1]
 }
 

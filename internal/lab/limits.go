@@ -84,7 +84,8 @@ func (c *Camera) note(limit string, outcome Outcome, format string, args ...any)
 
 // compare notes a figure that has no interval.
 func (c *Camera) compare(limit string, broken bool, figure string, allowed any) {
-	c.note(limit, Outcome(either(broken, string(Broken), string(Met))), "%s, %s %v", figure, either(broken, "beyond", "within"), allowed)
+	c.note(limit, Outcome(either(broken, string(Broken), string(Met))),
+		"%s, %s %v", figure, either(broken, "beyond", "within"), allowed)
 }
 
 func percent(share float64) string {
@@ -111,10 +112,12 @@ func (c *Camera) check(l Limits) {
 	if w := c.WallClock; l.Offset > 0 && w == nil {
 		c.note("max-offset", Broken, "it shows no wall clock")
 	} else if l.Offset > 0 {
-		c.compare("max-offset", math.Abs(w.Offset) > l.Offset.Seconds(), "its wall clock is "+Seconds(w.Offset)+" off", l.Offset)
+		c.compare("max-offset", math.Abs(w.Offset) > l.Offset.Seconds(),
+			"its wall clock is "+Seconds(w.Offset)+" off", l.Offset)
 	}
 	if l.Reconnects != nil {
-		c.compare("max-reconnects", c.Reconnects > *l.Reconnects, fmt.Sprint("its reconnections are ", c.Reconnects), *l.Reconnects)
+		c.compare("max-reconnects", c.Reconnects > *l.Reconnects,
+			fmt.Sprint("its reconnections are ", c.Reconnects), *l.Reconnects)
 	}
 	if l.Jumps != nil {
 		jumps := 0
@@ -141,8 +144,8 @@ func (c *Camera) checkTrack(t *Track, l Limits) {
 		c.note("require-reports", Broken, "the %s has no honest sender reports", t.Kind)
 	}
 	if l.Jitter > 0 && t.Jitter != nil {
-		c.compare("max-jitter", t.Jitter.P99 > ms(l.Jitter), fmt.Sprintf("1%% of the %s is over %.1f ms late", t.Kind, t.Jitter.P99),
-			l.Jitter)
+		c.compare("max-jitter", t.Jitter.P99 > ms(l.Jitter),
+			fmt.Sprintf("1%% of the %s is over %.1f ms late", t.Kind, t.Jitter.P99), l.Jitter)
 	}
 	if l.Loss != nil {
 		c.compare("max-loss", t.Loss > *l.Loss, percent(t.Loss)+" of the "+t.Kind+" was lost", percent(*l.Loss))

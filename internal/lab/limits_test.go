@@ -63,7 +63,8 @@ func TestEachLimitFailsTheCameraThatBreaksIt(t *testing.T) {
 	if r.Check(lab.Limits{}); r.Failures != nil {
 		t.Errorf("with no limits: %q", r.Failures)
 	}
-	if r.Check(lab.Limits{PPM: 200}); len(r.Failures) != 1 || !strings.HasPrefix(r.Failures[0], "min-uptime: it was absent for 50") {
+	if r.Check(lab.Limits{PPM: 200}); len(r.Failures) != 1 ||
+		!strings.HasPrefix(r.Failures[0], "min-uptime: it was absent for 50") {
 		t.Errorf("with one limit: %q", r.Failures)
 	}
 	r.Check(lab.Limits{Loss: new(0.009), Jumps: new(0), Reconnects: new(0), Wander: 50 * ms})
@@ -89,7 +90,8 @@ func TestTheHostsOwnErrorCanLeaveALimitUndecided(t *testing.T) {
 		want        lab.Outcome
 	}{
 		{true, 60, 1, lab.Broken}, {true, 100, 1, lab.Met}, {true, 80.5, 1, lab.Undecided},
-		{false, 60, 50, lab.Undecided}, {false, 100, 50, lab.Undecided}, {false, 20, 50, lab.Broken}, {false, 140, 50, lab.Met},
+		{false, 60, 50, lab.Undecided}, {false, 100, 50, lab.Undecided},
+		{false, 20, 50, lab.Broken}, {false, 140, 50, lab.Met},
 	} {
 		l := lab.New(trace.Reference{Clock: "host", Synced: new(true)})
 		observe("door", clocksim.Wired(1, clocksim.Video(80), clocksim.Audio(0)), time.Minute, l.Add)
@@ -119,10 +121,12 @@ func TestABaselineShowsWhatChanged(t *testing.T) {
 	testkit.Must(t, errors.Join(err, os.WriteFile(path, text, 0o600)))
 	baseline, err := lab.ReadReport(path)
 	testkit.Must(t, err)
-	r := run(2, map[string]clocksim.Track{"same": clocksim.Video(5), "faster": clocksim.Video(15), "mute": mute, "new": mute})
+	r := run(2,
+		map[string]clocksim.Track{"same": clocksim.Video(5), "faster": clocksim.Video(15), "mute": mute, "new": mute})
 	r.Compare(baseline)
 	for _, c := range r.Cameras {
-		want := map[string]string{"faster": "the video clock changed from +", "mute": "reports changed from usable to last-packet"}[c.Name]
+		want := map[string]string{"faster": "the video clock changed from +",
+			"mute": "reports changed from usable to last-packet"}[c.Name]
 		if got := strings.Join(c.Changes, ";"); !strings.Contains(got, want) || (c.Changes == nil) != (want == "") {
 			t.Errorf("%s has the changes %q", c.Name, got)
 		}

@@ -232,7 +232,8 @@ func (l *Lab) Report() *Report {
 		for _, t := range c.tracks {
 			out.Tracks = append(out.Tracks, t.result(l.first, l.last))
 		}
-		out.Model, out.Firmware, out.Server = c.about[trace.AboutModel], c.about[trace.AboutFirmware], c.about[trace.AboutServer]
+		out.Model, out.Firmware = c.about[trace.AboutModel], c.about[trace.AboutFirmware]
+		out.Server = c.about[trace.AboutServer]
 		if out.config = maps.Clone(c.about); len(c.tracks) > 0 {
 			t := c.tracks[0]
 			out.Uptime, out.Reconnects = t.presence.uptime(l.first, t.lastArrival, l.last), max(0, t.presence.connections-1)

@@ -91,14 +91,15 @@ func (c *Camera) judgeTrack(t *Track) {
 			"and widens the error bound.", t.Kind, either(t.Stamps == string(hindsight.StampsOnTick), "coarse", "uneven"),
 			t.ScatterMS)
 	}
-	if t.PacketsLost > 0 && c.config["transport"] == "tcp" {
+	switch {
+	case t.PacketsLost > 0 && c.config["transport"] == "tcp":
 		c.say("%d %s packets were lost over TCP, so the camera itself drops them.", t.PacketsLost, t.Kind)
-	} else if t.PacketsLost > 0 {
+	case t.PacketsLost > 0:
 		c.say("%d %s packets were lost. TCP avoids that.", t.PacketsLost, t.Kind)
 		if line := `transport = "tcp"`; len(c.Config) == 0 || c.Config[0] != line {
 			c.Config = append([]string{line}, c.Config...)
 		}
-	} else if t.Gaps > 0 {
+	case t.Gaps > 0:
 		c.say("The %s has gaps: %d, of %s in all.", t.Kind, t.Gaps, Seconds(t.Missing))
 	}
 	if t.Jitter != nil && t.Jitter.P90 > 50 && !t.heldUp() {

@@ -80,7 +80,8 @@ func TestEveryRouteKeepsToItsUsersRoleAndCameras(t *testing.T) {
 	}
 	// A route that is not listed here is one for viewers, and must be thought about.
 	higher := map[string]auth.Role{
-		"GET /api/v1/export": auth.Operator, "GET /api/v1/export/progress": auth.Operator, "POST /api/v1/marks": auth.Operator,
+		"GET /api/v1/export": auth.Operator, "GET /api/v1/export/progress": auth.Operator,
+		"POST /api/v1/marks":        auth.Operator,
 		"DELETE /api/v1/marks/{id}": auth.Operator, "GET /api/v1/health": auth.Admin, "GET /metrics": auth.Admin,
 		"GET /api/v1/audit": auth.Admin, "GET /api/v1/cameras/{camera}/{stream}/clock": auth.Admin,
 		"GET /api/v1/cameras/{camera}/{stream}/plot": auth.Admin,
@@ -100,7 +101,8 @@ func TestEveryRouteKeepsToItsUsersRoleAndCameras(t *testing.T) {
 		}
 		for _, role := range auth.Roles {
 			allowed := auth.Identity{Role: role}.May(cmp.Or(higher[pattern], auth.Viewer))
-			if a := s.as(string(role), method, address("vault", "vault"), "{}"); (a.status == 403) == allowed || a.status >= 500 {
+			a := s.as(string(role), method, address("vault", "vault"), "{}")
+			if (a.status == 403) == allowed || a.status >= 500 {
 				t.Errorf("%s as %s: %d %.100s", pattern, role, a.status, a.body)
 			}
 		}
@@ -149,7 +151,8 @@ func TestWhoMayAddAndRemoveMarks(t *testing.T) {
 		mark marks.Mark
 		want int
 	}{
-		{"door-admin", hidden, 404}, {"door-admin", both, 403}, {"door-admin", protecting, 403}, {"operator", protecting, 403},
+		{"door-admin", hidden, 404}, {"door-admin", both, 403}, {"door-admin", protecting, 403},
+		{"operator", protecting, 403},
 		{"viewer", own, 403}, {"door-operator", own, 204}, {"admin", protecting, 204},
 	} {
 		if a := s.as(c.user, http.MethodDelete, "api/v1/marks/"+c.mark.ID, ""); a.status != c.want {
@@ -180,7 +183,8 @@ func TestTheAuditLogSaysWhoDidWhat(t *testing.T) {
 	want := []string{"export:operator[vault]", "login:viewer[]", "login_failed:[]", "mark_added:operator[]",
 		"mark_removed:admin[]", "watch:door-viewer[door]"}
 	text := string(reply.body)
-	if slices.Sort(got); !slices.Equal(got, want) || strings.Contains(text, "password") || strings.Contains(text, "token-") ||
+	if slices.Sort(got); !slices.Equal(got, want) || strings.Contains(text, "password") ||
+		strings.Contains(text, "token-") ||
 		!strings.Contains(text, fmt.Sprintf("%x", sha256.Sum256(file.body))) {
 		t.Errorf("got %s", text)
 	}

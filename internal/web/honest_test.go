@@ -69,7 +69,8 @@ func (p tab) doubleClick(selector string) {
 
 func (p tab) says(selector, text string) {
 	p.Helper()
-	p.until(fmt.Sprintf(`(e => e?.checkVisibility() && e.innerText.includes(%q))(document.querySelector(%q))`, text, selector))
+	p.until(fmt.Sprintf(`(e => e?.checkVisibility() && e.innerText.includes(%q))(document.querySelector(%q))`,
+		text, selector))
 }
 
 // keepShot saves a picture of the screen, if GENLOCK_TEST_SHOTS names a folder for that.
@@ -132,8 +133,10 @@ func TestThePlayerNeverMisleads(t *testing.T) {
 			selector, want string
 			handle         http.HandlerFunc
 		}{
-			{".problem", "too busy", func(w http.ResponseWriter, _ *http.Request) { http.Error(w, `{"error": "too busy"}`, 429) }},
-			{".problem", "broke off", func(w http.ResponseWriter, r *http.Request) {
+			{".problem", "too busy", func(w http.ResponseWriter, _ *http.Request) {
+				http.Error(w, `{"error": "too busy"}`, 429)
+			}},
+			{".problem", "broke off", func(w http.ResponseWriter, _ *http.Request) {
 				w.Header().Set("Content-Length", "100000")
 				_, _ = w.Write(make([]byte, 50_000))
 			}},
@@ -169,7 +172,8 @@ func TestThePlayerNeverMisleads(t *testing.T) {
 		p.click("#marks-dialog [aria-label^=Export]")
 		p.says("#export-dialog [name=to] + output", "12:00:30.123")
 		p.press(kb.Escape)
-		if left := get(t, base+"api/v1/marks", 200, "Authorization", "Bearer "+token).body; !strings.Contains(string(left), `"total":2`) {
+		left := get(t, base+"api/v1/marks", 200, "Authorization", "Bearer "+token).body
+		if !strings.Contains(string(left), `"total":2`) {
 			p.Errorf("these are left: %s", left)
 		}
 	})
@@ -216,7 +220,9 @@ func TestThePlayerNeverMisleads(t *testing.T) {
 		p.click("#show-health")
 		p.says(".card .state", "recording")
 		// With the disk gone, the cameras cannot be listed.
-		link.fault.Store(&fault{"/cameras", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(500) }})
+		link.fault.Store(&fault{"/cameras", func(w http.ResponseWriter, _ *http.Request) {
+			w.WriteHeader(http.StatusInternalServerError)
+		}})
 		report.Store(&status.Report{DiskProblem: "the disk is gone",
 			Streams: []status.Stream{{Camera: "door", Stream: "main", State: status.Recording, LastWriteAge: 20}}})
 		p.says(".card .state", "not writing")
@@ -231,7 +237,8 @@ func TestThePlayerNeverMisleads(t *testing.T) {
 func TestServersOnOneHostHaveCookiesOfTheirOwn(t *testing.T) {
 	name := func() string {
 		base := serve(t, t.TempDir(), config.Web{Token: "token"})
-		name, _, _ := strings.Cut(ask(t, http.MethodPost, base+"api/v1/login", `{"password": "token"}`).header.Get("Set-Cookie"), "=")
+		reply := ask(t, http.MethodPost, base+"api/v1/login", `{"password": "token"}`)
+		name, _, _ := strings.Cut(reply.header.Get("Set-Cookie"), "=")
 		return name
 	}
 	if first, second := name(), name(); first == second {
@@ -246,10 +253,12 @@ func TestRealTimeLiveViewConvertsAndHearsAHiddenCamera(t *testing.T) {
 	})
 	p := browse(t, r.WebURL())
 	p.says(".tile:nth-child(2) small", "converted from MJPEG")
-	p.until(`(send => WebSocket.prototype.send = function(text) { (window.orders ??= []).push(JSON.parse(text)); send.call(this, text) })(
+	p.until(`(send => WebSocket.prototype.send = function(text) { (window.orders ??= []).push(JSON.parse(text));
+		send.call(this, text) })(
 		WebSocket.prototype.send)`)
 	p.press("2m")
-	p.until(`document.querySelectorAll(".tile").length == 1 && window.orders?.some(o => o.camera == "a" && o.track == "audio")`)
+	p.until(`document.querySelectorAll(".tile").length == 1 &&
+		window.orders?.some(o => o.camera == "a" && o.track == "audio")`)
 	// From the disk, no picture is less than 4 s old.
 	testkit.Until(t, "a live picture", func() bool {
 		asked := time.Now()

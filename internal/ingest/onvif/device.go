@@ -30,8 +30,9 @@ const PasswordVariable = "${CAMERA_PASSWORD}"
 
 // Device is what a camera says of itself. Error is why that is not all.
 type Device struct {
-	Address string `json:"address"`
-	Model   string `json:"model,omitempty"`
+	Address  string `json:"address"`
+	Model    string `json:"model,omitempty"`
+	Firmware string `json:"firmware,omitempty"`
 	// ClockOffset is its clock less ours, in seconds, good to about one.
 	ClockOffset *float64 `json:"clock_offset_s"`
 	// Streams come largest first.
@@ -50,27 +51,6 @@ type Stream struct {
 	Source string `json:"source,omitempty"`
 }
 
-// ServiceAddress completes a host, a host and port, or a URL, and takes the
-// credentials out of it.
-func ServiceAddress(given string) (address, username, password string, err error) {
-	if ip := net.ParseIP(given); ip != nil && ip.To4() == nil {
-		given = "[" + given + "]"
-	}
-	if !strings.Contains(given, "://") {
-		given = "http://" + given
-	}
-	u, err := url.Parse(given)
-	if err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" {
-		return "", "", "", errors.New("the address must be a host, a host and port, or an http:// or https:// URL")
-	}
-	password, _ = u.User.Password()
-	username, u.User = u.User.Username(), nil
-	if strings.Trim(u.Path, "/") == "" {
-		u.Path = "/onvif/device_service"
-	}
-	return u.String(), username, password, nil
-}
-
 // onHost moves an address that a camera names onto the host at which it was
 // reached. Behind a NAT it names another, and a login must go to no other.
 func onHost(address, host string) string {
@@ -87,33 +67,53 @@ func onHost(address, host string) string {
 	return u.String()
 }
 
+// Camera is the way to a camera's device service.
+type Camera struct {
+	Address, Username, Password string
+	Trust                       camtls.Policy
+}
+
+// Identify asks a camera for its model and firmware.
+func (c Camera) Identify(ctx context.Context) (Device, error) {
+	d := Device{Address: c.Address}
+	_, err := d.greet(ctx, c)
+	return d, err
+}
+
 // Ask asks the device service at an address.
 func Ask(ctx context.Context, address, username, password string, trust camtls.Policy) Device {
 	d := Device{Address: address, Streams: []Stream{}}
-	if err := d.ask(ctx, &caller{trust: trust}, username, password); err != nil {
+	c, err := d.greet(ctx, Camera{address, username, password, trust})
+	if err == nil {
+		err = d.askMedia(ctx, c)
+	}
+	if err != nil {
 		d.Error = err.Error()
 	}
 	slices.SortStableFunc(d.Streams, func(a, b Stream) int { return b.Width*b.Height - a.Width*a.Height })
 	return d
 }
 
-func (d *Device) ask(ctx context.Context, c *caller, username, password string) error {
+// greet learns a camera's time and model, and returns a caller that is logged in.
+func (d *Device) greet(ctx context.Context, camera Camera) (*caller, error) {
+	c := &caller{trust: camera.Trust}
 	err := d.askTime(ctx, c)
 	// Some cameras hang up on a call that they do not know.
 	if _, failed := errors.AsType[unreachable](err); failed &&
 		(!errors.Is(err, io.EOF) || strings.HasPrefix(d.Address, "https:")) {
-		return err
+		return nil, err
 	}
-	c.username, c.password, c.digest = username, password, rtsp.Authenticator{Username: username, Password: password}
-	if errors.Is(err, ErrLogin) && username != "" {
+	c.username, c.password = camera.Username, camera.Password
+	c.digest = rtsp.Authenticator{Username: c.username, Password: c.password}
+	if errors.Is(err, ErrLogin) && c.username != "" {
 		_ = d.askTime(ctx, c) // against the standard, but some want a login for this too
 	}
-	var info struct{ Manufacturer, Model string }
+	var info struct{ Manufacturer, Model, FirmwareVersion string }
 	if err := c.call(ctx, d.Address, deviceService, "GetDeviceInformation", "", &info); errors.Is(err, ErrLogin) {
-		return err
+		return nil, err
 	}
-	d.Model = strings.TrimSpace(info.Manufacturer + " " + info.Model)
-	return d.askMedia(ctx, c)
+	d.Model, d.Firmware = strings.TrimSpace(info.Manufacturer+" "+info.Model), strings.TrimSpace(info.FirmwareVersion)
+	return c, nil
 }
 
 func (d *Device) askTime(ctx context.Context, c *caller) error {

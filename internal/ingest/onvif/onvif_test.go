@@ -21,6 +21,7 @@ import (
 
 	"genlock/internal/ingest/camtls"
 	"genlock/internal/ingest/onvif"
+	"genlock/internal/rtspurl"
 	"genlock/internal/testkit"
 )
 
@@ -133,7 +134,7 @@ func TestAsk(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			server := httptest.NewServer(camera)
 			defer server.Close()
-			address, _, _, err := onvif.ServiceAddress(server.Listener.Addr().String())
+			address, _, _, err := rtspurl.ONVIFAddress(server.Listener.Addr().String())
 			testkit.Must(t, err)
 			if d := onvif.Ask(t.Context(), address, "a&b", "wrong", camtls.Policy{}); d.Error != onvif.ErrLogin.Error() ||
 				d.ClockOffset == nil {

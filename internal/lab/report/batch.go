@@ -126,7 +126,8 @@ func findings(c *lab.Camera) (lines []string) {
 	if c.Before != nil && c.Changes == nil {
 		lines = append(lines, "Nothing has changed since the baseline.")
 	}
-	said := []string{c.Model, when(c.Firmware != "", "firmware %s", c.Firmware), when(c.Server != "", "served by %s", c.Server)}
+	said := []string{c.Model, when(c.Firmware != "", "firmware %s", c.Firmware),
+		when(c.Server != "", "served by %s", c.Server)}
 	if said = slices.DeleteFunc(said, func(s string) bool { return s == "" }); len(said) > 0 {
 		lines = append(lines, "By its own account: "+strings.Join(said, ", ")+".")
 	}
@@ -141,7 +142,8 @@ func notes(r *lab.Report) []string {
 	}
 	if b := r.Baseline; b != nil {
 		all = append(all, "The baseline is the run of "+time.UnixMicro(b.StartUS).UTC().Format(dateLayout)+
-			when(b.Note != "", " (%s)", b.Note)+"."+when(b.Missing != nil, " This run lacks its %s.", strings.Join(b.Missing, ", ")))
+			when(b.Note != "", " (%s)", b.Note)+"."+
+			when(b.Missing != nil, " This run lacks its %s.", strings.Join(b.Missing, ", ")))
 	}
 	return all
 }

@@ -39,7 +39,8 @@ func TestABatchBeginsWithItsFailures(t *testing.T) {
 	r.Check(lab.Limits{PPM: 32})
 	r.Compare(batch(0))
 	var text strings.Builder
-	must(t, errors.Join(report.WriteText(&text, r, false), report.Save(dir, r), report.SaveJUnit(filepath.Join(dir, "lab.xml"), r)))
+	must(t, errors.Join(report.WriteText(&text, r, false), report.Save(dir, r),
+		report.SaveJUnit(filepath.Join(dir, "lab.xml"), r)))
 	t.Log(text.String())
 	lines := strings.Split(text.String(), "\n")
 	if len(lines) > 85 || !strings.Contains(lines[1], "BROKEN: max-ppm") || !strings.Contains(lines[1], "CHANGED") ||

@@ -78,7 +78,8 @@ func writeHTML(w io.Writer, r *lab.Report) error {
 		if err != nil {
 			return err
 		}
-		sections = append(sections, section{c, i + 1, outcome(r, c), findings(c), tables(c), figures, len(r.Cameras) <= fewCameras})
+		sections = append(sections,
+			section{c, i + 1, outcome(r, c), findings(c), tables(c), figures, len(r.Cameras) <= fewCameras})
 	}
 	page := map[string]any{"Notes": notes(r), "Conditions": conditions(r), "Cameras": sections, "Between": betweenTable(r)}
 	if len(r.Cameras) > 1 {

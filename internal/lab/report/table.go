@@ -197,7 +197,8 @@ func discipline(report *lab.Report) string {
 	case !*r.Synced:
 		return "which was not disciplined by NTP or PTP throughout." + allowance
 	default:
-		return "which NTP or PTP disciplined throughout" + when(r.BoundUS > 0, ", to within %.1f ms", float64(r.BoundUS)/1e3) +
+		return "which NTP or PTP disciplined throughout" +
+			when(r.BoundUS > 0, ", to within %.1f ms", float64(r.BoundUS)/1e3) +
 			"." + allowance
 	}
 }

@@ -47,7 +47,8 @@ const (
 
 // The names of KindAbout. Any other is a key of the config that bears on the advice.
 const (
-	AboutModel, AboutFirmware = "model", "firmware"
+	AboutModel    = "model"
+	AboutFirmware = "firmware"
 	// AboutServer is the program that serves the stream.
 	AboutServer = "server"
 )

@@ -36,7 +36,7 @@ func Troubles(r Report, downAfter time.Duration) (lines []string) {
 		case s.Sound != nil && s.Sound.Missing:
 			add(label+" has no sound", s.Sound.Cause)
 		case s.Time != nil && s.Time.Constant().Stale:
-			add(label, s.Time.Constant().InWords)
+			add(label, s.Time.Track("video").Advice())
 		}
 	}
 	return lines

@@ -66,7 +66,8 @@ func (c *encoding) put(data []byte, at, until, shift time.Duration, frames ...*r
 		c.frames.add(f.Part.Camera, c.count, f.Frame)
 	}
 	c.count++
-	if err := c.encoder.Put(replay.Packet{Data: data, PTS: at + shift, Duration: until - at}); err != nil || c.sound == nil {
+	picture := replay.Packet{Data: data, PTS: at + shift, Duration: until - at}
+	if err := c.encoder.Put(picture); err != nil || c.sound == nil {
 		return err
 	}
 	return c.track.Feed(c.sound.Sound, until, shift)

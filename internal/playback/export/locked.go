@@ -31,7 +31,8 @@ func (e *Export) gatherLocked(ctx context.Context) (err error) {
 	if first, err := pictures.Upcoming(); err != nil || first >= r.To.Sub(r.From) {
 		return err
 	}
-	if c.encoder, err = r.Codecs.FixedRateEncoder(pictures.Width, pictures.Height, r.Rate, r.Quality, c.encoded); err != nil {
+	c.encoder, err = r.Codecs.FixedRateEncoder(pictures.Width, pictures.Height, r.Rate, r.Quality, c.encoded)
+	if err != nil {
 		return err
 	}
 	e.zero, e.Record.ZeroUS = r.From, r.From.Micros()

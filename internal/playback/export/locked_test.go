@@ -20,7 +20,8 @@ import (
 
 // threeCameras have different rates. One has sound, one starts late, and one has a gap.
 func threeCameras(t *testing.T) export.Request {
-	door, yard, gate, gateAgain := take(0, 5*second), take(713*ms, 5*second), take(7*ms, 2*second), take(3*second, 2*second)
+	door, yard := take(0, 5*second), take(713*ms, 5*second)
+	gate, gateAgain := take(7*ms, 2*second), take(3*second, 2*second)
 	door.Audio, door.AudioPPM = "aac", 300
 	yard.StoredAs, yard.FPS = "=yard", 15
 	gate.Name, gate.FPS, gateAgain.Name, gateAgain.FPS = "gate", 50, "gate", 50

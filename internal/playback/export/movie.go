@@ -168,7 +168,9 @@ func (t *track) endChunk() {
 func (m *movie) finish() error {
 	m.tracks = slices.DeleteFunc(m.tracks, func(t *track) bool { return t.count == 0 })
 	order := []string{"vide", "soun", "sbtl", "tmcd"}
-	slices.SortFunc(m.tracks, func(a, b *track) int { return slices.Index(order, a.handler) - slices.Index(order, b.handler) })
+	slices.SortFunc(m.tracks, func(a, b *track) int {
+		return slices.Index(order, a.handler) - slices.Index(order, b.handler)
+	})
 	for _, t := range m.tracks {
 		t.durations.add(uint32(max(t.last.duration, 1)))
 		t.durations.flush()

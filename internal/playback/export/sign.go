@@ -41,7 +41,9 @@ func (e *Export) layOut() error {
 	}
 
 	now := time.Now()
-	s := Statement{Record: e.Record, ExportedBy: e.request.By.User, ExportedUS: now.UnixMicro(), Encoded: e.encodedKeys != nil}
+	s := Statement{
+		Record: e.Record, ExportedBy: e.request.By.User, ExportedUS: now.UnixMicro(), Encoded: e.encodedKeys != nil,
+	}
 	s.Host, _ = os.Hostname()
 	s.File = ""
 	statement, _ := json.Marshal(s) // of numbers and text

@@ -79,7 +79,8 @@ func TestASignedFilePlaysAndOpensslAloneChecksIt(t *testing.T) {
 	path, file := filepath.Join(dir, "clip.mp4"), written(t, wanted)
 	must(t, os.WriteFile(path, file, 0o600))
 	testkit.Decodes(t, path)
-	if stamps := testkit.ReferenceTimestamps(t, 0, "filesrc location="+path+" ! qtdemux ! video/x-h264"); len(stamps) < 38 {
+	stamps := testkit.ReferenceTimestamps(t, 0, "filesrc location="+path+" ! qtdemux ! video/x-h264")
+	if len(stamps) < 38 {
 		t.Errorf("qtdemux dates %d frames", len(stamps))
 	}
 	signed, err := signature.Verify(bytes.NewReader(file), int64(len(file)))

@@ -73,7 +73,8 @@ func (v *Pictures) decoded(p Packet) error {
 	}
 	picture := v.expected[0]
 	picture.Packet = p
-	picture.Data = append(buf[:0], p.Data...)
+	buf = append(buf[:0], p.Data...)
+	picture.Data = buf
 	v.expected, v.ahead = v.expected[1:], append(v.ahead, picture)
 	return nil
 }

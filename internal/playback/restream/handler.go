@@ -188,7 +188,8 @@ func requiresReplay(request *base.Request) bool {
 // OnResponse starts sending. During OnPlay the library is not ready for packets.
 func (h handler) OnResponse(rtsp *gortsplib.ServerConn, res *base.Response) {
 	// The library's descriptions have no place for header extensions.
-	res.Body = bytes.ReplaceAll(res.Body, []byte("\r\na=control:"), []byte("\r\n"+receiver.NTP64Attribute+"\r\na=control:"))
+	res.Body = bytes.ReplaceAll(res.Body, []byte("\r\na=control:"),
+		[]byte("\r\n"+receiver.NTP64Attribute+"\r\na=control:"))
 	conn := connectionOf(rtsp)
 	c := conn.starting
 	conn.starting = nil

@@ -31,7 +31,8 @@ const (
 
 const (
 	minKeyBits = 2048
-	makeKey    = `openssl req -x509 -newkey rsa:3072 -nodes -days 3650 -subj "/CN=Your name" -keyout sign.key -out sign.crt`
+	makeKey    = `openssl req -x509 -newkey rsa:3072 -nodes -days 3650 -subj "/CN=Your name" ` +
+		`-keyout sign.key -out sign.crt`
 )
 
 // pss is the format's default algorithm.

@@ -96,7 +96,8 @@ func Verify(file io.ReaderAt, size int64) (*Signed, error) {
 			return nil, fmt.Errorf("its timestamp is false: %w", err)
 		}
 		isServer := func(c *x509.Certificate) bool { return slices.Contains(c.ExtKeyUsage, x509.ExtKeyUsageTimeStamping) }
-		signed.Timestamp, signed.TimestampBy = stamp.Time, stamp.Certificates[max(0, slices.IndexFunc(stamp.Certificates, isServer))]
+		signed.Timestamp = stamp.Time
+		signed.TimestampBy = stamp.Certificates[max(0, slices.IndexFunc(stamp.Certificates, isServer))]
 	}
 	return signed, nil
 }

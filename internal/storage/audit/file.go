@@ -27,7 +27,9 @@ const (
 )
 
 // What can come in floods has a file of its own, so that it cannot push out anything else.
-var ownFiles = map[Action]string{LoginFailed: "failed", Delete: "deleted", Watch: "watched", Login: "logins", Logout: "logins"}
+var ownFiles = map[Action]string{
+	LoginFailed: "failed", Delete: "deleted", Watch: "watched", Login: "logins", Logout: "logins",
+}
 
 // older ends the name of the file before the present one.
 const older = ".1"
@@ -88,7 +90,7 @@ func appendTo(root *os.Root, name string, lines []byte, adopt marks.Adopt) (done
 		return false, err
 	}
 	if named, err := root.Stat(name); err != nil || !os.SameFile(info, named) {
-		return false, nil //nolint:nilerr // the next try makes it
+		return false, nil // the next try makes it
 	}
 	var last [1]byte
 	switch {

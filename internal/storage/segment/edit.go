@@ -10,10 +10,10 @@ const maxEdits = 16
 
 // The kinds of Edit.
 const (
-	// EditShift is a move by an amount that someone gave, and EditClock one by a step of the host's clock.
-	EditShift, EditClock = "shift", "clock"
-	// EditOffset and EditLatency are settings of the config.
-	EditOffset, EditLatency = "offset", "latency"
+	EditShift   = "shift"   // a move by an amount that someone gave
+	EditClock   = "clock"   // a move by a step of the host's clock
+	EditOffset  = "offset"  // a setting of the config
+	EditLatency = "latency" // a setting of the config
 )
 
 // Edit is a change that someone has made to a segment's times.

@@ -187,7 +187,8 @@ func (t teller) edit(e segment.Edit) string {
 	case segment.EditShift:
 		return fmt.Sprintf("times were shifted %v %s, %s", amount.Abs(), way, when)
 	case segment.EditClock:
-		return fmt.Sprintf("times were shifted %v %s to follow a correction of the recorder's clock, %s", amount.Abs(), way, when)
+		return fmt.Sprintf("times were shifted %v %s to follow a correction of the recorder's clock, %s",
+			amount.Abs(), way, when)
 	default:
 		return fmt.Sprintf("the %s %s was set to %v, %s", e.Track, e.Kind, amount, when)
 	}
