@@ -9,6 +9,9 @@ import (
 	"strings"
 	"time"
 
+	"net/url"
+	"unicode"
+
 	"genlock/internal/rtspurl"
 	"genlock/internal/schedule"
 )
@@ -26,6 +29,12 @@ func checkCamera(c *Camera) (key string, err error) {
 		return "audio_source", errors.New("goes with video_source")
 	case c.URL == "" && c.SubURL != "":
 		return "sub_url", errors.New("goes with url")
+	case c.Events && c.ONVIF == "" && !strings.HasPrefix(strings.ToLower(c.URL), "rtsp"):
+		return "events", errors.New("needs an rtsp:// URL, or the camera's ONVIF address as onvif")
+	case c.EventsKeep != nil && c.EventsMaxAge == 0:
+		return "events_keep", errors.New("needs events_max_age, which says for how long")
+	case c.EventsWebhook != nil && !c.Events:
+		return "events_webhook", errors.New("needs events = true")
 	case c.URL == "":
 		return "", nil
 	}
@@ -114,4 +123,20 @@ func cleanONVIF(s string) (string, error) {
 		return "", errors.New("holds a login; ONVIF takes the camera's username and password")
 	}
 	return address, err
+}
+
+// ONVIFAddress returns ONVIF, or else the usual address on the host of URL.
+func (c *Camera) ONVIFAddress() string {
+	if u, err := url.Parse(c.URL); c.ONVIF == "" && err == nil {
+		address, _, _, _ := rtspurl.ONVIFAddress(u.Hostname())
+		return address
+	}
+	return c.ONVIF
+}
+
+func checkKind(kind string) error {
+	if strings.TrimSpace(kind) == "" || strings.ContainsFunc(kind, unicode.IsControl) {
+		return errors.New(`must name a kind of event, such as "Person"`)
+	}
+	return nil
 }

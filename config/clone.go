@@ -10,6 +10,7 @@ func (c *Config) Clone() *Config {
 		camera := &own.Cameras[i]
 		camera.VideoOutputs, camera.AudioOutputs = slices.Clone(camera.VideoOutputs), slices.Clone(camera.AudioOutputs)
 		camera.Schedule = slices.Clone(camera.Schedule)
+		camera.EventsKeep, camera.EventsWebhook = slices.Clone(camera.EventsKeep), slices.Clone(camera.EventsWebhook)
 	}
 	if c.Web != nil {
 		own.Web = new(*c.Web)

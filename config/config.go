@@ -165,8 +165,15 @@ type Camera struct {
 	VideoFilterOptional, AudioFilterOptional bool
 
 	// ONVIF is the address of the camera's ONVIF device service, as a full URL. It takes the login of URL.
-	// The tag keeps a camera without one the same to every node of a cluster, whatever its release.
+	// The tags keep a camera without these the same to every node of a cluster, whatever its release.
 	ONVIF string `json:",omitzero"`
+	// Events turns the camera's own events into marks.
+	Events bool `json:",omitzero"`
+	// EventsMaxAge stands in for a shorter MaxAge around events of the kinds in EventsKeep, or with none of any kind.
+	EventsMaxAge time.Duration `json:"-"`
+	EventsKeep   []string      `json:"-"`
+	// EventsWebhook has the kinds of event that go to the webhook.
+	EventsWebhook []string `json:"-"`
 }
 
 // Transport is how RTP packets travel.

@@ -39,6 +39,10 @@ const starterCamera = `
 # password = "secret"
 `
 
+const starterEvents = `# The camera's own motion and people detection, as marks. "genlock check" tries it.
+# events = true
+`
+
 // Quote writes text as a string of the file, which reads back as it is.
 func Quote(text string) string {
 	var b strings.Builder
@@ -56,12 +60,15 @@ func Quote(text string) string {
 func Starter(dir string, cameras []Camera) string {
 	text := fmt.Sprintf(starterHead, Quote(dir))
 	if len(cameras) == 0 {
-		return text + starterCamera
+		return text + starterCamera + starterEvents
 	}
 	for _, c := range cameras {
 		text += fmt.Sprintf("\n[[camera]]\nname = %s\nurl = %s\n", Quote(c.Name), Quote(c.URL))
 		if c.Username != "" || c.Password != "" {
 			text += fmt.Sprintf("username = %s\npassword = %s\n", Quote(c.Username), Quote(c.Password.Reveal()))
+		}
+		if strings.HasPrefix(c.URL, "rtsp") {
+			text += starterEvents
 		}
 	}
 	return text

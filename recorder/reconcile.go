@@ -185,8 +185,9 @@ func (r *reconciler) launch(s *slot) {
 	})
 }
 
-// sameRecording leaves out the limits, which are the archive's business.
+// sameRecording leaves out the limits, which are the archive's business, and what goes to the webhook.
 func sameRecording(a, b config.Camera) bool {
 	a.MaxAge, a.MaxSize = b.MaxAge, b.MaxSize
+	a.EventsMaxAge, a.EventsKeep, a.EventsWebhook = b.EventsMaxAge, b.EventsKeep, b.EventsWebhook
 	return reflect.DeepEqual(a, b)
 }

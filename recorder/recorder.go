@@ -11,6 +11,8 @@ import (
 	"sync"
 	"time"
 
+	"strings"
+
 	"genlock/config"
 	"genlock/internal/clock/host"
 	"genlock/internal/clock/live"
@@ -19,6 +21,7 @@ import (
 	"genlock/internal/playback/budget"
 	"genlock/internal/playback/restream"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/events"
 	"genlock/internal/storage/remote"
 	"genlock/internal/storage/retention"
 	"genlock/internal/version"
@@ -113,7 +116,7 @@ func (r *Recorder) assemble(cfg *config.Config) (err error) {
 	}
 	cameraHost := &camera.Host{Writer: r.writer, Quarantine: &r.quarantine, Log: r.log,
 		Clock: live.Options{Source: string(cfg.Time.Source), Host: r.time.host, Reference: r.time.reading()},
-		Now:   r.time.now, Synced: r.time.synced, OnClockEvent: r.alerts.ClockEvent}
+		Now:   r.time.now, Synced: r.time.synced, OnClockEvent: r.alerts.ClockEvent, OnEvent: r.cameraEvent}
 	r.cameras = newReconciler(cameraHost)
 	if cfg.Cluster != nil {
 		r.cameras.setShare(nil, nil)
@@ -124,6 +127,15 @@ func (r *Recorder) assemble(cfg *config.Config) (err error) {
 	}
 	r.cameras.setConfig(cfg)
 	return errors.Join(r.serve(cfg), r.restream(cfg))
+}
+
+// cameraEvent tells the webhook of an event, if the config asks for that.
+func (r *Recorder) cameraEvent(e events.Event) {
+	for _, c := range r.settings().Cameras {
+		if c.Name == e.Camera && len(c.EventsWebhook) > 0 && events.IsAny(e.Kind, c.EventsWebhook) {
+			r.alerts.CameraEvent(e.Camera, e.Kind, e.StartUS)
+		}
+	}
 }
 
 // wholeFootage opens the footage the first time that it is needed. Hold reloading, once the recorder runs.
@@ -160,7 +172,8 @@ func limits(cfg *config.Config) retention.Limits {
 	r := retention.Limits{All: retention.Limit{Age: s.MaxAge, Size: s.MaxSize}, MinFree: s.MinFree,
 		Cameras: map[string]retention.Limit{}}
 	for _, c := range cfg.Cameras {
-		r.Cameras[c.Name] = retention.Limit{Age: c.MaxAge, Size: c.MaxSize}
+		r.Cameras[c.Name] = retention.Limit{Age: c.MaxAge, Size: c.MaxSize,
+			EventAge: c.EventsMaxAge, EventKinds: strings.Join(c.EventsKeep, "\n")}
 	}
 	return r
 }

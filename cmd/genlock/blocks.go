@@ -10,6 +10,7 @@ import (
 
 	"genlock/config"
 	"genlock/internal/ingest/onvif"
+	"genlock/internal/rtspurl"
 	"genlock/internal/timetext"
 )
 
@@ -53,11 +54,19 @@ func cameraBlocks(d onvif.Device, username, fingerprint string, taken map[string
 		if last := streams[len(streams)-1]; last.Width < streams[0].Width {
 			fmt.Fprintf(&b, "sub_url = %s\n", quoteURL(last.URL))
 		}
-		if secure := strings.HasPrefix(streams[0].URL, "rtsps:"); secure && fingerprint != "" {
+		if secure := strings.HasPrefix(streams[0].URL, "rtsps:") || strings.HasPrefix(d.Address, "https:"); secure &&
+			fingerprint != "" {
 			fmt.Fprintf(&b, "tls_fingerprint = %s\n", config.Quote(fingerprint))
 		}
 		if username != "" {
 			fmt.Fprintf(&b, "username = %s\npassword = %q\n", config.Quote(username), onvif.PasswordVariable)
+		}
+		if address, _, _, err := rtspurl.ONVIFAddress(d.Address); err == nil {
+			fmt.Fprintf(&b, "onvif = %s\n", config.Quote(address))
+		}
+		// A subscription has the events of all of a device's pictures.
+		if d.Events && len(sources) == 1 {
+			b.WriteString("events = true\n")
 		}
 	}
 	return b.String()

@@ -12,7 +12,6 @@ import (
 	"genlock/internal/clock/model"
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/index"
-	"genlock/internal/storage/marks"
 	"genlock/internal/storage/segment"
 )
 
@@ -53,11 +52,7 @@ func (f *footageFlags) resolve(ctx context.Context, a *app, arch *archive.Archiv
 	if f.mark == "" {
 		return arch.Named(ctx, f.cameras, f.stream)
 	}
-	set, err := arch.Marks().All()
-	if err != nil {
-		return nil, err
-	}
-	m, err := marks.Named(set.Marks, f.mark)
+	m, err := arch.Marks().Named(ctx, f.mark)
 	if err != nil {
 		return nil, err
 	}

@@ -118,7 +118,8 @@ func TestLabRecordsTheModelAndFirmware(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "genlock.toml")
 	must(t, os.WriteFile(path, fmt.Appendf(nil, "[[camera]]\nname = 'door'\nurl = %q\nonvif = %q\n",
 		testkit.Serve(t, cameras.Camera{Name: "door"}).URL("door"), device.URL), 0o600))
-	got := printed[lab.Report](genlock(t, "lab", "-c", path, "--for", "3s", "--json").exits(0)).Cameras[0]
+	// The run is too short to measure anything, and still has its report.
+	got := printed[lab.Report](genlock(t, "lab", "-c", path, "--for", "1s", "--json").exits(1)).Cameras[0]
 	if got.Model != "Acme Eye" || got.Firmware != "2.1" {
 		t.Errorf("got %q with %q", got.Model, got.Firmware)
 	}

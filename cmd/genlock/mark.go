@@ -104,18 +104,21 @@ func (a *app) expectedCameras(ctx context.Context, arch *archive.Archive) (names
 }
 
 func (a *app) markListCommand() *cobra.Command {
-	var query marks.Query
+	var query archive.MarkQuery
 	var utc bool
 	command := &cobra.Command{
 		Use:     "list [WORD...]",
 		Aliases: []string{"ls", "search"},
-		Short:   "List marks, or those whose label has some words",
+		Short:   "List marks and cameras' events, or those whose label has some words",
 		Example: `  genlock mark list --protected
-  genlock mark list parcel --camera door --from -24h --json`,
+  genlock mark list parcel --camera door --from -24h --json
+  genlock mark list --kind Person --from -1h`,
 	}
 	a.archiveFlags(command)
 	flags, span, asJSON := command.Flags(), newRangeFlags(command), jsonFlag(command)
 	flags.StringArrayVar(&query.Cameras, "camera", nil, "list only the marks on this camera; repeat it for several")
+	flags.StringArrayVar(&query.Kinds, "kind", nil, "list only cameras' events of this kind; repeat it for several")
+	flags.BoolVar(&query.NoEvents, "no-events", false, "leave out cameras' events")
 	flags.BoolVar(&query.Protected, "protected", false, "list only the marks that protect footage")
 	flags.BoolVar(&utc, "utc", false, "show UTC, not local time")
 	command.RunE = func(command *cobra.Command, words []string) error {
@@ -133,14 +136,11 @@ func (a *app) markListCommand() *cobra.Command {
 }
 
 func (a *app) listMarks(
-	ctx context.Context, arch *archive.Archive, q marks.Query, zone *time.Location, asJSON bool,
+	ctx context.Context, arch *archive.Archive, q archive.MarkQuery, zone *time.Location, asJSON bool,
 ) error {
 	set, err := arch.Marks().All()
 	if err != nil {
 		return err
-	}
-	for _, u := range set.Unreadable {
-		a.log.Warn("a mark cannot be read", "cause", u.Err)
 	}
 	known := a.expectedCameras(ctx, arch)
 	for _, m := range set.Marks {
@@ -149,15 +149,21 @@ func (a *app) listMarks(
 	if q.Cameras, err = arch.Marks().SpellCameras(ctx, q.Cameras, known); err != nil {
 		return err
 	}
-	found := marks.Search(set.Marks, q)
+	found, err := arch.Marks().Search(ctx, q)
+	if err != nil {
+		return err
+	}
+	for _, cause := range found.Unreadable {
+		a.log.Warn("a mark cannot be read", "cause", cause)
+	}
 	if asJSON {
-		return printJSON(found)
+		return printJSON(found.Marks)
 	}
 	protected, err := arch.Marks().ProtectedBytes(ctx)
 	if err != nil {
 		return err
 	}
-	return listing.Marks(os.Stdout, found, protected[""], zone)
+	return listing.Marks(os.Stdout, found.Marks, protected[""], zone)
 }
 
 func (a *app) markRemoveCommand() *cobra.Command {

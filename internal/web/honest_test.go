@@ -134,7 +134,7 @@ func TestThePlayerNeverMisleads(t *testing.T) {
 			handle         http.HandlerFunc
 		}{
 			{".problem", "too busy", func(w http.ResponseWriter, _ *http.Request) {
-				http.Error(w, `{"error": "too busy"}`, 429)
+				http.Error(w, `{"error": "too busy"}`, http.StatusTooManyRequests)
 			}},
 			{".problem", "broke off", func(w http.ResponseWriter, _ *http.Request) {
 				w.Header().Set("Content-Length", "100000")

@@ -16,29 +16,25 @@ const maxMarksListed = 10_000
 
 // listMarks gives the latest that fit the limit, and says how many there are.
 func (s *Server) listMarks(w http.ResponseWriter, r *request) error {
-	in, limit := r.span(), int(r.number("limit", 1000, 1, maxMarksListed))
-	query := marks.Query{FromUS: in.FromUS, ToUS: in.ToUS, Cameras: r.URL.Query()["camera"],
-		Words: r.URL.Query().Get("q"), Protected: r.flag("protected")}
+	in, given := r.span(), r.URL.Query()
+	query := archive.MarkQuery{
+		Query: marks.Query{FromUS: in.FromUS, ToUS: in.ToUS, Cameras: given["camera"], Words: given.Get("q"),
+			Protected: r.flag("protected")},
+		Kinds: given["kind"], NoEvents: r.flag("no_events"), NoMarks: r.flag("only_events"),
+		Limit: int(r.number("limit", 1000, 1, maxMarksListed)), Next: r.flag("next"),
+	}
 	if r.err != nil {
 		return r.err
 	}
-	set, err := s.Archive.Marks().All()
+	found, err := s.Archive.Marks().Search(r.Context(), query)
 	if err != nil {
 		return err
 	}
-	found := marks.Search(set.Marks, query)
-	for i, m := range found {
-		found[i] = r.visibleMark(m)
+	for i, m := range found.Marks {
+		found.Marks[i] = r.visibleMark(m)
 	}
-	var unreadable []string
-	for _, u := range set.Unreadable {
-		unreadable = append(unreadable, u.Err.Error())
-	}
-	return reply(w, http.StatusOK, struct {
-		Marks      []marks.Mark `json:"marks"`
-		Total      int          `json:"total"`
-		Unreadable []string     `json:"unreadable,omitempty"`
-	}{found[max(0, len(found)-limit):], len(found), r.problems(unreadable)})
+	found.Unreadable = r.problems(found.Unreadable)
+	return reply(w, http.StatusOK, found)
 }
 
 // newMark is the body of a request to make a mark.

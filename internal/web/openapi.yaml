@@ -278,17 +278,21 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /marks:
     get:
-      summary: The marks that touch a range, in order of their start
+      summary: The marks and cameras' events that touch a range, in order of their start
       parameters:
         - $ref: "#/components/parameters/from"
         - $ref: "#/components/parameters/to"
         - {name: camera, in: query, schema: {type: array, items: {type: string}}, description: "Those on any of these."}
         - {name: q, in: query, schema: {type: string}, description: "Words that the label must all have, in any case."}
         - {name: protected, in: query, schema: {type: boolean}, description: "Only those that protect footage."}
+        - {name: kind, in: query, schema: {type: array, items: {type: string}}, description: "Only events of these kinds."}
+        - {name: only_events, in: query, schema: {type: boolean}, description: "Leave out people's marks."}
+        - {name: no_events, in: query, schema: {type: boolean}, description: "Leave out cameras' events."}
+        - {name: next, in: query, schema: {type: boolean}, description: "The earliest that start in the range, not the latest."}
         - name: limit
           in: query
           schema: {type: integer, default: 1000, maximum: 10000}
-          description: If more are found, the latest are given.
+          description: If more are found, the latest are given. Events get the room that people's marks leave.
       responses:
         "200":
           description: OK
@@ -614,12 +618,15 @@ components:
           description: Where it was before it was moved. It protects those times too.
           items: {type: object, properties: {start_us: {type: integer}, end_us: {type: integer}}}
         former_cameras: {type: array, items: {type: string}, description: The old names of its renamed cameras.}
+        event: {type: boolean, description: "It is a camera's own event, whose kind is the label."}
+        dated_by: {type: string, enum: [camera, arrival], description: What an event's times rest on.}
     Marks:
       description: The total counts all that were found, whatever the limit.
       type: object
       properties:
         marks: {type: array, items: {$ref: "#/components/schemas/Mark"}}
         total: {type: integer}
+        kinds: {type: array, items: {type: string}, description: Those of all events in the range.}
         unreadable: {type: array, items: {type: string}, description: Why some marks' files cannot be read.}
     Health:
       description: Streams are empty if no recorder is running.
@@ -716,6 +723,13 @@ components:
             cause: {type: string}
             for_s: {type: number}
             failures: {type: integer}
+        events:
+          description: On the main stream of a camera with events = true. The count runs from the start of the recorder.
+          type: object
+          properties:
+            route: {type: string, enum: [metadata, pullpoint]}
+            count: {type: integer}
+            problem: {type: string}
         time: {type: object, description: The time fields of a timing record.}
         constant: {type: string, description: "How the picture's constant delay is known: unmeasured, set, screen, scene, reports or device."}
         constant_since_us: {type: integer, description: When it was measured.}

@@ -18,6 +18,7 @@ import (
 	"genlock/internal/monitor/status"
 	"genlock/internal/playback/tap"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/events"
 	"genlock/internal/storage/segment"
 	"genlock/internal/wait"
 )
@@ -33,6 +34,8 @@ type Host struct {
 	// Synced reports whether Now follows a time source, so that rates measured by it hold on other machines.
 	Synced       func() bool
 	OnClockEvent func(camera string, e quality.Event)
+	// OnEvent is told when a camera has begun to see something.
+	OnEvent func(events.Event)
 	// PassOn, if set, tells the cluster what has been learned of a camera.
 	PassOn func(camera string, learned []byte)
 	// Background runs a job that may outlast its camera.
@@ -47,6 +50,8 @@ type Camera struct {
 	log     *slog.Logger
 	shared  cameractx.Camera
 	streams []*stream
+	// events is nil unless the camera's own are wanted.
+	events *eventLog
 	// calibrated is how far each track's rate has been stored, and passed when that was last passed on.
 	calibrated map[string]model.UST
 	passed     time.Time
@@ -85,6 +90,9 @@ func New(settings config.Camera, host *Host) *Camera {
 			s.log = c.log.With("stream", name)
 		}
 		c.streams = append(c.streams, s)
+	}
+	if settings.Events {
+		c.events = newEventLog(c)
 	}
 	if c.streams[0].barred = fit.noVideo; fit.noSound != nil {
 		c.streams[0].monitor.SoundFailed(fit.noSound)
@@ -139,6 +147,9 @@ func (c *Camera) runPeriod(ctx context.Context) {
 	defer streams.Wait()
 	defer end()
 	off := c.offSchedule.Load()
+	if c.events != nil && !off {
+		c.host.Background(func() { c.events.follow(ctx) })
+	}
 	for _, s := range c.streams {
 		if !off {
 			streams.Go(func() { s.run(ctx) })

@@ -22,6 +22,9 @@ func (c observer) Opened(path string, r segment.Record) {
 	if r.Audio != nil {
 		format += ", " + r.Audio.Codec
 	}
+	if c.events != nil && r.Stream == segment.Main {
+		c.events.run.Store(&r.Run)
+	}
 	s := c.stream(r.Stream)
 	if r.Audio == nil && s.awaitsAudio.Load() {
 		s.warnOnce("the camera offers sound but sends none that can be used; it is recorded if it comes")

@@ -12,6 +12,7 @@ func (c *Camera) Status() (all []status.Stream) {
 		state.ConfirmedUS = c.confirmedUS.Load()
 		all = append(all, state)
 	}
+	all[0].Events = c.events.status()
 	return all
 }
 

@@ -17,6 +17,7 @@ import (
 	"genlock/internal/ingest/rtsp"
 	"genlock/internal/media/drops"
 	"genlock/internal/rtspurl"
+	"genlock/internal/storage/segment"
 )
 
 // The reasons for which a connection is ended from this side.
@@ -87,6 +88,9 @@ func (s *source) Start() error {
 	// Unnamed sources may be different cameras, and one's challenge must not be answered to another.
 	if set.camera == cameractx.Unnamed && shared.Observer == nil {
 		s.camera.Quirks = new(rtsp.Quirks)
+	}
+	if set.stream == segment.Main {
+		s.camera.Metadata = shared.Metadata
 	}
 	if viewer := shared.Viewers[set.stream]; viewer != nil {
 		s.camera.Hurry = viewer.Watched

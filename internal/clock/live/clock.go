@@ -142,6 +142,13 @@ func (c *Clock) Steady(u model.UST) model.Steady {
 	return c.model.Timeline().Steady(u)
 }
 
+// CameraClock returns the wall clock that the camera's sender reports show, if they show one.
+func (c *Clock) CameraClock() (model.Reading, bool) {
+	c.mu.Lock()
+	defer c.unlock()
+	return c.model.CameraClock(c.options.Host().At)
+}
+
 // Estimates returns the model's view of every track.
 func (c *Clock) Estimates() []model.Estimate {
 	c.mu.Lock()

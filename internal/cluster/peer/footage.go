@@ -6,7 +6,11 @@ import (
 	"maps"
 	"slices"
 
+	"encoding/json"
+	"io"
+
 	"genlock/internal/clock/quality"
+	"genlock/internal/storage/events"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
 )
@@ -87,6 +91,20 @@ func (c *Client) Events(ctx context.Context, s index.Stream, in index.Range, lim
 // Damage is part of archive.Others.
 func (c *Client) Damage(ctx context.Context, s index.Stream, in index.Range, stepUS int64) []segment.Span {
 	return gather[segment.Span](ctx, c, "damage", question{Stream: s, In: in, StepUS: stepUS})
+}
+
+// CameraEvents is part of archive.Others. A node of an earlier release refuses the question, which is not held
+// against it.
+func (c *Client) CameraEvents(ctx context.Context, q events.Query) []events.Found {
+	stream, in := index.Stream{Camera: q.Camera, Name: segment.Main}, index.Range{FromUS: q.FromUS, ToUS: q.ToUS}
+	return each(c.holders(ctx, stream, in), func(n *node) (found events.Found) {
+		if n.resting() == nil {
+			_ = n.send(ctx, patience, "camera-events", question{Events: q}, func(body io.Reader) error {
+				return json.NewDecoder(body).Decode(&found)
+			})
+		}
+		return found
+	})
 }
 
 // Observations is part of archive.Others.

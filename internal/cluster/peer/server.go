@@ -16,6 +16,7 @@ import (
 	"genlock/internal/monitor/status"
 	"genlock/internal/playback/tap"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/events"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
 )
@@ -38,10 +39,11 @@ type question struct {
 	Path    string `json:"path,omitempty"`
 	AfterUS int64  `json:"after_us,omitempty"`
 	// Handle, Offset and Length ask for bytes of a segment that has been opened.
-	Handle string `json:"handle,omitempty"`
-	Offset int64  `json:"offset,omitempty"`
-	Length int64  `json:"length,omitempty"`
-	Track  string `json:"track,omitempty"`
+	Handle string       `json:"handle,omitempty"`
+	Offset int64        `json:"offset,omitempty"`
+	Length int64        `json:"length,omitempty"`
+	Track  string       `json:"track,omitempty"`
+	Events events.Query `json:"events,omitzero"`
 	// SkewUS is that of the asker's clock.
 	SkewUS int64 `json:"skew_us,omitempty"`
 }
@@ -101,6 +103,9 @@ func (s *Server) routes() http.Handler {
 	}))
 	mux.Handle("POST /v1/observations", answerFresh(s, func(ctx context.Context, q question) ([]index.Observation, error) {
 		return a.Observations(ctx, q.Stream, q.In, q.StepUS)
+	}))
+	mux.Handle("POST /v1/camera-events", answer(func(_ context.Context, q question) (events.Found, error) {
+		return a.CameraEvents(q.Events)
 	}))
 	mux.Handle("POST /v1/open", answerFresh(s, s.open))
 	mux.Handle("POST /v1/bytes", handle(s.bytes))

@@ -8,6 +8,7 @@ import (
 
 	"genlock/internal/clock/live"
 	"genlock/internal/gst/gstc"
+	"genlock/internal/ingest/connect"
 	"genlock/internal/ingest/rtsp"
 	"genlock/internal/media/drops"
 	"genlock/internal/storage/segment"
@@ -24,6 +25,8 @@ const (
 type Camera struct {
 	Clock  *live.Clock
 	Quirks rtsp.Quirks
+	// Metadata, if set, takes the ONVIF metadata track of the main stream.
+	Metadata *connect.Metadata
 	// Observer, if set, hears of what is written.
 	Observer segment.Observer
 	// SegmentLength, if not zero, stands in for the sink's property, and may change.

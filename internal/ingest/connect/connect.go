@@ -36,6 +36,8 @@ type Camera struct {
 	rtsp.Options
 	// OnStall, if set, is told when video stops on a connection that is still open.
 	OnStall func(error)
+	// Metadata, if set, takes the ONVIF metadata track.
+	Metadata *Metadata
 }
 
 // Play plays a camera until the context ends or the stream fails, and returns why.

@@ -41,6 +41,7 @@ type connection struct {
 	tracks   []sdp.Track
 	handlers []receiver.Handler
 	early    []func()
+	hadVideo bool
 }
 
 func start(ctx context.Context, camera Camera, viewer Viewer) *connection {
@@ -112,6 +113,7 @@ func (c *connection) play() error {
 		if _, err := session.Setup(c.ctx, wanted[0], &multiplex{relay: relay{c, 0}}); err != nil {
 			return err
 		}
+		c.setUpMetadata(session, nil)
 		close(c.setUp)
 		return session.Play(c.ctx)
 	}
@@ -125,6 +127,9 @@ func (c *connection) play() error {
 		default:
 			c.camera.Log.Assume("the %s track is skipped: %v", track.Format.Codec.Kind(), err)
 		}
+	}
+	if c.setUpMetadata(session, description.Metadata) {
+		defer c.blameMetadata()
 	}
 	close(c.setUp)
 	if closed(c.chosen) {
@@ -154,6 +159,7 @@ type relay struct {
 }
 
 func (r relay) Frame(f depay.Frame) {
+	r.hadVideo = r.hadVideo || r.track == 0
 	switch {
 	case r.handlers != nil:
 		r.handlers[r.track].Frame(f)

@@ -65,6 +65,9 @@ type Depacketizer interface {
 
 // New returns a depacketizer that passes each frame to emit.
 func New(track sdp.Track, log drops.Log, emit func(Frame)) Depacketizer {
+	if track.Opaque == sdp.Metadata {
+		return text(emit)
+	}
 	if track.Opaque != "" {
 		return NewOpaque(track.Opaque == "video", emit)
 	}

@@ -11,7 +11,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"genlock/internal/ingest/camtls"
 	"genlock/internal/ingest/rtsp"
@@ -35,6 +34,8 @@ type Device struct {
 	Firmware string `json:"firmware,omitempty"`
 	// ClockOffset is its clock less ours, in seconds, good to about one.
 	ClockOffset *float64 `json:"clock_offset_s"`
+	// Events means that it has an event service.
+	Events bool `json:"events,omitempty"`
 	// Streams come largest first.
 	Streams []Stream `json:"streams"`
 	Error   string   `json:"error,omitempty"`
@@ -86,6 +87,8 @@ func Ask(ctx context.Context, address, username, password string, trust camtls.P
 	c, err := d.greet(ctx, Camera{address, username, password, trust})
 	if err == nil {
 		err = d.askMedia(ctx, c)
+		_, absent := d.askEventService(ctx, c)
+		d.Events = absent == nil
 	}
 	if err != nil {
 		d.Error = err.Error()
@@ -116,41 +119,29 @@ func (d *Device) greet(ctx context.Context, camera Camera) (*caller, error) {
 	return c, nil
 }
 
-func (d *Device) askTime(ctx context.Context, c *caller) error {
-	var reply struct {
-		Date struct{ Year, Month, Day int }     `xml:"SystemDateAndTime>UTCDateTime>Date"`
-		Time struct{ Hour, Minute, Second int } `xml:"SystemDateAndTime>UTCDateTime>Time"`
-	}
-	if err := c.call(ctx, d.Address, deviceService, "GetSystemDateAndTime", "", &reply); err != nil ||
-		reply.Date.Year == 0 {
-		return err
-	}
-	date, clock := reply.Date, reply.Time
-	// It shows whole seconds, so on average half of one has passed.
-	c.offset = time.Until(time.Date(date.Year, time.Month(date.Month), date.Day, clock.Hour, clock.Minute, clock.Second,
-		5e8, time.UTC))
-	d.ClockOffset = new(c.offset.Round(time.Second).Seconds())
-	return nil
-}
-
 // Host returns the host of its address.
 func (d *Device) Host() string {
 	u, _ := url.Parse(d.Address)
 	return u.Hostname()
 }
 
-// askMedia asks each media service in turn until one lists streams. Only the second knows H.265, so it
-// comes first, but some cameras announce it and fail to answer.
-func (d *Device) askMedia(ctx context.Context, c *caller) error {
+// askServices returns the address of each service by its namespace. Old cameras lack this call, and name none.
+func (d *Device) askServices(ctx context.Context, c *caller) map[string]string {
 	var services struct {
 		Service []struct{ Namespace, XAddr string }
 	}
-	// Old cameras lack this call.
 	_ = c.call(ctx, d.Address, deviceService, "GetServices", "<IncludeCapability>false</IncludeCapability>", &services)
 	addresses := map[string]string{}
 	for _, s := range services.Service {
 		addresses[strings.TrimSpace(s.Namespace)] = d.near(s.XAddr)
 	}
+	return addresses
+}
+
+// askMedia asks each media service in turn until one lists streams. Only the second knows H.265, so it
+// comes first, but some cameras announce it and fail to answer.
+func (d *Device) askMedia(ctx context.Context, c *caller) error {
+	addresses := d.askServices(ctx, c)
 	if address := addresses[media2Service]; address != "" && d.askStreams(ctx, c, media2Service, address) == nil {
 		return nil
 	}

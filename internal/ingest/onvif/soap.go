@@ -41,6 +41,8 @@ type caller struct {
 	digest rtsp.Authenticator
 	// login is the way that has worked, if any has been needed.
 	login login
+	// endpoint has the WS-Addressing headers that name the receiver of an operation that has an action.
+	endpoint string
 }
 
 func escape(text string) string {
@@ -53,31 +55,36 @@ func escape(text string) string {
 func (c *caller) token() string {
 	nonce, created := rand.Text()[:16], time.Now().Add(c.offset).UTC().Format("2006-01-02T15:04:05Z")
 	sum := sha1.Sum([]byte(nonce + created + c.password))
-	return fmt.Sprintf(`<s:Header><Security xmlns="%[1]swssecurity-secext-1.0.xsd">`+
+	return fmt.Sprintf(`<Security xmlns="%[1]swssecurity-secext-1.0.xsd">`+
 		`<UsernameToken><Username>%[2]s</Username>`+
 		`<Password Type="%[1]susername-token-profile-1.0#PasswordDigest">%[3]s</Password>`+
 		`<Nonce EncodingType="%[1]ssoap-message-security-1.0#Base64Binary">%[4]s</Nonce>`+
-		`<Created xmlns="%[1]swssecurity-utility-1.0.xsd">%[5]s</Created></UsernameToken></Security></s:Header>`,
+		`<Created xmlns="%[1]swssecurity-utility-1.0.xsd">%[5]s</Created></UsernameToken></Security>`,
 		wss, escape(c.username), base64.StdEncoding.EncodeToString(sum[:]), base64.StdEncoding.EncodeToString([]byte(nonce)),
 		created)
 }
 
 // call posts an operation of a service, and reads the element in the reply's body into out.
 func (c *caller) call(ctx context.Context, address, service, operation, arguments string, out any) error {
-	send := func(how login) (answer, error) { return c.post(ctx, address, service, operation, arguments, how) }
-	a, err := c.logIn(send)
-	switch {
-	case err != nil:
-		return err
-	case a.refusesLogin():
-		return ErrLogin
-	case a.status != http.StatusOK:
-		return fmt.Errorf("the camera answered %s with HTTP status %d", operation, a.status)
-	}
-	if err := decode(a.body, operation+"Response", out); err != nil {
+	reply, err := c.request(ctx, address, service, operation, arguments)
+	if err == nil && decode(reply, operation+"Response", out) != nil {
 		return fmt.Errorf("the answer to %s is not ONVIF", operation)
 	}
-	return nil
+	return err
+}
+
+// request posts an operation of a service, and returns the reply, of which it reads maxReply at most.
+func (c *caller) request(ctx context.Context, address, service, operation, arguments string) ([]byte, error) {
+	a, err := c.logIn(func(how login) (answer, error) { return c.post(ctx, address, service, operation, arguments, how) })
+	switch {
+	case err != nil:
+		return nil, err
+	case a.refusesLogin():
+		return nil, ErrLogin
+	case a.status != http.StatusOK:
+		return nil, fmt.Errorf("the camera answered %s with HTTP status %d", operation, a.status)
+	}
+	return a.body, nil
 }
 
 // answer is an HTTP reply.
@@ -137,11 +144,16 @@ func (c *caller) logIn(send func(login) (answer, error)) (answer, error) {
 	}
 }
 
-// decode reads the first element of a name, in any namespace.
-func decode(text []byte, name string, out any) error {
+// newDecoder returns one that forgives what cameras commonly get wrong.
+func newDecoder(text []byte) *xml.Decoder {
 	decoder := xml.NewDecoder(bytes.NewReader(text))
 	decoder.Strict, decoder.CharsetReader = false, func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
-	for {
+	return decoder
+}
+
+// decode reads the first element of a name, in any namespace.
+func decode(text []byte, name string, out any) error {
+	for decoder := newDecoder(text); ; {
 		token, err := decoder.Token()
 		if err != nil {
 			return err
@@ -153,9 +165,15 @@ func decode(text []byte, name string, out any) error {
 }
 
 func (c *caller) post(ctx context.Context, address, service, operation, arguments string, how login) (answer, error) {
-	header := ""
+	header, action := "", service+"/"+operation
+	if stated := actions[operation]; stated != "" {
+		header, action = fmt.Sprintf("<Action xmlns=%q>%s</Action>%s", addressing, stated, c.endpoint), stated
+	}
 	if how.token {
-		header = c.token()
+		header += c.token()
+	}
+	if header != "" {
+		header = "<s:Header>" + header + "</s:Header>"
 	}
 	body := fmt.Sprintf(`<?xml version="1.0" encoding="UTF-8"?>`+
 		`<s:Envelope xmlns:s="http://www.w3.org/2003/05/soap-envelope" xmlns:tt="http://www.onvif.org/ver10/schema">`+
@@ -164,8 +182,7 @@ func (c *caller) post(ctx context.Context, address, service, operation, argument
 	if err != nil {
 		return answer{}, errors.New("the camera's address is not valid")
 	}
-	request.Header.Set("Content-Type",
-		fmt.Sprintf("application/soap+xml; charset=utf-8; action=%q", service+"/"+operation))
+	request.Header.Set("Content-Type", fmt.Sprintf("application/soap+xml; charset=utf-8; action=%q", action))
 	if how.digest && c.digest.IsDigest() {
 		request.Header.Set("Authorization", c.digest.Authorization(http.MethodPost, request.URL.RequestURI()))
 	}

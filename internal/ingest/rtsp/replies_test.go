@@ -23,15 +23,14 @@ var replies = map[string]string{
 		"track 2: AAC without sizelength; assuming AAC-hbr",
 	"dahua_describe_h264_aac_onvif": "h264 704x480 " +
 		"/cam/realmonitor?channel=1&subtype=1&unicast=true&proto=Onvif/trackID=0 | " +
-		"aac 48000 Hz /cam/realmonitor?channel=1&subtype=1&unicast=true&proto=Onvif/trackID=1 | " +
-		"track 3: skipped: \"application\" is neither video nor audio",
+		"aac 48000 Hz /cam/realmonitor?channel=1&subtype=1&unicast=true&proto=Onvif/trackID=1 | metadata",
 	"dahua_describe_h265_pcma": "h265 704x480 /cam/realmonitor?channel=1&subtype=2/trackID=0 | " +
 		"pcma 8000 Hz /cam/realmonitor?channel=1&subtype=2/trackID=1",
 	"dahua_options":   "200 | session 136527041864 0s | keepalive [OPTIONS GET_PARAMETER]",
 	"dahua_play":      "200 | session 634214684047 0s",
 	"dahua_setup":     "200 | session 634214675641 1m0s | channels [0 1] ssrc 30a98ee7",
 	"foscam_describe": "h264 1280x720 /videoMain/track1 | pcmu 8000 Hz /videoMain/track2",
-	"geovision_sdp":   "h264 2688x1520 /media/video1/video | track 2: skipped: \"application\" is neither video nor audio",
+	"geovision_sdp":   "h264 2688x1520 /media/video1/video | metadata",
 	"gw_main_describe": "h264 1920x1080 /H264?channel=1&subtype=0&unicast=true&proto=Onvif/video | " +
 		"pcmu 8000 Hz /H264?channel=1&subtype=0&unicast=true&proto=Onvif/audio | " +
 		"track 2: payload type 8 means PCMA/8000, but is mapped to \"PCMU\"; going by the map",
@@ -46,7 +45,7 @@ var replies = map[string]string{
 	"h264dvr_setup_audio": "200 | session 231980 1m0s | ports [40006 40007] ssrc 0",
 	"h264dvr_setup_video": "200 | session 231970 1m0s | ports [40004 40005] ssrc 0",
 	"hikvision_describe": "h264 1920x1080 /Streaming/Channels/101/trackID=1?transportmode=unicast&profile=Profile_1 | " +
-		"track 2: skipped: \"application\" is neither video nor audio",
+		"metadata",
 	"hikvision_play":                "200 | session 708345999 0s",
 	"hikvision_setup":               "200 | session 708345999 1m0s | channels [0 1] ssrc 4cacc3d1",
 	"hikvision_setup_ssrc_space":    "200 | session 708886412 1m0s | channels [0 1] ssrc d6d6627",
@@ -89,6 +88,9 @@ func meaning(t *testing.T, name string, data []byte) string {
 		for _, track := range description.Tracks {
 			note("%v %s", track.Format,
 				strings.TrimPrefix(ControlURL(contentBase(requested, statedBase(m)), track.Control), "rtsp://camera"))
+		}
+		if description.Metadata != nil {
+			note("metadata")
 		}
 		return strings.Join(append(parts, description.Warnings...), " | ")
 	}

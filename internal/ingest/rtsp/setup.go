@@ -46,7 +46,7 @@ func (s *Session) setup(
 	if t.receiver, err = receiver.New(description, s.options.Route.overUDP(), s.options.Log, t); err != nil {
 		return nil, err
 	}
-	t.log = s.options.Log.Track(description.Format.Codec.Kind())
+	t.log = s.options.Log.Track(description.Kind())
 	offer, err := s.offer(t, savp)
 	if err != nil {
 		return nil, err

@@ -19,6 +19,9 @@ import (
 // NTP64 names the RTP header extension of RFC 6051 that holds a packet's time.
 const NTP64 = "urn:ietf:params:rtp-hdrext:ntp-64"
 
+// Metadata is the kind of a track of ONVIF metadata.
+const Metadata = "metadata"
+
 // MaxSize is the largest description that is read.
 const MaxSize = 64 << 10
 
@@ -43,6 +46,8 @@ type Session struct {
 	Tracks []Track
 	// Opaque are the tracks of video or sound that cannot be, but whose timing can be read.
 	Opaque []Track
+	// Metadata is the first track of ONVIF metadata, which holds a camera's events, or nil.
+	Metadata *Track
 	// Warnings say what was skipped or assumed.
 	Warnings []string
 }
@@ -62,7 +67,7 @@ type Track struct {
 	// is a guess if the description leaves it out; the stream then has the last word.
 	Format  media.Format
 	Packing Packing
-	// Opaque is "video" or "audio" if the payload cannot be read. The codec is then only a name.
+	// Opaque is "video" or "audio" if the payload cannot be read, or Metadata. The codec is then only a name.
 	Opaque string
 	// NTPExtension is the ID of the header extension that NTP64 names, or 0.
 	NTPExtension uint8
@@ -76,7 +81,7 @@ type Track struct {
 	KeyManagement string
 }
 
-// Kind is "video" or "audio".
+// Kind is "video", "audio" or Metadata.
 func (t Track) Kind() string { return cmp.Or(t.Opaque, t.Format.Codec.Kind()) }
 
 // As returns the track as it is if its packets have another payload type: the one that the
@@ -150,6 +155,11 @@ func Parse(text []byte) (*Session, error) {
 		}
 		warn := func(format string, args ...any) {
 			session.Warnings = append(session.Warnings, fmt.Sprintf("track %d: ", i+1)+fmt.Sprintf(format, args...))
+		}
+		if session.Metadata == nil {
+			if session.Metadata = s.metadata(sections[0]); session.Metadata != nil {
+				continue
+			}
 		}
 		track, err := s.track(sections[0], warn)
 		if err != nil {

@@ -36,6 +36,12 @@ func (s *section) track(session *section, warn func(string, ...any)) (Track, err
 			t.Others = append(t.Others, other)
 		}
 	}
+	s.route(&t, session)
+	return t, nil
+}
+
+// route fills in how a track is asked for, and how its packets come.
+func (s *section) route(t *Track, session *section) {
 	t.Control, t.Address = s.first("control"), cmp.Or(s.address, session.address)
 	t.SendOnly = s.attributes["sendonly"] != nil || s.attributes["inactive"] != nil
 	t.Port = leadingInt(s.fields[1])
@@ -48,7 +54,18 @@ func (s *section) track(session *section, warn func(string, ...any)) (Track, err
 			t.NTPExtension = uint8(leadingInt(fields[0]))
 		}
 	}
-	return t, nil
+}
+
+// metadata returns nil unless the section has uncompressed ONVIF metadata.
+func (s *section) metadata(session *section) *Track {
+	for _, payloadType := range s.fields[min(len(s.fields), 3):min(len(s.fields), 3+maxPayloadTypes)] {
+		if strings.EqualFold(parseEncoding(s.forPayload("rtpmap", payloadType)).Name, "vnd.onvif.metadata") {
+			t := &Track{Opaque: Metadata, PayloadType: uint8(leadingInt(payloadType)), ClockRate: 90000}
+			s.route(t, session)
+			return t
+		}
+	}
+	return nil
 }
 
 // opaque describes a section of video or sound by the name and the clock rate of its first payload type.

@@ -10,10 +10,10 @@ import (
 
 // Count is the total for one reason on one track.
 type Count struct {
-	// Track is "video" or "audio", or empty for the connection as a whole.
+	// Track is "video", "audio" or "metadata", or empty for the connection as a whole.
 	Track  string `json:"track,omitempty"`
 	Reason string `json:"reason"`
-	// Unit is "packets", "frames" or "bytes".
+	// Unit is "packets", "frames", "bytes" or "events".
 	Unit   string `json:"unit"`
 	Count  int64  `json:"count"`
 	What   string `json:"what"`
@@ -35,7 +35,7 @@ type Tally struct {
 	counts [len(tracks)][reasonCount]atomic.Int64
 }
 
-var tracks = [...]string{"", "video", "audio"}
+var tracks = [...]string{"", "video", "audio", "metadata"}
 
 // Counts returns those that are not zero.
 func (t *Tally) Counts() []Count {
@@ -75,7 +75,7 @@ type Log struct {
 	track int
 }
 
-// Track returns the log of the "video" or the "audio".
+// Track returns the log of the "video", the "audio" or the "metadata".
 func (l Log) Track(kind string) Log {
 	if i := slices.Index(tracks[:], kind); i >= 0 {
 		l.track = i

@@ -23,6 +23,9 @@ const (
 	SoundWithoutPicture
 	SoundFailed
 	NotWritten
+	EventMalformed
+	EventFlood
+	EventNotWritten
 	reasonCount
 )
 
@@ -103,5 +106,17 @@ var reasons = [reasonCount]struct {
 	NotWritten: {
 		name: "not_written", unit: "frames", what: "that the disk refused, or was too slow to take",
 		advice: "check the disk and its free space",
+	},
+	EventMalformed: {
+		name: "event_malformed", unit: "events", what: "that are broken, too large or too deeply nested",
+		advice: "if this goes on, update the camera's firmware",
+	},
+	EventFlood: {
+		name: "event_flood", unit: "events", what: "that came faster than they are taken",
+		advice: "turn off the camera's rules that you do not need",
+	},
+	EventNotWritten: {
+		name: "event_not_written", unit: "events", what: "that could not be stored",
+		advice: "genlock status has the cause",
 	},
 }

@@ -10,6 +10,8 @@ import (
 	"sync"
 	"time"
 
+	"cmp"
+
 	"genlock/internal/clock/quality"
 	"genlock/internal/monitor/status"
 	"genlock/internal/secret"
@@ -25,17 +27,20 @@ var steps = []string{"camera_clock_step", "host_clock_step", "reference_step", "
 type Message struct {
 	// Event is camera_down, camera_up, sound_down, sound_up, video_undecodable, video_ok,
 	// disk_trouble, disk_ok, plugin_left_out, clock_step,
-	// bucket_trouble, bucket_ok, bucket_advice, footage_lost, cluster_trouble, cluster_ok, offset_moved or test.
+	// bucket_trouble, bucket_ok, bucket_advice, footage_lost, cluster_trouble, cluster_ok, offset_moved,
+	// camera_event or test.
 	Event  string `json:"event"`
 	Host   string `json:"host"`
 	Camera string `json:"camera,omitempty"`
 	Stream string `json:"stream,omitempty"`
-	AtUS   int64  `json:"at_us"`
-	Text   string `json:"text"`
+	// Kind is that of a camera_event, whose AtUS is its start.
+	Kind string `json:"kind,omitempty"`
+	AtUS int64  `json:"at_us"`
+	Text string `json:"text"`
 }
 
 func (m Message) stamped() Message {
-	m.AtUS = time.Now().UnixMicro()
+	m.AtUS = cmp.Or(m.AtUS, time.Now().UnixMicro())
 	m.Host, _ = os.Hostname()
 	return m
 }
@@ -97,6 +102,16 @@ func (n *Notifier) ClockEvent(camera string, e quality.Event) {
 // OffsetMoved passes on that the scene has shown another offset for a camera.
 func (n *Notifier) OffsetMoved(camera, text string) {
 	n.send(Message{Event: "offset_moved", Camera: camera, Text: text})
+}
+
+// CameraEvent passes on that a camera has seen something, unless that would hold up the alerts of trouble.
+func (n *Notifier) CameraEvent(camera, kind string, atUS int64) {
+	const maxWaiting = 32
+	if len(n.queue) >= maxWaiting {
+		n.log.Warn("an event is not sent, because too many wait for the webhook", "camera", camera, "kind", kind)
+		return
+	}
+	n.send(Message{Event: "camera_event", Camera: camera, Kind: kind, AtUS: atUS, Text: camera + ": " + kind})
 }
 
 // review compares the streams with what has been told. diskProblem may be "".

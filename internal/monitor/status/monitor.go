@@ -65,6 +65,8 @@ type Stream struct {
 
 	// Sound is absent if the stream has never had any.
 	Sound *Sound `json:"sound,omitempty"`
+	// Events is present on the main stream of a camera whose events are wanted.
+	Events *Events `json:"events,omitempty"`
 	// Time is absent until something has been recorded.
 	Time *quality.Time `json:"time,omitempty"`
 	// Words are those for the bound in Time.

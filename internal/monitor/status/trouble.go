@@ -35,6 +35,8 @@ func Troubles(r Report, downAfter time.Duration) (lines []string) {
 			add(label, fmt.Sprintf("nothing has reached the disk for %.0f s", s.LastWriteAge))
 		case s.Sound != nil && s.Sound.Missing:
 			add(label+" has no sound", s.Sound.Cause)
+		case s.Events != nil && s.Events.Problem != "":
+			add(label+" has no events", s.Events.Problem)
 		case s.Time != nil && s.Time.Constant().Stale:
 			add(label, s.Time.Track("video").Advice())
 		}

@@ -65,6 +65,8 @@ type Camera struct {
 	Bitrate int
 	// Crossings, if set, is how often a figure crosses the picture. It does so in the last CrossingLength of each period.
 	Crossings time.Duration
+	// Events, if set, is the way that it reports the figure as a person.
+	Events Events
 	// Lamp puts it under a lamp that is switched at uneven times, which are the same for all cameras.
 	Lamp bool
 

@@ -46,17 +46,20 @@ type device struct {
 	state  condition
 	jitter *rand.Rand
 	open   map[closer]struct{}
+	// listeners take its events.
+	listeners map[chan string]struct{}
 }
 
 func newDevice(cam Camera, now time.Time) *device {
 	// Cameras started together would otherwise all send at the same instants.
 	head := time.Duration(cam.random("start").Int64N(int64(time.Second)))
 	return &device{
-		cam:    cam,
-		start:  now.Add(-head),
-		state:  condition{width: cam.Width, height: cam.Height},
-		jitter: cam.random("jitter"),
-		open:   map[closer]struct{}{},
+		cam:       cam,
+		start:     now.Add(-head),
+		state:     condition{width: cam.Width, height: cam.Height},
+		jitter:    cam.random("jitter"),
+		open:      map[closer]struct{}{},
+		listeners: map[chan string]struct{}{},
 	}
 }
 

@@ -17,6 +17,9 @@ import (
 
 	"github.com/bluenviron/gortsplib/v5"
 
+	"net/http"
+	"sync"
+
 	"genlock/internal/sock"
 )
 
@@ -40,6 +43,10 @@ type Server struct {
 	clock   trueClock
 	devices map[string]*device
 	cancel  context.CancelFunc
+	// onvifListener is nil unless a camera has events.
+	onvifListener net.Listener
+	onvif         onvifService
+	running       sync.WaitGroup
 }
 
 // Serve starts the cameras and listens for clients over TCP and UDP.
@@ -83,7 +90,32 @@ func Serve(opts Options, cameras ...Camera) (*Server, error) {
 		udp.Close()
 		return nil, errors.Join(err, listener.Close())
 	}
+	if err := s.serveEvents(ctx); err != nil {
+		s.Close()
+		return nil, err
+	}
 	return s, nil
+}
+
+// serveEvents starts what the cameras with events need, until the context ends.
+func (s *Server) serveEvents(ctx context.Context) (err error) {
+	wanted := false
+	for _, d := range s.devices {
+		if wanted = wanted || d.cam.Events != ""; d.cam.Events != "" && d.cam.Crossings > 0 {
+			s.running.Go(func() { s.reportCrossings(ctx, d) })
+		}
+	}
+	if !wanted {
+		return nil
+	}
+	if s.onvifListener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
+		return err
+	}
+	s.onvif.server, s.onvif.subscriptions = s, map[string]subscription{}
+	web := &http.Server{Handler: &s.onvif, ReadHeaderTimeout: time.Minute}
+	context.AfterFunc(ctx, func() { _ = web.Close() })
+	s.running.Go(func() { _ = web.Serve(s.onvifListener) })
+	return nil
 }
 
 func switchOn(cameras []Camera, now time.Time) (map[string]*device, error) {
@@ -141,6 +173,7 @@ func (s *Server) SubURL(name string) string {
 func (s *Server) Close() {
 	s.cancel()
 	s.rtsp.Close()
+	s.running.Wait()
 }
 
 func (s *Server) device(name string) *device {

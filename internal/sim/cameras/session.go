@@ -39,12 +39,13 @@ type session struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 
-	sensor     *sensor
-	microphone *microphone // nil with no audio
-	tracks     []*track    // those that the client set up
-	inFlight   chan parcel
-	probes     chan probe
-	running    sync.WaitGroup
+	sensor      *sensor
+	microphone  *microphone // nil with no audio
+	tracks      []*track    // those that the client set up
+	wantsEvents bool
+	inFlight    chan parcel
+	probes      chan probe
+	running     sync.WaitGroup
 }
 
 // newSession does all that is slow, so that PLAY need not.
@@ -71,7 +72,11 @@ func newSession(ctx context.Context, clock trueClock, client *gortsplib.ServerSe
 // prepare must run inside the PLAY request, before the library reads RTCP.
 func (s *session) prepare() {
 	for _, media := range s.client.Medias() {
-		s.tracks = append(s.tracks, s.track(media))
+		if media.Type == description.MediaTypeApplication {
+			s.wantsEvents = true
+		} else {
+			s.tracks = append(s.tracks, s.track(media))
+		}
 	}
 	if s.cam.XR {
 		s.client.OnPacketRTCPAny(s.receiveRTCP)
@@ -89,6 +94,9 @@ func (s *session) play() {
 			s.microphone.skipTo(now.Add(-s.cam.AudioDelay))
 			s.spawn(s.sendAudio)
 		}
+	}
+	if s.wantsEvents {
+		s.spawn(s.sendMetadata)
 	}
 	if s.cam.Reports != ReportsNone {
 		s.spawn(func(a *alarm) error { return s.sendReports(a, now.Add(s.cam.FirstReport)) })

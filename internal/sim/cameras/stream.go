@@ -13,6 +13,8 @@ import (
 	"genlock/internal/sim/picture"
 )
 
+const metadataPayloadType = 107
+
 // stream is a device's main or sub stream as offered to one client. Clients do
 // not share one, because sequence numbers and SRTP state are theirs alone.
 type stream struct {
@@ -21,6 +23,7 @@ type stream struct {
 	sub          bool
 	cam          Camera
 	video, audio *track // audio may be nil
+	metadata     *track // nil unless it has the events
 }
 
 func newStream(server *gortsplib.Server, d *device, sub bool) (*stream, error) {
@@ -38,6 +41,11 @@ func newStream(server *gortsplib.Server, d *device, sub bool) (*stream, error) {
 	if st.cam.hasAudio() {
 		st.audio = newTrack(d, "audio", description.MediaTypeAudio, audioCodecs[d.cam.Audio].format(), d.cam.AudioPPM)
 		desc.Medias = append(desc.Medias, st.audio.media)
+	}
+	if d.cam.Events == EventsInStream && !sub {
+		text := &format.Generic{PayloadTyp: metadataPayloadType, RTPMa: "vnd.onvif.metadata/90000", ClockRat: videoRateHz}
+		st.metadata = newTrack(d, "metadata", description.MediaTypeApplication, text, d.cam.VideoPPM)
+		desc.Medias = append(desc.Medias, st.metadata.media)
 	}
 	st.rtsp = &gortsplib.ServerStream{Server: server, Desc: desc}
 	return st, st.rtsp.Initialize()

@@ -31,6 +31,8 @@ type Janitor struct {
 	space func() (Space, error)
 	// lost, if set, hears of a segment that went while it waited for the bucket.
 	lost func(deletion.Reason)
+	// bucketAge is the max_age of that bucket.
+	bucketAge time.Duration
 
 	mu     sync.Mutex
 	policy policy
@@ -93,7 +95,7 @@ func (j *Janitor) pass(ctx context.Context, now host.State, present index.Boot) 
 	}
 	protected, err := j.archive.Marks().ProtectedBytes(ctx)
 	return errors.Join(decided.Unmet, decided.trouble, s.protection.Doubt,
-		retention.Crowding(decided.limits, s.stock, protected), s.err, err, s.expireMarks())
+		retention.Crowding(decided.limits, s.stock, protected), s.err, err, s.expireMarks(), s.expireEvents())
 }
 
 // threadTime is the CPU time that the calling thread has used.
@@ -129,6 +131,7 @@ func (s *sweep) takeStock(present index.Boot) error {
 	s.stock = retention.Stock{
 		Streams: streams, Eras: retention.History(boots, present), Today: s.today.Today(s.now), Free: space.Free,
 		Uploads: s.lost != nil, Elsewhere: func(camera string) bool { return elsewhere[camera] },
+		NearEvent: s.nearEvent(),
 		Protected: func(found *index.Segment) bool {
 			own := names[found.Camera]
 			if found.RecordedAs != "" {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"genlock/internal/storage/events"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
 	"genlock/internal/storage/segment"
@@ -102,4 +103,26 @@ func (a Redater) putMarks(all []marks.Mark) error {
 		}
 	}
 	return nil
+}
+
+// planEvents returns the events of some runs as they will be after the runs have moved.
+func (a Redater) planEvents(moves []Move) (planned []events.Change, err error) {
+	for _, move := range moves {
+		if move.Name != segment.Main {
+			continue
+		}
+		// An event names the last run that has begun, and may lie in the gap after it.
+		found, err := a.archive.CameraEvents(
+			events.Query{Camera: move.Camera, FromUS: move.StartUS - events.DayUS, ToUS: move.EndUS + events.DayUS})
+		if err != nil {
+			return nil, err
+		}
+		for _, e := range found.Events {
+			if was := e.StartUS; e.Run == move.Run {
+				e.StartUS, e.EndUS, e.ShiftUS = e.StartUS+move.ShiftUS, e.EndUS+move.ShiftUS, e.ShiftUS+move.ShiftUS
+				planned = append(planned, events.Change{Event: e, WasUS: was})
+			}
+		}
+	}
+	return planned, nil
 }

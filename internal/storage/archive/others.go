@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"genlock/internal/clock/quality"
+	"genlock/internal/storage/events"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
 )
@@ -21,6 +22,7 @@ type Others interface {
 	Events(ctx context.Context, s index.Stream, in index.Range, limit int) []quality.Event
 	Damage(ctx context.Context, s index.Stream, in index.Range, stepUS int64) []segment.Span
 	Observations(ctx context.Context, s index.Stream, in index.Range, stepUS int64) []index.Observation
+	CameraEvents(ctx context.Context, q events.Query) []events.Found
 	Read(ctx context.Context, p index.Place, verify bool) (*segment.File, error)
 	Unreachable() []string
 }

@@ -21,8 +21,10 @@ import (
 const limitsName = ".limits.json"
 
 type storedLimit struct {
-	AgeSeconds float64 `json:"max_age_s,omitempty"`
-	Size       int64   `json:"max_size_bytes,omitempty"`
+	AgeSeconds      float64 `json:"max_age_s,omitempty"`
+	Size            int64   `json:"max_size_bytes,omitempty"`
+	EventAgeSeconds float64 `json:"events_max_age_s,omitempty"`
+	EventKinds      string  `json:"events_keep,omitempty"`
 }
 
 func readLimit(dir, camera string) (retention.Limit, error) {
@@ -40,10 +42,15 @@ func readLimit(dir, camera string) (retention.Limit, error) {
 		return retention.Limit{Age: forever}, errors.Join(
 			fmt.Errorf("no max_age holds for %s, because %s cannot be read; mend it or delete it", camera, path), err)
 	}
-	if s.AgeSeconds >= forever.Seconds() {
-		return retention.Limit{Age: forever, Size: s.Size}, nil
+	age := func(seconds float64) time.Duration {
+		if seconds >= forever.Seconds() {
+			return forever
+		}
+		return time.Duration(math.Round(seconds*1e3)) * time.Millisecond
 	}
-	return retention.Limit{Age: time.Duration(math.Round(s.AgeSeconds*1e3)) * time.Millisecond, Size: s.Size}, nil
+	return retention.Limit{
+		Age: age(s.AgeSeconds), Size: s.Size, EventAge: age(s.EventAgeSeconds), EventKinds: s.EventKinds,
+	}, nil
 }
 
 // storeLimits brings the files of the config's cameras up to date.
@@ -57,7 +64,8 @@ func (j *Janitor) storeLimits(limits retention.Limits) {
 		if limit == (retention.Limit{}) {
 			return os.Remove(path) == nil
 		}
-		data, _ := json.Marshal(storedLimit{limit.Age.Seconds(), limit.Size}) // of numbers
+		// It has only numbers and text.
+		data, _ := json.Marshal(storedLimit{limit.Age.Seconds(), limit.Size, limit.EventAge.Seconds(), limit.EventKinds})
 		return durable.Replace(path, append(data, '\n')) == nil
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"genlock/internal/clock/calibration"
 	"genlock/internal/durable"
 	"genlock/internal/storage/audit"
+	"genlock/internal/storage/events"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/remote"
 	"genlock/internal/storage/segment"
@@ -153,7 +154,7 @@ func (r renamer) finishFolder() error {
 		}
 	}
 	if err == nil {
-		err = calibration.Rename(r.Dir, from, to)
+		err = errors.Join(calibration.Rename(r.Dir, from, to), events.Rename(r.Dir, from, to))
 	}
 	if err == nil {
 		// A mark that another machine has made may still come, with the old name.

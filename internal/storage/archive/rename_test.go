@@ -13,6 +13,7 @@ import (
 	"genlock/internal/clock/hindsight"
 	"genlock/internal/durable"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/audit"
 	"genlock/internal/storage/remote"
 	"genlock/internal/storage/retention"
 )
@@ -32,6 +33,8 @@ func TestAKilledRenameIsFinishedByEitherCommand(t *testing.T) {
 	addMark(t, source, false, 3*second, 3*second, "door", "yard")
 	measured := calibration.Offsets{Video: hindsight.Measurement{Offset: 80 * time.Millisecond}}
 	must(t, calibration.SaveOffsets(source, "door", measured))
+	// The audit log is written in the background, where making it would be a step that cannot be killed.
+	open(t, source).Audit(audit.Entry{Action: audit.Retime})
 	defer durable.OnStep.Store(nil)
 	kills := 0
 	for killed := true; killed; kills++ {

@@ -15,6 +15,7 @@ import (
 
 	"genlock/internal/durable"
 	"genlock/internal/storage/audit"
+	"genlock/internal/storage/events"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
 	"genlock/internal/storage/remote"
@@ -64,8 +65,9 @@ func (m Move) kind() string {
 type journal struct {
 	Version int    `json:"version"`
 	Moves   []Move `json:"moves"`
-	// Marks are those that move with the footage, as they will be afterwards.
-	Marks []marks.Mark `json:"marks,omitempty"`
+	// Marks and Events are those that move with the footage, as they will be afterwards.
+	Marks  []marks.Mark    `json:"marks,omitempty"`
+	Events []events.Change `json:"events,omitempty"`
 	// Bucket means that some of the segments are only in the bucket.
 	Bucket bool `json:"bucket,omitempty"`
 	// By says who began it, and when.
@@ -115,6 +117,9 @@ func (a Redater) Retime(ctx context.Context, moves []Move) error {
 		if j.Marks, err = a.planMarks(ctx, moves); err != nil {
 			return err
 		}
+		if j.Events, err = a.planEvents(moves); err != nil {
+			return err
+		}
 		for _, m := range moves {
 			a.archive.Audit(audit.Entry{Action: audit.Retime, Actor: audit.Local(), Cameras: []string{m.Camera},
 				StartUS: m.StartUS, EndUS: m.EndUS, Text: fmt.Sprintf("run %s by %v (%s)", m.Run, micros(m.ShiftUS), m.kind())})
@@ -137,7 +142,7 @@ func (a Redater) Retime(ctx context.Context, moves []Move) error {
 		}
 	}
 	if err == nil {
-		err = errors.Join(a.putMarks(j.Marks), a.bucketAway())
+		err = errors.Join(a.putMarks(j.Marks), events.Move(a.archive.Dir, j.Events), a.bucketAway())
 	}
 	if err == nil && j.Bucket && a.far == nil {
 		err = fmt.Errorf("some of its footage is only in the bucket: run genlock retime with the config, or delete %s to "+

@@ -26,7 +26,7 @@ func (k *Writer) Upload(s remote.Settings, pause time.Duration) error {
 		return err
 	}
 	k.uploads = remote.NewUploader(bucket.Writer(writerName(k.Dir, k.Writable() == nil)), renamer{k.Archive}.finishBucket)
-	k.uploadPause, k.Janitor.lost = pause, k.noteLost
+	k.uploadPause, k.Janitor.lost, k.Janitor.bucketAge = pause, k.noteLost, s.MaxAge
 	return nil
 }
 

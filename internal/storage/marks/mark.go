@@ -47,6 +47,9 @@ type Mark struct {
 	// FormerPlaces and FormerCameras are where it was before it was moved or a camera was renamed. It protects those too.
 	FormerPlaces  []segment.Span `json:"former_places,omitempty"`
 	FormerCameras []string       `json:"former_cameras,omitempty"`
+	// Event is set if it stands for a camera's own event, whose kind is the label. DatedBy is then "camera" or "arrival".
+	Event   bool   `json:"event,omitempty"`
+	DatedBy string `json:"dated_by,omitempty"`
 }
 
 // InvalidError is a mistake in a mark.
@@ -145,7 +148,7 @@ func Search(all []Mark, q Query) []Mark {
 	words := strings.Fields(plain(q.Words))
 	found := []Mark{}
 	for _, m := range all {
-		if m.Touches(q.FromUS, q.ToUS) && (m.Protect || !q.Protected) && m.onAny(q.Cameras) && m.says(words) {
+		if m.Touches(q.FromUS, q.ToUS) && (m.Protect || !q.Protected) && m.onAny(q.Cameras) && says(m.Label, words) {
 			found = append(found, m)
 		}
 	}
@@ -181,10 +184,13 @@ func (m *Mark) onAny(cameras []string) bool {
 	return len(cameras) == 0 || slices.ContainsFunc(cameras, m.On)
 }
 
-func (m *Mark) says(words []string) bool {
+// Says reports whether a label has the words of a Query.
+func Says(label, words string) bool { return says(label, strings.Fields(plain(words))) }
+
+func says(label string, words []string) bool {
 	if len(words) == 0 {
 		return true
 	}
-	label := plain(m.Label)
+	label = plain(label)
 	return !slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(label, word) })
 }

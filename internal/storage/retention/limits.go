@@ -1,12 +1,20 @@
 // Package retention decides which footage is beyond an archive's limits. It touches no file, and reads no clock.
 package retention
 
-import "time"
+import (
+	"time"
+
+	"strings"
+)
 
 // Limit bounds some footage. Zero means no limit.
 type Limit struct {
 	Age  time.Duration
 	Size int64
+	// EventAge, if it is longer, stands in for the age around a camera's events. EventKinds has the kinds that count, a
+	// line for each, or is empty for all.
+	EventAge   time.Duration
+	EventKinds string
 }
 
 // Limits say what is deleted, in the order of its recording. The zero value deletes nothing.
@@ -26,4 +34,9 @@ func (l Limits) Any() bool {
 		}
 	}
 	return l.All != Limit{} || l.MinFree != 0
+}
+
+// Kinds lists EventKinds.
+func (l Limit) Kinds() []string {
+	return strings.FieldsFunc(l.EventKinds, func(r rune) bool { return r == '\n' })
 }

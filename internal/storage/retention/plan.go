@@ -37,6 +37,8 @@ type Stock struct {
 	// Recorded yields the segments that a stream began in a boot before some time since that boot, the first first.
 	Recorded  func(s index.Stream, b index.Boot, beforeUS int64) iter.Seq2[index.Segment, error]
 	Protected func(*index.Segment) bool
+	// NearEvent reports whether a segment lies around an event of some kinds, or with none of any kind.
+	NearEvent func(s *index.Segment, kinds []string) bool
 	// Elsewhere reports whether a camera's folder is on another disk, so that deleting from it makes no room.
 	Elsewhere func(camera string) bool
 }
@@ -95,7 +97,7 @@ func Make(limits Limits, stock Stock) (Plan, error) {
 	}
 	for _, camera := range slices.Sorted(maps.Keys(p.used)) {
 		own := limits.Cameras[camera]
-		p.limitAge(camera, cmp.Or(own.Age, limits.All.Age))
+		p.limitAge(camera, cmp.Or(own.Age, limits.All.Age), own)
 		p.limitSize(camera, own.Size, "the max_size of "+camera)
 	}
 	p.limitSize("", limits.All.Size, "max_size")
@@ -122,16 +124,17 @@ func (p *planner) usedBy(camera string) (bytes int64) {
 	return bytes
 }
 
-func (p *planner) limitAge(camera string, age time.Duration) {
+func (p *planner) limitAge(camera string, age time.Duration, own Limit) {
 	if age <= 0 {
 		return
 	}
 	for i := range p.Eras {
 		e := &p.Eras[i]
-		beforeUS := e.expiredUS(age, p.Today)
+		beforeUS, eventsBeforeUS := e.expiredUS(age, p.Today), e.expiredUS(max(age, own.EventAge), p.Today)
 		for s := range p.oldest(camera, e.Boot, beforeUS) {
 			// With neither a boot nor a date, its age is not known.
-			young := s.SinceBootUS+s.EndUS-s.StartUS > beforeUS || e.ID == "" && s.Relative
+			endUS := s.SinceBootUS + s.EndUS - s.StartUS
+			young := endUS > beforeUS || e.ID == "" && s.Relative || endUS > eventsBeforeUS && p.NearEvent(s, own.Kinds())
 			if !young && !s.Open && p.mayGo(s) {
 				p.planDeletion(deletion.MaxAge, choice{deletions: []Deletion{deletionOf(s)}})
 			}

@@ -1,12 +1,14 @@
 import { get } from "./api.js";
 import { make } from "./dom.js";
 import { ROW, RULER } from "./draw.js";
+import { EventFilter } from "./events.js";
 import { format } from "./time.js";
 
 /** @import { Timeline } from "./timeline.js" */
 /**
- * @typedef {{id: string, start_us: number, end_us: number, cameras: string[], label: string, protect: boolean}} Mark
- * @typedef {{marks: Mark[], total: number, unreadable?: string[]}} Found
+ * @typedef {{id: string, start_us: number, end_us: number, cameras: string[], label: string, protect: boolean,
+ *   event?: boolean, dated_by?: string}} Mark
+ * @typedef {{marks: Mark[], total: number, kinds?: string[], unreadable?: string[]}} Found
  */
 
 const REFRESH_MS = 2000;
@@ -15,11 +17,12 @@ const MOST_FETCHED = 5000;
 const FLAG_WIDTH = 28;
 
 /** @param {Mark} mark */
-export function describe({ start_us, end_us, cameras, protect }) {
+export function describe({ start_us, end_us, cameras, protect, dated_by }) {
   const [start, end] = [format(start_us), format(end_us)];
   const until = start.slice(0, 10) === end.slice(0, 10) ? end.slice(11, 19) : end.slice(0, 19);
   const when = start.slice(0, 19) + (end_us > start_us ? ` to ${until}` : "");
-  return [when, cameras.join(", ") || "all cameras", ...(protect ? ["protected"] : [])].join(" · ");
+  const notes = [protect && "protected", dated_by === "arrival" && "dated by its arrival"].filter(Boolean);
+  return [when, cameras.join(", ") || "all cameras", ...notes].join(" · ");
 }
 
 /** MarkLane shows the marks in view: as flags above the timeline, and as bands on their cameras' rows. */
@@ -30,6 +33,7 @@ export class MarkLane {
   #have = { from: 0, to: 0, names: "", at: -Infinity, busy: false };
   #version = 0;
   #drawn = "";
+  filter = new EventFilter(() => this.refresh());
 
   /**
    * @param {Timeline} timeline
@@ -69,13 +73,16 @@ export class MarkLane {
     const covered = have.from <= from && have.to >= from + span && have.to - have.from < 8 * span;
     const wait = covered && have.names === names.join() ? REFRESH_MS : 100;
     if (have.busy || performance.now() - have.at < wait) return;
-    Object.assign(have, { from: from - span / 2, to: from + span * 1.5, names: names.join(), busy: true });
-    const query = { from_us: have.from, to_us: have.to, camera: names, limit: MOST_FETCHED };
+    const asked = performance.now();
+    Object.assign(have, { from: from - span / 2, to: from + span * 1.5, names: names.join(), at: asked, busy: true });
+    const query = { from_us: have.from, to_us: have.to, camera: names, limit: MOST_FETCHED, ...this.filter.query() };
     // The page's banner tells of a server that cannot be reached.
     /** @type {Found} */ const found = await get("marks", query).catch(() => this.#found);
     if (JSON.stringify(found) !== JSON.stringify(this.#found)) this.#version++;
     this.#found = found;
-    Object.assign(have, { at: performance.now(), busy: false });
+    this.filter.offer(found.kinds ?? []);
+    // A refresh that was asked for meanwhile still stands.
+    Object.assign(have, { at: have.at === asked ? performance.now() : have.at, busy: false });
   }
 
   /**
@@ -90,13 +97,15 @@ export class MarkLane {
     const c = /** @type {CanvasRenderingContext2D} */ (bands.getContext("2d"));
     c.scale(devicePixelRatio, devicePixelRatio);
     const style = getComputedStyle(bands);
-    const [plain, protecting] = ["--mark", "--protected"].map((name) => style.getPropertyValue(name));
+    const [plain, protecting, seen] = ["--mark", "--protected", "--seen-by-camera"].map((name) => style.getPropertyValue(name));
     for (const mark of marks) {
-      c.fillStyle = mark.protect ? protecting : plain;
+      c.fillStyle = mark.protect ? protecting : mark.event ? seen : plain;
       const [left, right] = [x(mark.start_us), x(mark.end_us)];
       this.timeline.names.forEach((name, i) => {
         if (mark.cameras.length > 0 && !mark.cameras.includes(name)) return;
         const top = RULER + i * ROW;
+        // Events are many, and their edges would hide the footage.
+        if (mark.event) return c.fillRect(left, top, Math.max(2, right - left), 5);
         c.fillRect(left, top, right - left, 3);
         for (const edge of [left, right]) {
           if (edge > 0 && edge < width) c.fillRect(edge - 1, top, 2, ROW - 3);
@@ -125,15 +134,17 @@ export class MarkLane {
       const flag = flags[i] ?? this.#lane.appendChild(make("button", {}));
       const [first] = group.marks;
       const alone = group.marks.length === 1;
-      const text = alone ? first.label : `${group.marks.length} marks`;
+      const events = group.marks.every((mark) => mark.event);
+      const text = alone ? first.label : `${group.marks.length} ${events ? "events" : "marks"}`;
       Object.assign(flag, { textContent: text, title: alone ? `${text}\n${describe(first)}` : text });
       flag.classList.toggle("protected", group.marks.some((mark) => mark.protect));
+      flag.classList.toggle("seen-by-camera", events);
       flag.style.left = `${group.left}px`;
       flag.style.maxWidth = `${Math.min(240, (groups[i + 1]?.left ?? width) - group.left - 1)}px`;
       flag.onclick = () => this.choose(group.marks);
     });
     const { marks: fetched, total } = this.#found;
-    const cut = total > fetched.length && x(fetched[0].start_us) > 0;
+    const cut = total > fetched.length && x((fetched.find((mark) => mark.event) ?? fetched[0]).start_us) > 0;
     this.#lane.dataset.note = cut ? "Zoom in to see the earlier marks" : "";
   }
 }

@@ -75,7 +75,7 @@ class Marks {
 
   async #search() {
     const search = ++this.#searches;
-    const query = { q: this.#words.value, limit: MOST_LISTED, ...this.#within };
+    const query = { q: this.#words.value, limit: MOST_LISTED, ...this.lane.filter.query(), ...this.#within };
     try {
       /** @type {Found} */ const { marks, total, unreadable } = await get("marks", query);
       if (search !== this.#searches) return;
@@ -117,6 +117,7 @@ class Marks {
         this.#complain(messageOf(error));
       }
     };
+    if (mark.event) return make("li", { className: "seen-by-camera" }, go, save);
     return make("li", { className: mark.protect ? "protected" : "" }, go, save, drop);
   }
 
@@ -139,11 +140,18 @@ export function showMarks(player, timeline) {
   const markHere = () => find("#mark", HTMLElement).checkVisibility() && marks.offer(player.enlarged ? [player.enlarged] : [], player.at);
   find("#mark", HTMLElement).onclick = markHere;
   find("#find-marks", HTMLElement).onclick = () => marks.browse();
+  const goToEvent = (/** @type {1 | -1} */ direction) => async () => {
+    const none = `There is no ${direction > 0 ? "later" : "earlier"} event on these cameras.`;
+    const cameras = player.tiles.map((tile) => tile.camera.name);
+    timeline.activity.say(await marks.lane.filter.go(player, cameras, direction).then((found) => (found ? "" : none), messageOf));
+  };
+  find("#previous-event", HTMLElement).onclick = goToEvent(-1);
+  find("#next-event", HTMLElement).onclick = goToEvent(1);
   for (const dialog of ["#mark-dialog", "#marks-dialog"].map((id) => find(id, HTMLDialogElement))) {
     find("[name=cancel]", HTMLElement, dialog).onclick = () => dialog.close();
   }
   document.addEventListener("keydown", (e) => {
-    const action = { b: markHere, "/": () => marks.browse() }[e.key.toLowerCase()];
+    const action = { b: markHere, c: goToEvent(-1), v: goToEvent(1), "/": () => marks.browse() }[e.key.toLowerCase()];
     if (!action || isTyping(e)) return;
     e.preventDefault();
     action();

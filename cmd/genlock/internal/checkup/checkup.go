@@ -14,12 +14,14 @@ import (
 	"genlock/internal/clock/hindsight"
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
+	"genlock/internal/ingest/camevents"
 	"genlock/internal/lab"
 	"genlock/internal/lab/trace"
 	"genlock/internal/media"
 	"genlock/internal/media/drops"
 	"genlock/internal/monitor/status"
 	"genlock/internal/storage/segment"
+	"genlock/pipeline/camera"
 )
 
 // patience is how long a camera's first sender reports are waited for, as the recorder does.
@@ -34,6 +36,8 @@ type Camera struct {
 	Tracks []Track  `json:"tracks"`
 	Errors []string `json:"errors"`
 	Advice []string `json:"advice"`
+	// Events is the way that its events come, if they are wanted.
+	Events string `json:"events,omitempty"`
 
 	// Formats are those of the main stream.
 	Formats []media.Format `json:"-"`
@@ -59,11 +63,29 @@ func New(name string) *Camera {
 // Try plays the streams of an RTSP or SDP camera, and adds them to the bundle if there is one.
 func (c *Camera) Try(ctx context.Context, settings config.Camera, bundle *Bundle) {
 	c.try(ctx, settings, segment.Main, bundle)
+	if settings.Events && len(c.Errors) == 0 {
+		c.tryEvents(ctx, settings)
+	}
 	// A second failed login could lock the account.
 	if settings.SubURL != "" && len(c.Errors) == 0 {
 		settings.URL, settings.Username, settings.Password, settings.Audio = settings.SubURL, settings.SubUsername,
 			settings.SubPassword, config.AudioOff
 		c.try(ctx, settings, segment.Sub, bundle)
+	}
+}
+
+func (c *Camera) tryEvents(ctx context.Context, settings config.Camera) {
+	var err error
+	c.Events, err = camevents.Try(ctx, ForLab(settings).Camera.Options, camera.ONVIF(settings), settings.ONVIF != "")
+	switch {
+	case c.Events == "":
+		c.Errors = append(c.Errors, err.Error())
+	case err != nil:
+		c.Advice = append(c.Advice, "its events can come only in its metadata track: "+err.Error())
+	case c.Events == camevents.ByMetadata:
+		c.Advice = append(c.Advice, "its events come in its metadata track")
+	default:
+		c.Advice = append(c.Advice, "its events come by an ONVIF subscription")
 	}
 }
 

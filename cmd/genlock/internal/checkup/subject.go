@@ -11,10 +11,10 @@ import (
 	"genlock/internal/clock/hindsight"
 	"genlock/internal/ingest/camtls"
 	"genlock/internal/ingest/connect"
-	"genlock/internal/ingest/onvif"
 	"genlock/internal/ingest/rtsp"
 	"genlock/internal/lab"
 	"genlock/internal/lab/trace"
+	"genlock/pipeline/camera"
 )
 
 // ForLab returns the way to a camera's main stream.
@@ -60,7 +60,7 @@ func Subjects(ctx context.Context, cfg *config.Config, log *slog.Logger) []lab.S
 			continue
 		}
 		asking.Go(func() {
-			device, err := forONVIF(c).Identify(ctx)
+			device, err := camera.ONVIF(c).Identify(ctx)
 			if err != nil {
 				log.Warn("the camera does not tell its model", "camera", c.Name, "cause", err)
 				return
@@ -70,11 +70,4 @@ func Subjects(ctx context.Context, cfg *config.Config, log *slog.Logger) []lab.S
 	}
 	asking.Wait()
 	return subjects
-}
-
-func forONVIF(c config.Camera) onvif.Camera {
-	return onvif.Camera{
-		Address: c.ONVIF, Username: c.Username, Password: c.Password.Reveal(),
-		Trust: camtls.Policy{Fingerprint: c.TLSFingerprint, Legacy: c.TLSLegacy},
-	}
 }

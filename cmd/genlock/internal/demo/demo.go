@@ -21,7 +21,11 @@ import (
 func Config(server *cameras.Server, cameras []cameras.Camera, dir string) *config.Config {
 	cfg := &config.Config{Storage: config.Storage{Dir: dir, Segment: 10 * time.Second}}
 	for _, c := range cameras {
-		cfg.Cameras = append(cfg.Cameras, config.Camera{Name: c.Name, URL: server.URL(c.Name), SubURL: server.SubURL(c.Name)})
+		camera := config.Camera{Name: c.Name, URL: server.URL(c.Name), SubURL: server.SubURL(c.Name)}
+		if c.Events != "" {
+			camera.Events, camera.ONVIF = true, server.ONVIF(c.Name)
+		}
+		cfg.Cameras = append(cfg.Cameras, camera)
 	}
 	return cfg
 }

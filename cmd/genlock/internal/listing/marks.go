@@ -27,6 +27,9 @@ func Marks(w io.Writer, all []marks.Mark, protectedBytes int64, zone *time.Locat
 		if m.EndUS > m.StartUS {
 			length = timetext.FormatLength(time.Duration(m.EndUS-m.StartUS) * time.Microsecond)
 		}
+		if m.DatedBy == "arrival" {
+			m.Label += " (dated by arrival)"
+		}
 		if m.Protect {
 			protects = "yes"
 		}
