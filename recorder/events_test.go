@@ -94,7 +94,8 @@ func TestRealTimeBadEventsCostNoFootage(t *testing.T) {
 		config.Camera{Name: "mute", URL: server.URL("mute"), Events: true, ONVIF: nobody.URL})
 	r.awaitFrames(t, 10, "door", "mute")
 	server.SendEventText("door", "<NotificationMessage>"+strings.Repeat("<a>", 1<<20))
-	server.SendEventText("door", "<NotificationMessage><Topic>x</Topic>"+strings.Repeat("<a>", 99)+"</NotificationMessage>")
+	server.SendEventText("door",
+		"<NotificationMessage><Topic>x</Topic>"+strings.Repeat("<a>", 99)+"</NotificationMessage>")
 	for i := range 2000 {
 		server.Notify("door", fmt.Sprint("x/", i), true)
 	}

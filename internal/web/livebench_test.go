@@ -53,7 +53,8 @@ func awaited[T any](p tab, script string) T {
 // The simulator sends only H.264, so a filter stands in for a camera of another codec.
 const (
 	toMJPEG = "avdec_h264 max-threads=1 ! jpegenc"
-	toH265  = "avdec_h264 max-threads=1 ! x265enc speed-preset=ultrafast tune=zerolatency key-int-max=50 ! h265parse"
+	toH265  = "avdec_h264 max-threads=1 ! capssetter caps=video/x-raw,framerate=25/1 ! " +
+		"x265enc speed-preset=ultrafast tune=zerolatency key-int-max=50 ! h265parse"
 )
 
 // BenchmarkLive measures live view of simulated cameras of 640x360 with a key frame every 2 s, for 20 s. A frame

@@ -57,7 +57,8 @@ func (j *joiner) add(c onvif.Change, at stamp) bool {
 	if c.State == onvif.Off {
 		for _, e := range j.events {
 			before := len(e.on)
-			if maps.DeleteFunc(e.on, func(key string, _ bool) bool { return strings.HasPrefix(key, c.Key) }); len(e.on) < before {
+			maps.DeleteFunc(e.on, func(key string, _ bool) bool { return strings.HasPrefix(key, c.Key) })
+			if len(e.on) < before {
 				e.last = at
 			}
 		}

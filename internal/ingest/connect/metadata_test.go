@@ -46,7 +46,8 @@ func hangsUpOn(t *testing.T, server, text string) (address string) {
 
 func TestAMetadataTrackThatCostsTheVideoIsGivenUp(t *testing.T) {
 	t.Parallel()
-	address, err := url.Parse(testkit.Serve(t, cameras.Camera{Name: "a", Audio: "none", Events: cameras.EventsInStream}).URL("a"))
+	server := testkit.Serve(t, cameras.Camera{Name: "a", Audio: "none", Events: cameras.EventsInStream})
+	address, err := url.Parse(server.URL("a"))
 	testkit.Must(t, err)
 	address.Host = hangsUpOn(t, address.Host, "trackID=1")
 	camera := connect.Camera{Options: rtsp.Options{URL: address.String()},
@@ -59,7 +60,7 @@ func TestAMetadataTrackThatCostsTheVideoIsGivenUp(t *testing.T) {
 	go func() { v.done <- connect.Play(ctx, camera, v) }()
 	v.await(t, 0, 5)
 	stop()
-	if <-v.done; !camera.Metadata.Absent() {
-		t.Error("the events would not be asked for in the other way")
+	if err := <-v.done; !camera.Metadata.Absent() {
+		t.Errorf("the events would not be asked for in the other way; it has ended with %v", err)
 	}
 }

@@ -107,7 +107,8 @@ func FuzzNotifications(f *testing.F) {
 		for _, found := range whole {
 			n, err := onvif.ReadNotification([]byte(found))
 			for _, c := range n.Changes() {
-				if err == nil && (c.Kind == "" || len([]rune(c.Kind)) > onvif.LongestKind || strings.ContainsAny(c.Kind, "\n\t\x1b")) {
+				if err == nil && (c.Kind == "" || len([]rune(c.Kind)) > onvif.LongestKind ||
+					strings.ContainsAny(c.Kind, "\n\t\x1b")) {
 					t.Fatalf("the kind is %q", c.Kind)
 				}
 			}

@@ -20,8 +20,9 @@ var (
 // Scanner cuts the notifications out of XML that comes in pieces. It parses nothing else, so a document may have any
 // size, may never end, and may be broken between its notifications.
 type Scanner struct {
-	// Found is given the text of each, which is valid during the call. Broken is told of each that is cut off or too large.
-	Found  func(text []byte)
+	// Found is given the text of each, which is valid during the call.
+	Found func(text []byte)
+	// Broken is told of each that is cut off or too large.
 	Broken func()
 
 	// text begins with a notification if inside is set. Up to searched, it has no other tag of one.
@@ -40,7 +41,8 @@ func (s *Scanner) Break() {
 
 // Scan takes the next piece.
 func (s *Scanner) Scan(piece []byte) {
-	text, begin := append(s.text, piece...), 0
+	s.text = append(s.text, piece...)
+	text, begin := s.text, 0
 	for {
 		i := bytes.Index(text[s.searched:], notificationName)
 		name := s.searched + i
@@ -73,7 +75,7 @@ func (s *Scanner) Scan(piece []byte) {
 	if !s.inside {
 		begin = max(0, s.searched-longestTag)
 	}
-	s.text, s.searched = append(text[:0], text[begin:]...), s.searched-begin
+	s.text, s.searched = text[:copy(text, text[begin:])], s.searched-begin
 }
 
 // tagAround returns where the tag begins whose name lies between two places, or -1 if that is no tag's name.

@@ -40,9 +40,10 @@ var plainWords = map[string]string{
 	"Doorbell":     "visitor doorbell",
 	"Line crossed": "linedetector linecross islinecross",
 	"Intrusion":    "fielddetector objectsinside intrusion isintrusion",
-	"Tamper":       "tamper istamper tampering tamperdetector globalscenechange imagetooblurry imagetoodark imagetoobright",
-	"Sound":        "detectedsound issounddetected",
-	"Input":        "digitalinput",
+	"Tamper": "tamper istamper tampering tamperdetector globalscenechange " +
+		"imagetooblurry imagetoodark imagetoobright",
+	"Sound": "detectedsound issounddetected",
+	"Input": "digitalinput",
 }
 
 var kindOfName = func() map[string]string {

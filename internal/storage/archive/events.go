@@ -7,10 +7,17 @@ import (
 
 	"github.com/dustin/go-humanize/english"
 
+	"fmt"
+
+	"golang.org/x/sync/errgroup"
+
 	"genlock/internal/storage/events"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/marks"
 )
+
+// searchesAtOnce is how many cameras' events are searched at a time.
+const searchesAtOnce = 4
 
 // CameraEvents returns the events of one camera that this archive has itself.
 func (a *Archive) CameraEvents(q events.Query) (events.Found, error) { return events.Search(a.Dir, q) }
@@ -95,20 +102,36 @@ func (k Marks) searchEvents(ctx context.Context, q MarkQuery, found *FoundMarks)
 		}
 	}
 	slices.Sort(cameras)
-	var all []events.Found
-	for _, query.Camera = range slices.Compact(cameras) {
-		own, err := k.archive.CameraEvents(query)
+	cameras = slices.Compact(cameras)
+	answers, problems := make([][]events.Found, len(cameras)), make([]error, len(cameras))
+	var asking errgroup.Group
+	asking.SetLimit(searchesAtOnce)
+	for i, camera := range cameras {
+		asking.Go(func() error {
+			answers[i], problems[i] = k.eventsOf(ctx, camera, query)
+			return nil
+		})
+	}
+	_ = asking.Wait()
+	for _, err := range problems {
 		if err != nil {
 			found.Unreadable = append(found.Unreadable, err.Error())
-		} else if own.Unreadable > 0 {
-			found.Unreadable = append(found.Unreadable, english.Plural(own.Unreadable, "event", "")+" of "+query.Camera+
-				" cannot be read")
-		}
-		if all = append(all, own); k.archive.others != nil {
-			all = append(all, k.archive.others.CameraEvents(ctx, query)...)
 		}
 	}
-	return query.Merge(all...), nil
+	return query.Merge(slices.Concat(answers...)...), nil
+}
+
+// eventsOf returns the answers of all nodes, even with an error.
+func (k Marks) eventsOf(ctx context.Context, camera string, q events.Query) ([]events.Found, error) {
+	q.Camera = camera
+	own, err := k.archive.CameraEvents(q)
+	if err == nil && own.Unreadable > 0 {
+		err = fmt.Errorf("%s of %s cannot be read", english.Plural(own.Unreadable, "event", ""), camera)
+	}
+	if k.archive.others == nil {
+		return []events.Found{own}, err
+	}
+	return append(k.archive.others.CameraEvents(ctx, q), own), err
 }
 
 // Named returns the mark that has an id or is the only one with a label, or else the event that is.

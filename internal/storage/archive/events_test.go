@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"runtime"
+
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/events"
 	"genlock/internal/storage/index"
@@ -91,7 +93,8 @@ func TestEventsFollowTheirFootageAndLeaveRoomForMarks(t *testing.T) {
 		"mark Person[yard] 86401":                                   {Limit: 2},
 		"mark":                                                      {NoEvents: true},
 		"Motion[yard] 60":                                           {Kinds: []string{"motion"}, Next: true, Limit: 1},
-		"":                                                          {Query: marks.Query{Cameras: []string{"../yard"}}, NoMarks: true},
+
+		"": {Query: marks.Query{Cameras: []string{"../yard"}}, NoMarks: true},
 	} {
 		if got := listed(t, dir, q); got != want {
 			t.Errorf("%+v: got %s, want %s", q, got, want)
@@ -109,12 +112,14 @@ func BenchmarkEvents(b *testing.B) {
 		query.Cameras = append(query.Cameras, fmt.Sprint("camera", camera))
 		var all []events.Change
 		for i := range 31_000 {
-			c := event(query.Cameras[camera], []string{"Motion", "Person"}[i%2], time.Duration(i)*day/1000+time.Duration(camera)*second)
+			at := time.Duration(i)*(day/1000) + time.Duration(camera)*second
+			c := event(query.Cameras[camera], []string{"Motion", "Person"}[i%2], at)
 			c.Run = "20260601T120000-abcdefgh"
 			all = append(all, c, c, c)
 		}
 		must(b, events.Move(dir, all))
 	}
+	runtime.GC()
 	a := open(b, dir)
 	for _, query.Limit = range []int{5000, 0} {
 		b.Run(fmt.Sprint("limit ", query.Limit), func(b *testing.B) {

@@ -102,7 +102,7 @@ func Search(dir string, q Query) (Found, error) {
 		var all []Event
 		var unreadable int
 		all, unreadable, err = read(dir, q.Camera, days[i].StartUS)
-		found.Unreadable += unreadable
+		found.Unreadable, found.Events = found.Unreadable+unreadable, slices.Grow(found.Events, len(all))
 		for _, e := range all {
 			if place := e.Place(); place.StartUS >= q.ToUS || place.EndUS <= q.FromUS || q.Next && e.StartUS < q.FromUS {
 				continue

@@ -18,11 +18,11 @@ import (
 )
 
 // A day's file is only appended to, so a recorder and a command may write at once. Of the lines with one id, the
-// last holds. docs/reference/storage.md has the columns.
+// last holds. docs/reference/format.md has the columns.
 const (
 	folder, suffix = ".events", ".tsv"
 	columns        = 7
-	// MaxDay is the size at which a camera's file takes no more events. That is about 20,000.
+	// MaxDay is the size at which a camera's file takes no more events. That is about 15,000.
 	MaxDay = 4 << 20
 	// DayUS is the time that a file covers.
 	DayUS = int64(24 * time.Hour / time.Microsecond)
@@ -82,7 +82,8 @@ func read(dir, camera string, dayUS int64) (all []Event, unreadable int, err err
 		return nil, 0, nil // it has just expired
 	}
 	lines := strings.Split(string(data), "\n")
-	seen := make(map[string]bool, len(lines))
+	// A recorder writes an event about three times.
+	seen, all := make(map[string]bool, len(lines)/2), make([]Event, 0, len(lines)/2)
 	for _, line := range slices.Backward(lines) {
 		id, rest, _ := strings.Cut(line, "\t")
 		switch e := (Event{Camera: camera}); {

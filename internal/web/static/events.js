@@ -24,7 +24,10 @@ export class EventFilter {
     };
   }
 
-  /** The parameters that ask for the events that are chosen. */
+  /**
+   * The parameters that ask for the events that are chosen.
+   * @returns {Record<string, string>}
+   */
   query() {
     const { value } = this.#choice;
     return value.startsWith(KIND) ? { kind: value.slice(KIND.length) } : value === "none" ? { no_events: "true" } : {};
@@ -51,6 +54,7 @@ export class EventFilter {
   async go(player, cameras, direction) {
     // While it plays, a second press must get past the event that the first one went to.
     const at = Math.round(player.at + (direction < 0 && player.playing ? -2 * SECOND : direction * SAME_MOMENT));
+    /** @type {Record<string, string | number>} */
     const range = direction > 0 ? { from_us: at, next: "true" } : { to_us: at };
     const query = { ...this.query(), ...range, camera: cameras, no_events: "false", only_events: "true", limit: 1 };
     /** @type {Found} */ const { marks: [event], kinds } = await get("marks", query);

@@ -11,7 +11,7 @@ import { SECOND } from "./time.js";
 /** @import { LiveSocket, Piece } from "./livesocket.js" */
 
 /** What a decoder is given beyond the frame that is due. It grows if the browser turns out to need more. */
-const RESERVE = { video: 0.1 * SECOND, audio: 0.1 * SECOND, step: 0.04 * SECOND, most: 0.8 * SECOND };
+const RESERVE = { video: 0.1 * SECOND, audio: 0.2 * SECOND, step: 0.04 * SECOND, most: 0.8 * SECOND };
 /** The part of the passing time by which a grown reserve shrinks again. */
 const RESERVE_DECAY = 0.002;
 /** A track from which nothing has come for this long has stopped. */

@@ -76,7 +76,7 @@ func (c *Camera) Try(ctx context.Context, settings config.Camera, bundle *Bundle
 
 func (c *Camera) tryEvents(ctx context.Context, settings config.Camera) {
 	var err error
-	c.Events, err = camevents.Try(ctx, ForLab(settings).Camera.Options, camera.ONVIF(settings), settings.ONVIF != "")
+	c.Events, err = camevents.Try(ctx, ForLab(settings).Options, camera.ONVIF(settings), settings.ONVIF != "")
 	switch {
 	case c.Events == "":
 		c.Errors = append(c.Errors, err.Error())
