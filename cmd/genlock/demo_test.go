@@ -95,9 +95,8 @@ func TestRealTimeDemoShowsTheCorrection(t *testing.T) {
 		testkit.Accuracy() && eaves.WorstError() > 20*time.Millisecond {
 		t.Errorf("the camera that hides its delay is %v off, and states %v", eaves.WorstError(), eaves.WidestBound())
 	}
-	if found := printed[[]any](genlock(t, "mark", "list", "--dir", dir, "--json").exits(0)); len(found) != 1 {
-		t.Errorf("the marks are %v", found)
-	}
+	genlock(t, "mark", "list", "--no-events", "--dir", dir).exits(0).prints("Doorbell")
+	genlock(t, "mark", "list", "--kind", "Person", "--dir", dir).exits(0).prints("Person")
 	testkit.Decodes(t, testkit.Files(t, dir, ".mp4")...)
 }
 

@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"fmt"
+
 	"genlock/internal/clock/model"
 	"genlock/internal/cluster/peer"
 	"genlock/internal/cluster/roster"
@@ -18,7 +20,9 @@ import (
 	"genlock/internal/playback/export"
 	"genlock/internal/sim/cameras"
 	"genlock/internal/storage/archive"
+	"genlock/internal/storage/events"
 	"genlock/internal/storage/index"
+	"genlock/internal/storage/marks"
 	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 )
@@ -116,6 +120,21 @@ func TestAnotherNodesFootageJoinsTheTimeline(t *testing.T) {
 	stop()
 	if far, all := count(); far != 0 || all != 3 || len(a.Unreachable()) != 1 {
 		t.Errorf("without the node, %d of %d segments are far, and the warnings are %q", far, all, a.Unreachable())
+	}
+}
+
+func TestAnotherNodesEventsAreListed(t *testing.T) {
+	a, b := open(t, take("a", "door", 0, time.Second, 0)), open(t, take("b", "door", time.Second, 3*time.Second, 0))
+	for i, dir := range []string{b.Dir, a.Dir, b.Dir} {
+		at := testkit.Noon.UnixMicro() + int64(i)
+		must(t, events.Put(dir, events.Change{WasUS: at, Event: events.Event{ID: marks.NewID(at), Camera: "door",
+			Kind: fmt.Sprint(i), Span: segment.Span{StartUS: at, EndUS: at}}}))
+	}
+	address, _ := serve(t, b, 0)
+	a.Join(clientOf(t, address, secret))
+	got, err := a.Marks().Search(t.Context(), archive.MarkQuery{Query: marks.Query{ToUS: marks.LastUS}, Limit: 2})
+	if err != nil || got.Total != 3 || len(got.Marks) != 2 || got.Marks[0].Label+got.Marks[1].Label != "12" {
+		t.Errorf("got %+v, %v", got, err)
 	}
 }
 

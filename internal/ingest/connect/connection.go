@@ -41,7 +41,8 @@ type connection struct {
 	tracks   []sdp.Track
 	handlers []receiver.Handler
 	early    []func()
-	hadVideo bool
+	// withMetadata is set if it has asked for the metadata track.
+	withMetadata bool
 }
 
 func start(ctx context.Context, camera Camera, viewer Viewer) *connection {
@@ -128,14 +129,14 @@ func (c *connection) play() error {
 			c.camera.Log.Assume("the %s track is skipped: %v", track.Format.Codec.Kind(), err)
 		}
 	}
-	if c.setUpMetadata(session, description.Metadata) {
-		defer c.blameMetadata()
-	}
+	c.setUpMetadata(session, description.Metadata)
 	close(c.setUp)
 	if closed(c.chosen) {
 		c.begin()
 	}
-	return session.Play(c.ctx)
+	err = session.Play(c.ctx)
+	c.blameMetadata(err)
+	return err
 }
 
 func (c *connection) begin() {
@@ -159,7 +160,9 @@ type relay struct {
 }
 
 func (r relay) Frame(f depay.Frame) {
-	r.hadVideo = r.hadVideo || r.track == 0
+	if r.withMetadata && r.track == 0 {
+		r.camera.Metadata.harmless.Store(true)
+	}
 	switch {
 	case r.handlers != nil:
 		r.handlers[r.track].Frame(f)

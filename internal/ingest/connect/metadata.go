@@ -16,37 +16,38 @@ type Metadata struct {
 	// what it keeps. Two connections may call it at once.
 	Take func(text []byte, broken bool, arrival model.UST)
 
-	absent, harmful atomic.Bool
+	// harmful is set if the track has cost a connection, and harmless once video has come with it.
+	absent, harmful, harmless atomic.Bool
 }
 
 // Absent reports whether the camera has been found to have no such track that can be played.
 func (m *Metadata) Absent() bool { return m.absent.Load() }
 
-// setUpMetadata reports whether it has asked the camera for the track.
-func (c *connection) setUpMetadata(s session, track *sdp.Track) bool {
+// setUpMetadata asks for the track, which is nil if the camera describes none.
+func (c *connection) setUpMetadata(s session, track *sdp.Track) {
 	m := c.camera.Metadata
 	if m == nil {
 		if track != nil {
 			c.camera.Log.Assume("the ONVIF metadata track is skipped")
 		}
-		return false
+		return
 	}
 	if track == nil || m.harmful.Load() {
 		m.absent.Store(true)
-		return false
+		return
 	}
 	_, err := s.Setup(c.ctx, *track, metadataHandler{m})
-	if m.absent.Store(err != nil); err != nil {
-		c.camera.Log.Assume("the ONVIF metadata track is skipped: %v", err)
+	m.absent.Store(err != nil)
+	if c.withMetadata = true; err != nil {
+		c.blameMetadata(err)
 	}
-	return true
 }
 
-// blameMetadata does without the track from now on, if the connection that has asked for it has failed with no video.
-func (c *connection) blameMetadata() {
-	if c.ctx.Err() == nil && !c.hadVideo {
-		c.camera.Metadata.harmful.Store(true)
-		c.camera.Log.Assume("no video came with the ONVIF metadata track, so that is no longer asked for")
+// blameMetadata does without the track from now on, unless video has ever come with it.
+func (c *connection) blameMetadata(err error) {
+	m := c.camera.Metadata
+	if c.withMetadata && c.ctx.Err() == nil && !m.harmless.Load() && !m.harmful.Swap(true) {
+		c.camera.Log.Assume("the ONVIF metadata track is no longer asked for: %v", err)
 	}
 }
 

@@ -48,7 +48,7 @@ func TestEveryReasonIsDescribedUnderItsOwnName(t *testing.T) {
 	seen := map[string]bool{"": true}
 	for i, r := range reasons {
 		if seen[r.name] || r.what == "" || r.advice == "" ||
-			!slices.Contains([]string{"packets", "frames", "bytes"}, r.unit) {
+			!slices.Contains([]string{"packets", "frames", "bytes", "events"}, r.unit) {
 			t.Errorf("reason %d is %+v", i, r)
 		}
 		seen[r.name] = true
