@@ -5,11 +5,10 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
-
-	"net/url"
 	"unicode"
 
 	"genlock/internal/rtspurl"

@@ -8,10 +8,9 @@ import (
 	"errors"
 	"log/slog"
 	"os"
+	"strings"
 	"sync"
 	"time"
-
-	"strings"
 
 	"genlock/config"
 	"genlock/internal/clock/host"

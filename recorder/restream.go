@@ -3,10 +3,9 @@ package recorder
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
-
-	"net/netip"
 
 	"genlock/config"
 	"genlock/internal/auth"

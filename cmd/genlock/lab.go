@@ -5,15 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os/signal"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
-
-	"os/signal"
-	"syscall"
 
 	"genlock/cmd/genlock/internal/checkup"
 	"genlock/config"

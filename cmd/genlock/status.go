@@ -5,13 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-
-	"io"
-	"strings"
 
 	"genlock/config"
 	"genlock/internal/cluster/peer"

@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-
 	"strings"
 
 	"genlock/internal/playback/activity"

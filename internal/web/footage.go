@@ -3,9 +3,8 @@ package web
 import (
 	"net/http"
 	"net/url"
-	"time"
-
 	"slices"
+	"time"
 
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"

@@ -1,11 +1,10 @@
 package web
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"time"
-
-	"context"
 
 	"genlock/internal/chart"
 	"genlock/internal/monitor/status"

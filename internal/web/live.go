@@ -9,12 +9,11 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/gorilla/websocket"
-
-	"slices"
 
 	"genlock/internal/clock/quality"
 	"genlock/internal/media"

@@ -11,11 +11,10 @@ import (
 	"testing/synctest"
 	"time"
 
-	"genlock/internal/playback/budget"
-
 	"golang.org/x/sys/unix"
 
 	"genlock/internal/auth"
+	"genlock/internal/playback/budget"
 )
 
 // SetCores makes the limit of conversions the same on every machine.

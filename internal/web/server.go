@@ -6,14 +6,13 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"log/slog"
 	"net"
 	"net/http"
 	"runtime"
 	"sync/atomic"
 	"time"
-
-	"hash/crc32"
 
 	"genlock/internal/admit"
 	"genlock/internal/auth"

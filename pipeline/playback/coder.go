@@ -4,11 +4,10 @@ package playback
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/go-gst/go-gst/gst"
-
-	"strings"
 
 	"genlock/internal/gst/caps"
 	"genlock/internal/gst/gstc"

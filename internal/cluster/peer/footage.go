@@ -2,12 +2,11 @@ package peer
 
 import (
 	"context"
+	"encoding/json"
+	"io"
 	"iter"
 	"maps"
 	"slices"
-
-	"encoding/json"
-	"io"
 
 	"genlock/internal/clock/quality"
 	"genlock/internal/storage/events"

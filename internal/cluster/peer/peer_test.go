@@ -3,6 +3,7 @@ package peer_test
 import (
 	"context"
 	"crypto/tls"
+	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
@@ -10,8 +11,6 @@ import (
 	"sync"
 	"testing"
 	"time"
-
-	"fmt"
 
 	"genlock/internal/clock/model"
 	"genlock/internal/cluster/peer"

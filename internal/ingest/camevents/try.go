@@ -1,12 +1,11 @@
 package camevents
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/url"
-
-	"cmp"
 
 	"genlock/internal/ingest/onvif"
 	"genlock/internal/ingest/rtsp"

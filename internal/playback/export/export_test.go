@@ -198,15 +198,21 @@ func TestRecordHasTheWorstQuality(t *testing.T) {
 	}
 }
 
-func TestGridShowsCamerasAtTheSameMoment(t *testing.T) {
-	t.Parallel()
-	other := take(10*ms, second)
+// saveGrid exports a second of two cameras, of which the second starts some time later.
+func saveGrid(t *testing.T, later time.Duration) (string, mosaic.Layout) {
+	t.Helper()
+	other := take(later, second)
 	other.Name = "yard"
 	wanted := request(t, 0, second, take(0, second), other)
 	wanted.Grid, wanted.Width = true, 640
 	wanted.Streams = append(wanted.Streams, index.Stream{Camera: "yard", Name: segment.Main})
 	path, _ := save(t, wanted)
-	layout := mosaic.Arrange(2, 640)
+	return path, mosaic.Arrange(2, 640)
+}
+
+func TestGridShowsCamerasAtTheSameMoment(t *testing.T) {
+	t.Parallel()
+	path, layout := saveGrid(t, 10*ms)
 	pictures := testkit.Watch(t, path, layout.Width, layout.Height)
 	if len(pictures) != 25 {
 		t.Errorf("%d pictures, want 25", len(pictures))

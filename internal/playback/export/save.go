@@ -1,18 +1,17 @@
 package export
 
 import (
+	"archive/zip"
 	"context"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
-
-	"archive/zip"
-	"io/fs"
 	"time"
 
 	"genlock/internal/clock/model"

@@ -3,21 +3,17 @@ package export_test
 import (
 	"fmt"
 	"os/exec"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
-	"slices"
-
 	"genlock/internal/clock/model"
 	"genlock/internal/clock/quality"
 	"genlock/internal/media"
 	"genlock/internal/playback/export"
-	"genlock/internal/playback/mosaic"
 	"genlock/internal/sim/picture"
-	"genlock/internal/storage/index"
-	"genlock/internal/storage/segment"
 	"genlock/internal/testkit"
 )
 
@@ -79,13 +75,7 @@ func TestTheTableListsWhatADecoderShows(t *testing.T) {
 
 func TestTheTableOfAGridHasARowForEachTile(t *testing.T) {
 	t.Parallel()
-	other := take(410*ms, second)
-	other.Name = "yard"
-	wanted := request(t, 0, second, take(0, second), other)
-	wanted.Grid, wanted.Width = true, 640
-	wanted.Streams = append(wanted.Streams, index.Stream{Camera: "yard", Name: segment.Main})
-	path, _ := save(t, wanted)
-	layout := mosaic.Arrange(2, 640)
+	path, layout := saveGrid(t, 410*ms)
 	rows, pictures := testkit.CSVFile(t, path+".csv"), testkit.Watch(t, path, layout.Width, layout.Height)
 	if len(rows) != 25+14 {
 		t.Errorf("%d rows", len(rows))

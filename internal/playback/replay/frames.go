@@ -4,7 +4,6 @@ import (
 	"context"
 	"iter"
 	"slices"
-
 	"time"
 
 	"genlock/internal/clock/model"

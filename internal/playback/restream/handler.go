@@ -1,19 +1,18 @@
 package restream
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/bluenviron/gortsplib/v5"
 	"github.com/bluenviron/gortsplib/v5/pkg/base"
 	"github.com/bluenviron/gortsplib/v5/pkg/headers"
-
-	"bytes"
-	"strconv"
 
 	"genlock/internal/auth"
 	"genlock/internal/ingest/receiver"

@@ -7,7 +7,6 @@ import (
 
 	"github.com/bluenviron/gortsplib/v5"
 	"github.com/bluenviron/gortsplib/v5/pkg/liberrors"
-
 	"github.com/pion/rtp"
 
 	"genlock/internal/ingest/receiver"

@@ -12,13 +12,12 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"net/url"
+	"sync"
 	"time"
 
 	"github.com/bluenviron/gortsplib/v5"
-
-	"net/http"
-	"sync"
 
 	"genlock/internal/sock"
 )

@@ -9,7 +9,6 @@ import (
 	"genlock/internal/storage/events"
 	"genlock/internal/storage/index"
 	"genlock/internal/storage/segment"
-	"genlock/internal/volume"
 )
 
 // aroundEvent is how much footage before and after an event is kept with it.
@@ -44,7 +43,7 @@ func (s *sweep) nearEvent() func(found *index.Segment, kinds []string) bool {
 // expireEvents deletes the events whose last footage this pass has deleted, and the earlier days that have none. With
 // a bucket, a day stays until it has expired there too.
 func (s *sweep) expireEvents() (err error) {
-	if s.stock.Uploads && s.bucketAge == 0 || volume.Exists(NewRedater(s.archive).journalPath()) {
+	if s.stock.Uploads && s.bucketAge == 0 {
 		return nil
 	}
 	for camera, deleted := range s.deleted {

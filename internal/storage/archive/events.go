@@ -3,12 +3,10 @@ package archive
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/dustin/go-humanize/english"
-
-	"fmt"
-
 	"golang.org/x/sync/errgroup"
 
 	"genlock/internal/storage/events"

@@ -4,11 +4,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
-
-	"runtime"
 
 	"genlock/internal/storage/archive"
 	"genlock/internal/storage/events"

@@ -95,7 +95,7 @@ func (j *Janitor) pass(ctx context.Context, now host.State, present index.Boot) 
 	}
 	protected, err := j.archive.Marks().ProtectedBytes(ctx)
 	return errors.Join(decided.Unmet, decided.trouble, s.protection.Doubt,
-		retention.Crowding(decided.limits, s.stock, protected), s.err, err, s.expireMarks(), s.expireEvents())
+		retention.Crowding(decided.limits, s.stock, protected), s.err, err, s.expireNotes())
 }
 
 // threadTime is the CPU time that the calling thread has used.
@@ -206,14 +206,19 @@ func (s *sweep) delete(d retention.Deletion) error {
 	return nil
 }
 
+// expireNotes deletes the marks and events that have lost their footage.
+func (s *sweep) expireNotes() error {
+	// While runs are moved, their marks and events have yet to follow.
+	if len(s.deleted) == 0 || volume.Exists(NewRedater(s.archive).journalPath()) {
+		return nil
+	}
+	return errors.Join(s.expireMarks(), s.expireEvents())
+}
+
 // expireMarks deletes the marks whose last footage this pass has deleted. With a bucket, they stay as long as its
 // footage.
 func (s *sweep) expireMarks() error {
-	if len(s.deleted) == 0 || s.stock.Uploads {
-		return nil
-	}
-	// While runs are moved, their marks have yet to follow.
-	if volume.Exists(NewRedater(s.archive).journalPath()) {
+	if s.stock.Uploads {
 		return nil
 	}
 	set, err := s.archive.marks.Read()

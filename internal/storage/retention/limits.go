@@ -2,9 +2,8 @@
 package retention
 
 import (
-	"time"
-
 	"strings"
+	"time"
 )
 
 // Limit bounds some footage. Zero means no limit.
