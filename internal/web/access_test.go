@@ -202,8 +202,7 @@ func TestThePageShowsOnlyWhatItsUserMayDo(t *testing.T) {
 		p.until(fmt.Sprintf(`[document.querySelectorAll(".tile").length, ...["mark", "export", "show-health", "show-audit"]
 			.filter(id => document.getElementById(id).checkVisibility())].join(" ") == %q`, c.want))
 		if c.user != "admin" {
-			p.click("#logout")
-			p.until(`document.querySelector("#login")?.open`)
+			p.logOut()
 		}
 	}
 	p.click("#show-audit")

@@ -84,6 +84,20 @@ func (p tab) until(script string) {
 	testkit.Until(p, script, func() bool { return value[bool](p, "!!("+script+")") })
 }
 
+// logOut waits for the page that is loaded afterwards. A script that runs during the change of page fails.
+func (p tab) logOut() {
+	p.Helper()
+	p.click("#logout")
+	const asks = `!!document.querySelector("#login")?.open`
+	if p.firefox() == nil {
+		testkit.Until(p, asks, func() bool {
+			open, err := chromedp.Run(p.ctx, chromedp.Evaluate[bool](asks))
+			return err == nil && open
+		})
+	}
+	p.until(asks)
+}
+
 func (p tab) press(keys string) {
 	p.Helper()
 	if f := p.firefox(); f != nil {

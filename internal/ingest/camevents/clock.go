@@ -41,7 +41,9 @@ func best(reports, service Clock) Clock {
 // stamp is the time of a notification.
 type stamp struct {
 	// shown is by the camera's clock, or zero.
-	shown   time.Time
+	shown time.Time
+	// coarse means that the camera has only ever shown whole seconds.
+	coarse  bool
 	arrival model.UST
 	// at is the arrival until shown is believed.
 	at       model.UST
@@ -58,7 +60,7 @@ func (s *stamp) date(now model.UST, clock Clock) {
 	if delay < -earliest-clock.Bound || delay > longestDelay {
 		return
 	}
-	if delay = max(delay, 0); s.shown.Nanosecond() == 0 {
+	if delay = max(delay, 0); s.coarse {
 		// It lies anywhere in that second, but before the arrival.
 		delay -= min(delay, time.Second) / 2
 	}

@@ -14,7 +14,7 @@ import (
 	"genlock/internal/ingest/onvif"
 )
 
-var noon = time.Date(2026, 6, 1, 12, 0, 0, 1e6, time.UTC)
+var noon = time.Date(2026, 6, 1, 12, 0, 0, 0, time.UTC)
 
 func seconds(s float64) model.UST { return model.UST(s * 1e9) }
 
@@ -79,6 +79,15 @@ func TestEventsAreDatedThroughStepsOrElseByArrival(t *testing.T) {
 		got := play(all, steady, func(model.UST) Clock { return clock })
 		if want := []string{"M 10.5-21.5 by arrival", "M 60.5-60.5 by arrival"}; !slices.Equal(got, want) {
 			t.Errorf("%s: got %q, want %q", name, got, want)
+		}
+	}
+}
+
+func TestAWholeSecondIsExactUnlessTheCameraShowsNoFractions(t *testing.T) {
+	for coarse, want := range map[bool]model.UST{false: seconds(10), true: seconds(10.2)} {
+		s := stamp{shown: steady(seconds(10)), coarse: coarse, arrival: seconds(10.4)}
+		if s.date(s.arrival, Clock{Zero: noon}); s.at != want {
+			t.Errorf("coarse %v: got %v, want %v", coarse, s.at, want)
 		}
 	}
 }

@@ -61,8 +61,9 @@ type Watcher struct {
 	carried         atomic.Int64
 	pulling, doubts atomic.Bool
 	service         atomic.Pointer[Clock]
-	// joiner belongs to Run.
-	joiner joiner
+	// joiner and fractions belong to Run. fractions is set once the camera has shown a fraction of a second.
+	joiner    joiner
+	fractions bool
 
 	mu      sync.Mutex // guards the rest
 	track   onvif.Scanner
@@ -165,7 +166,8 @@ func (w *Watcher) take(m message) {
 		w.malformed()
 		return
 	}
-	at := stamp{shown: n.Time, arrival: m.arrival, at: m.arrival}
+	w.fractions = w.fractions || n.Time.Nanosecond() != 0
+	at := stamp{shown: n.Time, coarse: !w.fractions, arrival: m.arrival, at: m.arrival}
 	at.date(m.arrival, w.clock())
 	for _, change := range n.Changes() {
 		if !w.joiner.add(change, at) {
