@@ -192,8 +192,10 @@ const (
 // Audio is what the recorder does with a camera's sound.
 type Audio string
 
-// The audio modes. AudioResample is the default.
+// The audio modes. AudioAuto is the default.
 const (
+	// AudioAuto keeps the camera's own packets wherever they stay with the picture in any player, and resamples the rest.
+	AudioAuto Audio = "auto"
 	// AudioResample stretches the sound so that its sample count follows wall time.
 	AudioResample Audio = "resample"
 	// AudioCopy keeps the packets and corrects only their timestamps.

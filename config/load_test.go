@@ -65,7 +65,7 @@ func TestLoad(t *testing.T) {
 			Storage: Storage{Dir: filepath.Join(dir, "recordings"), Segment: time.Minute},
 			Time:    Time{Source: TimeHost},
 			Alerts:  Alerts{DownAfter: 30 * time.Second},
-			Cameras: []Camera{{Name: "door", URL: mainURL, Transport: TCP, Audio: AudioResample}},
+			Cameras: []Camera{{Name: "door", URL: mainURL, Transport: TCP, Audio: AudioAuto}},
 			Path:    filepath.Join(dir, "genlock.toml"),
 		})
 	})

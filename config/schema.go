@@ -114,7 +114,7 @@ var tables = []table{
 			secretFileKey("password_file", func(c *Camera) *Secret { return &c.Password }).excluding("password"),
 			enumKey("transport", func(c *Camera) *Transport { return &c.Transport }, TCP, UDP, Multicast, HTTP).
 				mistakenFor("protocol", "tunnel"),
-			enumKey("audio", func(c *Camera) *Audio { return &c.Audio }, AudioResample, AudioCopy, AudioOff),
+			enumKey("audio", func(c *Camera) *Audio { return &c.Audio }, AudioAuto, AudioResample, AudioCopy, AudioOff),
 			durationKey("video_latency", func(c *Camera) *time.Duration { return &c.VideoLatency }, 0, 0, maxLatency).
 				mistakenFor("latency"),
 			durationKey("audio_latency", func(c *Camera) *time.Duration { return &c.AudioLatency }, 0, 0, maxLatency),

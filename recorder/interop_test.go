@@ -95,9 +95,10 @@ type interopCase struct {
 }
 
 var interopCases = []interopCase{
-	{name: "h264-b-frames-with-aac", video: h264B, audio: aac, stored: media.AAC},
-	{name: "h264-open-gop-with-aac-latm", video: h264Open, audio: latm, stored: media.AAC},
-	{name: "h265-b-frames-with-opus", video: h265B, audio: opus, stored: media.AAC},
+	{name: "h264-b-frames-with-aac", video: h264B, audio: aac, mode: config.AudioResample, stored: media.AAC},
+	{name: "h264-open-gop-with-aac-latm", video: h264Open, audio: latm, stored: media.AAC, exact: true},
+	{name: "h265-b-frames-with-opus", video: h265B, audio: opus, mode: config.AudioResample, stored: media.AAC},
+	{name: "auto-keeps-opus-packets", video: h264, audio: opus, stored: media.Opus, exact: true},
 	{name: "h265-open-gop-with-no-audio", video: h265Open},
 	{name: "mjpeg-with-pcmu", video: mjpeg, audio: pcmu, stored: media.AAC},
 	{name: "g726-32", video: h264, audio: g726(32), stored: media.AAC},

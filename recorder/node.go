@@ -78,6 +78,9 @@ func listOf(cfg *config.Config) *member.List {
 	cameras := map[string]any{}
 	for _, c := range cfg.Cameras {
 		c.MaxAge, c.MaxSize = 0, 0 // disks may differ
+		if c.Audio == config.AudioAuto {
+			c.Audio = config.AudioResample // the default of an older node, while a cluster is upgraded
+		}
 		cameras[c.Name] = c
 	}
 	return member.NewList(cfg.Cluster.Copies, cameras)

@@ -29,12 +29,12 @@ func TestBareCopyCountsTheFramesThatTheLoadSends(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		// A frame has two packets, whose bytes look like the start of another.
 		frame := [][]byte{[]byte("$\x00\x00\x02\x80\xff"), []byte("$")}
-		l := load{tracks: [2]loop{
+		tracks := [2]*loop{
 			{frames: [][][]byte{frame}, rate: 90000, ticks: 90000 / fps},
 			{frames: [][][]byte{frame[:1]}, rate: audioRate, ticks: 1024},
-		}}
+		}
 		camera, recorder := net.Pipe()
-		go l.play(camera)
+		go play(camera, tracks, 0)
 		first := make([]byte, 1)
 		_, err := recorder.Read(first)
 		must(t, err)

@@ -32,11 +32,7 @@ func BenchmarkDisk(b *testing.B) {
 	testkit.Must(b, err)
 	defer func() { _ = listener.Close() }()
 	go l.serve(listener)
-	var urls []string
-	for i := range *cameras {
-		urls = append(urls, fmt.Sprintf("rtsp://%s/cam%d", listener.Addr(), i))
-	}
-	commands, err := genlock("copy", "tcp").commands(urls, drive.Dir)
+	commands, err := genlock("", "tcp").commands(ordinary.urls(listener.Addr()), drive.Dir)
 	testkit.Must(b, err)
 	recorder := exec.Command(commands[0][0], commands[0][1:]...)
 	testkit.Must(b, recorder.Start())

@@ -28,8 +28,8 @@ var (
 	warmUp  = flag.Duration("warm-up", 12*time.Second, "how long each recorder runs before it is measured")
 	length  = flag.Duration("for", 30*time.Second, "how long each recorder is measured")
 	only    = flag.String("only", "",
-		"measure only these, with commas: ffmpeg, gst-launch, bare-copy, genlock-copy, genlock-resample, "+
-			"genlock-restream, genlock-live")
+		"measure only these, with commas: ffmpeg, gst-launch, bare-copy, genlock, genlock-drifting, genlock-g711, "+
+			"genlock-resample, genlock-restream, genlock-live")
 	transport  = flag.String("transport", "", "measure only over this: tcp or udp")
 	binaryPath = flag.String("bin", "bin/genlock", "the genlock to measure")
 	copyTo     = flag.String("copy-to", "", "be the bare copy, of the URLs given, into this folder")
@@ -52,7 +52,7 @@ type usage struct {
 func main() {
 	flag.Parse()
 	if *copyTo != "" {
-		log.Fatal(bareCopy(flag.Args(), *copyTo))
+		log.Fatal(bareCopy(flag.Args(), *copyTo, *transport == "udp"))
 	}
 	if err := run(); err != nil {
 		log.Fatal(err)
@@ -69,10 +69,6 @@ func run() error {
 		return err
 	}
 	go l.serve(listener)
-	var urls []string
-	for i := range *cameras {
-		urls = append(urls, fmt.Sprintf("rtsp://%s/cam%d", listener.Addr(), i))
-	}
 	results, failures := map[string]usage{}, error(nil)
 	chosen := slices.DeleteFunc(recorders, func(r recorder) bool {
 		return *only != "" && !slices.Contains(strings.Split(*only, ","), r.name) ||
@@ -80,18 +76,18 @@ func run() error {
 	})
 	for _, r := range chosen {
 		log.Printf("measuring %s over %s", r.name, r.transport)
-		if results[r.name+r.transport], err = measure(r, urls, l); err != nil {
+		if results[r.name+r.transport], err = measure(r, r.fleet.urls(listener.Addr()), l); err != nil {
 			failures = errors.Join(failures, fmt.Errorf("%s over %s: %w", r.name, r.transport, err))
 		}
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)
-	fmt.Printf("%d simulated cameras, %s at %.1f Mbit/s with AAC\n", *cameras, *size, float64(*bitrate)/1e6)
-	fmt.Fprintln(table, "recorder\tover\tCPU, % of a core\tof ffmpeg's\tpeak RSS, MiB\tsteady RSS\tPSS\tanonymous\t"+
+	fmt.Printf("%d simulated cameras, %s at %.1f Mbit/s\n", *cameras, *size, float64(*bitrate)/1e6)
+	fmt.Fprintln(table, "recorder\tover\tCPU, % of a core\tof the bare copy's\tpeak RSS, MiB\tsteady RSS\tPSS\tanonymous\t"+
 		"threads\tframes\t")
 	for _, r := range chosen {
 		u, ratio := results[r.name+r.transport], "-"
-		if ffmpeg := results["ffmpeg"+r.transport]; ffmpeg.percent > 0 {
-			ratio = fmt.Sprintf("%.2f", u.percent/ffmpeg.percent)
+		if bare := results["bare-copy"+r.transport]; bare.percent > 0 {
+			ratio = fmt.Sprintf("%.2f", u.percent/bare.percent)
 		}
 		fmt.Fprintf(table, "%s\t%s\t%.1f\t%s\t%.0f\t%.0f\t%.0f\t%.0f\t%d\t%.0f%%\t\n", r.name, r.transport, u.percent,
 			ratio, u.peak, u.resident, u.shared, u.anonymous, u.threads, 100*u.minShare)

@@ -1,14 +1,10 @@
 package main
 
 import (
-	"bufio"
 	"context"
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -24,6 +20,7 @@ type recorder struct {
 	frames func(dir string, camera int) (int, error)
 	// watch, if set, plays the recorder's clients until the context ends.
 	watch func(context.Context) error
+	fleet fleet
 }
 
 func output(dir string, camera int) string { return filepath.Join(dir, fmt.Sprint("cam", camera)) }
@@ -37,19 +34,23 @@ func each(line string) func([]string, string) ([][]string, error) {
 	}
 }
 
+// genlock has the default for its sound if audio is empty.
 func genlock(audio, transport string) recorder {
 	return genlockWith(audio, transport, func() (string, error) { return "", nil })
 }
 
 func genlockWith(audio, transport string, tables func() (string, error)) recorder {
-	return recorder{"genlock-" + audio, transport, func(urls []string, dir string) ([][]string, error) {
+	return recorder{strings.TrimSuffix("genlock-"+audio, "-"), transport, func(urls []string, dir string) ([][]string, error) {
 		text, err := tables()
 		if err != nil {
 			return nil, err
 		}
 		text += "[storage]\ndir = '.'\n"
 		for i, url := range urls {
-			text += fmt.Sprintf("[[camera]]\nname = 'cam%d'\nurl = %q\naudio = %q\ntransport = %q\n", i, url, audio, transport)
+			text += fmt.Sprintf("[[camera]]\nname = 'cam%d'\nurl = %q\ntransport = %q\n", i, url, transport)
+			if audio != "" {
+				text += fmt.Sprintf("audio = %q\n", audio)
+			}
 		}
 		config := filepath.Join(dir, "genlock.toml")
 		return [][]string{{*binaryPath, "record", "--config", config}}, os.WriteFile(config, []byte(text), 0o600)
@@ -75,7 +76,7 @@ func genlockWith(audio, transport string, tables func() (string, error)) recorde
 			err = errors.Join(err, fmt.Errorf("camera %d has %d runs, and not 2", camera, len(runs)))
 		}
 		return frames, err
-	}, nil}
+	}, nil, ordinary}
 }
 
 func probedFrames(dir string, camera int) (int, error) {
@@ -89,7 +90,7 @@ func probedFrames(dir string, camera int) (int, error) {
 
 func ffmpeg(transport string) recorder {
 	return recorder{"ffmpeg", transport, each("ffmpeg -nostdin -v error -rtsp_transport " + transport +
-		" -i URL -c copy -movflags frag_keyframe+empty_moov -f mp4 FILE"), probedFrames, nil}
+		" -i URL -c copy -movflags frag_keyframe+empty_moov -f mp4 FILE"), probedFrames, nil, ordinary}
 }
 
 func gstLaunch(transport string) recorder {
@@ -102,55 +103,25 @@ func gstLaunch(transport string) recorder {
 					transport, url, i, output(dir, i)))...)
 		}
 		return [][]string{command}, nil
-	}, probedFrames, nil}
+	}, probedFrames, nil, ordinary}
+}
+
+func bare(transport string) recorder {
+	return recorder{name: "bare-copy", transport: transport, fleet: ordinary, frames: copiedFrames,
+		commands: func(urls []string, dir string) ([][]string, error) {
+			return [][]string{append([]string{os.Args[0], "-transport", transport, "-copy-to", dir}, urls...)}, nil
+		}}
+}
+
+// on returns the recorder for other cameras than the ordinary ones.
+func (r recorder) on(f fleet) recorder {
+	r.name, r.fleet = r.name+"-"+string(f), f
+	return r
 }
 
 var recorders = []recorder{
-	genlock("resample", "tcp"), genlock("copy", "tcp"), ffmpeg("tcp"), gstLaunch("tcp"),
-	{"bare-copy", "tcp", func(urls []string, dir string) ([][]string, error) {
-		return [][]string{append([]string{os.Args[0], "-copy-to", dir}, urls...)}, nil
-	}, copiedFrames, nil},
+	genlock("", "tcp"), bare("tcp"), genlock("", "tcp").on(drifting), genlock("", "tcp").on(g711),
+	genlock("resample", "tcp"), ffmpeg("tcp"), gstLaunch("tcp"),
 	watched("genlock-restream", "rtsp", watchRestream), watched("genlock-live", "web", watchLive),
-	genlock("resample", "udp"), genlock("copy", "udp"), ffmpeg("udp"), gstLaunch("udp"),
-}
-
-// bareCopy asks each camera to play, and copies its socket to a file.
-func bareCopy(urls []string, dir string) error {
-	failed := make(chan error)
-	for i, url := range urls {
-		conn, err := net.Dial("tcp", strings.Split(url, "/")[2])
-		if err != nil {
-			return err
-		}
-		file, err := os.Create(output(dir, i))
-		if err != nil {
-			return err
-		}
-		fmt.Fprintf(conn, "PLAY %s RTSP/1.0\r\nCSeq: 1\r\n\r\n", url)
-		go func() {
-			_, err := io.CopyBuffer(struct{ io.Writer }{file}, struct{ io.Reader }{conn}, make([]byte, 128<<10))
-			failed <- err
-		}()
-	}
-	return <-failed
-}
-
-func copiedFrames(dir string, camera int) (frames int, err error) {
-	file, err := os.Open(output(dir, camera))
-	if err != nil {
-		return 0, err
-	}
-	defer func() { _ = file.Close() }()
-	in := bufio.NewReader(file)
-	for {
-		_, _ = in.ReadString('$')
-		head, _ := in.Peek(5)
-		if len(head) < 5 {
-			return frames, nil
-		}
-		if head[0] == 0 && head[4]&0x80 != 0 {
-			frames++
-		}
-		_, _ = in.Discard(3 + int(binary.BigEndian.Uint16(head[1:])))
-	}
+	genlock("", "udp"), bare("udp"), ffmpeg("udp"), gstLaunch("udp"),
 }

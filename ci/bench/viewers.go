@@ -19,7 +19,7 @@ import (
 // not counted.
 func watched(name, table string, watch func(ctx context.Context, address string) error) recorder {
 	var address string
-	r := genlockWith("resample", "tcp", func() (_ string, err error) {
+	r := genlockWith("", "tcp", func() (_ string, err error) {
 		address, err = freeport.TCP("127.0.0.1:0")
 		return fmt.Sprintf("[%s]\nlisten = %q\n", table, address), err
 	})

@@ -15,6 +15,9 @@ const (
 	inletPackets = 2048
 	// inletReserve is the further room for events that the packets after them depend on.
 	inletReserve = 64
+	// leadIn is how many packets are kept for a pipeline that may be started. Its decoder and its encoder each get the
+	// first one wrong.
+	leadIn = 4
 )
 
 // packet is a buffer or, if event is set, that.
@@ -36,10 +39,59 @@ type inlet struct {
 	outline gstc.Structure
 	// standing are the latest events of each kind that hold until the next, among those that have left the queue.
 	standing []gstc.Event
+	// wanted means that the pipeline is to run, which wake signals. release is set while it does, and makes it end.
+	wanted  bool
+	wake    chan struct{}
+	release func()
 }
 
 func newInlet(outline gstc.Structure, log drops.Log, ended func()) *inlet {
-	return &inlet{queue: make(chan packet, inletPackets+inletReserve), outline: outline, log: log, ended: ended}
+	return &inlet{queue: make(chan packet, inletPackets+inletReserve), outline: outline, log: log, ended: ended,
+		wake: make(chan struct{}, 1)}
+}
+
+// demand says whether the pipeline is to run, and reports whether that is a change.
+func (in *inlet) demand(wanted bool) bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if wanted == in.wanted {
+		return false
+	}
+	if in.wanted = wanted; wanted {
+		select {
+		case in.wake <- struct{}{}:
+		default:
+		}
+	} else if in.release != nil {
+		in.release()
+	}
+	return true
+}
+
+// serve calls run whenever the pipeline is wanted, with a context that ends when it is not, until ctx ends.
+func (in *inlet) serve(ctx context.Context, run func(context.Context)) {
+	for ctx.Err() == nil {
+		if while, ok := in.take(ctx); ok {
+			run(while)
+			continue
+		}
+		select {
+		case <-in.wake:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (in *inlet) take(ctx context.Context) (while context.Context, wanted bool) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.release != nil {
+		in.release()
+	}
+	if in.release = nil; in.wanted {
+		while, in.release = context.WithCancel(ctx)
+	}
+	return while, in.wanted
 }
 
 func (in *inlet) chain(b gstc.Buffer) gstc.Flow {
@@ -70,11 +122,23 @@ func stands(e gstc.Event) bool {
 func (in *inlet) offer(p packet, limit int) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if in.closed || len(in.queue) >= limit {
+	idle := !in.wanted && in.release == nil
+	if in.closed || len(in.queue) >= limit || idle && p.event != nil && !stands(*p.event) {
 		in.drop(p)
 		return
 	}
-	in.queue <- p
+	keep := leadIn
+	if p.event != nil && p.event.Type() == gstc.EventCaps {
+		keep = 0
+	}
+	for in.queue <- p; idle && len(in.queue) > keep; {
+		if old := <-in.queue; old.event == nil {
+			old.buffer.Unref()
+		} else {
+			in.remember(*old.event)
+			old.event.Unref()
+		}
+	}
 }
 
 func (in *inlet) drop(p packet) {
@@ -107,15 +171,16 @@ func (in *inlet) next(ctx context.Context, stop <-chan struct{}) (p packet, ok b
 		}
 	}
 	if p.event != nil && stands(*p.event) {
+		in.mu.Lock()
+		defer in.mu.Unlock()
 		in.remember(*p.event)
 	}
 	return p, true
 }
 
+// remember needs mu held.
 func (in *inlet) remember(e gstc.Event) {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	if in.closed {
+	if in.closed || !stands(e) {
 		return
 	}
 	if e.Type() == gstc.EventCaps {
@@ -167,12 +232,14 @@ func (in *inlet) close() {
 		e.Unref()
 	}
 	in.standing = nil
-	for !in.closed {
+	// Packets that no pipeline was to have are no loss.
+	for in.closed = !in.wanted; ; {
 		select {
 		case p := <-in.queue:
 			in.drop(p)
 		default:
 			in.closed = true
+			return
 		}
 	}
 }

@@ -27,7 +27,8 @@ const (
 )
 
 // sound takes an attempt's audio track to its sink. It decodes, filters and encodes in a pipeline of its own, which
-// is built again whenever it fails, while the connection and the video go on.
+// is built again whenever it fails, while the connection and the video go on. While the camera's own packets are
+// kept, there is no such pipeline.
 type sound struct {
 	*stream
 	// inlet brings the sound from the video's pipeline. It is nil for an audio_source, which is in the sound's.
@@ -54,7 +55,7 @@ func (s *sound) begin(video *builder, retimer *gst.Element, outline gstc.Structu
 	built := make(chan struct{})
 	s.built = sync.OnceFunc(func() { close(built) })
 	// The first use of a codec loads its library. If the video ran ahead meanwhile, its first segment would be mute.
-	if s.start(video, retimer, outline) && retimer != nil {
+	if s.start(video, retimer, outline) && retimer != nil && !keepsOriginal(s.camera, outline) {
 		wait.Closed(built, buildWait)
 	}
 }
@@ -74,13 +75,22 @@ func (s *sound) start(video *builder, retimer *gst.Element, outline gstc.Structu
 		rest: wait.Sleep}
 	if retimer != nil {
 		s.inlet = newInlet(outline, drops.Log{Tally: s.shared.Tally(s.name)}.Track("audio"), stop)
-		video.graph.Tap(retimer, "src", gstc.PadFuncs{Chain: s.inlet.chain, Event: s.inlet.event})
+		s.inlet.demand(!keepsOriginal(s.camera, outline))
+		f := &fork{sound: s, original: video.graph.Tap(video.sink, "original", gstc.PadFuncs{})}
+		video.graph.Tap(retimer, "src", gstc.PadFuncs{Chain: f.chain, Event: f.event})
 		side.feed, side.rest = s.feedFromInlet, s.inlet.discardFor
 	}
 	go func() {
 		defer close(s.done)
-		side.run(ctx)
-		s.admit(nil)
+		run := func(ctx context.Context) {
+			side.run(ctx)
+			s.admit(nil)
+		}
+		if s.inlet != nil {
+			s.inlet.serve(ctx, run)
+		} else {
+			run(ctx)
+		}
 		s.outlet.PushEvent(gstc.NewEOS())
 	}()
 	return true
@@ -117,6 +127,21 @@ func (s *sound) admit(g *graph.Graph) {
 	defer s.mu.Unlock()
 	s.current = g
 	s.unanswered.Store(0)
+	if g == nil {
+		s.beginAnew()
+	}
+}
+
+// beginAnew tells the sink that the sound so far has ended. A pad would not pass on the same event twice.
+func (s *sound) beginAnew() {
+	s.outlet.PushEvent(gstc.NewStreamStart("genlock-sound", gstc.NewGroup()))
+}
+
+func (s *sound) heard() {
+	s.monitor.Heard()
+	if s.failureLogged.Swap(false) {
+		s.log.Info("the sound is back")
+	}
 }
 
 func (s *sound) intercept(m gstc.Message) bool {
@@ -242,10 +267,7 @@ func (s *sound) passBuffer(from *graph.Graph, b gstc.Buffer) gstc.Flow {
 	}
 	// The silence that fills a gap answers no packet, and is not the camera's sound.
 	if s.unanswered.Swap(0) > 0 || s.inlet == nil {
-		s.monitor.Heard()
-		if s.failureLogged.Swap(false) {
-			s.log.Info("the sound is back")
-		}
+		s.heard()
 	}
 	// If the sink fails, it ends the attempt itself.
 	s.outlet.Push(b)
@@ -268,8 +290,7 @@ func (s *sound) passEvent(from *graph.Graph, e gstc.Event) bool {
 		}
 		s.outlet.PushEvent(e.Ref())
 	case gstc.EventStreamStart:
-		// It tells the sink that the sound begins anew, and a pad would not pass on the same event twice.
-		s.outlet.PushEvent(gstc.NewStreamStart("genlock-sound", gstc.NewGroup()))
+		s.beginAnew()
 	case gstc.EventSegment:
 		s.outlet.PushEvent(e.Ref())
 	case gstc.EventEOS:

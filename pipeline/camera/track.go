@@ -49,6 +49,14 @@ func planVideo(c config.Camera, stream string, outline gstc.Structure) plan {
 	return p
 }
 
+// keepsOriginal reports whether a camera's sound can be stored as it comes, and resampled only on demand. Filters
+// and outputs need all of it decoded.
+func keepsOriginal(c config.Camera, outline gstc.Structure) bool {
+	format, err := caps.Format(outline)
+	return c.Audio == config.AudioAuto && err == nil && format.Codec.FitsMP4() &&
+		c.VideoSource+c.AudioFilter == "" && len(c.AudioOutputs) == 0
+}
+
 func planAudio(c config.Camera, format media.Format) (p plan) {
 	p.finish = filter(c.AudioFilter, segment.Main)
 	if c.Audio == config.AudioCopy {

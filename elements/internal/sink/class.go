@@ -26,6 +26,7 @@ var Class = &define.Class[*sink]{
 	Pads: []define.Pad{
 		{Name: "video", Caps: caps.Video, Direction: gst.PadDirectionSink, Presence: gst.PadPresenceAlways},
 		{Name: "audio", Caps: caps.MP4Audio, Direction: gst.PadDirectionSink, Presence: gst.PadPresenceAlways},
+		{Name: "original", Caps: caps.MP4Audio, Direction: gst.PadDirectionSink, Presence: gst.PadPresenceAlways},
 	},
 	Properties: []define.Property[*sink]{
 		define.String("dir", "Folder of the archive; segments go under <dir>/<camera>/", "recordings",

@@ -22,22 +22,23 @@ import (
 	"genlock/internal/storage/segment"
 )
 
-// sink never waits for the clock or for preroll. Its audio pad may stay unlinked.
+// sink never waits for the clock or for preroll. Its pads for sound may stay unlinked.
 type sink struct {
 	element  gstc.Element
 	settings settings
 
-	// mu guards the rest: the two pads may have a thread each.
-	mu           sync.Mutex
-	video, audio input
-	options      segment.Options
-	clock        *live.Clock
-	viewer       cameractx.Viewer
-	release      func()
-	length       *atomic.Int64
-	recorder     *segment.Recorder
-	failed       bool
-	data         []byte
+	// mu guards the rest: the pads may have a thread each.
+	mu                     sync.Mutex
+	video, audio, original input
+	resample               *atomic.Bool
+	options                segment.Options
+	clock                  *live.Clock
+	viewer                 cameractx.Viewer
+	release                func()
+	length                 *atomic.Int64
+	recorder               *segment.Recorder
+	failed                 bool
+	data                   []byte
 }
 
 type input struct {
@@ -48,11 +49,13 @@ type input struct {
 	ended  bool
 }
 
+func (in *input) open() bool { return !in.ended && in.pad.Linked() }
+
 func newSink(element gstc.Element) *sink {
 	s := &sink{element: element}
 	element.MarkSink()
-	for _, name := range []string{"video", "audio"} {
-		in := map[string]*input{"video": &s.video, "audio": &s.audio}[name]
+	for i, name := range []string{"video", "audio", "original"} {
+		in := []*input{&s.video, &s.audio, &s.original}[i]
 		in.pad = element.AddPad(element.NewPad(name, gstc.PadFuncs{
 			Chain: func(b gstc.Buffer) gstc.Flow { return s.chain(in, b) },
 			Event: func(e gstc.Event) bool { return s.event(in, e) },
@@ -84,9 +87,9 @@ func (s *sink) Start() error {
 		Observer: camera.Observer, Backlog: camera.Backlog(set.stream),
 		Log: drops.Log{Tally: camera.Tally(set.stream), Warn: s.element.Warning},
 	}
-	s.video, s.audio = input{pad: s.video.pad}, input{pad: s.audio.pad}
+	s.video, s.audio, s.original = input{pad: s.video.pad}, input{pad: s.audio.pad}, input{pad: s.original.pad}
 	s.clock, s.length, s.release, s.failed = camera.Clock, &camera.SegmentLength, release, false
-	s.viewer = camera.Viewers[set.stream]
+	s.viewer, s.resample = camera.Viewers[set.stream], &camera.Resample
 	return nil
 }
 
@@ -132,7 +135,7 @@ func (s *sink) chain(in *input, b gstc.Buffer) gstc.Flow {
 	case b.PTS() == gstc.None:
 		return s.check(fmt.Errorf("a %s buffer has no timestamp", in.format.Codec.Kind()))
 	case s.recorder == nil:
-		s.options.Audio = s.audio.pad.Linked() && !s.audio.ended
+		s.options.Audio = s.audio.open() || s.original.open()
 		clock := cmp.Or(cameractx.ClockBehind(s.element, s.video.pad), cameractx.ClockBehind(s.element, in.pad), s.clock)
 		s.options.Clock, s.options.Witness = clock, clock.Witness(s.options.Stream)
 		s.recorder = segment.NewRecorder(s.options)
@@ -146,16 +149,22 @@ func (s *sink) chain(in *input, b gstc.Buffer) gstc.Flow {
 	if length := s.length.Load(); length != 0 {
 		s.recorder.SetLength(time.Duration(length))
 	}
-	if in == &s.audio && sample.Duration == gstc.None {
+	if in != &s.video && sample.Duration == gstc.None {
 		sample.Duration = media.Span(media.AACFrameLength, in.format.SampleRate)
 	}
-	if s.viewer != nil {
+	// Viewers get the camera's own sound whatever is stored, so theirs never changes over.
+	if s.viewer != nil && (in != &s.audio || s.original.format == nil) {
 		s.viewer.Offer(sample)
 	}
-	if in == &s.video {
+	switch in {
+	case &s.video:
 		return s.check(s.recorder.Video(sample))
+	case &s.audio:
+		return s.check(s.recorder.Audio(sample))
 	}
-	return s.check(s.recorder.Audio(sample))
+	err := s.recorder.Original(sample)
+	s.resample.Store(s.recorder.Resamples())
+	return s.check(err)
 }
 
 func (s *sink) event(in *input, e gstc.Event) bool {
@@ -169,6 +178,11 @@ func (s *sink) event(in *input, e gstc.Event) bool {
 	case gstc.EventStreamStart:
 		if in == &s.audio && s.recorder != nil {
 			s.recorder.ResumeAudio()
+		}
+		if in == &s.original {
+			if in.format = nil; s.recorder != nil {
+				s.recorder.EndOriginal()
+			}
 		}
 	case gstc.EventCaps:
 		format, err := caps.Format(e.Structure())
@@ -187,7 +201,7 @@ func (s *sink) event(in *input, e gstc.Event) bool {
 		}
 	case gstc.EventEOS:
 		in.ended = true
-		if s.video.ended && (s.audio.ended || !s.audio.pad.Linked()) {
+		if s.video.ended && !s.audio.open() && !s.original.open() {
 			s.closeRecorder()
 			s.element.PostEOS()
 		} else if s.audio.ended && s.recorder != nil {

@@ -31,6 +31,8 @@ type Camera struct {
 	Observer segment.Observer
 	// SegmentLength, if not zero, stands in for the sink's property, and may change.
 	SegmentLength atomic.Int64
+	// Resample is set by the sink while it needs the sound of its original pad resampled, on its audio pad.
+	Resample atomic.Bool
 	// Viewers are the live sides of the streams, by name. The map does not change while elements use it.
 	Viewers map[string]Viewer
 

@@ -58,6 +58,9 @@ func (b Buffer) TakeArrival() (writable Buffer, f model.Frame, session uint32, k
 	return Buffer{taken.buffer}, f, uint32(a.session), a.arrival != 0
 }
 
+// Ref returns another reference to the buffer, which must not be changed while both exist.
+func (b Buffer) Ref() Buffer { return Buffer{C.gst_buffer_ref(b.p)} }
+
 // Unref drops the reference.
 func (b Buffer) Unref() { C.gst_buffer_unref(b.p) }
 

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/bluenviron/mediacommon/v2/pkg/codecs/opus"
-
 	"genlock/internal/clock/model"
 	"genlock/internal/media"
 	"genlock/internal/playback/replay"
@@ -39,7 +37,7 @@ func (c *copiedSound) add(p *replay.Part, e segment.Entry, zero model.Wall) (err
 		if c.buf, err = p.Sample(e, c.buf); err != nil {
 			return err
 		}
-		s.duration = opus.PacketDuration2(c.buf)
+		s.duration = format.PacketSamples(c.buf)
 	}
 	if next := t.last.pts + t.last.duration; t.count > 0 {
 		switch late := s.pts - next; {

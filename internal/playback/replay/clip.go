@@ -77,6 +77,10 @@ func (s Selection) Clip(ctx context.Context, r ClipRequest) (*Clip, error) {
 		if r.Audio {
 			track, entries = &p.Audio, p.Sound
 		}
+		// A browser counts samples, and each segment's count is dated by itself. The page makes up for the difference.
+		if r.Audio && c.format != nil {
+			break
+		}
 		// Looking for sound is given up at a segment that has none.
 		if c.format == nil && track.Format == nil && p.End > next.Add(time.Second) ||
 			c.format != nil && (!p.Follows || track.Format == nil || !track.Format.Continues(*c.format)) {

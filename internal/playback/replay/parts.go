@@ -115,13 +115,13 @@ func (p *Part) cut(to model.Wall) {
 	p.Frames = p.Frames[:count]
 	// A decoder needs the packet before the first that is heard.
 	from := p.Start.Add(-2 * media.Span(media.AACFrameLength, max(p.Audio.Timescale, 1)))
-	// Re-dating can leave a segment with a little of its neighbours' sound, which is heard with them.
+	// Re-dating and centring leave a segment with a little of its neighbours' sound, which is heard with them. So does a
+	// change between the camera's own sound and resampled sound.
 	until := p.End
-	if p.Record.Redated && p.Follows || p.overlaps {
+	if p.Follows || p.overlaps {
 		from = math.MinInt64
 	}
-	if p.Record.Redated && p.Record.Evidence != nil && p.Record.Evidence.EndPosition != 0 &&
-		p.End == model.WallOfMicros(p.Record.EndUS) {
+	if (p.Record.Evidence == nil || p.Record.Evidence.EndPosition != 0) && p.End == model.WallOfMicros(p.Record.EndUS) {
 		until = max(until, to)
 	}
 	for _, e := range p.Audio.Entries {

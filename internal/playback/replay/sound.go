@@ -2,12 +2,18 @@ package replay
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"iter"
+	"math"
+	"slices"
 	"time"
 
 	"genlock/internal/media"
 )
+
+// crossfade is how long one version of the sound takes to give way to another that overlaps it.
+const crossfade = 10 * time.Millisecond
 
 // Sound turns packets with gaps, overlaps and any formats into unbroken samples
 // from time zero, each at its true place.
@@ -15,14 +21,25 @@ type Sound struct {
 	Decoder
 	rate, frameSize int
 	out             func(Packet) error
-	written         int64
+	// written counts the samples so far. The last of them wait in tail, in case others overlap them.
+	written int64
+	tail    []byte
+	// next is the end of the last packet that was put in.
+	next time.Duration
 }
 
 // NewSound returns a sound that passes raw packets to out. Close it after use.
 func NewSound(codecs Codecs, rate, channels int, out func(Packet) error) *Sound {
-	s := &Sound{rate: rate, frameSize: 4 * channels, out: out}
+	s := &Sound{rate: rate, frameSize: 4 * channels, out: out, next: math.MinInt64}
 	s.New = func(f media.Format) (Coder, error) { return codecs.AudioDecoder(f, rate, channels, s.place) }
 	return s
+}
+
+// Put decodes a packet. One that overlaps the last is of another version of the sound, and gets a new decoder.
+func (s *Sound) Put(p Packet) error {
+	p.Fresh = p.Fresh || p.PTS+max(p.Duration/2, crossfade) < s.next
+	s.next = p.PTS + p.Duration
+	return s.Decoder.Put(p)
 }
 
 func (s *Sound) place(p Packet) error {
@@ -30,6 +47,7 @@ func (s *Sound) place(p Packet) error {
 	const rounding = 2
 	at, data := media.Ticks(p.PTS, s.rate), p.Data
 	if at < s.written-rounding {
+		s.blend(at, data)
 		data = data[min(int64(len(data)), (s.written-at)*int64(s.frameSize)):]
 	} else if at > s.written+rounding {
 		if err := s.pad(at); err != nil {
@@ -39,13 +57,31 @@ func (s *Sound) place(p Packet) error {
 	return s.write(data)
 }
 
+// blend fades the tail over to samples that begin at a place.
+func (s *Sound) blend(at int64, data []byte) {
+	offset := int((s.written-at)*int64(s.frameSize)) - len(s.tail)
+	for i := max(0, -offset); i < len(s.tail) && offset+i < len(data); i += 4 {
+		from := math.Float32frombits(binary.LittleEndian.Uint32(s.tail[i:]))
+		to := math.Float32frombits(binary.LittleEndian.Uint32(data[offset+i:]))
+		binary.LittleEndian.PutUint32(s.tail[i:], math.Float32bits(from+(to-from)*float32(i)/float32(len(s.tail))))
+	}
+}
+
 func (s *Sound) write(data []byte) error {
-	if len(data) == 0 {
+	s.tail, s.written = append(s.tail, data...), s.written+int64(len(data)/s.frameSize)
+	return s.flush(media.Ticks(crossfade, s.rate))
+}
+
+// flush passes on all of the tail but some samples.
+func (s *Sound) flush(keep int64) error {
+	size := len(s.tail) - int(keep)*s.frameSize
+	if size <= 0 {
 		return nil
 	}
-	start := media.Span(s.written, s.rate)
-	s.written += int64(len(data) / s.frameSize)
-	return s.out(Packet{Data: data, PTS: start, Duration: media.Span(s.written, s.rate) - start, Key: true})
+	start := media.Span(s.written-int64(len(s.tail)/s.frameSize), s.rate)
+	err := s.out(Packet{Data: s.tail[:size], PTS: start, Duration: media.Span(s.written-keep, s.rate) - start, Key: true})
+	s.tail = slices.Delete(s.tail, 0, size)
+	return err
 }
 
 func (s *Sound) pad(until int64) error {
@@ -58,12 +94,23 @@ func (s *Sound) pad(until int64) error {
 	return nil
 }
 
+// Finish passes on what is still inside. More packets may follow.
+func (s *Sound) Finish() error {
+	if err := s.Decoder.Finish(); err != nil {
+		return err
+	}
+	return s.flush(0)
+}
+
 // Silence says that no packet comes before a time.
 func (s *Sound) Silence(until time.Duration) error {
 	if err := s.Finish(); err != nil {
 		return err
 	}
-	return s.pad(media.Ticks(until, s.rate))
+	if err := s.pad(media.Ticks(until, s.rate)); err != nil {
+		return err
+	}
+	return s.flush(0)
 }
 
 // Track reads a selection's sound in step with something else.

@@ -1,18 +1,13 @@
 package replay
 
 import (
-	"genlock/internal/media"
 	"genlock/internal/storage/segment"
 )
 
 // stretchOf returns how much longer a track's sound lasts than its sample count says. That is 1 unless the sound was
 // recorded as the camera sent it.
 func stretchOf(track *segment.Track) float64 {
-	// A packet holds a whole number of these. For Opus that is 2.5 ms.
-	unit := int64(media.AACFrameLength)
-	if track.Format.Codec == media.Opus {
-		unit = int64(track.Timescale / 400)
-	}
+	unit := track.Format.ShortestPacket()
 	var lasted, counted int64
 	for _, e := range track.Entries {
 		length := int64(e.Duration)

@@ -30,15 +30,19 @@ type file struct {
 	// origin is tick 0: before start if frames are reordered.
 	origin model.Steady
 
-	video    videoTrackWriter
-	audio    audioTrackWriter
-	entries  [2][]Entry
-	sequence uint32
+	video videoTrackWriter
+	audio audioTrackWriter
+	// sound is where its packets come from, in soundFormat. count is set if it has begun with the camera's own.
+	sound       *soundQueue
+	soundFormat *media.Format
+	count       *count
+	entries     [2][]Entry
+	sequence    uint32
 	// audioMissingUS is the clock's count of missing sound when the file began.
 	audioMissingUS int64
 }
 
-func (r *Recorder) newFile(first Sample, audio *media.Format) *file {
+func (r *Recorder) newFile(first Sample, sound *soundQueue) *file {
 	o := &r.options
 	f := &file{options: o, disk: r.disk, start: first.Time, sourceWall: o.Clock.Wall(first.Time)}
 	f.evidenceLog = newEvidenceLog(o.Witness, first.place)
@@ -50,7 +54,7 @@ func (r *Recorder) newFile(first Sample, audio *media.Format) *file {
 		StartUS: f.startWall.Micros(), EndUS: f.startWall.Micros(),
 		Video: f.video.content, Time: o.Clock.Trust(o.Stream),
 	}
-	f.record.Evidence = f.evidenceLog.header(audio != nil, r.sound.Log)
+	f.record.Evidence = f.evidenceLog.header(sound != nil, r.sound.Log)
 	if f.record.BootID != "" {
 		f.record.SinceBootUS = f.record.SinceBoot()
 	}
@@ -60,9 +64,13 @@ func (r *Recorder) newFile(first Sample, audio *media.Format) *file {
 		f.record.RedatedUS += f.record.OriginUS() - r.recovered.OriginUS()
 		f.record.FormerPlaces = r.recovered.Places()
 	}
-	f.audio.format = audio
-	if audio != nil {
-		f.audio.content = Content{Codec: string(audio.Codec), SampleRate: audio.SampleRate}
+	if sound == &r.original {
+		f.count = &count{}
+	}
+	if sound != nil {
+		f.sound, f.soundFormat, f.audio.format = sound, sound.format, sound.format
+		f.audio.content = Content{Codec: string(sound.format.Codec), SampleRate: sound.format.SampleRate,
+			Original: f.count != nil}
 		f.record.Audio = new(f.audio.content)
 	}
 	if track := f.record.Track("audio"); track != nil {
@@ -77,21 +85,6 @@ func (f *file) addVideo(s Sample) {
 		time: s.Time, size: len(s.Data), key: s.Key, damaged: s.Damaged, afterLoss: s.AfterLoss,
 	})
 	f.video.data.add(s.Data)
-}
-
-// addAudio reports whether the packet belongs in the file. best is its time as far as it is known now, with the
-// correction of its own track. unbroken says that the packet before it was stored.
-func (f *file) addAudio(s Sample, best model.Steady, unbroken bool) bool {
-	at := best - model.Steady(f.evidenceLog.latest)
-	// What is learned about the offset must not cut a hole in the sound.
-	within := (at >= f.start || unbroken && !f.opensRun || f.evidenceLog.hasSound) && (f.end == 0 || at < f.end)
-	fits := within && f.audio.format != nil && (s.Format == f.audio.format || s.Format.Continues(*f.audio.format))
-	if !fits {
-		return false
-	}
-	s.Time += model.Steady(f.evidenceLog.addAudio(s.place, time.Duration(max(at, f.start)-s.Time)))
-	f.audio.pending = append(f.audio.pending, s)
-	return true
 }
 
 // flushVideo writes a fragment if enough video has gathered. If not, it leaves the frames for the next round.
@@ -132,6 +125,9 @@ func (f *file) refreshTrust() {
 	old, now := &f.record.Time, f.options.Clock.Trust(f.options.Stream)
 	// The file goes on with the corrections that it began with.
 	stale := f.evidenceLog.staleness()
+	if f.count != nil {
+		stale += f.count.stray
+	}
 	old.Bound = old.Union(now.Widen(stale))
 	old.HostSynced, old.HostBoundUS = old.HostSynced && now.HostSynced, max(old.HostBoundUS, now.HostBoundUS)
 	old.RoundTripUS, old.RoundTripSource, old.CameraOffsetUS = now.RoundTripUS, now.RoundTripSource, now.CameraOffsetUS

@@ -67,4 +67,6 @@ type Sample struct {
 	Format             *media.Format
 
 	place live.Place
+	// misfit marks a packet of a camera's own sound that has left the count.
+	misfit bool
 }

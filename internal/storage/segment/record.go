@@ -89,6 +89,8 @@ type Content struct {
 	Width      int    `json:"width,omitempty"`
 	Height     int    `json:"height,omitempty"`
 	SampleRate int    `json:"sample_rate,omitempty"`
+	// Original means that the packets of sound are the camera's own, back to back, with silent ones in any gaps.
+	Original bool `json:"original,omitempty"`
 	// Frames counts video frames, or audio packets.
 	Frames int64 `json:"frames"`
 	// WallUS is the time the track covers; MediaUS, the same by the camera's clock.

@@ -2,13 +2,11 @@ package segment
 
 import (
 	"bytes"
-	"slices"
 	"sync"
 	"time"
 
 	"genlock/internal/clock/live"
 	"genlock/internal/clock/model"
-	"genlock/internal/media"
 	"genlock/internal/media/drops"
 )
 
@@ -49,16 +47,14 @@ type Recorder struct {
 	// broken is set from a break until the next key frame.
 	broken bool
 
-	audio       []Sample // not yet given to a file
-	audioFormat *media.Format
-	audioUntil  model.Steady
+	// Each segment takes its sound from audio or from original, as drift decides.
+	audio, original soundQueue
+	drift           drift
+	// lastLength is that of the last segment that was due. Rare key frames make it more than the option.
+	lastLength time.Duration
 	// picture and sound are where the latest frame and the latest packet came from.
 	picture, sound live.Place
-	// unbroken means that the last packet of sound was stored.
-	unbroken bool
-	// resuming is set from ResumeAudio until the next packet, and resumed is that packet's time.
-	resuming bool
-	resumed  model.Steady
+	closing        bool
 }
 
 // NewRecorder returns a recorder, which must be closed.
@@ -94,7 +90,7 @@ func (r *Recorder) Video(s Sample) error {
 		return nil
 	}
 	s.place = r.place("video", s.Time)
-	if len(r.files) == 0 && r.options.Audio && r.audioFormat == nil {
+	if len(r.files) == 0 && r.options.Audio && r.audio.format == nil && r.original.format == nil {
 		s.Data = bytes.Clone(s.Data)
 		r.early = append(r.early, s)
 		if r.awaitsSound() {
@@ -127,43 +123,6 @@ func (r *Recorder) awaitsSound() bool {
 	return now.Sub(r.earlySince) < draftSkew
 }
 
-// heard is the end of the sound so far, among the stamps of the video.
-func (r *Recorder) heard() model.Steady {
-	return r.audioUntil + model.Steady(r.sound.Correction-r.picture.Correction)
-}
-
-// soundLag is how much later than the picture the camera sends its sound.
-func (f *file) soundLag() time.Duration {
-	video, audio := f.record.Track("video"), f.record.Track("audio")
-	if video == nil || audio == nil {
-		return 0
-	}
-	return time.Duration(max(0, audio.DelayUS-video.DelayUS)) * time.Microsecond
-}
-
-// Audio adds a packet of AAC or Opus.
-func (r *Recorder) Audio(s Sample) error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	s.Data, s.place = bytes.Clone(s.Data), r.place("audio", s.Time)
-	if r.resuming {
-		r.resuming, r.resumed = false, s.Time
-	}
-	r.audio, r.sound = append(r.audio, s), s.place
-	r.audioFormat, r.audioUntil = s.Format, s.Time+model.Steady(s.Duration)
-	for time.Duration(s.Time-r.audio[0].Time) > maxAhead {
-		r.audio = r.audio[1:]
-		r.dropSound(1)
-	}
-	r.releaseEarly()
-	r.distributeAudio(r.latest)
-	return r.disk.failure()
-}
-
-func (r *Recorder) dropSound(packets int) {
-	r.options.Log.Track("audio").Drop(drops.SoundWithoutPicture, packets)
-}
-
 // Break ends the run. The video that follows comes from another connection.
 func (r *Recorder) Break() {
 	r.mu.Lock()
@@ -179,10 +138,6 @@ func (r *Recorder) endRun() {
 		last.endVideo(r.latest+model.Steady(r.cadence.interval()), !r.stepped(last))
 	}
 }
-
-// ResumeAudio says that the sound begins anew. The first key frame after that starts a segment, since many players
-// skip a hole in the sound, and would play the rest of it early.
-func (r *Recorder) ResumeAudio() { r.resuming = r.audioFormat != nil }
 
 // EndAudio says that no sound need be waited for.
 func (r *Recorder) EndAudio() {
@@ -215,49 +170,17 @@ func (r *Recorder) addVideo(s Sample) {
 	current.flushVideo()
 }
 
-// distributeAudio hands out the packets that start before until, and finishes
-// the segments that can expect no more.
-func (r *Recorder) distributeAudio(until model.Steady) {
-	if len(r.files) == 0 {
-		return
-	}
-	taken := 0
-	for _, s := range r.audio {
-		if s.place.Log == r.sound.Log {
-			s.place.Correction = r.sound.Correction
-		}
-		best := s.Time + model.Steady(s.place.Correction)
-		if best >= until+model.Steady(r.picture.Correction) {
-			break
-		}
-		taken++
-		r.unbroken = slices.ContainsFunc(r.files, func(f *file) bool { return f.addAudio(s, best, r.unbroken) })
-		if !r.unbroken {
-			r.dropSound(1)
-		}
-	}
-	r.audio = r.audio[:copy(r.audio, r.audio[taken:])]
-
-	for len(r.files) > 1 {
-		f := r.files[0]
-		waiting := f.audio.format != nil && r.heard() < f.end && time.Duration(r.latest-f.end) < maxSkew+f.soundLag()
-		if waiting {
-			return
-		}
-		f.finish()
-		r.files = r.files[1:]
-	}
-}
-
 // Close finishes every segment, and waits until they are on the disk.
 func (r *Recorder) Close() error {
 	r.mu.Lock()
+	r.closing = true
 	r.endAudio()
 	r.endRun()
 	if len(r.files) > 0 {
 		r.distributeAudio(r.files[len(r.files)-1].end)
 	}
-	r.dropSound(len(r.audio))
+	r.dropSound(&r.audio, len(r.audio.waiting))
+	r.dropSound(&r.original, len(r.original.waiting))
 	for _, f := range r.files {
 		f.finish()
 	}

@@ -1,6 +1,10 @@
 package segment
 
-import "time"
+import (
+	"time"
+
+	"genlock/internal/clock/model"
+)
 
 // rotate starts a segment at the key frame s, if it is time or it cannot go on
 // in the current one.
@@ -11,19 +15,20 @@ func (r *Recorder) rotate(s Sample) {
 		current = r.files[len(r.files)-1]
 		lag = current.soundLag()
 	}
-	audio := r.audioFormat
-	if time.Duration(s.Time-r.heard()) > 2*maxSkew+lag {
-		audio = nil
+	// A key frame that drift has brought a little early still counts.
+	due := current != nil && s.Time > r.latest &&
+		time.Duration(s.Time-current.start) >= r.options.Length-r.options.Length/500-10*time.Millisecond
+	if due {
+		r.lastLength = time.Duration(s.Time - current.start)
+		r.reviewDrift()
 	}
+	sound := r.soundFor(s.Time, lag)
 	newRun := r.run == "" || r.broken
 	if current != nil {
 		stepped := r.stepped(current)
 		newRun = stepped || s.place.Log != current.evidenceLog.video
-		// A key frame that drift has brought a little early still counts.
-		due := time.Duration(s.Time-current.start) >= r.options.Length-r.options.Length/500-10*time.Millisecond
-		newAudio := audio != nil && (current.audio.format == nil || !audio.Continues(*current.audio.format))
-		newAudio = newAudio || r.resumed != 0 && current.start < r.resumed && r.resumed <= s.Time
-		if !due && !newRun && !newAudio && s.Format.Continues(*current.video.format) || s.Time <= r.latest {
+		if !due && !newRun && current.goesOnWith(sound, s.Time) && s.Format.Continues(*current.video.format) ||
+			s.Time <= r.latest {
 			return
 		}
 		current.video.endsInLoss = s.AfterLoss
@@ -35,12 +40,18 @@ func (r *Recorder) rotate(s Sample) {
 	if newRun {
 		r.run = newRunID(r.options.Clock.Trust(r.options.Stream).Node)
 	}
-	next := r.newFile(s, audio)
+	next := r.newFile(s, sound)
 	next.opensRun = newRun
 	if current != nil && !newRun {
 		current.nextStart = next.startWall
 	}
 	r.files, r.broken = append(r.files, next), false
+}
+
+// goesOnWith reports whether a file can take the sound that there is for a key frame.
+func (f *file) goesOnWith(q *soundQueue, key model.Steady) bool {
+	return q == nil || q == f.sound && q.format.Continues(*f.soundFormat) && (f.count == nil || !f.count.broken) &&
+		(!q.resumed || q.since <= f.start || q.since > key)
 }
 
 // stepped reports whether the time source has stepped since a file began. The choice of a source in the first seconds

@@ -33,7 +33,7 @@ func (f *File) Salvage(dir string) (string, error) {
 		// Sound goes a little ahead, so that the file is begun with an audio track.
 		until := f.Time(&f.Video, frame.PTS).Add(time.Second)
 		for ; len(audio) > 0 &&
-			(i == 0 && r.audioFormat == nil || f.Time(&f.Audio, audio[0].PTS) < until); audio = audio[1:] {
+			(i == 0 && r.audio.format == nil || f.Time(&f.Audio, audio[0].PTS) < until); audio = audio[1:] {
 			if err := add(&f.Audio, audio[0], r.Audio); err != nil {
 				return "", errors.Join(err, r.Close())
 			}

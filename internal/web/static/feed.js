@@ -49,6 +49,12 @@ export class Feed {
   /** @type {"more" | "edge" | "break"} */ #next = "edge";
   /** @type {number[]} */ #keys = [];
   /** @type {Stretch[]} */ #damaged = [];
+  /**
+   * A browser plays sound back to back, whatever its timestamps say. From each of these times on, the element's time is
+   * later than capture time by so much.
+   * @type {{from: number, by: number}[]}
+   */
+  #slips = [];
   /** The browser has given up on the frames from here to the next key frame. */
   #undecodable = NaN;
   #streams = "";
@@ -141,9 +147,25 @@ export class Feed {
    */
   async #take(clip, signal) {
     this.#damaged.push(...(clip.damaged ?? []));
-    await this.buffer.add(clip, this.#speed, signal, true);
+    const slip = clip.follows && this.track === "audio" ? this.#slip(Infinity) + this.until - clip.zero_us : 0;
+    await this.buffer.add({ ...clip, zero_us: clip.zero_us + slip }, this.#speed, signal, true);
+    if (!clip.follows) this.#slips = [];
+    if (slip !== this.#slip(Infinity)) this.#slips.push({ from: clip.zero_us, by: slip });
     [this.until, this.trust, this.#next, this.#loaded] = [clip.next_us, trustOf(clip), "more", true];
     if (clip.key_us) this.#keys.push(clip.key_us);
+  }
+
+  /** @param {number} at */
+  #slip(at) {
+    return this.#slips.findLast((slip) => slip.from <= at)?.by ?? 0;
+  }
+
+  /**
+   * The element's time for a capture time.
+   * @param {number} at
+   */
+  #seconds(at) {
+    return (at + this.#slip(at)) / SECOND / this.#speed;
   }
 
   /** @param {Cue} cue */
@@ -155,7 +177,7 @@ export class Feed {
     if (old && old > this.start + BEHIND * this.#speed) {
       [this.#keys, this.start, this.#from] = [this.#keys.filter((key) => key > old), old, old];
       this.#damaged = this.#damaged.filter((s) => s.end_us > old);
-      this.#work((signal) => this.buffer.dropBefore(old / SECOND / this.#speed - 0.001, signal));
+      this.#work((signal) => this.buffer.dropBefore(this.#seconds(old) - 0.001, signal));
     } else if (left < AHEAD * pace && (this.#next === "more" || performance.now() - this.#asked > POLL_MS)) {
       this.#work(async (signal) => {
         const query = { track: this.track, from_us: this.until, continue: true, speed: this.#speed, length_us: (AHEAD * pace) / 2 };
@@ -229,7 +251,7 @@ export class Feed {
    * @param {number} at
    */
   ahead(at) {
-    return this.element.currentTime - at / SECOND / this.#speed;
+    return this.element.currentTime - this.#seconds(at);
   }
 
   /**
@@ -240,7 +262,7 @@ export class Feed {
     const { element } = this;
     const pace = rate / this.#speed;
     const early = at < this.start - SLACK;
-    const target = Math.max(at, this.start) / SECOND / this.#speed + NUDGE;
+    const target = this.#seconds(Math.max(at, this.start)) + NUDGE;
     const behind = target - element.currentTime;
     const exact = mode === "pause" || (early && this.start - at > 0.1 * SECOND * rate);
     const seeks = at < this.until && (Number.isNaN(this.#sought) || (exact ? target !== this.#sought : !element.seeking && Math.abs(behind) > SEEK_ERROR * Math.max(1, pace)));
