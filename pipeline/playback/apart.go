@@ -11,6 +11,8 @@ import (
 
 	"github.com/go-gst/go-gst/gst"
 
+	"net"
+
 	"genlock/internal/playback/replay"
 	"genlock/internal/storage/segment"
 )
@@ -36,9 +38,9 @@ func TryApart(ctx context.Context, frames []replay.Packet) error {
 		at := int64(i * length)
 		entries = append(entries, segment.Entry{Size: uint32(len(f.Data)), DTS: at, PTS: at, Duration: length, Key: f.Key})
 	}
-	file := bytes.NewBuffer(append(header, segment.FragmentHeader(entries, nil)...))
+	file := &net.Buffers{header, segment.FragmentHeader(entries, nil)}
 	for _, f := range frames {
-		file.Write(f.Data)
+		*file = append(*file, f.Data)
 	}
 	var pictures, complaints bytes.Buffer
 	arguments := fmt.Sprintf("-q --no-fault fdsrc ! qtdemux ! %s ! videoscale ! videoconvert ! "+

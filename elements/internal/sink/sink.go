@@ -38,7 +38,6 @@ type sink struct {
 	length                 *atomic.Int64
 	recorder               *segment.Recorder
 	failed                 bool
-	data                   []byte
 }
 
 type input struct {
@@ -140,10 +139,9 @@ func (s *sink) chain(in *input, b gstc.Buffer) gstc.Flow {
 		s.options.Clock, s.options.Witness = clock, clock.Witness(s.options.Stream)
 		s.recorder = segment.NewRecorder(s.options)
 	}
-	s.data = b.AppendTo(s.data[:0])
 	sample := segment.Sample{
 		Time: model.Steady(s.element.Origin().Add(b.PTS() + in.offset)), Duration: b.Duration(),
-		Key: !b.Has(gstc.DeltaUnit), Data: s.data, Format: in.format,
+		Key: !b.Has(gstc.DeltaUnit), Format: in.format,
 		Damaged: b.Has(gstc.Corrupted), AfterLoss: b.Has(gstc.Discont),
 	}
 	if length := s.length.Load(); length != 0 {
@@ -152,19 +150,28 @@ func (s *sink) chain(in *input, b gstc.Buffer) gstc.Flow {
 	if in != &s.video && sample.Duration == gstc.None {
 		sample.Duration = media.Span(media.AACFrameLength, in.format.SampleRate)
 	}
+	var err error
+	if !b.View(func(data []byte) { err = s.store(in, sample, data) }) {
+		err = fmt.Errorf("a %s buffer cannot be read", in.format.Codec.Kind())
+	}
+	return s.check(err)
+}
+
+func (s *sink) store(in *input, sample segment.Sample, data []byte) error {
+	sample.Data = data
 	// Viewers get the camera's own sound whatever is stored, so theirs never changes over.
 	if s.viewer != nil && (in != &s.audio || s.original.format == nil) {
 		s.viewer.Offer(sample)
 	}
 	switch in {
 	case &s.video:
-		return s.check(s.recorder.Video(sample))
+		return s.recorder.Video(sample)
 	case &s.audio:
-		return s.check(s.recorder.Audio(sample))
+		return s.recorder.Audio(sample)
 	}
 	err := s.recorder.Original(sample)
 	s.resample.Store(s.recorder.Resamples())
-	return s.check(err)
+	return err
 }
 
 func (s *sink) event(in *input, e gstc.Event) bool {

@@ -80,6 +80,17 @@ func (b Buffer) AppendTo(data []byte) []byte {
 	return data
 }
 
+// View calls read with the buffer's bytes, which it must neither change nor keep. It reports whether they could be had.
+func (b Buffer) View(read func(data []byte)) bool {
+	info := C.gstc_map(b.p)
+	if info.flags == 0 {
+		return false
+	}
+	defer C.gstc_unmap(b.p, info)
+	read(unsafe.Slice((*byte)(info.data), info.size))
+	return true
+}
+
 // PTS is the presentation time, or None.
 func (b Buffer) PTS() time.Duration { return time.Duration(b.p.pts) }
 

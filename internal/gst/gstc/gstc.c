@@ -39,6 +39,14 @@ GstBuffer *gstc_frame_new(const void *data, gsize size, GenlockArrival arrival) 
   return buffer;
 }
 
+// These pass the mapping by value, so that Go need not allocate it.
+GstMapInfo gstc_map(GstBuffer *buffer) {
+  GstMapInfo info;
+  return gst_buffer_map(buffer, &info, GST_MAP_READ) ? info : (GstMapInfo){0};
+}
+
+void gstc_unmap(GstBuffer *buffer, GstMapInfo info) { gst_buffer_unmap(buffer, &info); }
+
 GenlockTaken gstc_take_arrival(GstBuffer *buffer) {
   GenlockTaken taken = {gst_buffer_make_writable(buffer)};
   GstMeta *meta = gst_buffer_get_meta(taken.buffer, arrival_info()->api);

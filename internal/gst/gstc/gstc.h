@@ -21,6 +21,8 @@ typedef struct {
 
 GstBuffer *gstc_frame_new(const void *data, gsize size, GenlockArrival arrival);
 void gstc_set_arrival(GstBuffer *buffer, GenlockArrival arrival);
+GstMapInfo gstc_map(GstBuffer *buffer);
+void gstc_unmap(GstBuffer *buffer, GstMapInfo info);
 GenlockTaken gstc_take_arrival(GstBuffer *buffer);
 void gstc_set_capture(GstBuffer *buffer, guint64 unix_nanos);
 guint64 gstc_get_capture(GstBuffer *buffer);

@@ -52,7 +52,7 @@ func TestAChangeBetweenOriginalAndResampledSoundMakesNoClick(t *testing.T) {
 	k.Width, k.Height, k.Audio = 160, 90, "none"
 	wanted := request(t, second, 23*second, take(-time.Minute, second))
 	own := tone(t, -second, 25*second, func(at time.Duration) float64 {
-		return map[bool]float64{false: 700, true: 1000}[at > 5*second && at < 11*second]
+		return map[bool]float64{false: 600, true: 1000}[at > 5*second && at < 11*second]
 	})
 	resampled := tone(t, 17*ms, 25*second, func(time.Duration) float64 { return 0 })
 	footage, err := cameras.NewFootage(k.Camera, noon)

@@ -63,7 +63,7 @@ type disk struct {
 	log     drops.Log
 	patient bool
 	backlog *Backlog
-	queue   chan write
+	queue   chan *write
 	endings chan *ending
 	err     atomic.Pointer[error]
 	// closing is closed when no more is to come, and done when all is on the disk.
@@ -94,7 +94,7 @@ func newDisk(o Options, gather func()) *disk {
 	}
 	d := &disk{
 		dir: o.Dir, log: o.Log, observer: o.Observer, patient: o.Patient, backlog: cmp.Or(o.Backlog, new(Backlog)),
-		queue: make(chan write, length), endings: make(chan *ending, length),
+		queue: make(chan *write, length), endings: make(chan *ending, length),
 		closing: make(chan struct{}), done: make(chan struct{}),
 		open: map[*target]bool{}, window: window{dir: o.Dir},
 	}
@@ -141,7 +141,7 @@ func (d *disk) submit(w write) {
 	switch {
 	case d.failure() != nil:
 	case d.patient || waiting <= maxQueued && len(d.queue) < cap(d.queue):
-		d.queue <- w
+		d.queue <- &w
 		return
 	default:
 		d.fail(fmt.Errorf("%w to %s: the disk is too slow to keep up", ErrDisk, d.dir))

@@ -8,14 +8,10 @@ import (
 	"genlock/internal/media"
 )
 
-const (
-	// maxStray is how far a camera's own sound may be from its place, for a player that counts samples. Centred in a
-	// segment of a minute, a crystal that is 55 ppm off reaches it. Settling leaves up to 1 ms more, and the promise
-	// is 3 ms.
-	maxStray = 1650 * time.Microsecond
-	// sureSigmas keeps the noise of a young estimate from starting the resampler.
-	sureSigmas = 3
-)
+// maxStray is how far a camera's own sound may be from its place, for a player that counts samples. Centred in a
+// segment of a minute, a crystal that is 58 ppm off reaches it. Settling leaves up to 1 ms more, and the promise is
+// 3 ms.
+const maxStray = 1750 * time.Microsecond
 
 // drift judges whether a camera's own packets stay with the picture when they are played back to back.
 type drift struct {
@@ -29,9 +25,9 @@ type drift struct {
 	jumped bool
 }
 
-// add takes a packet that comes some time after the end of the last. sigma is the uncertainty of the rate, and length
-// that of a segment. It reports whether the packet is too far from the count to wait for the next segment.
-func (d *drift) add(s Sample, late time.Duration, sigma float64, length time.Duration) (misfit bool) {
+// add takes a packet that comes some time after the end of the last. horizon is how long the count must
+// hold. It reports whether the packet is too far from the count to wait for the next segment.
+func (d *drift) add(s Sample, late, horizon time.Duration) (misfit bool) {
 	counted := s.countedLength()
 	if counted == 0 {
 		return false
@@ -42,15 +38,16 @@ func (d *drift) add(s Sample, late time.Duration, sigma float64, length time.Dur
 		d.stray += late - time.Duration(float64(media.Span(s.missing(late), s.Format.SampleRate))*(1+d.rate))
 		d.jumped = d.jumped || d.stray.Abs() > maxStray
 	}
-	d.excessive = d.excessive || d.jumped || strays(math.Abs(d.rate)-sureSigmas*sigma, length)
+	d.excessive = d.excessive || d.jumped || d.strays(horizon)
 	if d.excessive {
 		d.stray += s.Duration - counted
 	}
-	return d.stray.Abs() > maxStray
+	// The next packet would be too late to act.
+	return d.excessive && (d.stray+s.Duration-counted).Abs() > maxStray
 }
 
-func strays(rate float64, length time.Duration) bool {
-	return rate*float64(length)/2 > float64(maxStray)
+func (d *drift) strays(within time.Duration) bool {
+	return math.Abs(d.rate)*float64(within)/2 > float64(maxStray)
 }
 
 func (s *Sample) countedLength() time.Duration {
@@ -77,10 +74,10 @@ type count struct {
 	broken bool
 }
 
-// begin centres the error that a packet's rate gives over the length of a segment.
-func (c *count) begin(s Sample, length time.Duration) {
+// begin centres the error that a packet's rate gives over some time.
+func (c *count) begin(s Sample, horizon time.Duration) {
 	rate := float64(s.Duration)/float64(max(s.countedLength(), 1)) - 1
-	centre := max(-float64(maxStray), min(float64(maxStray), rate*float64(length)/2))
+	centre := max(-float64(maxStray), min(float64(maxStray), rate*float64(horizon)/2))
 	c.first, c.until = s.Time+model.Steady(centre), s.Time
 }
 

@@ -1,7 +1,6 @@
 package segment
 
 import (
-	"bytes"
 	"sync"
 	"time"
 
@@ -37,8 +36,9 @@ type Recorder struct {
 	// recovered is the record of the damaged segment that is being rewritten.
 	recovered *Record
 
-	// early is the video that waits for the first audio.
-	early      []Sample
+	// early is the video that waits for the first audio. Its data lies in earlyData.
+	early      []earlyFrame
+	earlyData  blockBuffer
 	earlySince model.UST
 	// files are open segments. All but the last wait only for their audio.
 	files   []*file
@@ -55,6 +55,11 @@ type Recorder struct {
 	// picture and sound are where the latest frame and the latest packet came from.
 	picture, sound live.Place
 	closing        bool
+}
+
+type earlyFrame struct {
+	Sample
+	size int
 }
 
 // NewRecorder returns a recorder, which must be closed.
@@ -91,8 +96,10 @@ func (r *Recorder) Video(s Sample) error {
 	}
 	s.place = r.place("video", s.Time)
 	if len(r.files) == 0 && r.options.Audio && r.audio.format == nil && r.original.format == nil {
-		s.Data = bytes.Clone(s.Data)
-		r.early = append(r.early, s)
+		r.earlyData.add(s.Data)
+		size := len(s.Data)
+		s.Data = nil
+		r.early = append(r.early, earlyFrame{s, size})
 		if r.awaitsSound() {
 			return nil
 		}
@@ -152,8 +159,15 @@ func (r *Recorder) endAudio() {
 }
 
 func (r *Recorder) releaseEarly() {
-	for _, s := range r.early {
-		r.addVideo(s)
+	var data []byte
+	for _, frame := range r.early {
+		blocks := r.earlyData.take(frame.size)
+		for _, block := range blocks {
+			data = append(data, block...)
+		}
+		blocks.release()
+		frame.Data, data = data, data[:0]
+		r.addVideo(frame.Sample)
 	}
 	r.early = nil
 }

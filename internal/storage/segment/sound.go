@@ -5,10 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"math"
-
 	"genlock/internal/clock/model"
-	"genlock/internal/clock/quality"
 	"genlock/internal/media"
 	"genlock/internal/media/drops"
 )
@@ -42,23 +39,9 @@ func (r *Recorder) Original(s Sample) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if q := &r.original; q.format != nil {
-		s.misfit = r.drift.add(s, time.Duration(s.Time-q.until), r.rateSigma(), r.expectedLength())
+		s.misfit = r.drift.add(s, time.Duration(s.Time-q.until), r.horizon(s))
 	}
 	return r.addSound(&r.original, s)
-}
-
-// rateSigma is the uncertainty of the sound's rate. The open file has asked the clock lately.
-func (r *Recorder) rateSigma() float64 {
-	var track *quality.Track
-	if n := len(r.files); n > 0 {
-		track = r.files[n-1].record.Track("audio")
-	} else {
-		track = new(r.options.Clock.Trust(r.options.Stream)).Track("audio")
-	}
-	if track == nil {
-		return 0
-	}
-	return track.PPMSigma * 1e-6
 }
 
 // EndOriginal says that the sound now comes through Audio alone.
@@ -89,10 +72,17 @@ func (r *Recorder) ResumeAudio() {
 
 func (r *Recorder) expectedLength() time.Duration { return max(r.options.Length, r.lastLength) }
 
+// horizon is how far a packet's rate is projected: over a segment, but a young estimate is rough, and is believed
+// only for half as long again as it has been measured.
+func (r *Recorder) horizon(s Sample) time.Duration {
+	return min(r.expectedLength(), time.Duration(s.Time-r.original.since)*3/2)
+}
+
 // reviewDrift lets the next segment go back to the camera's own sound, if this one had no need to resample it.
 func (r *Recorder) reviewDrift() {
 	d := &r.drift
-	d.excessive = d.excessive && (d.jumped || strays(math.Abs(d.rate), r.expectedLength()))
+	// The margin keeps a crystal that is at the limit from changing over again and again.
+	d.excessive = d.excessive && (d.jumped || d.strays(r.expectedLength()*11/10))
 	d.stray, d.jumped = 0, false
 	for i := 0; !d.excessive && i < len(r.original.waiting); i++ {
 		r.original.waiting[i].misfit = false
@@ -227,7 +217,7 @@ func (r *Recorder) distribute(q *soundQueue, until model.Steady) bool {
 		}
 		taken++
 		if q.unbroken = f != nil; f != nil {
-			f.addAudio(s, best, r.expectedLength())
+			f.addAudio(s, best, r.horizon(s))
 		} else {
 			r.dropSound(q, 1)
 		}
@@ -259,11 +249,11 @@ func (f *file) splice(resampled *soundQueue) {
 	resampled.resumed = false
 }
 
-// addAudio takes a packet with its best time. length is what the segment is expected to reach.
-func (f *file) addAudio(s Sample, best model.Steady, length time.Duration) {
+// addAudio takes a packet with its best time. The camera's own sound is centred over horizon.
+func (f *file) addAudio(s Sample, best model.Steady, horizon time.Duration) {
 	at, stamp := best-model.Steady(f.evidenceLog.latest), s.Time
 	if f.count != nil && !f.evidenceLog.hasSound {
-		f.count.begin(s, length)
+		f.count.begin(s, horizon)
 		at, stamp = at+f.count.first-s.Time, f.count.first
 	}
 	shift := model.Steady(f.evidenceLog.addAudio(s.place, time.Duration(max(at, f.start)-stamp)))

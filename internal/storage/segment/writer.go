@@ -38,11 +38,11 @@ type target struct {
 func (d *disk) run() {
 	defer close(d.endings)
 	for open := true; open; {
-		var w write
+		var w *write
 		select {
 		case w, open = <-d.queue:
 			if open {
-				d.write(w)
+				d.write(*w)
 			}
 			if !open || d.broken || !d.member.Joined() {
 				d.sync()
@@ -61,7 +61,7 @@ func (d *disk) takePart(round *durable.Round) {
 	defer d.member.Done(round)
 	d.gather()
 	for range len(d.queue) {
-		d.write(<-d.queue)
+		d.write(*<-d.queue)
 	}
 	for t := range d.open {
 		if t.dirty {
