@@ -60,9 +60,9 @@ bench: build ## Compare CPU and memory with ffmpeg, gst-launch and a bare copy
 	@ci/deps test
 	$(GO) run ./ci/bench $(BENCH)
 
-soak: ## Look for leaks in 30 minutes of cameras that come and go
+soak: ## Look for leaks in 30 minutes of cameras that come and go, with everything on
 	@ci/deps test
-	GENLOCK_TEST_ACCURACY=1 $(GO) test -v -count=1 -timeout 40m ./cmd/genlock/internal/soak -for 30m
+	GENLOCK_TEST_ACCURACY=1 $(GO) test -v -count=1 -timeout 40m ./cmd/genlock/internal/soak -for 30m -everything
 
 install: build plugin ## Install under DESTDIR and PREFIX
 	DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' ci/install

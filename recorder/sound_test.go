@@ -88,3 +88,30 @@ func afterBreakInSound(t *testing.T, paths []string) int {
 	t.Fatalf("no segment starts after a break in the sound: %q", paths)
 	return 0
 }
+
+func TestRealTimeSoundIsResampledOnlyWhereItMustBe(t *testing.T) {
+	t.Parallel()
+	camera := func(name string, ppm float64) cameras.Camera {
+		return cameras.Camera{Name: name, Audio: "aac", AudioPPM: ppm, ReportInterval: 200 * time.Millisecond}
+	}
+	server := testkit.Serve(t, camera("steady", 20), camera("drifts", 600))
+	r := recordWith(t, &config.Config{Storage: config.Storage{Segment: time.Minute}, RTSP: new(restreaming),
+		Cameras: []config.Camera{{Name: "steady", URL: server.URL("steady")}, {Name: "drifts", URL: server.URL("drifts")}}}, nil)
+	r.awaitFrames(t, 25, "steady", "drifts")
+	second := r.recordRestream(t, "steady", "drifts")
+	resampled := func(name string) bool { return r.log.Lines("it is resampled while", "camera="+name) != nil }
+	testkit.Until(t, "the drift to show", func() bool { return resampled("drifts") })
+	r.awaitFrames(t, r.status("drifts").Frames+7*25, "drifts")
+	second.stop()
+	r.stop()
+
+	for name, want := range map[string]bool{"steady": true, "drifts": false} {
+		got := r.read(t, name, segment.Main)
+		checkBeeps(t, got, 6, audioLimit)
+		checkRestream(t, r, second, name)
+		// On a busy machine the simulator's own delays can pass for a drift.
+		if last := got.Records[len(got.Records)-1]; last.Audio.Original != want && (!resampled("steady") || testkit.Accuracy()) {
+			t.Errorf("%s ends with %+v", name, last.Audio)
+		}
+	}
+}

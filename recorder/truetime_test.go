@@ -62,6 +62,8 @@ func recordFaults(t *testing.T) (r, second *run) {
 		switch c.Name {
 		case "udp":
 			camera.Transport = config.UDP
+		case "two-crystals":
+			camera.Audio = config.AudioResample // whose samples can be counted from one file into the next
 		case "with-sub":
 			camera.SubURL = server.SubURL(c.Name)
 		}

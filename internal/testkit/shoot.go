@@ -36,6 +36,8 @@ type Shoot struct {
 	Observer segment.Observer
 	// Restless makes the camera change its settings at each key frame.
 	Restless bool
+	// Original gives the recorder the sound as the camera's own. Nothing resamples it.
+	Original bool
 	// Prepare, if set, is given the recorder before the first sample.
 	Prepare func(*segment.Recorder)
 
@@ -101,6 +103,9 @@ func (s Shoot) Record(t testing.TB, dir string) *Truth {
 		track := &shootTrack{format: s.format(t, simulated.Audio), store: r.Video, sent: &truth.Video, film: s.film}
 		if simulated.Audio {
 			config.SampleRate, track.store, track.sent = simulated.ClockRate, r.Audio, &truth.Audio
+			if s.Original {
+				track.store = r.Original
+			}
 		}
 		track.Track = clock.Connect(segment.Main, config)
 		tracks = append(tracks, track)

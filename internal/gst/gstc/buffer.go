@@ -82,12 +82,12 @@ func (b Buffer) AppendTo(data []byte) []byte {
 
 // View calls read with the buffer's bytes, which it must neither change nor keep. It reports whether they could be had.
 func (b Buffer) View(read func(data []byte)) bool {
-	info := C.gstc_map(b.p)
-	if info.flags == 0 {
+	m := C.gstc_map(b.p)
+	if m.ok == 0 {
 		return false
 	}
-	defer C.gstc_unmap(b.p, info)
-	read(unsafe.Slice((*byte)(info.data), info.size))
+	defer C.gstc_unmap(b.p, m)
+	read(unsafe.Slice((*byte)(m.data), m.size))
 	return true
 }
 

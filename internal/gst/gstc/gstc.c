@@ -1,5 +1,7 @@
 #include "gstc.h"
 
+#include <string.h>
+
 #include "_cgo_export.h"
 
 typedef struct {
@@ -39,13 +41,19 @@ GstBuffer *gstc_frame_new(const void *data, gsize size, GenlockArrival arrival) 
   return buffer;
 }
 
-// These pass the mapping by value, so that Go need not allocate it.
-GstMapInfo gstc_map(GstBuffer *buffer) {
+GenlockMapping gstc_map(GstBuffer *buffer) {
   GstMapInfo info;
-  return gst_buffer_map(buffer, &info, GST_MAP_READ) ? info : (GstMapInfo){0};
+  if (!gst_buffer_map(buffer, &info, GST_MAP_READ)) return (GenlockMapping){0};
+  GenlockMapping mapping = {TRUE, info.data, info.size};
+  memcpy(mapping.info, &info, sizeof info);
+  return mapping;
 }
 
-void gstc_unmap(GstBuffer *buffer, GstMapInfo info) { gst_buffer_unmap(buffer, &info); }
+void gstc_unmap(GstBuffer *buffer, GenlockMapping mapping) {
+  GstMapInfo info;
+  memcpy(&info, mapping.info, sizeof info);
+  gst_buffer_unmap(buffer, &info);
+}
 
 GenlockTaken gstc_take_arrival(GstBuffer *buffer) {
   GenlockTaken taken = {gst_buffer_make_writable(buffer)};

@@ -19,10 +19,20 @@ typedef struct {
   GenlockArrival arrival;
 } GenlockTaken;
 
+// This is passed by value, so that Go need not allocate it. info is opaque, since Go would take its unset fields for
+// pointers.
+typedef struct {
+  gboolean ok;
+  guint8 *data;
+  gsize size;
+  char info[sizeof(GstMapInfo)];
+} GenlockMapping;
+
+GenlockMapping gstc_map(GstBuffer *buffer);
+void gstc_unmap(GstBuffer *buffer, GenlockMapping mapping);
+
 GstBuffer *gstc_frame_new(const void *data, gsize size, GenlockArrival arrival);
 void gstc_set_arrival(GstBuffer *buffer, GenlockArrival arrival);
-GstMapInfo gstc_map(GstBuffer *buffer);
-void gstc_unmap(GstBuffer *buffer, GstMapInfo info);
 GenlockTaken gstc_take_arrival(GstBuffer *buffer);
 void gstc_set_capture(GstBuffer *buffer, guint64 unix_nanos);
 guint64 gstc_get_capture(GstBuffer *buffer);

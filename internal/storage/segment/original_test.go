@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"genlock/internal/media"
 	"genlock/internal/media/drops"
 	"genlock/internal/storage/segment"
+	"genlock/internal/testkit"
 )
 
 // microphone is a camera's sound, and the resampler that a pipeline runs for it on demand.
@@ -161,5 +163,29 @@ func TestSoundIsKeptWhereItStaysInStepAndElseResampled(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func TestOriginalSoundStaysCentredForAnHourWithoutBeingWrittenTwice(t *testing.T) {
+	for _, ppm := range []float64{-50, 50} {
+		t.Run(fmt.Sprint(ppm, " ppm"), func(t *testing.T) {
+			t.Parallel()
+			dir, camera := t.TempDir(), testkit.ShootingCamera(1)
+			camera.Tracks[1].PPM = steadily(ppm)
+			shoot := testkit.Shoot{Camera: camera, Length: testkit.Length(6*time.Minute, time.Hour), Segment: time.Minute,
+				Original: true}
+			all := shoot.Record(t, dir).Check(t, dir)
+			testkit.CheckBounds(t, all)
+			var worst time.Duration
+			for i, s := range all {
+				worst = max(worst, slices.Max(s.Audio)-slices.Min(s.Video), slices.Max(s.Video)-slices.Min(s.Audio))
+				if c := s.Record.Audio; !c.Original || c.Gaps != 0 || s.Redated && i > 0 && i < len(all)-1 {
+					t.Errorf("segment %d has %+v; written again: %v", i, c, s.Redated)
+				}
+			}
+			if t.Logf("the lips are at worst %v apart", worst); worst > 3*ms {
+				t.Fail()
+			}
+		})
 	}
 }

@@ -68,13 +68,17 @@ func TestRealTimeSoak(t *testing.T) {
 			VideoPPM: float64(40 * i), FirstReport: 100 * time.Millisecond, ReportInterval: 300 * time.Millisecond,
 		})
 	}
+	if *everything {
+		all = withEverything(t, all)
+	}
 	server := testkit.Serve(t, all...)
 	var urls []string
 	for _, c := range all {
 		urls = append(urls, server.URL(c.Name))
 	}
 	complaints := testkit.NewLog(t)
-	recorder := exec.Command(os.Args[0], "-leak", fmt.Sprint(*leak), "-test.run", t.Name())
+	recorder := exec.Command(os.Args[0], "-leak", fmt.Sprint(*leak), fmt.Sprint("-everything=", *everything),
+		"-test.v", "-test.run", t.Name())
 	// What GLib's and glibc's caches keep for reuse would count as held, and takes many minutes to level off.
 	recorder.Env = append(os.Environ(), asRecorder+"="+strings.Join(urls, " "), "G_SLICE=always-malloc",
 		"GLIBC_TUNABLES=glibc.malloc.tcache_count=0")
@@ -157,13 +161,15 @@ func judge(t *testing.T, samples []sample) {
 }
 
 func record(t *testing.T, urls []string) {
-	const most = 8_000_000
 	quiet := slog.New(slog.DiscardHandler)
 	cfg, err := config.FromURLs(urls, t.TempDir())
 	testkit.Must(t, err)
-	cfg.Storage.Segment, cfg.Storage.MaxSize = 2*time.Second, most
+	cfg.Storage.Segment, cfg.Storage.MaxSize = 2*time.Second, 8_000_000
 	cfg.Cameras[0].Transport, cfg.Cameras[1].VideoOutputs = config.UDP, []string{"identity error-after=100 ! fakesink"}
 	cfg.Cameras[3].AudioFilter = "identity error-after=60"
+	if *everything {
+		turnEverythingOn(t, cfg)
+	}
 	recorder, err := pipeline.NewRecorder(cfg, pipeline.Options{Log: quiet})
 	testkit.Must(t, err)
 	a, err := archive.Attach(cfg.Storage.Dir, quiet)
@@ -171,8 +177,8 @@ func record(t *testing.T, urls []string) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	var exports atomic.Int64
-	// exporting is held by an export, and by a reading of the heaps.
-	var exporting sync.Mutex
+	// These are held by an export and by a viewer, and both by a reading of the heaps.
+	var exporting, watching sync.Mutex
 	var helpers sync.WaitGroup
 	helpers.Go(func() { memory.Tend(ctx) })
 	helpers.Go(func() {
@@ -183,6 +189,23 @@ func record(t *testing.T, urls []string) {
 			}
 			exporting.Unlock()
 		}
+	})
+	helpers.Go(func() {
+		if !*everything {
+			return
+		}
+		restreams, views := map[bool]int{}, map[bool]int{}
+		var report pipeline.Report
+		for i, tick := 0, time.Tick(time.Second); ctx.Err() == nil; i++ {
+			<-tick
+			report = recorder.Report()
+			watching.Lock()
+			restream, live := watch(ctx, recorder, cfg.Cameras[i%len(cfg.Cameras)].Name)
+			watching.Unlock()
+			restreams[restream]++
+			views[live]++
+		}
+		checkEverythingRan(t, report, restreams[true], views[true])
 	})
 	helpers.Go(func() {
 		var frames int64
@@ -196,20 +219,21 @@ func record(t *testing.T, urls []string) {
 	})
 	helpers.Go(func() {
 		defer cancel()
-		answerPauses(t, recorder, &exporting)
+		answerPauses(t, recorder, &exporting, &watching)
 	})
 	testkit.Must(t, recorder.Run(ctx))
 	helpers.Wait()
-	if outlook, err := a.SpaceForecast(t.Context()); err != nil || outlook.Used > 2*most {
+	if outlook, err := a.SpaceForecast(t.Context()); err != nil || outlook.Used > 2*cfg.Storage.MaxSize {
 		t.Errorf("retention left %d bytes: %v", outlook.Used, err)
 	}
 	testkit.Must(t, a.Close())
 }
 
 // answerPauses reads the heaps for each line of input, once the cameras that have been taken down are.
-func answerPauses(t *testing.T, recorder *pipeline.Recorder, exporting *sync.Mutex) {
+func answerPauses(t *testing.T, recorder *pipeline.Recorder, exporting, watching *sync.Mutex) {
 	began := time.Now()
 	for lines := bufio.NewScanner(os.Stdin); lines.Scan(); {
+		watching.Lock()
 		exporting.Lock()
 		testkit.Within(testkit.Patience, func() bool {
 			up := func(s pipeline.StreamStatus) bool { return s.State != status.Down && s.State != status.Asleep }
@@ -217,6 +241,7 @@ func answerPauses(t *testing.T, recorder *pipeline.Recorder, exporting *sync.Mut
 		})
 		reading := measureHeld(t, time.Since(began))
 		exporting.Unlock()
+		watching.Unlock()
 		_ = json.NewEncoder(os.Stdout).Encode(sample{Held: &reading})
 	}
 }
