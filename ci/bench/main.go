@@ -32,6 +32,7 @@ var (
 			"genlock-resample, genlock-restream, genlock-live")
 	transport  = flag.String("transport", "", "measure only over this: tcp or udp")
 	binaryPath = flag.String("bin", "bin/genlock", "the genlock to measure")
+	cold       = flag.Bool("cold", false, "drop that genlock from the page cache before each run, as a boot does")
 	copyTo     = flag.String("copy-to", "", "be the bare copy, of the URLs given, into this folder")
 )
 
@@ -102,6 +103,9 @@ func measure(r recorder, urls []string, l *load) (u usage, err error) {
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 	commands, err := r.commands(urls, dir)
+	if *cold {
+		err = errors.Join(err, dropFromCache(*binaryPath))
+	}
 	var processes []*exec.Cmd
 	for i := 0; i < len(commands) && err == nil; i++ {
 		p := exec.Command(commands[i][0], commands[i][1:]...)
@@ -149,6 +153,16 @@ func measure(r recorder, urls []string, l *load) (u usage, err error) {
 		}
 	}
 	return u, err
+}
+
+// dropFromCache matters to the resident memory. Linux maps the cache of a file that has just been written in pieces of
+// up to 2 MiB, so nearly all of a program that has just been built counts, whether it is used or not.
+func dropFromCache(path string) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED), file.Close())
 }
 
 func watch(processes []*exec.Cmd) (usage, error) {

@@ -50,7 +50,8 @@ func (v *viewer) Offer(s segment.Sample) {
 	if len(v.frames) > 0 && (s.Format != v.frames[0].Format || s.Damaged) {
 		v.start()
 	}
-	due := s.Key && !s.Damaged && (s.Format != v.format || v.failed.Load()) && !v.busy.Load() &&
+	// During another stream's trial, a later key frame will do as well, and no frames wait in memory.
+	due := s.Key && !s.Damaged && (s.Format != v.format || v.failed.Load()) && !v.busy.Load() && len(oneTrial) == 0 &&
 		time.Since(v.tried) >= trialInterval
 	if len(v.frames) == 0 && !due {
 		return

@@ -40,6 +40,9 @@ func (c *conn) isTLS() bool {
 	return ok
 }
 
+// A connection's buffer doubles when an item needs it. Few cameras send any that are larger than a network's packet.
+const firstBuffer, largestBuffer = 16 << 10, 128 << 10
+
 // next returns the next message or packet, valid until the following call.
 func (c *conn) next() (Item, model.UST, error) {
 	for {
@@ -61,6 +64,9 @@ func (c *conn) next() (Item, model.UST, error) {
 			continue
 		}
 		c.start, c.end = 0, copy(c.buf, c.buf[c.start:c.end])
+		if c.end == len(c.buf) && c.end < largestBuffer {
+			c.buf = append(c.buf, make([]byte, len(c.buf))...)
+		}
 		n, err := c.Read(c.buf[c.end:])
 		c.end += n
 		if n == 0 && err != nil {

@@ -38,7 +38,7 @@ func dial(ctx context.Context, options *Options) (*conn, error) {
 
 	ctx, cancel := context.WithTimeout(ctx, min(ConnectWait, options.limits.reply))
 	defer cancel()
-	c := &conn{buf: make([]byte, 128<<10), options: options}
+	c := &conn{buf: make([]byte, firstBuffer), options: options}
 	if options.Route == HTTP {
 		c.Conn, c.reader, err = openTunnel(ctx, e, cmp.Or(path, "/"))
 	} else {

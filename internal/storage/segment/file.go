@@ -90,10 +90,11 @@ func (f *file) addVideo(s Sample) {
 // flushVideo writes a fragment if enough video has gathered. If not, it leaves the frames for the next round.
 func (f *file) flushVideo() {
 	length, learnt := fragmentLength, f.video.cadence.learnt
-	if learnt && f.disk.member.Joined() {
+	inRounds := learnt && f.disk.member.Joined()
+	if inRounds {
 		length = longestFragment
 	}
-	if span := f.video.span(); span >= length {
+	if span := f.video.span(); span >= length || inRounds && len(f.video.data)*blockSize > largestFragment {
 		f.cutVideo()
 	} else if count, _ := f.video.cut(); count > 0 {
 		f.disk.member.Owe(span)
