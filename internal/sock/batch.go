@@ -111,8 +111,10 @@ var sweeper struct {
 
 // sweep runs for as long as there are streams. It never waits for any of them.
 func sweep() {
+	tick := newTicker(sweepInterval)
+	defer tick.close()
 	for more := true; more; {
-		time.Sleep(sweepInterval)
+		tick.wait()
 		now := host.Now()
 		sweeper.Lock()
 		sweeper.streams = slices.DeleteFunc(sweeper.streams, func(b *batch) bool { return !b.sweep(now) })
@@ -125,10 +127,11 @@ func sweep() {
 func (b *batch) sweep(now model.UST) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	before := b.bytes
 	err := b.socket.raw.Read(b.collect)
 	b.err = cmp.Or(b.err, err)
 	round := int64(now.Add(time.Duration(b.wave)*waveStep)) / int64(b.interval)
-	due := round != b.round || b.hurry != nil && b.hurry()
+	due := round != b.round || b.bytes > before && b.hurry != nil && b.hurry()
 	if b.err != nil || b.bytes >= eagerBytes || b.bytes > 0 && due {
 		b.round = round
 		wait.Signal(b.ready)

@@ -41,10 +41,10 @@ func (e Element) root() Element {
 // Origin returns the UST at which running time was zero. It changes whenever
 // the pipeline starts playing, and drifts if that runs on a device's clock.
 func (e Element) Origin() model.UST {
-	var foreignNow C.gint64
-	origin := model.UST(C.gstc_base_time(e.p, &foreignNow))
-	if foreignNow >= 0 {
-		origin += host.Now() - model.UST(foreignNow)
+	base := C.gstc_base_time(e.p)
+	origin := model.UST(base.time)
+	if base.foreign_now >= 0 {
+		origin += host.Now() - model.UST(base.foreign_now)
 	}
 	return origin
 }
@@ -52,9 +52,7 @@ func (e Element) Origin() model.UST {
 // RunOnUST makes a pipeline's running time equal UST less base. With 0, frames
 // captured before it started still have a time.
 func (e Element) RunOnUST(base time.Duration) {
-	system := C.gst_system_clock_obtain()
-	defer C.gst_object_unref(C.gpointer(system))
-	C.gst_pipeline_use_clock((*C.GstPipeline)(unsafe.Pointer(e.p)), system)
+	C.gst_pipeline_use_clock((*C.GstPipeline)(unsafe.Pointer(e.p)), C.gstc_ust_clock())
 	C.gst_element_set_start_time(e.p, C.GST_CLOCK_TIME_NONE)
 	C.gst_element_set_base_time(e.p, C.GstClockTime(base))
 }

@@ -179,18 +179,29 @@ void gstc_watch_bus(GstElement *pipeline, uintptr_t handle) {
   gst_object_unref(bus);
 }
 
-GstClockTime gstc_base_time(GstElement *element, gint64 *foreign_now) {
-  GstClock *clock = gst_element_get_clock(element);
-  *foreign_now = -1;
+// This is the system clock, once a pipeline has been made to run on it. It is never freed.
+static GstClock *ust_clock;
+
+GstClock *gstc_ust_clock(void) {
+  if (g_once_init_enter(&ust_clock)) g_once_init_leave(&ust_clock, gst_system_clock_obtain());
+  return ust_clock;
+}
+
+GenlockBase gstc_base_time(GstElement *element) {
+  GST_OBJECT_LOCK(element);
+  GenlockBase base = {element->base_time, -1};
+  GstClock *clock = element->clock;
+  clock = clock && clock != g_atomic_pointer_get(&ust_clock) ? gst_object_ref(clock) : NULL;
+  GST_OBJECT_UNLOCK(element);
   if (clock) {
     GstClockType type = GST_CLOCK_TYPE_OTHER;
     if (G_OBJECT_TYPE(clock) == GST_TYPE_SYSTEM_CLOCK)
       g_object_get(clock, "clock-type", &type, NULL);
     if (type != GST_CLOCK_TYPE_MONOTONIC)
-      *foreign_now = gst_clock_get_time(clock);
+      base.foreign_now = gst_clock_get_time(clock);
     gst_object_unref(clock);
   }
-  return gst_element_get_base_time(element);
+  return base;
 }
 
 GType gstc_buffer_type(void) { return GST_TYPE_BUFFER; }

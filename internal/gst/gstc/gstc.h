@@ -43,7 +43,14 @@ GstPad *gstc_tap(GstElement *element, const char *name, uintptr_t handle);
 void gstc_watch_pads(GstElement *element, uintptr_t handle);
 void gstc_watch_bus(GstElement *pipeline, uintptr_t handle);
 /* Sets foreign_now to the time on the element's clock, or to -1 if that is CLOCK_MONOTONIC. */
-GstClockTime gstc_base_time(GstElement *element, gint64 *foreign_now);
+
+// foreign_now is the time of the element's clock, or -1 if that is UST.
+typedef struct {
+  gint64 time, foreign_now;
+} GenlockBase;
+
+GstClock *gstc_ust_clock(void);
+GenlockBase gstc_base_time(GstElement *element);
 GType gstc_buffer_type(void);
 
 /* If it fails for want of an element, it sets missing to that name, which the caller frees. */

@@ -175,7 +175,8 @@ func (a *nalAssembler) addFragment(payload []byte, size int) {
 	case a.fragment == 0:
 		a.gate.log.Drop(drops.Orphaned, 1)
 		a.lose(false)
-		if a.syntax.role(header[:], 0).isSlice() || a.packet.Marker {
+		// A copy keeps the header off the heap for every other packet.
+		if a.syntax.role(bytes.Clone(header[:]), 0).isSlice() || a.packet.Marker {
 			a.unit.begun, a.unit.damaged = true, true
 			a.claim()
 		}

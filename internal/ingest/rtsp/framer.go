@@ -41,17 +41,20 @@ const rtcpType = 200
 // bytes that belong to the next. In both cases true packets lie inside the claimed length. So
 // an item gives way to any more likely item that starts within it. The zero value is ready.
 type Framer struct {
-	// types has the payload type that each channel is described to carry.
-	types   map[byte]byte
-	senders map[byte][]sender
+	channels [256]channelState
+}
+
+type channelState struct {
+	// described means that it is to carry payloadType.
+	described   bool
+	payloadType byte
+	senders     []sender
 }
 
 // Expect names the payload type of a channel, before its first packet.
 func (f *Framer) Expect(channel int, payloadType uint8) {
-	if f.types == nil {
-		f.types = map[byte]byte{}
-	}
-	f.types[byte(channel)] = payloadType
+	c := &f.channels[byte(channel)]
+	c.described, c.payloadType = true, payloadType
 }
 
 // Next reads the item that data starts with, and returns its size, which is 0
@@ -157,12 +160,11 @@ func (f *Framer) likelihood(data []byte) likelihood {
 	if !ok {
 		return unlikely
 	}
-	described, known := f.types[s.channel]
-	_, besideKnown := f.types[s.channel-1]
-	switch {
-	case slices.Contains(f.senders[s.channel], s):
+	switch c := &f.channels[s.channel]; {
+	case slices.Contains(c.senders, s):
 		return certain
-	case known && s.payloadType == described, s.payloadType == rtcpType && (known || besideKnown):
+	case c.described && s.payloadType == c.payloadType,
+		s.payloadType == rtcpType && (c.described || f.channels[s.channel-1].described):
 		return likely
 	default:
 		return unlikely
@@ -183,13 +185,10 @@ func senderOf(data []byte) (s sender, ok bool) {
 // learn keeps a channel's senders with the latest first, so that garbage cannot push out a live one.
 func (f *Framer) learn(frame []byte) {
 	s, ok := senderOf(frame)
-	known := f.senders[s.channel]
+	known := f.channels[s.channel].senders
 	if !ok || len(known) > 0 && known[0] == s {
 		return
 	}
-	if f.senders == nil {
-		f.senders = map[byte][]sender{}
-	}
 	known = slices.DeleteFunc(known, func(other sender) bool { return other == s })
-	f.senders[s.channel] = slices.Insert(known[:min(len(known), keptSenders-1)], 0, s)
+	f.channels[s.channel].senders = slices.Insert(known[:min(len(known), keptSenders-1)], 0, s)
 }

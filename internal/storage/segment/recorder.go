@@ -16,7 +16,7 @@ const (
 	// longestFragment is for a stream whose fragments are cut by its disk's rounds, when a round is late.
 	longestFragment = 1500 * time.Millisecond
 	// largestFragment keeps a stream with a high bit rate from holding all of a round's video in memory.
-	largestFragment = 192 << 10
+	largestFragment = 256 << 10
 	// maxSkew is how far one track is waited for. Each can be held for
 	// model.HoldLimit on its own.
 	maxSkew = model.HoldLimit + 4*time.Second
