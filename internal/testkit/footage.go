@@ -41,6 +41,8 @@ type Take struct {
 	Events []quality.Event
 	// Cut numbers the frames whose second half is lost.
 	Cut []int64
+	// Original stores its sound as audio = "auto" does, where it need not resample.
+	Original bool
 	// Skip leaves out the first frames, and Skew is how far the recorder's clock is ahead.
 	Skip, Skew time.Duration
 	// BoundUS, if set, gives the error bound whenever the recorder asks.
@@ -110,6 +112,10 @@ func (k Take) record(t testing.TB, dir string) {
 		audio = &format
 	}
 	var heard time.Time
+	addSound := r.Audio
+	if k.Original {
+		addSound = r.Original
+	}
 	damaged := false
 	for {
 		nalus, key, truth := footage.NextVideo()
@@ -117,7 +123,7 @@ func (k Take) record(t testing.TB, dir string) {
 			var payload []byte
 			payload, _, heard = footage.NextAudio()
 			length := time.Duration(float64(media.Span(media.AACFrameLength, audio.SampleRate)) / (1 + k.AudioPPM*1e-6))
-			Must(t, r.Audio(segment.Sample{Time: model.Steady(heard.UnixNano()), Duration: length, Key: true, Data: payload,
+			Must(t, addSound(segment.Sample{Time: model.Steady(heard.UnixNano()), Duration: length, Key: true, Data: payload,
 				Format: audio}))
 		}
 		if truth.Captured.Sub(k.Start) >= k.Length-time.Millisecond {

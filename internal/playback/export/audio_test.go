@@ -2,6 +2,7 @@ package export_test
 
 import (
 	"encoding/binary"
+	"image"
 	"math"
 	"slices"
 	"testing"
@@ -107,5 +108,16 @@ func TestAChangeBetweenOriginalAndResampledSoundMakesNoClick(t *testing.T) {
 	}
 	if t.Logf("the worst step is %.4f, and the quietest 20 ms reach %.2f", click, quietest); click > 0.02 || quietest < 0.4 {
 		t.Error("the tone of 0.5 has a click or a hole")
+	}
+}
+
+// Each of these segments strays as far as one of a minute does at 50 ppm.
+func TestOriginalSoundStaysInStepThroughManySegments(t *testing.T) {
+	t.Parallel()
+	for _, ppm := range []float64{-380, 380} {
+		k := take(0, 64*second)
+		k.Audio, k.AudioPPM, k.Original, k.Segment = "aac", ppm, true, 8*second
+		path, _ := save(t, request(t, 8200*ms, 64*second, k))
+		testkit.CheckLips(t, path, testkit.Watch(t, path, 160, 90), image.Rect(0, 0, 160, 90), 54, 2*ms)
 	}
 }

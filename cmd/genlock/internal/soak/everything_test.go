@@ -45,7 +45,7 @@ func turnEverythingOn(t *testing.T, cfg *config.Config) {
 	var login []string
 	testkit.Must(t, json.Unmarshal([]byte(os.Getenv(bucketLogin)), &login))
 	cfg.S3 = &config.S3{URL: login[0], Bucket: login[1], AccessKey: config.Secret(login[2]),
-		SecretKey: config.Secret(login[3])}
+		SecretKey: config.Secret(login[3]), MaxAge: 4 * time.Minute}
 	cfg.Web, cfg.RTSP = &config.Web{Listen: "127.0.0.1:0"}, &config.RTSP{Listen: "127.0.0.1:0"}
 	cfg.Calibration.Scene = true
 	// The scene needs a minute or two of footage.
