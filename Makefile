@@ -8,7 +8,7 @@ LDFLAGS = -X genlock/internal/version.Version=$(VERSION)
 SOURCES = go.mod $(shell find cmd config elements internal pipeline recorder -type f -not -name '*_test.go' -not -path '*/testdata/*')
 
 .DEFAULT_GOAL := help
-.PHONY: help build plugin demo demo-cluster quick test accuracy race lint bench soak install deb clean
+.PHONY: help build plugin demo demo-cluster quick test accuracy race lint bench soak install deb version clean
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -70,6 +70,9 @@ install: build plugin ## Install under DESTDIR and PREFIX
 deb: build plugin ## Build dist/genlock_*.deb
 	@ci/deps deb
 	VERSION='$(VERSION)' ci/deb
+
+version: ## Print the version that a build gets
+	@echo $(VERSION)
 
 clean: ## Remove what was built
 	rm -rf bin dist
