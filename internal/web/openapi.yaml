@@ -122,7 +122,7 @@ paths:
         - $ref: "#/components/parameters/from"
         - $ref: "#/components/parameters/to"
         - {name: track, in: query, schema: {enum: [video, audio], default: video}, description: "The track."}
-        - {name: length_us, in: query, schema: {type: integer, default: 2000000}, description: "It ends earlier at a gap or a change of format."}
+        - {name: length_us, in: query, schema: {type: integer, default: 2000000}, description: "It ends earlier at a gap or a change of format, and sound at the end of its segment."}
         - {name: continue, in: query, schema: {type: boolean}, description: "from_us is the next_us of the clip before."}
         - {name: skip, in: query, schema: {type: boolean}, description: "Start at the first key frame after from_us."}
         - {name: speed, in: query, schema: {type: integer, default: 1, maximum: 64}, description: "Above 1, key frames only, that many times closer together."}

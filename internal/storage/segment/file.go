@@ -70,7 +70,7 @@ func (r *Recorder) newFile(first Sample, sound *soundQueue) *file {
 	if sound != nil {
 		f.sound, f.soundFormat, f.audio.format = sound, sound.format, sound.format
 		f.audio.content = Content{Codec: string(sound.format.Codec), SampleRate: sound.format.SampleRate,
-			Original: f.count != nil}
+			Original: f.count != nil || r.recovered != nil && r.recovered.Audio != nil && r.recovered.Audio.Original}
 		f.record.Audio = new(f.audio.content)
 	}
 	if track := f.record.Track("audio"); track != nil {
