@@ -40,7 +40,7 @@ func (f *fork) event(e gstc.Event) bool {
 			f.original.PushEvent(gstc.NewSegment())
 		}
 		defer f.inlet.demand(!f.keeps)
-	case gstc.EventEOS:
+	case gstc.EventGap, gstc.EventEOS:
 		f.original.PushEvent(e.Ref())
 	default:
 	}

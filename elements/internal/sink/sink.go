@@ -197,6 +197,10 @@ func (s *sink) event(in *input, e gstc.Event) bool {
 		return s.check(err) == gstc.FlowOK
 	case gstc.EventSegment:
 		in.offset = e.RunningOffset()
+	case gstc.EventGap:
+		if in == &s.original && s.recorder != nil {
+			s.check(s.recorder.Quiet(model.Steady(s.element.Origin().Add(e.GapEnd() + in.offset))))
+		}
 	case gstc.EventCustom:
 		if s.recorder != nil && e.Structure().Name == wire.BreakName {
 			s.recorder.Break()

@@ -13,6 +13,9 @@ import (
 // 3 ms.
 const maxStray = 1750 * time.Microsecond
 
+// longestFill is the longest gap that silent packets fill.
+const longestFill = time.Minute
+
 // drift judges whether a camera's own packets stay with the picture when they are played back to back.
 type drift struct {
 	// excessive means that they do not, so that the sound is to be resampled.
@@ -57,7 +60,7 @@ func (s *Sample) countedLength() time.Duration {
 // missing returns how many samples of silent packets come nearest to filling a gap before a packet.
 func (s *Sample) missing(gap time.Duration) int64 {
 	unit := s.Format.ShortestPacket()
-	if s.Format.Silence(unit) == nil {
+	if gap > longestFill || s.Format.Silence(unit) == nil {
 		return 0
 	}
 	return max(0, media.Ticks(gap, s.Format.SampleRate)+unit/2) / unit * unit

@@ -55,7 +55,9 @@ func (m microphone) record(t *testing.T, length time.Duration) (files []*segment
 	for frame, packet := 0, 1; at < length || time.Duration(frame)*200*ms < length; {
 		if shown := time.Duration(frame) * 200 * ms; shown < length && (at >= length || shown <= at+m.skew) {
 			must(t, r.Video(numbered(frame, shown, frame%10 == 0, video)))
-			frame++
+			if frame++; frame%5 == 0 && shown+m.skew < at-time.Second {
+				must(t, r.Quiet(first+model.Steady(shown-5*time.Second)))
+			}
 			continue
 		}
 		lasts := time.Duration(float64(nominal) / (1 + m.ppm(at)*1e-6))
@@ -129,6 +131,8 @@ func TestSoundIsKeptWhereItStaysInStepAndElseResampled(t *testing.T) {
 		{"lost Opus", microphone{ppm: steadily(50), lose: 99, opus: true}, "o_ o_ o_ o_", 1600 * time.Microsecond},
 		{"a pause of whole packets", microphone{ppm: steadily(0), away: 3200 * ms}, "o o_ o o", ms},
 		{"a pause of any length", microphone{ppm: steadily(0), away: 3230 * ms}, "o or r o", ms},
+		{"a pause over a segment's end", microphone{ppm: steadily(0), away: 31430 * ms}, "o o_ o o", ms},
+		{"a pause of a whole segment", microphone{ppm: steadily(0), away: 102400 * ms}, "o o_ _ _o", ms},
 		{"a pause in Opus", microphone{ppm: steadily(0), away: 3231 * ms, opus: true}, "o o_ o o", 1300 * time.Microsecond},
 		{"300 ppm", microphone{ppm: steadily(300)}, "o r r r r", 2 * ms},
 		{"300 ppm of Opus", microphone{ppm: steadily(-300), opus: true}, "o r r r r", 2 * ms},
@@ -153,7 +157,7 @@ func TestSoundIsKeptWhereItStaysInStepAndElseResampled(t *testing.T) {
 					// Nothing is lost or doubled at a seam, and two versions overlap by more than a packet.
 					overlap := end - covered[0]
 					if changes := i > 0 && strings.HasSuffix(last, "r") != (kinds[0] == 'r'); changes && overlap < 74*ms ||
-						i > 0 && !changes && c.lose == 0 && overlap.Abs() > 2*ms {
+						i > 0 && !changes && c.lose == 0 && c.away < 30*time.Second && overlap.Abs() > 2*ms {
 						t.Errorf("file %d overlaps the one before by %v", i, overlap)
 					}
 					got, end, last = append(got, kinds), covered[1], kinds

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"math"
+
 	"genlock/internal/clock/model"
 	"genlock/internal/media"
 	"genlock/internal/media/drops"
@@ -16,7 +18,9 @@ const spliceWait = 3 * time.Second
 // soundQueue holds one version of a stream's sound until the video shows which segment it belongs in.
 type soundQueue struct {
 	waiting []Sample
-	format  *media.Format
+	// format and log are those of the last packet.
+	format *media.Format
+	log    *model.Log
 	// The sound has been coming from since, and reaches until.
 	since, until model.Steady
 	// resumed means that it has begun anew at since. resuming is set until then.
@@ -38,10 +42,25 @@ func (r *Recorder) Audio(s Sample) error {
 func (r *Recorder) Original(s Sample) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if q := &r.original; q.format != nil {
-		s.misfit = r.drift.add(s, time.Duration(s.Time-q.until), r.horizon(s))
-	}
 	return r.addSound(&r.original, s)
+}
+
+// Quiet says that Original has nothing up to a time. Silent packets take its place, so that the segments keep their
+// sound track for when it is back.
+func (r *Recorder) Quiet(until model.Steady) (err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	q := &r.original
+	if q.format == nil {
+		return nil
+	}
+	s := Sample{Key: true, Format: q.format, Data: q.format.Silence(math.MaxInt64)}
+	s.Duration = time.Duration(float64(s.countedLength()) * (1 + r.drift.rate))
+	s.Time = max(q.until, until-model.Steady(longestFill))
+	for ; err == nil && s.Data != nil && s.Duration > 0 && s.Time+model.Steady(s.Duration) <= until; s.Time = q.until {
+		err = r.addSound(q, s)
+	}
+	return err
 }
 
 // EndOriginal says that the sound now comes through Audio alone.
@@ -91,11 +110,15 @@ func (r *Recorder) reviewDrift() {
 
 func (r *Recorder) addSound(q *soundQueue, s Sample) error {
 	s.Data, s.place = bytes.Clone(s.Data), r.place("audio", s.Time)
+	// A new connection begins a segment anyway, so the time before it is no jump.
+	if q == &r.original && q.format != nil && s.place.Log == q.log {
+		s.misfit = r.drift.add(s, time.Duration(s.Time-q.until), r.horizon(s))
+	}
 	if q.format == nil || q.resuming {
 		q.since, q.resumed, q.resuming = s.Time, q.resuming, false
 	}
 	q.waiting, r.sound = append(q.waiting, s), s.place
-	q.format, q.until = s.Format, s.Time+model.Steady(s.Duration)
+	q.format, q.log, q.until = s.Format, s.place.Log, s.Time+model.Steady(s.Duration)
 	for time.Duration(s.Time-q.waiting[0].Time) > maxAhead {
 		q.waiting = q.waiting[1:]
 		r.dropSound(q, 1)
@@ -205,7 +228,10 @@ func (r *Recorder) distribute(q *soundQueue, until model.Steady) bool {
 			break
 		}
 		f := r.fileFor(q, s, best)
-		if f != nil && s.misfit && f.evidenceLog.hasSound {
+		if f != nil && s.misfit && !f.evidenceLog.hasSound {
+			r.drift.jumped = false // the count begins after it
+			r.reviewDrift()
+		} else if f != nil && s.misfit {
 			resampled := &r.audio
 			switch late := resampled.format == nil || resampled.until <= s.Time; {
 			case late && !r.closing && time.Duration(r.latest-r.amongVideo(s.Time)) < spliceWait:
