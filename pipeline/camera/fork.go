@@ -15,9 +15,13 @@ func (f *fork) chain(b gstc.Buffer) gstc.Flow {
 	if f.keeps && b.PTS() != gstc.None {
 		// If the sink fails, it ends the attempt itself.
 		f.original.Push(b.Ref())
-		f.heard()
-		if on := f.shared.Resample.Load(); f.inlet.demand(on) {
+		on := f.shared.Resample.Load()
+		if f.inlet.demand(on) {
 			f.tellResampling(on)
+		}
+		// Otherwise the resampler says so, or why it fails.
+		if !on {
+			f.heard()
 		}
 	}
 	return f.inlet.chain(b)
@@ -33,14 +37,24 @@ func (f *fork) tellResampling(on bool) {
 func (f *fork) event(e gstc.Event) bool {
 	switch e.Type() {
 	case gstc.EventCaps:
-		// It ends the packets of the format before.
-		f.original.PushEvent(gstc.NewStreamStart("genlock-original", gstc.NewGroup()))
-		if f.keeps = keepsOriginal(f.camera, e.Structure()); f.keeps {
+		keeps := keepsOriginal(f.camera, e.Structure())
+		if keeps != f.keeps {
+			// It tells the sink that any packets so far have ended.
+			f.original.PushEvent(gstc.NewStreamStart("genlock-original", gstc.NewGroup()))
+		}
+		if keeps {
 			f.original.PushEvent(e.Ref())
 			f.original.PushEvent(gstc.NewSegment())
 		}
-		defer f.inlet.demand(!f.keeps)
-	case gstc.EventGap, gstc.EventEOS:
+		if !keeps || !f.keeps {
+			defer f.inlet.demand(!keeps)
+		}
+		f.keeps = keeps
+	case gstc.EventGap:
+		if f.keeps {
+			f.original.PushEvent(e.Ref())
+		}
+	case gstc.EventEOS:
 		f.original.PushEvent(e.Ref())
 	default:
 	}

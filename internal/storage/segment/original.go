@@ -73,7 +73,7 @@ type count struct {
 	samples      int64
 	// stray is the furthest that a packet has been put from its stamp.
 	stray time.Duration
-	// broken means that a timestamp has had to leave the count.
+	// broken means that the count no longer holds, so that the next key frame is to begin a segment.
 	broken bool
 }
 

@@ -110,7 +110,7 @@ func (r *Recorder) reviewDrift() {
 
 func (r *Recorder) addSound(q *soundQueue, s Sample) error {
 	s.Data, s.place = bytes.Clone(s.Data), r.place("audio", s.Time)
-	// A new connection begins a segment anyway, so the time before it is no jump.
+	// A new connection leads to a new segment anyway, so the time before it is no jump.
 	if q == &r.original && q.format != nil && s.place.Log == q.log {
 		s.misfit = r.drift.add(s, time.Duration(s.Time-q.until), r.horizon(s))
 	}
@@ -285,6 +285,8 @@ func (f *file) addAudio(s Sample, best model.Steady, horizon time.Duration) {
 	shift := model.Steady(f.evidenceLog.addAudio(s.place, time.Duration(max(at, f.start)-stamp)))
 	from := len(f.audio.pending)
 	if f.count != nil {
+		// The sound's retimer has been started again, and has its own idea of the time.
+		f.count.broken = f.count.broken || s.place.Log != nil && s.place.Log != f.evidenceLog.audio
 		f.audio.pending = f.count.add(f.audio.pending, s, &f.audio.content)
 	} else {
 		f.audio.pending = append(f.audio.pending, s)

@@ -19,6 +19,8 @@ const KEYS_ONLY_RATE = 8;
 const AHEAD = 4 * SECOND;
 const BEHIND = 10 * SECOND;
 const POLL_MS = 500;
+/** That is more than the buffer ever holds segments. */
+const KEPT_SLIPS = 100;
 /** A paused seek fetches this much beyond its time. More is not fetched at once, which would slow the decoders. */
 const FIRST = { length: 0.5 * SECOND, waitMs: 150 };
 /** How long a feed that is not ready may keep the others waiting. */
@@ -150,7 +152,7 @@ export class Feed {
     const slip = clip.follows && this.track === "audio" ? this.#slip(Infinity) + this.until - clip.zero_us : 0;
     await this.buffer.add({ ...clip, zero_us: clip.zero_us + slip }, this.#speed, signal, true);
     if (!clip.follows) this.#slips = [];
-    if (slip !== this.#slip(Infinity)) this.#slips.push({ from: clip.zero_us, by: slip });
+    if (slip !== this.#slip(Infinity)) this.#slips = [...this.#slips.slice(-KEPT_SLIPS), { from: clip.zero_us, by: slip }];
     [this.until, this.trust, this.#next, this.#loaded] = [clip.next_us, trustOf(clip), "more", true];
     if (clip.key_us) this.#keys.push(clip.key_us);
   }
