@@ -96,7 +96,8 @@ func TestRealTimeSoundIsResampledOnlyWhereItMustBe(t *testing.T) {
 	}
 	server := testkit.Serve(t, camera("steady", 20), camera("drifts", 600))
 	r := recordWith(t, &config.Config{Storage: config.Storage{Segment: time.Minute}, RTSP: new(restreaming),
-		Cameras: []config.Camera{{Name: "steady", URL: server.URL("steady")}, {Name: "drifts", URL: server.URL("drifts")}}}, nil)
+		Cameras: []config.Camera{{Name: "steady", URL: server.URL("steady")}, {Name: "drifts", URL: server.URL("drifts")}},
+	}, nil)
 	r.awaitFrames(t, 25, "steady", "drifts")
 	second := r.recordRestream(t, "steady", "drifts")
 	resampled := func(name string) bool { return r.log.Lines("it is resampled while", "camera="+name) != nil }
@@ -110,7 +111,8 @@ func TestRealTimeSoundIsResampledOnlyWhereItMustBe(t *testing.T) {
 		checkBeeps(t, got, 6, audioLimit)
 		checkRestream(t, r, second, name)
 		// On a busy machine the simulator's own delays can pass for a drift.
-		if last := got.Records[len(got.Records)-1]; last.Audio.Original != want && (!resampled("steady") || testkit.Accuracy()) {
+		excused := want && resampled(name) && !testkit.Accuracy()
+		if last := got.Records[len(got.Records)-1]; last.Audio.Original != want && !excused {
 			t.Errorf("%s ends with %+v", name, last.Audio)
 		}
 	}

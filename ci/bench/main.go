@@ -83,8 +83,8 @@ func run() error {
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)
 	fmt.Printf("%d simulated cameras, %s at %.1f Mbit/s\n", *cameras, *size, float64(*bitrate)/1e6)
-	fmt.Fprintln(table, "recorder\tover\tCPU, % of a core\tof the bare copy's\tpeak RSS, MiB\tsteady RSS\tPSS\tanonymous\t"+
-		"threads\tframes\t")
+	fmt.Fprintln(table, "recorder\tover\tCPU, % of a core\tof the bare copy's\tpeak RSS, MiB\tsteady RSS\tPSS\t"+
+		"anonymous\tthreads\tframes\t")
 	for _, r := range chosen {
 		u, ratio := results[r.name+r.transport], "-"
 		if bare := results["bare-copy"+r.transport]; bare.percent > 0 {

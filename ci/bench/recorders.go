@@ -40,7 +40,8 @@ func genlock(audio, transport string) recorder {
 }
 
 func genlockWith(audio, transport string, tables func() (string, error)) recorder {
-	return recorder{strings.TrimSuffix("genlock-"+audio, "-"), transport, func(urls []string, dir string) ([][]string, error) {
+	name := strings.TrimSuffix("genlock-"+audio, "-")
+	return recorder{name, transport, func(urls []string, dir string) ([][]string, error) {
 		text, err := tables()
 		if err != nil {
 			return nil, err

@@ -10,7 +10,8 @@ import (
 )
 
 // ticker is a timer of the kernel's, which Go's poller waits for like a socket. A tick then wakes one thread. One of
-// Go's own timers also wakes the runtime's monitor and a second thread that looks for work, which costs more than a sweep.
+// Go's own timers also wakes the runtime's monitor and a second thread that looks for work, which costs as much
+// as a sweep.
 type ticker struct {
 	interval time.Duration
 	// file and raw are nil if the kernel has no timer to give.

@@ -106,7 +106,8 @@ func TestAChangeBetweenOriginalAndResampledSoundMakesNoClick(t *testing.T) {
 		}
 		quietest = min(quietest, peak)
 	}
-	if t.Logf("the worst step is %.4f, and the quietest 20 ms reach %.2f", click, quietest); click > 0.02 || quietest < 0.4 {
+	t.Logf("the worst step is %.4f, and the quietest 20 ms reach %.2f", click, quietest)
+	if click > 0.02 || quietest < 0.4 {
 		t.Error("the tone of 0.5 has a click or a hole")
 	}
 }

@@ -59,12 +59,12 @@ func turnEverythingOn(t *testing.T, cfg *config.Config) {
 func watch(ctx context.Context, r *pipeline.Recorder, camera string) (restream, live bool) {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
-	socket, reply, err := new(websocket.Dialer).DialContext(ctx, "ws"+strings.TrimPrefix(r.WebURL(), "http")+"api/v1/live", nil)
+	address := "ws" + strings.TrimPrefix(r.WebURL(), "http") + "api/v1/live"
+	socket, reply, err := new(websocket.Dialer).DialContext(ctx, address, nil)
 	if err != nil {
 		return false, false
 	}
-	defer reply.Body.Close()
-	defer socket.Close()
+	defer func() { _, _ = reply.Body.Close(), socket.Close() }()
 	err = socket.WriteJSON(map[string]any{"id": 1, "camera": camera})
 	restream = exec.CommandContext(ctx, "ffmpeg", "-nostdin", "-v", "quiet", "-rtsp_transport", "tcp",
 		"-i", r.RestreamURL()+camera, "-t", "2", "-c", "copy", "-f", "null", "-").Run() == nil
