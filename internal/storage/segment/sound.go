@@ -92,9 +92,11 @@ func (r *Recorder) ResumeAudio() {
 func (r *Recorder) expectedLength() time.Duration { return max(r.options.Length, r.lastLength) }
 
 // horizon is how far a packet's rate is projected: over a segment, but a young estimate is rough, and is believed
-// only for half as long again as it has been measured.
+// only a little beyond the time that it has been measured for. That little is to reach the next key frame.
 func (r *Recorder) horizon(s Sample) time.Duration {
-	return min(r.expectedLength(), time.Duration(s.Time-r.original.since)*3/2)
+	const longestLead = 5 * time.Second
+	age := time.Duration(s.Time - r.original.since)
+	return min(r.expectedLength(), age+min(age/2, longestLead))
 }
 
 // reviewDrift lets the next segment go back to the camera's own sound, if this one had no need to resample it.

@@ -23,7 +23,8 @@ func measureHeld(t *testing.T, at time.Duration) held {
 	self, err := procfs.Self()
 	testkit.Must(t, err)
 	h := held{At: at, GoKiB: math.Inf(1), CKiB: math.Inf(1), Files: math.Inf(1), Goroutines: math.Inf(1)}
-	for range 8 {
+	// The scene's decoders and the index's cache come and go more slowly.
+	for range map[bool]int{false: 8, true: 60}[*everything] {
 		goHeap, cHeap := heldKiB()
 		h.GoKiB, h.CKiB = min(h.GoKiB, goHeap), min(h.CKiB, cHeap)
 		files, err := self.FileDescriptorsLen()

@@ -2,6 +2,7 @@ package soak
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"encoding/json"
 	"flag"
@@ -170,7 +171,9 @@ func record(t *testing.T, urls []string) {
 	if *everything {
 		turnEverythingOn(t, cfg)
 	}
-	recorder, err := pipeline.NewRecorder(cfg, pipeline.Options{Log: quiet})
+	var naps napCounter
+	recorder, err := pipeline.NewRecorder(cfg, pipeline.Options{
+		Log: slog.New(slog.NewTextHandler(&naps, &slog.HandlerOptions{Level: slog.LevelDebug}))})
 	testkit.Must(t, err)
 	a, err := archive.Attach(cfg.Storage.Dir, quiet)
 	testkit.Must(t, err)
@@ -211,7 +214,7 @@ func record(t *testing.T, urls []string) {
 		var frames int64
 		for tick := time.Tick(250 * time.Millisecond); ctx.Err() == nil; <-tick {
 			s := measure(t, recorder)
-			s.Exports = exports.Load()
+			s.Exports, s.Teardowns = exports.Load(), s.Teardowns+naps.Load()
 			lose(*leak * (s.Frames - frames))
 			frames = s.Frames
 			_ = json.NewEncoder(os.Stdout).Encode(s)
@@ -227,6 +230,15 @@ func record(t *testing.T, urls []string) {
 		t.Errorf("retention left %d bytes: %v", outlook.Used, err)
 	}
 	testkit.Must(t, a.Close())
+}
+
+// napCounter reads the log. A camera that comes and goes is soon taken to sleep, and the ends of its connections then
+// count as no reconnections.
+type napCounter struct{ atomic.Int64 }
+
+func (n *napCounter) Write(line []byte) (int, error) {
+	n.Add(int64(bytes.Count(line, []byte(" msg=asleep "))))
+	return len(line), nil
 }
 
 // answerPauses reads the heaps for each line of input, once the cameras that have been taken down are.
