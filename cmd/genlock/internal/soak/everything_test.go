@@ -75,10 +75,14 @@ func watch(ctx context.Context, r *pipeline.Recorder, camera string) (restream, 
 	return restream, live
 }
 
-// checkEverythingRan takes how many times the restream and live view have worked.
-func checkEverythingRan(t *testing.T, report pipeline.Report, restreams, views int) {
+func calibratedByScene(report pipeline.Report) bool {
+	return slices.ContainsFunc(report.Streams, func(s pipeline.StreamStatus) bool { return s.Known == "scene" })
+}
+
+// checkEverythingRan takes how many times the restream and live view have worked. The scene's check gives way to all
+// other work, so it needs a quiet machine.
+func checkEverythingRan(t *testing.T, report pipeline.Report, restreams, views int, scene bool) {
 	events := report.Streams[steady].Events.Count
-	scene := slices.ContainsFunc(report.Streams, func(s pipeline.StreamStatus) bool { return s.Known == "scene" })
 	t.Logf("%d restreams, %d live views, %d events of the steady camera, %d uploads; calibrated by the scene: %v",
 		restreams, views, events, report.Bucket.Uploaded, scene)
 	if restreams == 0 || views == 0 || events == 0 || report.Bucket.Uploaded == 0 || !scene {

@@ -198,17 +198,18 @@ func record(t *testing.T, urls []string) {
 			return
 		}
 		restreams, views := map[bool]int{}, map[bool]int{}
-		var report pipeline.Report
+		report, scene := recorder.Report(), false
 		for i, tick := 0, time.Tick(time.Second); ctx.Err() == nil; i++ {
 			<-tick
 			report = recorder.Report()
+			scene = scene || calibratedByScene(report)
 			watching.Lock()
 			restream, live := watch(ctx, recorder, cfg.Cameras[i%len(cfg.Cameras)].Name)
 			watching.Unlock()
 			restreams[restream]++
 			views[live]++
 		}
-		checkEverythingRan(t, report, restreams[true], views[true])
+		checkEverythingRan(t, report, restreams[true], views[true], scene)
 	})
 	helpers.Go(func() {
 		var frames int64
