@@ -8,6 +8,7 @@ import (
 
 	"genlock/internal/gst/gstc"
 	"genlock/internal/media/drops"
+	"genlock/internal/wait"
 )
 
 const (
@@ -58,10 +59,7 @@ func (in *inlet) demand(wanted bool) bool {
 		return false
 	}
 	if in.wanted = wanted; wanted {
-		select {
-		case in.wake <- struct{}{}:
-		default:
-		}
+		wait.Signal(in.wake)
 	} else if in.release != nil {
 		in.release()
 	}

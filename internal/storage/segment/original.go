@@ -35,7 +35,7 @@ func (d *drift) add(s Sample, late, horizon time.Duration) (misfit bool) {
 	if counted == 0 {
 		return false
 	}
-	d.rate = float64(s.Duration)/float64(counted) - 1
+	d.rate = s.rate()
 	// The stamps are also pulled by microseconds, which is no jump.
 	if late.Abs() > maxStray/4 {
 		d.stray += late - time.Duration(float64(media.Span(s.missing(late), s.Format.SampleRate))*(1+d.rate))
@@ -56,6 +56,9 @@ func (d *drift) strays(within time.Duration) bool {
 func (s *Sample) countedLength() time.Duration {
 	return media.Span(s.Format.PacketSamples(s.Data), s.Format.SampleRate)
 }
+
+// rate is a packet's true length over its counted length, less 1.
+func (s *Sample) rate() float64 { return float64(s.Duration)/float64(max(s.countedLength(), 1)) - 1 }
 
 // missing returns how many samples of silent packets come nearest to filling a gap before a packet.
 func (s *Sample) missing(gap time.Duration) int64 {
@@ -79,8 +82,7 @@ type count struct {
 
 // begin centres the error that a packet's rate gives over some time.
 func (c *count) begin(s Sample, horizon time.Duration) {
-	rate := float64(s.Duration)/float64(max(s.countedLength(), 1)) - 1
-	centre := max(-float64(maxStray), min(float64(maxStray), rate*float64(horizon)/2))
+	centre := max(-float64(maxStray), min(float64(maxStray), s.rate()*float64(horizon)/2))
 	c.first, c.until = s.Time+model.Steady(centre), s.Time
 }
 
